@@ -1,0 +1,52 @@
+"""What every VNA driver offers."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Band:
+    """An even grid of frequencies."""
+
+    start_hz: float
+    stop_hz: float
+    points: int
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """S21 on the axis that the instrument reported."""
+
+    frequency_hz: NDArray[np.float64]
+    s21: NDArray[np.complex128]
+    calibrated: bool | None = None  # whether the user's calibration was applied; None if it cannot be told
+
+
+@dataclass(frozen=True)
+class VnaInfo:
+    identity: str
+    min_hz: float
+    max_hz: float
+    max_points: int
+
+
+class Vna(Protocol):
+    """After any InstrumentError or interruption, `close` and `open` bring the link back in step."""
+
+    def open(self) -> VnaInfo:
+        """Connect and identify. Changes no setting."""
+
+    def acquire(self, band: Band) -> None:
+        """Take one provably fresh sweep, changing the set-up only if it differs. The antenna must be still."""
+
+    def read(self) -> Sweep:
+        """Fetch what `acquire` took. The antenna may be moving again."""
+
+    def release(self) -> None:
+        """Put every setting back as it was found, and keep the link."""
+
+    def close(self) -> None:
+        """Release if the link allows, and disconnect. Never raises. What was found is remembered until restored."""

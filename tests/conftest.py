@@ -1,0 +1,34 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", max_examples=30, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def missing(reason):
+    """Skip on a developer's machine, but never in CI."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of measured data that lies beside the checkout."""
+    if not (SHARED / "data").is_dir():
+        missing("needs the data in ../shared")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def program():
+    """Look up a system program by name."""
+
+    def find(name):
+        return shutil.which(name, path=os.environ["PATH"] + ":/usr/sbin") or missing(f"needs the program {name}")
+
+    return find
