@@ -1,0 +1,47 @@
+"""Open users' files, so that every fault is an InputError that names the file."""
+
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from correction.errors import InputError
+
+MAX_FILE_BYTES = 512_000_000
+
+
+@contextmanager
+def reading(path: Path, max_bytes: int = MAX_FILE_BYTES) -> Iterator[BinaryIO]:
+    try:
+        size = path.stat().st_size
+        if not path.is_file():
+            raise InputError("not a plain file; give the path of one")
+        if size == 0:
+            raise InputError("the file is empty; save it again")
+        if size > max_bytes:
+            raise InputError(f"the file is over the limit of {max_bytes / 1e6:g} MB; split it, or check the path")
+        with path.open("rb") as file:
+            yield file
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror or error}); check the path") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[BinaryIO]:
+    """Write beside the file and then rename, so that a failure leaves the old one whole."""
+    partial = path.parent / f".{secrets.token_hex(8)}.partial"
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: not a plain file; give a file's name")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("xb") as file:
+            yield file
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it ({error.strerror or error}); choose another place") from None
+    finally:
+        with suppress(OSError):
+            partial.unlink()

@@ -1,0 +1,78 @@
+"""The Hann time gate of Bekasiewicz, Koziel and Czyż, Measurement 208, 112477, 2023, section 3.2."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from correction.band import Band
+from correction.calibration import Calibration
+from correction.delay import SAFE_PERIOD_S, find_direct_path, hann, require_points
+from correction.errors import InputError
+from correction.methods.protocol import Estimate, Options
+from correction.pattern import Caveat
+
+MIN_GATE_WEIGHT = 0.2
+MAX_WRAPS = 3
+
+
+def gate_weights(band: Band, start_s: float, stop_s: float) -> NDArray:
+    """Return the weights whose sum over a sweep is the gated S21 at the band's centre.
+
+    Windowing (eq. 3), the inverse FFT, the gate and the FFT back are all linear, and only one frequency
+    is read. They collapse into the window times the gate's Fourier transform, which is three sincs.
+    """
+    cycles = band.offset_hz * (stop_s - start_s)
+    spectrum = np.sinc(cycles) + (np.sinc(cycles - 1) + np.sinc(cycles + 1)) / 2
+    return hann(band.points) * spectrum * np.exp(1j * np.pi * band.offset_hz * (start_s + stop_s))
+
+
+def estimate(band: Band, options: Options) -> Estimate:
+    gate = options.calibration
+    if gate is None:
+        raise InputError("the gate method needs a calibration; make one with `calibrate`, or use the wavelet method")
+    start_s, stop_s = gate.gate_start_ns * 1e-9, gate.gate_stop_ns * 1e-9
+    require_points(band, max(2 * (stop_s - start_s), min(stop_s, SAFE_PERIOD_S)))
+    direct = find_direct_path(band)
+    shift_s, delay_s = _unwrap(band, gate, direct.delay_s)
+    start_s, stop_s = start_s + shift_s, stop_s + shift_s
+
+    warnings = direct.warnings
+    if not _passes(gate, delay_s - shift_s):
+        message = (
+            f"The direct path arrives at {delay_s * 1e9:.1f} ns, outside the gate of {gate.gate_start_ns:.1f} to "
+            f"{gate.gate_stop_ns:.1f} ns or at its very edge. A tower or a cable has changed: calibrate again."
+        )
+        warnings += (Caveat("direct_path_outside_gate", message),)
+        delay_s = (start_s + stop_s) / 2
+    weights = gate_weights(band, start_s, stop_s)
+    # Undo what the gate does to a lone path at the direct delay, so that the field is a true S21.
+    response = weights @ np.exp(-2j * np.pi * band.offset_hz * delay_s)
+    shift_ns = shift_s * 1e9
+    return Estimate(
+        band.s21 @ weights / response, warnings, gate.gate_start_ns + shift_ns, gate.gate_stop_ns + shift_ns
+    )
+
+
+def nearest_alias_s(band: Band, delay_s: float, near_s: float) -> float:
+    return delay_s + band.period_s * round((near_s - delay_s) / band.period_s)
+
+
+def _passes(gate: Calibration, delay_s: float) -> bool:
+    # A calibration may put the direct path on the gate's flank on purpose, to shut out an early echo.
+    calibrated = 1.0 if gate.direct_delay_ns is None else gate.weight(gate.direct_delay_ns)
+    return gate.weight(delay_s * 1e9) > min(MIN_GATE_WEIGHT, calibrated / 2)
+
+
+def _unwrap(band: Band, gate: Calibration, found_s: float) -> tuple[float, float]:
+    """Return how far to shift the gate, and the direct path's alias that is nearest to it.
+
+    A gate made from wrapped delays lies whole periods early, which shows only with another frequency step.
+    """
+    delay_s = nearest_alias_s(band, found_s, (gate.gate_start_ns + gate.gate_stop_ns) / 2e9)
+    if not _passes(gate, delay_s) and gate.period_ns is not None and gate.direct_delay_ns is not None:
+        for wraps in range(1, MAX_WRAPS + 1):
+            shift_s = wraps * gate.period_ns * 1e-9
+            expected_s = gate.direct_delay_ns * 1e-9 + shift_s
+            alias_s = nearest_alias_s(band, found_s, expected_s)
+            if abs(alias_s - expected_s) < band.cell_s / 2:
+                return shift_s, alias_s
+    return 0.0, delay_s

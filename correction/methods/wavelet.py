@@ -1,0 +1,86 @@
+"""The tuned Morlet wavelet of Bekasiewicz and Waladi, IEEE AWPL, 2024, doi:10.1109/LAWP.2024.3398656."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from correction.angles import arc
+from correction.band import Band
+from correction.delay import find_direct_path, impulse_response, peak_position, require_points
+from correction.methods.protocol import Estimate, Options
+
+SEARCH_WIDTHS = 3  # the paper's α
+SMOOTHING_ANGLES = 2  # the paper's p
+PULSE_WIDTH_CELLS = 0.886  # of sinc² at half its height
+SAMPLES_PER_CELL = 8
+PEAK_SHARPNESS = 8
+FIT_CELLS = 2.0
+SIGMAS_CELLS = np.linspace(0.2, 1.5, 66)
+HALF_HEIGHT_SIGMAS = np.sqrt(2 * np.log(2))
+
+
+def estimate(band: Band, options: Options) -> Estimate:
+    require_points(band)
+    direct = find_direct_path(band)
+    reach = round(SEARCH_WIDTHS * PULSE_WIDTH_CELLS * SAMPLES_PER_CELL)
+    cells = np.arange(-reach, reach + 1) / SAMPLES_PER_CELL
+    power = np.abs(impulse_response(band, direct.delay_s + cells * band.cell_s)) ** 2
+
+    delay_s = direct.delay_s + band.cell_s * _smooth(_peaks(power, cells), band.angles_deg)
+    sigma_s = band.cell_s * _fit_sigma(power, cells)
+
+    # Eq. (4) without its carrier, as the response is at baseband. A Gaussian in delay is one in frequency.
+    envelope = np.exp(-2 * (np.pi * sigma_s * band.offset_hz) ** 2)
+    aligned = band.s21 * np.exp(2j * np.pi * np.outer(delay_s, band.offset_hz))
+    half_ns = HALF_HEIGHT_SIGMAS * sigma_s * 1e9
+    delay_ns = delay_s * 1e9
+    return Estimate(
+        aligned @ (envelope / envelope.sum()),
+        direct.warnings,
+        float(delay_ns.min() - half_ns),
+        float(delay_ns.max() + half_ns),
+        delay_ns,
+    )
+
+
+def _peaks(power: NDArray[np.float64], cells: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Eq. (1), as the centroid of a high power of the pulse: it cannot jump between two near-equal peaks."""
+    weight = (power / power.max(axis=1, keepdims=True)) ** PEAK_SHARPNESS
+    return weight @ cells / weight.sum(axis=1)
+
+
+def _smooth(delays: NDArray[np.float64], angles_deg: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Replace outliers by the mean of their neighbours (eq. 2), then take a moving mean (eq. 3)."""
+    order, closed = arc(angles_deg)
+
+    def padded(values: NDArray[np.float64], count: int) -> NDArray[np.float64]:
+        return np.pad(values, count, "wrap") if closed else np.pad(values, count, "edge")
+
+    profile = delays[order]
+    neighbours = padded(profile, 1)
+    deviations = np.abs(profile - np.median(profile)) / max(profile.std(), 1e-9)
+    outlier = np.clip(2 * (deviations - 2) + 0.5, 0, 1)  # a ramp through the paper's threshold of 2σ
+    profile = profile + outlier * ((neighbours[:-2] + neighbours[2:]) / 2 - profile)
+    length = 2 * SMOOTHING_ANGLES + 1
+    smoothed = np.empty_like(profile)
+    smoothed[order] = np.convolve(padded(profile, SMOOTHING_ANGLES), np.ones(length) / length, "valid")
+    return smoothed
+
+
+def _fit_sigma(power: NDArray[np.float64], cells: NDArray[np.float64]) -> float:
+    """Fit a Gaussian to the direct pulse by least squares (eqs. 5 to 7), and return its σ in cells.
+
+    The paper fits at one angle. Here the strongest angles share the fit, so that no tie can tip it.
+    """
+    height = power.max(axis=1)
+    share = (height / height.max()) ** PEAK_SHARPNESS
+    strong = np.argsort(share)[-8:]
+    lags = np.linspace(-FIT_CELLS, FIT_CELLS, 33)
+    pulse = (
+        sum(
+            share[row] * np.interp(peak_position(power[row], cells) + lags, cells, power[row]) / height[row]
+            for row in strong
+        )
+        / share[strong].sum()
+    )
+    gaussians = np.exp(-((lags / SIGMAS_CELLS[:, None]) ** 2) / 2)
+    return peak_position(-((gaussians - pulse) ** 2).sum(axis=1), SIGMAS_CELLS)

@@ -1,0 +1,90 @@
+"""A corrected pattern, its JSON form, and the error between two patterns."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from correction.errors import InputError, real_vector
+
+FLOOR_DB = -200.0  # stands for an exact null, since JSON has no infinity
+
+_PER_ANGLE = ("angles_deg", "level_db", "raw_db", "low_db", "high_db", "reference_db", "delay_ns")
+_NUMBERS = ("frequency_hz", "bandwidth_hz", "error_db", "raw_error_db", "gate_start_ns", "gate_stop_ns")
+
+
+@dataclass(frozen=True)
+class Caveat:
+    """A reason to doubt a pattern: a stable code for programs, and what to do for people."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """One cut at one frequency. Every array follows `angles_deg`, and each `_db` curve peaks at 0.
+
+    `field` is the corrected S21 itself, `raw_db` the pattern before correction, and `delay_ns` the
+    direct path's delay where the method follows it from angle to angle.
+    """
+
+    frequency_hz: float
+    method: str
+    bandwidth_hz: float
+    angles_deg: NDArray[np.float64]
+    level_db: NDArray[np.float64]
+    field: NDArray[np.complex128]
+    raw_db: NDArray[np.float64]
+    low_db: NDArray[np.float64] | None = None
+    high_db: NDArray[np.float64] | None = None
+    reference_db: NDArray[np.float64] | None = None
+    error_db: float | None = None
+    raw_error_db: float | None = None
+    gate_start_ns: float | None = None
+    gate_stop_ns: float | None = None
+    delay_ns: NDArray[np.float64] | None = None
+    warnings: tuple[Caveat, ...] = ()
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the pattern as plain JSON values, without the keys that it lacks."""
+        data: dict[str, Any] = {"method": self.method}
+        data |= {key: float(value) for key in _NUMBERS if (value := getattr(self, key)) is not None}
+        data |= {key: np.round(value, 6).tolist() for key in _PER_ANGLE if (value := getattr(self, key)) is not None}
+        data |= {"field_re": self.field.real.tolist(), "field_im": self.field.imag.tolist()}
+        return data | {"warnings": [asdict(warning) for warning in self.warnings]}
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> "Pattern":
+        """Read back what `to_json` gave."""
+        try:
+            values: dict[str, Any] = {key: real_vector(data[key], key) for key in _PER_ANGLE if key in data}
+            values["field"] = real_vector(data["field_re"], "field_re") + 1j * real_vector(data["field_im"], "field_im")
+            if len({len(value) for value in values.values()}) > 1:
+                raise InputError("its lists differ in length")
+            values |= {key: float(data[key]) for key in _NUMBERS if key in data}
+            warnings = tuple(Caveat(str(item["code"]), str(item["message"])) for item in data["warnings"])
+            return cls(method=str(data["method"]), warnings=warnings, **values)
+        except KeyError as error:
+            raise InputError(f"not a whole pattern: {error} is missing") from None
+        except (TypeError, ValueError) as error:
+            raise InputError(f"not a pattern: {error}") from None
+
+
+def normalised_db(field: NDArray) -> NDArray[np.float64]:
+    magnitude = np.abs(field)
+    return 20 * np.log10(np.maximum(magnitude / magnitude.max(), 10 ** (FLOOR_DB / 20)))
+
+
+def pattern_error_db(level_db: ArrayLike, reference_db: ArrayLike) -> float:
+    """Return the RMS difference of two patterns as peak-normalised linear magnitudes, in dB.
+
+    Bekasiewicz, Koziel and Czyż, Measurement 208, 112477, 2023, eq. (8). Lower is better.
+    """
+    level, reference = real_vector(level_db, "level_db"), real_vector(reference_db, "reference_db")
+    if len(level) != len(reference):
+        raise InputError(f"the patterns have {len(level)} and {len(reference)} angles; give both at the same angles")
+    difference = 10 ** ((level - level.max()) / 20) - 10 ** ((reference - reference.max()) / 20)
+    return float(10 * np.log10(max(np.mean(difference**2), 10 ** (FLOOR_DB / 10))))

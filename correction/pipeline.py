@@ -1,0 +1,69 @@
+"""From a scan to a pattern."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from correction.band import bandwidth_for_aperture_hz, best_scan, covers, cut_band
+from correction.calibration import Calibration
+from correction.errors import InputError, positive
+from correction.methods import DEFAULT_METHOD, METHODS
+from correction.methods.none import raw_field
+from correction.methods.protocol import Options
+from correction.pattern import Pattern, normalised_db, pattern_error_db
+from correction.reference import Reference
+from correction.scan import Scan
+
+
+def correct(
+    scan: Scan | Sequence[Scan],
+    frequency_hz: float,
+    *,
+    method: str = DEFAULT_METHOD,
+    bandwidth_hz: float | None = None,
+    aperture_m: float | None = None,
+    calibration: Calibration | None = None,
+    reference: Reference | None = None,
+) -> Pattern:
+    """Return the antenna's pattern at one frequency, with the room's echoes removed.
+
+    A sequence of scans is the separate bands of one run. The bandwidth is `bandwidth_hz`, or what
+    `aperture_m` calls for, or the calibration's if the method uses one and it fits, or else the widest
+    centred on the frequency. With a reference, the pattern carries its error before and after.
+    """
+    if method not in METHODS:
+        raise InputError(f"there is no method {method!r:.40}; choose from {', '.join(METHODS)}")
+    frequency_hz = positive(frequency_hz, "frequency_hz")
+    scan = best_scan(scan, frequency_hz)
+    if bandwidth_hz is not None and aperture_m is not None:
+        raise InputError("give bandwidth_hz or aperture_m, not both")
+    if bandwidth_hz is not None:
+        bandwidth_hz = positive(bandwidth_hz, "bandwidth_hz")
+    elif aperture_m is not None:
+        bandwidth_hz = bandwidth_for_aperture_hz(aperture_m)
+    elif METHODS[method].needs_calibration and calibration and calibration.bandwidth_hz:
+        bandwidth_hz = calibration.bandwidth_hz if covers(scan, frequency_hz, calibration.bandwidth_hz) else None
+
+    band = cut_band(scan, frequency_hz, bandwidth_hz)
+    with np.errstate(all="ignore"):
+        estimate = METHODS[method].estimate(band, Options(calibration))
+        level_db, raw_db = normalised_db(estimate.field), normalised_db(raw_field(band))
+    if not (np.isfinite(level_db).all() and np.isfinite(raw_db).all()):
+        raise InputError("s21 is zero or out of range at this frequency; check that it is a linear ratio")
+    reference_db = None if reference is None else reference.level_db(frequency_hz, band.angles_deg)
+    return Pattern(
+        frequency_hz=frequency_hz,
+        method=method,
+        bandwidth_hz=band.bandwidth_hz,
+        angles_deg=band.angles_deg,
+        level_db=level_db,
+        field=estimate.field,
+        raw_db=raw_db,
+        reference_db=reference_db,
+        error_db=None if reference_db is None else pattern_error_db(level_db, reference_db),
+        raw_error_db=None if reference_db is None else pattern_error_db(raw_db, reference_db),
+        gate_start_ns=estimate.gate_start_ns,
+        gate_stop_ns=estimate.gate_stop_ns,
+        delay_ns=estimate.delay_ns,
+        warnings=estimate.warnings,
+    )
