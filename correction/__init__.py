@@ -9,6 +9,7 @@ from correction.methods import DEFAULT_METHOD, METHODS
 from correction.pattern import Caveat, Pattern, pattern_error_db
 from correction.pipeline import correct
 from correction.reference import Reference
+from correction.report.page import write_report
 from correction.scan import Scan
 
 __all__ = [
@@ -28,4 +29,5 @@ __all__ = [
     "load_scan",
     "pattern_error_db",
     "save_scan",
+    "write_report",
 ]

@@ -14,7 +14,7 @@ PULSE_WIDTH_CELLS = 0.886  # of sinc² at half its height
 SAMPLES_PER_CELL = 8
 PEAK_SHARPNESS = 8
 FIT_CELLS = 2.0
-SIGMAS_CELLS = np.linspace(0.2, 1.5, 66)
+SIGMAS_CELLS = np.linspace(0.3, 2.0, 86)
 HALF_HEIGHT_SIGMAS = np.sqrt(2 * np.log(2))
 
 
@@ -67,8 +67,9 @@ def _smooth(delays: NDArray[np.float64], angles_deg: NDArray[np.float64]) -> NDA
 
 
 def _fit_sigma(power: NDArray[np.float64], cells: NDArray[np.float64]) -> float:
-    """Fit a Gaussian to the direct pulse by least squares (eqs. 5 to 7), and return its σ in cells.
+    """Fit the kernel to the direct pulse by least squares (eqs. 5 to 7), and return its σ in cells.
 
+    The kernel weights amplitude, so its square is what is fitted to the power.
     The paper fits at one angle. Here the strongest angles share the fit, so that no tie can tip it.
     """
     height = power.max(axis=1)
@@ -82,5 +83,5 @@ def _fit_sigma(power: NDArray[np.float64], cells: NDArray[np.float64]) -> float:
         )
         / share[strong].sum()
     )
-    gaussians = np.exp(-((lags / SIGMAS_CELLS[:, None]) ** 2) / 2)
+    gaussians = np.exp(-((lags / SIGMAS_CELLS[:, None]) ** 2))
     return peak_position(-((gaussians - pulse) ** 2).sum(axis=1), SIGMAS_CELLS)

@@ -1,0 +1,1 @@
+"""A run's report: `plots` draws, and `page` writes the files."""

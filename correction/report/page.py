@@ -1,0 +1,86 @@
+"""Write a run's report: one self-contained page, with a picture and a table beside it."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from importlib.resources import files
+from os import PathLike
+from pathlib import Path
+
+from correction.band import Band, best_scan, cut_band
+from correction.errors import InputError, format_hz
+from correction.formats.access import writing
+from correction.pattern import Pattern
+from correction.scan import Scan
+
+CURVES = ("level_db", "raw_db", "reference_db", "low_db", "high_db")
+MAX_PLOTTED = 12  # a figure takes a good part of a second on a Pi
+
+
+def write_report(
+    folder: str | PathLike[str],
+    patterns: Sequence[Pattern],
+    scans: Sequence[Scan],
+    *,
+    title: str,
+    details: Mapping[str, str] | None = None,
+) -> Path:
+    """Write report.html, report.png and report.csv into the folder, and return the page's path.
+
+    `scans` are the sweeps that the patterns came from; a pattern whose band they lack gets no delay map.
+    `details` are labelled facts about the run, shown under the title.
+    """
+    from jinja2 import Environment, StrictUndefined
+
+    from correction.report import plots
+
+    if not patterns:
+        raise InputError("a report needs at least one pattern")
+    pictures = {
+        index: plots.pattern_png(patterns[index], _band(patterns[index], scans)) for index in _plotted(patterns)
+    }
+    overview = pictures[0] if len(patterns) == 1 else plots.overview_png([patterns[index] for index in pictures])
+
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment.filters.update(hz=format_hz, tenths=_tenths)
+    template = environment.from_string(files(__package__).joinpath("report.html").read_text(encoding="utf-8"))
+    page = template.render(
+        title=title,
+        details=details or {},
+        patterns=patterns,
+        pictures={index: base64.b64encode(png).decode() for index, png in pictures.items()},
+        compared=any(pattern.error_db is not None for pattern in patterns),
+    )
+    contents = {"csv": _table(patterns).encode(), "png": overview, "html": page.encode(errors="replace")}
+    for suffix, content in contents.items():
+        with writing(Path(folder, f"report.{suffix}")) as file:
+            file.write(content)
+    return Path(folder, "report.html")
+
+
+def _plotted(patterns: Sequence[Pattern]) -> list[int]:
+    """Return the indices of all the patterns, or of an even spread from first to last if they are many."""
+    count = min(len(patterns), MAX_PLOTTED)
+    return [round(step * (len(patterns) - 1) / max(count - 1, 1)) for step in range(count)]
+
+
+def _band(pattern: Pattern, scans: Sequence[Scan]) -> Band | None:
+    try:
+        return cut_band(best_scan(scans, pattern.frequency_hz), pattern.frequency_hz, pattern.bandwidth_hz)
+    except InputError:
+        return None
+
+
+def _tenths(value: float | None) -> str:
+    return "–" if value is None else f"{value:.1f}".replace("-", "−")
+
+
+def _table(patterns: Sequence[Pattern]) -> str:
+    """Numbers only, under a header that also makes the file a reference."""
+    curves = [name for name in CURVES if any(getattr(pattern, name) is not None for pattern in patterns)]
+    lines = [",".join(["frequency_hz", "angle_deg", *curves])]
+    for pattern in patterns:
+        columns = [getattr(pattern, name) for name in curves]
+        for index, angle_deg in enumerate(pattern.angles_deg):
+            cells = ("" if column is None else f"{column[index]:.4f}" for column in columns)
+            lines.append(",".join([f"{pattern.frequency_hz:.15g}", f"{angle_deg:.9g}", *cells]))
+    return "\n".join(lines) + "\n"

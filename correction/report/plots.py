@@ -1,0 +1,131 @@
+"""Draw patterns and power-angle-delay maps. No text of a user's reaches matplotlib."""
+
+import io
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from correction.angles import arc
+from correction.band import Band
+from correction.delay import MIN_POINTS, find_direct_path, hann, impulse_response
+from correction.errors import format_hz
+from correction.methods.gate import nearest_alias_s
+from correction.pattern import Pattern, normalised_db
+
+RANGE_DB = 40
+MAP_RANGE_DB = 50
+MAP_ROWS = 240
+CORRECTED, RAW, REFERENCE, GRID, ALERT = "#0b62c4", "#e39a4c", "#1c2430", "#dde2e8", "#b3261e"
+
+
+def pattern_png(pattern: Pattern, band: Band | None) -> bytes:
+    """One frequency: its polar plot, and beside it the delay map if there are sweeps to make one from."""
+    mapped = band is not None and band.points >= MIN_POINTS
+    figure = Figure(figsize=(11.5 if mapped else 5.5, 5.4), dpi=100)
+    draw_polar(figure.add_axes((0.03, 0.15, 0.40, 0.70) if mapped else (0.1, 0.15, 0.8, 0.70), polar=True), pattern)
+    if band is not None and mapped:
+        draw_delay_map(
+            figure.add_axes((0.51, 0.15, 0.39, 0.74)), figure.add_axes((0.915, 0.15, 0.014, 0.74)), pattern, band
+        )
+    return _png(figure)
+
+
+def overview_png(patterns: Sequence[Pattern]) -> bytes:
+    """Every frequency's polar plot, in a grid."""
+    columns = len(patterns) if len(patterns) <= 3 else math.ceil(math.sqrt(len(patterns)))
+    rows = math.ceil(len(patterns) / columns)
+    figure = Figure(figsize=(5.2 * columns, 5.4 * rows), dpi=100 if columns <= 3 else 60)
+    for index, pattern in enumerate(patterns):
+        row, column = divmod(index, columns)
+        box = ((column + 0.1) / columns, (rows - row - 0.85) / rows, 0.8 / columns, 0.7 / rows)
+        draw_polar(figure.add_axes(box, polar=True), pattern)
+    return _png(figure)
+
+
+def draw_polar(axes: Any, pattern: Pattern) -> None:
+    """Draw the raw, corrected and reference patterns on polar axes, with 0° at the top."""
+    order, closed = arc(pattern.angles_deg)
+    order = np.append(order, order[0]) if closed else order
+    theta = np.radians(_ascending_deg(pattern.angles_deg[order]))
+
+    def radius(level_db: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.maximum(level_db[order], -RANGE_DB)
+
+    marker = "o" if len(order) < 4 else None
+    axes.plot(theta, radius(pattern.raw_db), color=RAW, linewidth=1.1, label="Raw")
+    axes.plot(theta, radius(pattern.level_db), color=CORRECTED, linewidth=2.2, marker=marker, label="Corrected")
+    if pattern.reference_db is not None:
+        axes.plot(theta, radius(pattern.reference_db), "--", color=REFERENCE, linewidth=1.2, label="Reference")
+    if pattern.low_db is not None and pattern.high_db is not None:
+        low, high = radius(pattern.low_db), radius(pattern.high_db)
+        axes.fill_between(theta, low, high, color=CORRECTED, alpha=0.2, linewidth=0, label="95 % band")
+    axes.set_theta_zero_location("N")
+    axes.set_theta_direction(-1)
+    axes.set_thetagrids(range(0, 360, 30), fontsize=9)
+    axes.set_ylim(-RANGE_DB, 2)
+    rings = range(10 - RANGE_DB, 1, 10)
+    axes.set_rgrids(rings, [f"{ring} dB".replace("-", "−") for ring in rings], angle=12, fontsize=8, color="#5b6675")
+    axes.grid(color=GRID)
+    axes.spines["polar"].set_color("#aab3bf")
+    title = f"{format_hz(pattern.frequency_hz)} · {pattern.method}"
+    if pattern.error_db is not None and pattern.raw_error_db is not None:
+        title += f" · error {pattern.raw_error_db:.1f} → {pattern.error_db:.1f} dB".replace("-", "−")
+    axes.set_title(title, y=1.095, fontsize=12, parse_math=False)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.075), ncols=4, frameon=False, fontsize=9, columnspacing=1.2)
+    if pattern.warnings:
+        codes = "Warning: " + ", ".join(warning.code for warning in pattern.warnings)
+        axes.text(0.5, -0.19, codes, transform=axes.transAxes, ha="center", color=ALERT, fontsize=9, parse_math=False)
+
+
+def draw_delay_map(axes: Axes, scale_axes: Axes, pattern: Pattern, band: Band) -> None:
+    """Draw the measured power against angle and delay, and on it what the method kept."""
+    direct_ns = find_direct_path(band).delay_s * 1e9
+    gate_ns = [bound for bound in (pattern.gate_start_ns, pattern.gate_stop_ns) if bound is not None]
+    if gate_ns:
+        direct_ns = nearest_alias_s(band, direct_ns * 1e-9, float(np.mean(gate_ns)) * 1e-9) * 1e9
+    cell_ns, shown_ns = band.cell_s * 1e9, [direct_ns, *gate_ns]
+    first_ns = min(shown_ns) - 4 * cell_ns
+    last_ns = min(max(shown_ns) + 24 * cell_ns, first_ns + band.period_s * 1e9)
+    delays_ns = np.linspace(first_ns, max(last_ns, max(shown_ns) + cell_ns), MAP_ROWS)
+    order, closed = arc(band.angles_deg)
+    power_db = normalised_db(impulse_response(band, delays_ns * 1e-9, hann(band.points))[order])
+
+    angles_deg = _ascending_deg(band.angles_deg[order])
+    half_deg = np.diff(angles_deg) / 2 if len(order) > 1 else np.array([0.5])
+    edges_deg = np.r_[angles_deg[0] - half_deg[0], angles_deg[:-1] + half_deg, angles_deg[-1] + half_deg[-1]]
+    span_ns = (delays_ns[0], delays_ns[-1])
+    mesh = axes.pcolormesh(
+        edges_deg, np.linspace(*span_ns, MAP_ROWS + 1), power_db.T, cmap="magma", vmin=-MAP_RANGE_DB, vmax=0
+    )
+    for index, bound_ns in enumerate(gate_ns):
+        label = None if index else "Gate"
+        axes.axhline(bound_ns, color=REFERENCE, gapcolor="white", linestyle="--", linewidth=1.5, label=label)
+    if pattern.delay_ns is not None and len(pattern.delay_ns) == len(order):
+        axes.plot(angles_deg, pattern.delay_ns[order], color=CORRECTED, linewidth=1.3, label="Direct path")
+    if gate_ns:
+        axes.legend(loc="upper right", fontsize=9, framealpha=0.9)
+    if closed:
+        axes.set_xticks(range(0, 360, 45))
+    axes.set(xlabel="Angle (°)", ylabel="Delay (ns)", xlim=edges_deg[[0, -1]], ylim=span_ns)
+    axes.set_title(f"Power by angle and delay, over {format_hz(pattern.bandwidth_hz)}", y=1.035, fontsize=12)
+    axes.figure.colorbar(mesh, cax=scale_axes, label="Power (dB)")
+    axes.tick_params(labelsize=9)
+    scale_axes.tick_params(labelsize=9)
+
+
+def _ascending_deg(angles_deg: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Unfold angles that are in turning order, so that an arc through zero runs from, say, −90 to 90."""
+    steps = np.diff(angles_deg) % 360
+    start = angles_deg[0] - 360 if angles_deg[-1] < angles_deg[0] else angles_deg[0]
+    return start + np.r_[0, np.cumsum(steps)]
+
+
+def _png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", facecolor="white", pil_kwargs={"compress_level": 3})
+    return buffer.getvalue()
