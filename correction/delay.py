@@ -16,6 +16,7 @@ SAFE_PERIOD_S = 30e-9
 AMPLE_POINTS = 64  # so many points over so short a period mean a bench-top range, not a coarse sweep
 MIN_PEAK_OVER_FLOOR = 4.0
 MAX_LEAKAGE_DELAY_S = 1.5e-9
+BLOCK_SAMPLES = 1 << 15  # transformed at once: few enough to stay in the cache
 
 
 @dataclass(frozen=True)
@@ -28,13 +29,21 @@ def hann(points: int) -> NDArray[np.float64]:
     return np.hanning(points)
 
 
+def phasor(cycles: NDArray[np.float64]) -> NDArray[np.complex128]:
+    """Return exp(2πj cycles) to 1 part in 10⁶, several times faster than the complex exponential."""
+    radians = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
+    result = np.empty(cycles.shape, np.complex128)
+    result.real, result.imag = np.cos(radians), np.sin(radians)
+    return result
+
+
 def impulse_response(band: Band, delays_s: NDArray[np.float64], window: NDArray | None = None) -> NDArray:
     """Return the response [angle, delay], in which a lone path peaks at its own S21.
 
     This is the zero-padded inverse FFT of the papers, taken only at the delays that are wanted.
     """
     window = np.ones(band.points) if window is None else window
-    steering = np.exp(2j * np.pi * np.outer(band.offset_hz, delays_s))
+    steering = phasor(np.outer(band.offset_hz, delays_s))
     return band.s21 @ (steering * (window / window.sum())[:, None])
 
 
@@ -71,8 +80,10 @@ def find_direct_path(band: Band) -> DirectPath:
     so that long cables and wrapped delays do no harm.
     """
     size = 1 << (2 * band.points - 1).bit_length()
-    response = np.fft.ifft(band.s21 * hann(band.points), size)
-    power = (response.real**2 + response.imag**2).sum(axis=0)
+    window, power, rows = hann(band.points), np.zeros(size), max(1, BLOCK_SAMPLES // size)
+    for first in range(0, len(band.s21), rows):
+        response = np.fft.ifft(band.s21[first : first + rows] * window, size)
+        power += (response.real**2 + response.imag**2).sum(axis=0)
     # Twofold padding samples the power without loss, so its one row can be refined in place of every angle's.
     fine = np.fft.irfft(np.fft.rfft(power), 8 * size)
     index = int(fine.argmax())
@@ -80,11 +91,12 @@ def find_direct_path(band: Band) -> DirectPath:
     delay_s = peak_position(fine[around % len(fine)], around * band.period_s / len(fine))
     if delay_s > band.period_s - band.cell_s:
         delay_s -= band.period_s  # a path that was calibrated to zero may land just before it
-    return DirectPath(delay_s, _doubts(band, delay_s, power, response[:, round(index / 8) % size]))
+    return DirectPath(delay_s, _doubts(band, delay_s, power))
 
 
-def _doubts(band: Band, delay_s: float, power: NDArray, at_peak: NDArray) -> tuple[Caveat, ...]:
+def _doubts(band: Band, delay_s: float, power: NDArray) -> tuple[Caveat, ...]:
     doubts = []
+    at_peak = impulse_response(band, np.array([delay_s]), hann(band.points))
     unchanging = np.var(at_peak) < 0.01 * np.mean(np.abs(at_peak) ** 2)
     if power.max() < MIN_PEAK_OVER_FLOOR * np.median(power):
         message = "No direct path stands out of the noise. Check the cables, and raise the power or the averaging."

@@ -19,6 +19,8 @@ from correction.reference import Reference
 from correction.scan import Scan
 
 RADIUS_CELLS = 2  # the paper's r
+MAX_WIDTH_CELLS = 16
+MARGIN_SHARE = 1 / 6  # of the width, where the gate is a quarter high
 PEAK_SEARCH_CELLS = np.arange(-3, 12, 1 / 8)
 MAX_DELAY_SPREAD_S = 5e-9  # an antenna's own delay differs less than this from band to band
 
@@ -78,13 +80,14 @@ def _direct_delays_s(bands: list[Band]) -> list[float]:
 def _best_gate(band: Band, reference_db: NDArray[np.float64], direct_s: float) -> tuple[int, int]:
     """Walk the bounds, in whole cells of 1/B, downhill in pattern error (eqs. 5 to 7)."""
     direct = direct_s / band.cell_s
-    widest = band.period_s / band.cell_s / 2 - 2  # leaves room for rounding outward
+    widest = min(MAX_WIDTH_CELLS, band.period_s / band.cell_s / 2 - 2)  # leaves room for rounding outward
 
     @cache
     def error_db(bounds: tuple[int, int]) -> float:
         start, stop = bounds
-        if not start < direct < stop or stop - start > widest:
-            return math.inf  # a gate on an echo may fit this antenna, and would fit no other
+        # A gate that lies on an echo, or only grazes the direct path, may fit this antenna and would fit no other.
+        if min(direct - start, stop - direct) <= MARGIN_SHARE * abs(stop - start) or stop - start > widest:
+            return math.inf
         field = band.s21 @ gate.gate_weights(band, start * band.cell_s, stop * band.cell_s)
         return pattern_error_db(normalised_db(field), reference_db)
 

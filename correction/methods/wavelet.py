@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from correction.angles import arc
 from correction.band import Band
-from correction.delay import find_direct_path, impulse_response, peak_position, require_points
+from correction.delay import find_direct_path, impulse_response, peak_position, phasor, require_points
 from correction.methods.protocol import Estimate, Options
 
 SEARCH_WIDTHS = 3  # the paper's α
@@ -30,7 +30,7 @@ def estimate(band: Band, options: Options) -> Estimate:
 
     # Eq. (4) without its carrier, as the response is at baseband. A Gaussian in delay is one in frequency.
     envelope = np.exp(-2 * (np.pi * sigma_s * band.offset_hz) ** 2)
-    aligned = band.s21 * np.exp(2j * np.pi * np.outer(delay_s, band.offset_hz))
+    aligned = band.s21 * phasor(np.outer(delay_s, band.offset_hz))
     half_ns = HALF_HEIGHT_SIGMAS * sigma_s * 1e9
     delay_ns = delay_s * 1e9
     return Estimate(
