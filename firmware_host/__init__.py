@@ -1,0 +1,22 @@
+"""Drivers for the kit's instruments, behind small protocols."""
+
+from firmware_host.errors import InstrumentError, OutOfRange, PositionLost
+from firmware_host.towers import Tower, TowerSettings, make_tower
+from firmware_host.vna import Band, Sweep, Vna, VnaInfo, VnaSettings, make_vna
+from firmware_host.waiting import Waiter
+
+__all__ = [
+    "Band",
+    "InstrumentError",
+    "OutOfRange",
+    "PositionLost",
+    "Sweep",
+    "Tower",
+    "TowerSettings",
+    "Vna",
+    "VnaInfo",
+    "VnaSettings",
+    "Waiter",
+    "make_tower",
+    "make_vna",
+]

@@ -1,0 +1,288 @@
+"""Anritsu VNA Master MS20xxC, after its programming manual (10580-00306).
+
+It has no *OPC? and no error queue, so reading back is the only check. *RST would reset its network address.
+"""
+
+import logging
+import re
+import time
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_host.errors import InstrumentError, OutOfRange
+from firmware_host.vna.protocol import Band, Sweep, VnaInfo
+from firmware_host.vna.scpi import ScpiInstrument, same
+from firmware_host.vna.settings import VnaSettings
+from firmware_host.vna.visa import VisaLink
+from firmware_host.waiting import Waiter
+
+log = logging.getLogger(__name__)
+
+MIN_HZ, MAX_POINTS = 5e3, 4001
+MAX_HZ = {"6": 6e9, "7": 15e9, "8": 20e9}  # by the model's last digit
+SWEEP_DONE = 256
+MODE, VNA_MODE = ":INST:NSEL", "26"
+START, STOP, POINTS = ":SENS:FREQ:STAR", ":SENS:FREQ:STOP", ":SENS:SWE:POIN"
+CORRECTION, TRACES = ":SENS:CORR:STAT", ":SENS:TRAC:TOT"
+DATA, SHOWN, AXIS = ":CALC3:DATA? SDAT", ":CALC3:DATA? FDAT", ":SENS3:FREQ:DATA?"
+# Trace 3 is S21 as shipped, so most of these need no writing.
+SET_UP = {
+    ":SENS:SWE:TYPE": "SING",
+    ":SENS:TRAC3:SPAR": "S21",
+    ":SENS:TRAC3:DOM": "FREQ",
+    ":SENS:AVER:COUN": "1",
+    ":CALC:MATH:FUNC": "NORM",
+    ":CALC3:SMO:APER": "0",
+    ":FORM:DATA": "ASC",
+}
+SCALES = (1.0, 1e6)  # the manuals of related models disagree on the unit of the data
+LONGEST_SLEEP_S = 0.5
+
+
+class Anritsu:
+    def __init__(self, settings: VnaSettings, waiter: Waiter) -> None:
+        self._settings = settings
+        self._waiter = waiter
+        self._link = VisaLink("Anritsu VNA", settings.address, settings.timeout_s)
+        self._scpi = ScpiInstrument(self._link)
+        self._info: VnaInfo | None = None
+        self._forget()
+
+    def _forget(self) -> None:
+        """Drop all that is believed about the instrument's present state."""
+        self._in_control = False
+        self._band: Band | None = None
+        self._axis_hz: NDArray[np.float64] = np.empty(0)
+        self._calibrated = False
+        self._point_time_s = self._settings.point_time_s
+        self._quickest_s: dict[Band, float] = {}
+        self._scale: float | None = None
+        self._idle = False  # known to be holding, with the flag set
+        self._acquired = False
+        self._proven: NDArray[np.complex128] | None = None  # the sweep, if proving it fresh took fetching it
+        self._last_point: complex | None = None  # of the trace that it holds, if that was fetched
+
+    def open(self) -> VnaInfo:
+        self._forget()
+        self._link.open()
+        identity = self._scpi.text("*IDN?")
+        model = re.match(r"Anritsu,\s*MS20[23]([678])C", identity, re.IGNORECASE)
+        if not model:
+            self._link.close()
+            raise self._scpi.error(f"*IDN? says {identity!r}, not an MS20xxC. Check vna.address and vna.driver.")
+        self._info = VnaInfo(identity, MIN_HZ, MAX_HZ[model[1]], MAX_POINTS)
+        return self._info
+
+    def acquire(self, band: Band) -> None:
+        self._acquired, self._proven = False, None
+        self._check(band)
+        try:
+            if not self._in_control:
+                self._take_control()
+            if band != self._band:
+                self._tune(band)
+            self._sweep(band)
+        except BaseException:
+            self._forget()
+            raise
+        self._acquired = True
+
+    def read(self) -> Sweep:
+        if not self._acquired:
+            raise self._scpi.error("there is no finished sweep to read. Acquire one first.")
+        try:
+            values = self._fetch() if self._proven is None else self._proven
+            if not np.array_equal(self._scpi.numbers(AXIS, len(values)), self._axis_hz):
+                raise self._scpi.error(f"{AXIS} changed during the scan. Leave its front panel alone.")
+            if self._scale is None:
+                self._scale = self._find_scale(values)
+        except BaseException:
+            self._forget()
+            raise
+        self._last_point = values[-1]
+        return Sweep(self._axis_hz.copy(), values / self._scale, self._calibrated)
+
+    def release(self) -> None:
+        self._forget()
+        scpi, found = self._scpi, self._scpi.found
+        # After a reboot it may be in another mode, where these settings cannot be reached.
+        if found.keys() - {MODE} and same(scpi.text(f"{MODE}?"), VNA_MODE):
+            if START in found and STOP in found and float(found[START]) >= scpi.number(f"{STOP}?"):
+                scpi.restore(STOP)
+            for header in (START, STOP, POINTS):
+                scpi.restore(header)
+            self._restore_correction()
+            for header in (*reversed(SET_UP), TRACES):
+                scpi.restore(header)
+        if MODE in found:
+            self._link.write(f"{MODE} {found[MODE]}")  # takes a minute, which nobody need wait for
+            del found[MODE]
+
+    def close(self) -> None:
+        try:
+            if self._link.is_open:
+                self.release()
+        except Exception as error:
+            log.warning("Settings not restored: %s", error)
+        finally:
+            self._forget()
+            self._link.close()
+
+    def _check(self, band: Band) -> None:
+        if self._info is None:
+            raise self._scpi.error("it is not connected. Open it first.")
+        if not MIN_HZ <= band.start_hz < band.stop_hz <= self._info.max_hz:
+            raise OutOfRange(
+                f"{self._link.name} cannot sweep {_span(band.start_hz, band.stop_hz)}. "
+                f"Choose a rising band within {_span(MIN_HZ, self._info.max_hz)}."
+            )
+        if not 2 <= band.points <= MAX_POINTS:
+            raise OutOfRange(f"{self._link.name} cannot sweep {band.points} points. Choose 2 to {MAX_POINTS}.")
+
+    def _take_control(self) -> None:
+        scpi = self._scpi
+        if scpi.number(f"{MODE}?") != float(VNA_MODE):
+            self._enter_vna_mode()
+        for header in (START, STOP, POINTS, CORRECTION):
+            scpi.found.setdefault(header, f"{scpi.number(f'{header}?'):.15g}")
+        if scpi.number(f"{TRACES}?") < 3:
+            scpi.require(TRACES, "3")
+        for header, value in SET_UP.items():
+            self._waiter.sleep(0)
+            scpi.require(header, value)
+        self._point_time_s = max(self._settings.point_time_s, 1 / max(scpi.number(":SENS:SWE:IFBW?"), 10))
+        self._in_control = True
+
+    def _enter_vna_mode(self) -> None:
+        self._scpi.remember(MODE)
+        self._link.write(f"{MODE} {VNA_MODE}")
+        deadline = time.monotonic() + self._settings.mode_switch_s
+        while time.monotonic() < deadline:
+            self._sleep(10 * self._settings.poll_s)
+            with suppress(InstrumentError):  # it may not answer while it switches
+                if not self._link.is_open:
+                    self._link.open()
+                if same(self._scpi.text(f"{MODE}?"), VNA_MODE):
+                    return
+        raise self._scpi.error(
+            f"it is not in VNA mode {self._settings.mode_switch_s:g} s after {MODE} {VNA_MODE}. "
+            "Choose that mode on its front panel, or raise vna.mode_switch_s."
+        )
+
+    def _tune(self, band: Band) -> None:
+        scpi = self._scpi
+        wanted = {START: round(band.start_hz), STOP: round(band.stop_hz), POINTS: band.points}
+        present = {header: scpi.number(f"{header}?") for header in wanted}
+        # Start may not pass stop, even for a moment.
+        for header in (STOP, START, POINTS) if wanted[START] >= present[STOP] else (START, STOP, POINTS):
+            if wanted[header] != present[header]:
+                self._link.write(f"{header} {wanted[header]}")
+        axis_hz = scpi.numbers(AXIS, round(scpi.number(f"{POINTS}?")))
+        if len(axis_hz) < 2 or np.any(np.diff(axis_hz) < 0):
+            raise scpi.bad_reply(AXIS, "is not a rising axis")
+        # Rounding is accepted, and shows in the axis. Clamping would measure another band.
+        slack_hz = max(1.0, (band.stop_hz - band.start_hz) / min(band.points - 1, 100) / 2)
+        if max(abs(axis_hz[0] - band.start_hz), abs(axis_hz[-1] - band.stop_hz)) > slack_hz:
+            raise OutOfRange(
+                f"{self._link.name} was asked for {_span(band.start_hz, band.stop_hz)} but set "
+                f"{_span(axis_hz[0], axis_hz[-1])}: its range does not cover that band. "
+                "Choose another frequency or a narrower bandwidth."
+            )
+        self._calibrated = bool(scpi.number(f"{CORRECTION}?") and int(scpi.number(":SENS:CAL:STAT?")) & 4)
+        self._band, self._axis_hz, self._last_point = band, axis_hz, None
+        self._idle = self._idle and self._flag()
+
+    def _sweep(self, band: Band) -> None:
+        """Trigger, and return once the flag has fallen and risen again, or else the last point has changed.
+
+        A set flag alone proves nothing, as it can be left from the sweep before.
+        """
+        stale_s = self._settings.stale_flag_s
+        limit_s = 5 * len(self._axis_hz) * self._point_time_s + 2 * stale_s + self._settings.timeout_s
+        old_point, self._last_point = self._last_point, None
+        fell = False
+        self._waiter.sleep(0)
+        began = triggered = self._trigger()
+        while True:
+            asked = time.monotonic()
+            may_be_stale = asked - triggered < stale_s
+            pause_s = self._settings.poll_s
+            if not self._flag():
+                fell = True
+                # Asking is pointless until it is nearly due.
+                pause_s = max(pause_s, triggered + 0.9 * self._quickest_s.get(band, 0.0) - time.monotonic())
+            elif fell:
+                # Unless it was idle, this rise could be the end of a sweep that was already running.
+                if self._idle or not may_be_stale:
+                    self._note_duration(band, asked - triggered)
+                    break
+            elif not may_be_stale:
+                values = self._fetch()
+                if old_point is None:
+                    old_point, self._idle, triggered = values[-1], False, self._trigger()
+                elif values[-1] != old_point:  # noise makes every measurement differ
+                    self._proven = values
+                    break
+            if asked - began > limit_s:
+                raise self._scpi.error(
+                    f"no fresh sweep ended within {limit_s:.3g} s of :INIT:IMM. "
+                    "Restart it; if it is only slow, raise vna.point_time_s."
+                )
+            self._sleep(pause_s)
+        self._idle = True
+
+    def _trigger(self) -> float:
+        self._link.write(":INIT:IMM")
+        return time.monotonic()
+
+    def _flag(self) -> bool:
+        return bool(int(self._scpi.number(":STAT:OPER?")) & SWEEP_DONE)
+
+    def _note_duration(self, band: Band, duration_s: float) -> None:
+        if len(self._quickest_s) > 256:
+            self._quickest_s.clear()
+        self._quickest_s[band] = min(duration_s, self._quickest_s.get(band, duration_s))
+
+    def _sleep(self, duration_s: float) -> None:
+        while duration_s > 0:
+            self._waiter.sleep(min(duration_s, LONGEST_SLEEP_S))
+            duration_s -= LONGEST_SLEEP_S
+
+    def _fetch(self) -> NDArray[np.complex128]:
+        return self._scpi.numbers(DATA, 2 * len(self._axis_hz)).view(np.complex128)
+
+    def _find_scale(self, values: NDArray[np.complex128]) -> float:
+        """The factor between the data and S21, from the decibels on the instrument's screen."""
+        shown = self._scpi.numbers(SHOWN, len(values))
+        level_db = 20 * np.log10(np.maximum(np.abs(values), 1e-30))
+        for shown_scale in SCALES:
+            offset_db = level_db - shown / shown_scale
+            typical_db = float(np.median(offset_db))
+            if np.median(np.abs(offset_db - typical_db)) > 0.01:
+                continue
+            for scale in SCALES:
+                if abs(typical_db - 20 * np.log10(scale)) < 0.1:
+                    return scale
+            if shown_scale == 1:
+                raise self._scpi.error(
+                    f"{DATA} is {typical_db:+.1f} dB off {SHOWN}. Set trace 3 to Log Mag, with no offset."
+                )
+        # The screen shows something else. Two antennas cannot amplify, so small numbers are unscaled.
+        if level_db.max() <= 0:
+            return 1.0
+        raise self._scpi.error(f"the scale of {DATA} cannot be checked against {SHOWN}. Set trace 3 to Log Mag.")
+
+    def _restore_correction(self) -> None:
+        try:
+            self._scpi.restore(CORRECTION)
+        except InstrumentError:
+            if not self._link.is_open:
+                raise
+            log.warning("%s: its calibration did not come back on. Recall or repeat it.", self._link.name)
+            del self._scpi.found[CORRECTION]
+
+
+def _span(start_hz: float, stop_hz: float) -> str:
+    return f"{start_hz / 1e9:.6g} to {stop_hz / 1e9:.6g} GHz"

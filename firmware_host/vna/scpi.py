@@ -1,0 +1,97 @@
+"""What SCPI instruments share: checked replies, and settings that are read back and later restored."""
+
+import math
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_host.errors import InstrumentError
+from firmware_host.vna.visa import VisaLink
+
+NOT_A_NUMBER = 9e37  # SCPI writes NaN as 9.91e37 and infinity as 9.9e37
+
+
+def same(one: str, other: str) -> bool:
+    """Whether two spellings of a setting mean one value."""
+    try:
+        return float(one) == float(other)
+    except ValueError:
+        return one.upper() == other.upper()
+
+
+class ScpiInstrument:
+    def __init__(self, link: VisaLink) -> None:
+        self.link = link
+        self.found: dict[str, str] = {}  # the user's value of each setting not yet restored; outlives the link
+
+    def error(self, message: str) -> InstrumentError:
+        return InstrumentError(f"{self.link.name}: {message}")
+
+    def bad_reply(self, command: str, problem: str) -> InstrumentError:
+        """The error for a reply that makes no sense. The link may be out of step, so it is closed."""
+        self.link.abandon()
+        return self.error(f"the reply to {command} {problem}. Check the cable, and that no other program uses it.")
+
+    def text(self, command: str) -> str:
+        reply = self.link.query(command).strip().strip(b'"')
+        if not re.fullmatch(rb"[ -~]{1,256}", reply):
+            raise self.bad_reply(command, f"is empty or garbled: {reply[:40]!r}")
+        return reply.decode("ascii")
+
+    def number(self, command: str) -> float:
+        reply = self.text(command)
+        try:
+            value = float(reply)
+        except ValueError:
+            value = math.nan
+        if not abs(value) < NOT_A_NUMBER:
+            raise self.bad_reply(command, f"is not a number: {reply[:40]!r}")
+        return value
+
+    def block(self, command: str) -> bytes:
+        """The payload of a definite-length block."""
+        reply = self.link.query(command)
+        digits = int(reply[1:2]) if re.match(rb"#[1-9]", reply) else 0
+        length = reply[2 : 2 + digits]
+        if not length.isdigit():
+            raise self.bad_reply(command, f"has no block header: {reply[:40]!r}")
+        body, size = reply[2 + digits :], int(length)
+        if len(body) < size or body[size:].strip():
+            raise self.bad_reply(command, f"has {len(body)} bytes where its header says {size}")
+        return body[:size]
+
+    def numbers(self, command: str, count: int) -> NDArray[np.float64]:
+        """Exactly `count` finite numbers from a block of comma-separated text."""
+        fields = self.block(command).strip().removesuffix(b",").split(b",")
+        try:
+            values = np.array([float(field) for field in fields])
+        except ValueError:
+            raise self.bad_reply(command, "holds something other than numbers") from None
+        if len(values) != count:
+            raise self.bad_reply(command, f"has {len(values)} numbers instead of {count}")
+        if not np.all(np.abs(values) < NOT_A_NUMBER):
+            raise self.bad_reply(command, "holds points that were not measured")
+        return values
+
+    def remember(self, header: str) -> str:
+        """Read a setting, and keep it as the one to restore unless one is kept already."""
+        value = self.text(f"{header}?")
+        if not re.fullmatch(r"[\w.,+-]+", value):  # it will be sent back as part of a command
+            raise self.bad_reply(f"{header}?", f"is garbled: {value[:40]!r}")
+        self.found.setdefault(header, value)
+        return value
+
+    def require(self, header: str, value: str) -> None:
+        """Make a setting exactly this, writing only if it differs."""
+        if same(self.remember(header), value):
+            return
+        self.link.write(f"{header} {value}")
+        taken = self.text(f"{header}?")
+        if not same(taken, value):
+            raise self.error(f"it stayed at {taken} after {header} {value}. Set that on its front panel.")
+
+    def restore(self, header: str) -> None:
+        if header in self.found:
+            self.require(header, self.found[header])
+            del self.found[header]

@@ -1,0 +1,116 @@
+"""A recorded scan as the source of S21: the nearest angle, interpolated in frequency."""
+
+import csv
+import zipfile
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Recording = tuple[ArrayLike, ArrayLike, ArrayLike]  # frequency_hz (K), angle_deg (A), s21 (A × K)
+
+MAX_BYTES = 256 * 2**20
+HALF_WIDTH = 24  # samples on each side in the interpolating kernel
+# Echoes come after the direct path, so the kernel's pass band is centred this share of 1/Δf later.
+LATE = 0.25
+
+
+class Replay:
+    def __init__(self, frequency_hz: ArrayLike, angle_deg: ArrayLike, s21: ArrayLike) -> None:
+        axis_hz, angles, data = _checked(frequency_hz, angle_deg, s21)
+        self.span_hz = (float(axis_hz[0]), float(axis_hz[-1]))
+        # A trace of noise, 100 dB down, because no receiver gives the same digits twice.
+        self.noise = 1e-5 * float(np.median(np.abs(data)) or np.abs(data).max())
+        self._angles_deg = angles
+        self._count = len(axis_hz)
+        self._step_hz = (axis_hz[-1] - axis_hz[0]) / (self._count - 1)
+        index = np.arange(self._count)
+        position = (axis_hz - axis_hz[0]) / self._step_hz
+        if np.abs(position - index).max() > 0.2:  # less is an instrument's rounding of an even grid
+            raise ValueError("frequency_hz is more than a fifth of a step off an even grid; record an even sweep")
+        power = (np.abs(np.fft.ifft(data * np.hanning(self._count + 2)[1:-1], 2 * self._count)) ** 2).sum(axis=0)
+        self._delay = float(power.argmax()) / (2 * self._count)  # as a share of 1/Δf
+        # Without the bulk delay the data is smooth, so it can be continued past its ends.
+        smooth = data * np.exp(2j * np.pi * self._delay * index)
+        self._smooth = np.pad(smooth, ((0, 0), (HALF_WIDTH, HALF_WIDTH)), mode="reflect", reflect_type="odd")
+        self._kernels: dict[bytes, tuple[NDArray[np.intp], NDArray[np.complex128]]] = {}
+
+    def s21(self, frequency_hz: NDArray[np.float64], angle_deg: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """S21 for each pair of a frequency and an angle."""
+        angles, inverse = np.unique(angle_deg, return_inverse=True)
+        rows = np.abs((angles[:, None] - self._angles_deg + 180) % 360 - 180).argmin(axis=1)[inverse]
+        columns, weights = self._kernel(frequency_hz)
+        return np.asarray((self._smooth[rows[:, None], columns] * weights).sum(axis=1))
+
+    def _kernel(self, frequency_hz: NDArray[np.float64]) -> tuple[NDArray[np.intp], NDArray[np.complex128]]:
+        """A Kaiser-windowed sinc that also puts the bulk delay back."""
+        key = frequency_hz.tobytes()
+        if key not in self._kernels:
+            if len(self._kernels) >= 8:
+                self._kernels.clear()
+            position = np.clip((frequency_hz - self.span_hz[0]) / self._step_hz, 0, self._count - 1)[:, None]
+            columns = np.floor(position).astype(np.intp) + np.arange(1 - HALF_WIDTH, HALF_WIDTH + 1)
+            offset = position - columns
+            window = np.i0(8 * np.sqrt(np.maximum(1 - (offset / HALF_WIDTH) ** 2, 0))) / np.i0(8)
+            phase = np.exp(-2j * np.pi * (LATE * offset + self._delay * position))
+            self._kernels[key] = columns + HALF_WIDTH, np.sinc(offset) * window * phase
+        return self._kernels[key]
+
+
+def load_recording(path: Path) -> Replay:
+    """Read a scan from .npz or .csv."""
+    try:
+        readers = {".npz": _read_npz, ".csv": _read_csv}
+        if path.suffix.lower() not in readers:
+            raise ValueError("give a scan as .npz or .csv")
+        if path.stat().st_size > MAX_BYTES:
+            raise ValueError(f"it is larger than {MAX_BYTES >> 20} MB")
+        return Replay(*readers[path.suffix.lower()](path))
+    except Exception as error:  # a damaged archive raises many kinds
+        raise ValueError(f"Cannot replay {path}: {getattr(error, 'strerror', None) or error}.") from error
+
+
+def _read_npz(path: Path) -> Recording:
+    with zipfile.ZipFile(path) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+            raise ValueError(f"it unpacks to more than {MAX_BYTES >> 20} MB")
+    with np.load(path, allow_pickle=False) as arrays:
+        if missing := [key for key in ("frequency_hz", "angle_deg", "s21") if key not in arrays]:
+            raise ValueError(f"it lacks {', '.join(missing)}; a scan has frequency_hz, angle_deg and s21")
+        return arrays["frequency_hz"], arrays["angle_deg"], arrays["s21"]
+
+
+def _read_csv(path: Path) -> Recording:
+    names = ("angle_deg", "frequency_hz", "s21_re", "s21_im")
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        header = [name.strip() for name in next(csv.reader(file), [])]
+        if not set(names) <= set(header):
+            raise ValueError(f"its first line must name the columns {','.join(names)}")
+        table = np.loadtxt(file, delimiter=",", usecols=[header.index(name) for name in names], ndmin=2)
+    angles, rows = np.unique(table[:, 0], return_inverse=True)
+    axis_hz, columns = np.unique(table[:, 1], return_inverse=True)
+    if len(table) != len(angles) * len(axis_hz):
+        raise ValueError("every angle must have each frequency once")
+    s21 = np.full((len(angles), len(axis_hz)), np.nan, dtype=complex)
+    s21[rows, columns] = table[:, 2] + 1j * table[:, 3]
+    return axis_hz, angles, s21
+
+
+def _checked(
+    frequency_hz: ArrayLike, angle_deg: ArrayLike, s21: ArrayLike
+) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.complex128]]:
+    axis_hz, angles = np.asarray(frequency_hz, dtype=float), np.asarray(angle_deg, dtype=float)
+    data = np.asarray(s21, dtype=complex)
+    if axis_hz.ndim != 1 or angles.ndim != 1 or data.shape != (angles.size, axis_hz.size):
+        raise ValueError(f"s21 has shape {data.shape}, but needs {angles.size} angles × {axis_hz.size} frequencies")
+    if axis_hz.size < 2 or angles.size < 1:
+        raise ValueError("a scan needs at least one angle and two frequencies")
+    for name, values in (("frequency_hz", axis_hz), ("angle_deg", angles), ("s21", data)):
+        if not np.isfinite(values).all():
+            raise ValueError(f"{name} holds NaN or infinity; measure those points again")
+    if not data.any():
+        raise ValueError("s21 is zero everywhere")
+    order = np.argsort(axis_hz)
+    if axis_hz[order[0]] <= 0 or np.any(np.diff(axis_hz[order]) == 0):
+        raise ValueError("frequency_hz must be above 0, with no value twice")
+    return axis_hz[order], angles, data[:, order]

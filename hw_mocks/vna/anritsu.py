@@ -1,0 +1,207 @@
+"""An Anritsu MS2038C. What its manual leaves open is a switch in `Traps`."""
+
+import math
+import re
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hw_mocks.vna.receiver import Receiver
+from hw_mocks.vna.scpi import ScpiMock, short_forms
+
+START, STOP, POINTS = "SENS:FREQ:STAR", "SENS:FREQ:STOP", "SENS:SWE:POIN"
+TYPE, CORRECTION, MODE = "SENS:SWE:TYPE", "SENS:CORR:STAT", "INST:NSEL"
+PARAMETERS = ("S11", "S12", "S21", "S22")
+# Each plain setting with its default and the values that it takes.
+CHOICES: dict[str, tuple[str, Any]] = {
+    TYPE: ("CONT", ("SING", "CONT", "EXT")),
+    "SENS:SWE:IFBW": ("10000", [str(m * 10**e) for e in range(1, 5) for m in (1, 2, 5)] + ["100000"]),
+    "SOUR:POW": ("HIGH", ("HIGH", "LOW")),
+    "SENS:AVER:COUN": ("1", range(1, 65536)),
+    "SENS:TRAC:TOT": ("4", range(1, 5)),
+    "SENS:RFON": ("1", ("0", "1")),
+    "FORM:DATA": ("ASC", ("ASC", "INT,32", "REAL,32")),
+    "CALC:MATH:FUNC": ("NORM", ("NORM", "ADD", "SUBT", "MULT", "DIV")),
+    **{f"SENS:TRAC{n}:SPAR": (name, PARAMETERS) for n, name in enumerate(PARAMETERS, 1)},
+    **{f"SENS:TRAC{n}:DOM": ("FREQ", ("FREQ", "TIME", "DIST", "FGT")) for n in range(1, 5)},
+    **{f"CALC{n}:SMO:APER": ("0", range(21)) for n in range(1, 5)},
+}
+
+
+@dataclass
+class Traps:
+    """Times are nominal: the kit's speed divides them."""
+
+    stale_flag_s: float = 0.1  # the finished flag keeps its old value this long after a trigger
+    trigger_delay_s: float = 0.0  # the sweep starts this long after its trigger
+    ignore_triggers: bool = False
+    data_scale: float = 1.0
+    log_magnitude: bool = True  # otherwise the screen shows phase
+    frequency_step_hz: float = 1.0  # start and stop are rounded to this
+    max_points: int = 4001
+    mode_switch_s: float = 60.0
+    quoted_identity: bool = False
+    trailing_comma: bool = False
+    header_digits: int = 0  # block lengths are padded with zeros to this
+
+
+class AnritsuMock(ScpiMock):
+    keywords = short_forms(
+        "SENSe FREQuency STARt STOP SWEep POINts IFBW TYPE SOURce POWer AVERage COUNt CLEar TRACe SPARams TOTal "
+        "DOMain FORMat DATA INITiate CONTinuous IMMediate HOLD STATus STATe OPERation CALCulate MATH FUNCtion "
+        "SMOothing APERture CALibration CORRection INSTrument NSELect SYSTem PRESet RFON"
+    )
+
+    def __init__(self, receiver: Receiver) -> None:
+        super().__init__(receiver)
+        self.traps = Traps()
+        # A recording narrows the range, as if the instrument ended there.
+        low_hz, high_hz = receiver.span_hz
+        self._range_hz = max(round(low_hz), 5_000), min(round(high_hz), 20 * 10**9)
+        if self._range_hz[0] >= self._range_hz[1]:
+            raise ValueError("The recording is outside the Anritsu's 5 kHz to 20 GHz. Is its axis in Hz?")
+        self.power_on()
+
+    def settings(self) -> dict[str, Any]:
+        speed = self.receiver.speed
+        return {
+            "driver": "anritsu",
+            "address": self.address,
+            # A busy computer is no quicker at a higher speed, so these three have floors.
+            "timeout_s": max(5 / speed, 2.0),
+            "mode_switch_s": min(max(120 / speed, 2.0), 3600.0),
+            "poll_s": max(0.01 / speed, 0.0003),
+            "stale_flag_s": 0.5 / speed,
+            "point_time_s": self.receiver.point_time_s,
+        }
+
+    def power_on(self) -> None:
+        self.state = {header: default for header, (default, _) in CHOICES.items()}
+        self.state |= {START: str(self._range_hz[0]), STOP: str(self._range_hz[1]), POINTS: "201"}
+        self.state |= {CORRECTION: "0", MODE: "26"}
+        self._calibrated_for: list[str] | None = None
+        self._stale_until = self._switching_until = 0.0
+        self._old_flag = False
+        self._old_mode = "26"
+        self._retune()
+
+    def calibrate(self) -> None:
+        """Do as a user who calibrates the present sweep on the front panel."""
+        self._calibrated_for = self._stimulus()
+        self.state[CORRECTION] = "1"
+
+    def handle(self, header: str, argument: str) -> bytes | None:
+        switching = time.monotonic() < self._switching_until
+        if header == "*IDN?":
+            identity = b"Anritsu,MS2038C/10/2,SIMULATED,1.23"
+            return b'"%s"' % identity if self.traps.quoted_identity else identity
+        if header == f"{MODE}?":
+            return (self._old_mode if switching else self.state[MODE]).encode()
+        if header == "*RST":
+            self.reboot(down_s=math.inf)  # it comes back at another address
+        elif header == MODE:
+            if argument in ("1", "26", "102") and argument != self.state[MODE]:
+                self._old_mode, self.state[MODE] = self.state[MODE], argument
+                self._switching_until = time.monotonic() + self.traps.mode_switch_s / self.receiver.speed
+        elif self.state[MODE] == "26" and not switching:
+            if header.endswith("?"):
+                return self._query(header[:-1], argument)
+            self._set(header, {"ON": "1", "OFF": "0"}.get(argument, argument))
+        return None
+
+    def _query(self, header: str, argument: str) -> bytes | None:
+        if header in self.state:
+            return self.state[header].encode()
+        if header == "STAT:OPER":
+            return b"256" if self._flag() else b"0"
+        if header == "INIT:CONT":
+            return b"1" if self.state[TYPE] == "CONT" else b"0"
+        if header == "SENS:CAL:STAT":
+            return b"15" if self._calibrated_for else b"0"
+        if re.fullmatch("SENS[1-4]?:FREQ:DATA", header):
+            return self._block(self.receiver.axis_hz, "%.11E")
+        if header == "TRAC:DATA" and argument in ("1", "2", "3", "4"):
+            return self._data(int(argument), formatted=False)
+        if (match := re.fullmatch("CALC([1-4]?):DATA", header)) and re.fullmatch("[SF]DATA?", argument):
+            return self._data(int(match[1] or 1), formatted=argument.startswith("F"))
+        return None
+
+    def _set(self, header: str, value: str) -> None:
+        if header == "INIT:CONT":
+            header, value = TYPE, {"0": "SING", "1": "CONT"}.get(value, "")
+        if header in ("INIT", "INIT:IMM") or (header, value) == ("INIT:HOLD", "0"):
+            self._trigger()
+        elif header == "SYST:PRES":
+            self.power_on()
+        elif header in (START, STOP, POINTS):
+            self._set_stimulus(header, value)
+        elif header == CORRECTION:
+            self.state[header] = str(int(value == "1" and self._calibrated_for == self._stimulus()))
+        elif header in CHOICES:
+            allowed = CHOICES[header][1]
+            if (int(value) if isinstance(allowed, range) and re.fullmatch("[0-9]{1,9}", value) else value) in allowed:
+                if header == TYPE and self.state[TYPE] == "CONT":
+                    self.receiver.free_run()  # holding leaves an old sweep on the screen, and the flag set
+                self.state[header] = value
+
+    def _set_stimulus(self, header: str, text: str) -> None:
+        try:
+            step = 1 if header == POINTS else self.traps.frequency_step_hz
+            value = round(round(float(text) / step) * step)
+        except (ValueError, OverflowError):
+            return
+        low, high = {
+            START: (self._range_hz[0], int(self.state[STOP])),
+            STOP: (int(self.state[START]), self._range_hz[1]),
+            POINTS: (2, self.traps.max_points),
+        }[header]
+        self.state[header] = str(min(max(value, low), high))
+        self.state[CORRECTION] = "0"
+        self._retune()
+
+    def _stimulus(self) -> list[str]:
+        return [self.state[header] for header in (START, STOP, POINTS)]
+
+    def _retune(self) -> None:
+        start_hz, stop_hz, points = map(int, self._stimulus())
+        self.receiver.tune(np.linspace(start_hz, stop_hz, points))
+
+    def _trigger(self) -> None:
+        if not self.traps.ignore_triggers:
+            self._old_flag = self._flag()
+            self._stale_until = time.monotonic() + self.traps.stale_flag_s / self.receiver.speed
+            self.receiver.trigger(self.traps.trigger_delay_s / self.receiver.speed)
+
+    def _flag(self) -> bool:
+        self.receiver.advance()
+        return self._old_flag if time.monotonic() < self._stale_until else self.receiver.finished
+
+    def _data(self, trace: int, *, formatted: bool) -> bytes | None:
+        if trace > int(self.state["SENS:TRAC:TOT"]):
+            return None
+        if self.state[TYPE] == "CONT":
+            self.receiver.free_run()
+        values = self.receiver.trace()
+        if self.state[f"SENS:TRAC{trace}:SPAR"] in ("S11", "S22"):
+            values[:] = 0.2 * np.exp(-2j * np.pi * self.receiver.axis_hz * 3e-9)
+        if self.state[f"SENS:TRAC{trace}:DOM"] in ("TIME", "DIST"):
+            values = np.fft.ifft(values)
+        if not formatted:
+            return self._block(np.c_[values.real, values.imag].ravel() * self.traps.data_scale, "%.8E")
+        if self.traps.log_magnitude:
+            return self._block(20 * np.log10(np.maximum(np.abs(values), 1e-15)), "%.6E")
+        return self._block(np.angle(values, deg=True), "%.6E")
+
+    def _block(self, values: NDArray[np.float64], style: str) -> bytes:
+        if self.state["FORM:DATA"] == "ASC":
+            text = ",".join([style] * len(values)) % tuple(values.tolist())
+            payload = text.encode() + b"," * self.traps.trailing_comma
+        elif self.state["FORM:DATA"] == "REAL,32":
+            payload = values.astype("<f4").tobytes()
+        else:
+            payload = np.clip(np.round(values), -(2**31), 2**31 - 1).astype("<i4").tobytes()
+        length = str(len(payload)).zfill(self.traps.header_digits)
+        return f"#{len(length)}{length}".encode() + payload

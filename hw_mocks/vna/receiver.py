@@ -1,0 +1,130 @@
+"""The measuring half of any mock VNA: each point is taken at its own moment, at the tower's true angle."""
+
+import threading
+import time
+from collections import deque
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hw_mocks.mechanics import BusyClock, Turntable
+
+POINT_TIME_S = 0.004
+
+
+class Source(Protocol):
+    span_hz: tuple[float, float]
+    noise: float
+
+    def s21(self, frequency_hz: NDArray[np.float64], angle_deg: NDArray[np.float64]) -> NDArray[np.complex128]: ...
+
+
+@dataclass(frozen=True)
+class SweepRecord:
+    """A triggered sweep that ran to its end. Times are monotonic, and the angle is the true one at its middle."""
+
+    start: float
+    stop: float
+    angle_deg: float
+    still: bool
+
+
+class Receiver:
+    """It has no thread: each call first catches up with the clock."""
+
+    def __init__(self, source: Source, turntable: Turntable, busy: BusyClock, *, speed: float, seed: int) -> None:
+        self.span_hz = source.span_hz
+        self.speed = speed
+        self.point_time_s = POINT_TIME_S / speed
+        self._source, self._turntable, self._busy = source, turntable, busy
+        self._random = np.random.default_rng(seed)
+        self._lock = threading.RLock()
+        self._log: deque[SweepRecord] = deque(maxlen=4096)
+        self._start: float | None = None  # of the running sweep
+        self._counted = 0.0
+        self._angles_deg: list[float] = []
+        self._still: list[bool] = []
+        self._filled = 0
+        self.finished = False
+        self.tune(np.linspace(*self.span_hz, 201))
+
+    @property
+    def sweeps(self) -> list[SweepRecord]:
+        with self._lock:
+            self.advance()
+            return list(self._log)
+
+    def tune(self, axis_hz: NDArray[np.float64]) -> None:
+        with self._lock:
+            self.halt()
+            self.axis_hz = axis_hz
+            self._trace = np.zeros(len(axis_hz), dtype=complex)
+            self._angles_deg, self._still, self._filled = [], [], 0
+
+    def trigger(self, delay_s: float = 0.0) -> None:
+        with self._lock:
+            self.halt()
+            self._fill()
+            self._angles_deg, self._still, self._filled = [], [], 0
+            self._start = self._counted = time.monotonic() + delay_s
+            self.finished = False
+
+    def halt(self) -> None:
+        with self._lock:
+            self.count_busy_time()
+            self._start = None
+
+    def count_busy_time(self) -> None:
+        """Include the part of a running sweep that has passed."""
+        with self._lock:
+            self.advance()
+            now = time.monotonic()
+            if self._start is not None and now > self._counted:
+                self._busy.add(self._counted, now)
+                self._counted = now
+
+    def advance(self) -> None:
+        with self._lock:
+            if self._start is None:
+                return
+            points = len(self.axis_hz)
+            due = min(points, int((time.monotonic() - self._start) / self.point_time_s))
+            for index in range(len(self._still), due):
+                at = self._start + (index + 0.5) * self.point_time_s
+                self._angles_deg.append(self._turntable.angle_deg(at))
+                self._still.append(self._turntable.is_still(at))
+            if due == points:
+                stop = self._start + points * self.point_time_s
+                self._busy.add(min(self._counted, stop), stop)
+                self._log.append(SweepRecord(self._start, stop, self._angles_deg[points // 2], all(self._still)))
+                self._start, self.finished = None, True
+
+    def trace(self) -> NDArray[np.complex128]:
+        """What is on the screen: a running sweep has overwritten only part of the one before."""
+        with self._lock:
+            self.advance()
+            self._fill()
+            return self._trace.copy()
+
+    def free_run(self) -> None:
+        """Fill the trace as sweeping without pause has left it. That is nobody's work, so it is not counted."""
+        with self._lock:
+            self.halt()
+            times = time.monotonic() - self.point_time_s * np.arange(len(self.axis_hz), 0, -1)
+            self._angles_deg = [self._turntable.angle_deg(at) for at in times]
+            self._still = [self._turntable.is_still(at) for at in times]
+            self._filled, self.finished = 0, True
+
+    def _fill(self) -> None:
+        done = len(self._still)
+        if done == self._filled:
+            return
+        values = self._source.s21(self.axis_hz[:done], np.array(self._angles_deg))
+        values += self._source.noise * self._random.normal(scale=0.5**0.5, size=2 * done).view(complex)
+        # A flexing cable, exaggerated, so that a sweep on the move is wrong even at the nearest recorded angle.
+        moving = ~np.array(self._still)
+        values[moving] *= 0.5 * np.exp(1j * self._random.uniform(-np.pi, np.pi, moving.sum()))
+        self._trace[self._filled : done] = values[self._filled :]
+        self._filled = done

@@ -1,0 +1,223 @@
+"""The Anritsu driver against its mock, over VXI-11 on loopback."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from pydantic import ValidationError
+
+from firmware_host import Band, InstrumentError, OutOfRange, VnaSettings, Waiter, make_vna
+from hw_mocks import SimulatedKit
+from hw_mocks.room import Room
+
+BAND = Band(3.5e9, 4.5e9, 201)
+
+
+@pytest.fixture
+def kit(tmp_path):
+    with SimulatedKit(tmp_path) as kit:
+        yield kit
+
+
+@pytest.fixture
+def connect(kit):
+    opened = []
+
+    def connect(waiter=None, **changes):
+        opened.append(make_vna(VnaSettings(**kit.settings()["vna"] | changes), waiter or Waiter()))
+        opened[-1].open()
+        return opened[-1]
+
+    yield connect
+    for vna in opened:
+        vna.close()
+
+
+def measure(kit, vna, angle_deg=0.0, band=BAND):
+    """Sweep with the antenna put at an angle, and check every point against the room."""
+    kit.turntable.angle_deg = lambda at: angle_deg
+    vna.acquire(band)
+    sweep = vna.read()
+    expected = Room().s21(sweep.frequency_hz, np.full(len(sweep.s21), angle_deg))
+    assert np.abs(sweep.s21 - expected).max() < 6 * Room.noise
+    return sweep
+
+
+def test_open_identifies_and_changes_nothing(kit, connect):
+    info = connect().open()
+    assert (info.min_hz, info.max_hz, info.max_points) == (5e3, 20e9, 4001)
+    assert set(kit.vna.commands) == {"*IDN?"}
+
+
+@pytest.mark.parametrize(
+    "traps",
+    [
+        {"stale_flag_s": 0},
+        {"stale_flag_s": 0.4, "trigger_delay_s": 0.4},
+        {"stale_flag_s": 0.7},
+        {"stale_flag_s": 1e6},
+        {"stale_flag_s": 1e6, "trigger_delay_s": 0.3},
+        {"data_scale": 1e6},
+        {"log_magnitude": False},
+        {"quoted_identity": True, "trailing_comma": True, "header_digits": 8},
+    ],
+    ids=str,
+)
+def test_every_sweep_is_fresh_and_whole(kit, connect, traps):
+    vars(kit.vna.traps).update(traps)
+    vna = connect()
+    for angle_deg, band in [(0, BAND), (90, BAND), (90, BAND), (180, Band(8e9, 9e9, 3)), (0, Band(1e9, 2e9, 101))]:
+        measure(kit, vna, angle_deg, band)
+
+
+def test_reply_in_pieces_and_without_line_feed(kit, connect):
+    kit.vna.server.max_receive_bytes = 1024
+    kit.vna.line_feed = False
+    measure(kit, connect())
+
+
+def test_the_same_band_is_not_written_again(kit, connect):
+    vna = connect()
+    measure(kit, vna)
+    kit.vna.commands.clear()
+    measure(kit, vna, 45)
+    assert [command for command in kit.vna.commands if "?" not in command] == ["INIT:IMM"]
+
+
+def test_a_trigger_that_does_nothing_is_an_error(kit, connect):
+    vna = connect(timeout_s=0.3)
+    measure(kit, vna)
+    kit.vna.traps.ignore_triggers = True
+    with pytest.raises(InstrumentError, match=r"Anritsu.*no fresh sweep"):
+        vna.acquire(BAND)
+    with pytest.raises(InstrumentError, match="no finished sweep"):
+        vna.read()
+
+
+def test_the_axis_is_the_one_read_back(kit, connect):
+    kit.vna.traps.frequency_step_hz, kit.vna.traps.max_points = 3e6, 101
+    sweep = measure(kit, connect(), band=Band(3.5e9, 4.5e9, 401))
+    np.testing.assert_allclose(sweep.frequency_hz, np.linspace(3.501e9, 4.5e9, 101), atol=1)
+
+
+def test_a_change_on_the_front_panel_is_noticed(kit, connect):
+    vna = connect()
+    measure(kit, vna)
+    kit.vna.handle("SENS:FREQ:STAR", "1E9")
+    with pytest.raises(InstrumentError, match="changed during the scan"):
+        measure(kit, vna)
+    measure(kit, vna)
+
+
+@pytest.mark.parametrize("band", [Band(4, 5, 11), Band(19e9, 21e9, 11), Band(1e9, 2e9, 4002), Band(np.nan, 2e9, 11)])
+def test_a_band_beyond_the_model_is_refused_unsent(kit, connect, band):
+    with pytest.raises(OutOfRange):
+        connect().acquire(band)
+    assert list(kit.vna.commands) == ["*IDN?"]
+
+
+def test_a_band_beyond_the_recording_is_refused(tmp_path):
+    with SimulatedKit(tmp_path, replay=(np.linspace(4e9, 5e9, 11), [0], np.ones((1, 11)))) as kit:
+        vna = make_vna(VnaSettings(**kit.settings()["vna"]), Waiter())
+        vna.open()
+        with pytest.raises(OutOfRange, match=r"set 4 to 4\.5 GHz"):
+            vna.acquire(BAND)
+        vna.close()
+
+
+@pytest.mark.parametrize("traps", [{"data_scale": 1e3}, {"data_scale": 1e6, "log_magnitude": False}])
+def test_an_unknown_scale_is_an_error(kit, connect, traps):
+    vars(kit.vna.traps).update(traps)
+    with pytest.raises(InstrumentError, match="Log Mag"):
+        measure(kit, connect())
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        lambda mock: mock.answer_late(0.5, "SDAT"),
+        lambda mock: mock.garble(lambda data: data[:-9], "SDAT"),
+        lambda mock: mock.garble(lambda data: data[3:], "SDAT"),
+        lambda mock: mock.garble(lambda data: data.replace(b"E", b"x", 1), "SDAT"),
+        lambda mock: mock.garble(lambda data: b"#131,2", "SDAT"),
+        lambda mock: mock.garble(lambda data: data[:-9] + b"0E+00099\n", "SDAT"),
+        lambda mock: setattr(mock, "silent", True),
+        lambda mock: mock.drop_link(),
+        lambda mock: mock.reboot(),
+    ],
+    ids=["late", "short", "headless", "garbled", "few", "unmeasured", "silent", "dropped", "rebooted"],
+)
+def test_a_fault_is_named_and_reopening_recovers(kit, connect, fault):
+    found = dict(kit.vna.state)
+    vna = connect(timeout_s=0.3)
+    vna.acquire(BAND)
+    fault(kit.vna)
+    with pytest.raises(InstrumentError, match=r"Anritsu VNA at TCPIP.*:CALC3:DATA\? SDAT"):
+        vna.read()
+    vna.close()
+    kit.vna.silent = False
+    vna.open()
+    measure(kit, vna, 120)
+    vna.close()
+    assert kit.vna.state == found
+
+
+def test_the_users_set_up_and_calibration_come_back(kit, connect):
+    for command in [
+        "SENS:FREQ:STAR 10E9", "SENS:SWE:POIN 51", "SENS:TRAC3:SPAR S11", "SENS:TRAC3:DOM TIME", "SENS:TRAC:TOT 1",
+        "FORM:DATA REAL,32", "SENS:AVER:COUN 8",
+    ]:  # fmt: skip
+        kit.vna.handle(*command.split())
+    kit.vna.calibrate()
+    found = dict(kit.vna.state)
+    vna = connect()
+    assert measure(kit, vna, band=Band(10e9, 20e9, 51)).calibrated is True
+    assert measure(kit, vna).calibrated is False
+    vna.release()
+    assert kit.vna.state == found
+    assert not {"*RST", "SYST:PRES"} & set(kit.vna.commands)
+    measure(kit, vna, 30)
+
+
+def test_another_mode_is_left_and_returned_to(kit, connect):
+    kit.vna.state["INST:NSEL"], kit.vna.traps.mode_switch_s = "1", 1.0
+    vna = connect()
+    measure(kit, vna)
+    vna.close()
+    assert kit.vna.state["INST:NSEL"] == "1"
+
+
+def test_the_waiter_can_abandon_a_sweep(kit, connect):
+    class Impatient(Waiter):
+        def sleep(self, duration_s):
+            if "INIT:IMM" in kit.vna.commands:
+                raise KeyboardInterrupt
+
+    found = dict(kit.vna.state)
+    vna = connect(Impatient())
+    with pytest.raises(KeyboardInterrupt):
+        vna.acquire(Band(1e9, 2e9, 4001))
+    vna.close()
+    assert kit.vna.state == found
+
+
+def test_no_instrument_or_the_wrong_one(kit, connect):
+    with pytest.raises(InstrumentError, match="not a VISA address"):
+        connect(address="the vna")
+    kit.vna.garble(lambda data: b"Other,N5225A,1,1\n")
+    with pytest.raises(InstrumentError, match="N5225A"):
+        connect()
+    kit.vna.drop_link(down_s=60)
+    with pytest.raises(InstrumentError, match="cannot connect"):
+        connect()
+
+
+@pytest.mark.parametrize("bad", [{"driver": "hp"}, {"poll_s": float("nan")}, {"timeout_s": 0}, {"adress": "x"}])
+def test_bad_settings_name_their_key(bad):
+    with pytest.raises(ValidationError, match=next(iter(bad))):
+        VnaSettings(address="x", **bad)
+
+
+def test_importing_does_not_load_pyvisa():
+    subprocess.run([sys.executable, "-c", "import sys, firmware_host; assert 'pyvisa' not in sys.modules"], check=True)
