@@ -1,0 +1,24 @@
+"""Towers that turn an antenna. A new kind is one `Motor` and one line in `DRIVERS`."""
+
+from collections.abc import Callable
+from typing import Any
+
+from firmware_host.towers.gpio import GpioMotor
+from firmware_host.towers.grbl import GrblMotor
+from firmware_host.towers.protocol import Motor
+from firmware_host.towers.settings import TowerSettings
+from firmware_host.towers.tower import Tower
+from firmware_host.waiting import Waiter
+
+DRIVERS: dict[str, Callable[[TowerSettings, Waiter, Any], Motor]] = {
+    "grbl": lambda settings, waiter, _: GrblMotor(settings, waiter),
+    "gpio": GpioMotor,
+}
+
+
+def make_tower(settings: TowerSettings, waiter: Waiter, pin_factory: Any = None) -> Tower:
+    """Build a tower without connecting to it. `pin_factory` replaces gpiozero's default."""
+    return Tower(settings, DRIVERS[settings.driver](settings, waiter, pin_factory), waiter)
+
+
+__all__ = ["Tower", "TowerSettings", "make_tower"]

@@ -1,0 +1,192 @@
+"""A STEP/DIR stepper driver on GPIO pins. A thread sends the pulses, so that the caller can work meanwhile."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from firmware_host.errors import InstrumentError, PositionLost
+from firmware_host.towers.protocol import Rest
+from firmware_host.towers.ramps import step_interval_s
+from firmware_host.towers.settings import TowerSettings
+from firmware_host.waiting import Waiter
+
+LOCATE_SLOWDOWN = 4
+COARSE_POLLS = 20
+
+
+class GpioMotor:
+    """The position is a count of pulses: only homing can reveal a stall."""
+
+    def __init__(self, settings: TowerSettings, waiter: Waiter, pin_factory: Any = None) -> None:
+        assert settings.steps_per_turn is not None  # the settings demand it of this driver
+        self._settings, self._waiter, self._factory = settings, waiter, pin_factory
+        self.identity = f"STEP/DIR on GPIO{settings.step_pin} and GPIO{settings.dir_pin}"
+        self.resolution_deg = 360 / settings.steps_per_turn
+        self._speed = settings.speed_deg_per_s / self.resolution_deg
+        self._acceleration = settings.acceleration_deg_per_s2 / self.resolution_deg
+        self._pins: dict[str, Any] = {}
+        self._count = 0
+        self._stepped_at = self._next_step_at = self._ends_at = -math.inf
+        self._thread: threading.Thread | None = None
+        self._braking = threading.Event()
+        self._failure: Exception | None = None
+
+    def open(self) -> None:
+        from gpiozero import InputDevice, OutputDevice
+
+        settings, factory = self._settings, self._factory
+        try:
+            if settings.enable_pin is not None:  # first, so that the driver is off while STEP is set up
+                self._pins["enable"] = OutputDevice(
+                    settings.enable_pin, active_high=settings.enable_active_high, pin_factory=factory
+                )
+            self._pins["step"] = OutputDevice(settings.step_pin, pin_factory=factory)
+            self._pins["dir"] = OutputDevice(settings.dir_pin, pin_factory=factory)
+            if settings.home_pin is not None:
+                self._pins["home"] = InputDevice(settings.home_pin, pull_up=True, pin_factory=factory)
+            if "enable" in self._pins:
+                self._pins["enable"].on()
+        except Exception as error:  # each of gpiozero's back ends has exceptions of its own
+            raise InstrumentError(
+                f"The tower's GPIO pins cannot be opened: {error}. Check that this is a Raspberry Pi with lgpio "
+                "installed, that the user is in the group gpio, and that no other program holds the pins."
+            ) from error
+        self._failure = None
+        self._waiter.sleep(settings.wake_s)
+
+    def close(self) -> None:
+        if "enable" in self._pins:
+            with suppress(Exception):
+                self._pins["enable"].off()
+        while self._pins:  # ENABLE goes last
+            with suppress(Exception):
+                self._pins.popitem()[1].close()
+
+    def recover(self) -> float:
+        self._failure = None
+        return self.stop().angle_deg
+
+    def read(self) -> float:
+        if self._failure:
+            raise PositionLost(f"The tower's GPIO pins failed: {self._failure}. Check them, then home it.")
+        return self._count * self.resolution_deg
+
+    def start(self, angle_deg: float) -> None:
+        self._launch(round(angle_deg / self.resolution_deg) - self._count, self._speed)
+
+    def wait(self) -> Rest:
+        settings = self._settings
+        while self._thread and self._thread.is_alive():
+            now = time.monotonic()
+            if now > self._next_step_at + settings.move_margin_s:
+                self._braking.set()
+                raise PositionLost("The tower's step pulses have stopped. Lighten the computer's load, then home it.")
+            self._waiter.sleep(min(max(self._ends_at - now, settings.poll_s), COARSE_POLLS * settings.poll_s))
+        return Rest(self.read(), self._stepped_at)
+
+    def stop(self) -> Rest:
+        self._braking.set()
+        if self._thread:
+            self._thread.join(self._speed / self._acceleration + self._settings.move_margin_s + 5)
+            if self._thread.is_alive():
+                raise PositionLost("The tower did not brake in time. Lighten the computer's load, then home it.")
+        return Rest(self.read(), self._stepped_at)
+
+    def home(self, reach_deg: float) -> Rest:
+        settings = self._settings
+        slow = self._speed / LOCATE_SLOWDOWN
+        self._leave_switch(slow)
+        # No faster than allows a stop within the pull-off distance.
+        seek = min(self._speed, math.sqrt(2 * self._acceleration * settings.pull_off_deg / self.resolution_deg))
+        self._seek_switch(reach_deg + settings.pull_off_deg, seek)
+        self._leave_switch(slow)
+        # Switches close and open at different points, so the one that counts is always met from the same side.
+        tripped_at = self._seek_switch(settings.pull_off_deg + settings.home_margin_deg, slow)
+        self.start(tripped_at * self.resolution_deg + settings.direction * settings.pull_off_deg)
+        return self.wait()
+
+    def _tripped(self) -> bool:
+        # With a pull-up, gpiozero calls a closed contact active.
+        return bool(self._pins["home"].is_active) != self._settings.home_normally_closed
+
+    def _leave_switch(self, speed: float) -> None:
+        settings = self._settings
+        reach_deg = settings.direction * (settings.pull_off_deg + settings.home_margin_deg)
+        if self._run_until(lambda: not self._tripped(), reach_deg, speed) is None:
+            raise PositionLost(
+                f"The tower's home switch on GPIO{settings.home_pin} stays tripped. "
+                "Check its wire, home_normally_closed, and that the motor turns."
+            )
+
+    def _seek_switch(self, reach_deg: float, speed: float) -> int:
+        count = self._run_until(self._tripped, -self._settings.direction * reach_deg, speed)
+        if count is None:
+            raise PositionLost(
+                f"The tower did not meet its home switch within {reach_deg:g}°. "
+                "Unwind the cable; check the switch, direction, and that the motor turns."
+            )
+        return count
+
+    def _run_until(self, condition: Callable[[], bool], distance_deg: float, speed: float) -> int | None:
+        """Return the count at which `condition` first held, if it did."""
+        counts: list[int] = []
+
+        def watch() -> None:
+            if not counts and condition():
+                counts.append(self._count)
+                self._braking.set()
+
+        self._launch(round(distance_deg / self.resolution_deg), speed, watch)
+        self.wait()
+        self._waiter.sleep(self._settings.debounce_s)
+        return counts[0] if counts else None
+
+    def _launch(self, steps: int, speed: float, watch: Callable[[], None] | None = None) -> None:
+        self._braking.clear()
+        self._next_step_at = self._ends_at = time.monotonic()
+        self._thread = threading.Thread(target=self._run, args=(steps, speed, watch), name="tower-steps", daemon=True)
+        self._thread.start()
+
+    def _run(self, steps: int, speed: float, watch: Callable[[], None] | None) -> None:
+        try:
+            self._pins["dir"].value = steps > 0
+            self._hold()
+            self._pulse_train(abs(steps), 1 if steps > 0 else -1, speed, watch)
+        except Exception as error:  # handed to the caller's thread by `read`
+            self._failure = error
+
+    def _pulse_train(self, left: int, sign: int, speed: float, watch: Callable[[], None] | None) -> None:
+        step = self._pins["step"]
+        ramp_steps = math.ceil(speed**2 / (2 * self._acceleration))
+        done, due = 0, self._stepped_at
+        while True:
+            if watch:
+                watch()
+            if self._braking.is_set():
+                left = min(left, done, ramp_steps)
+            if not left:
+                return
+            interval_s = step_interval_s(min(max(done - 1, 0), left - 1), speed, self._acceleration)
+            # A motor cannot follow a long burst, so lost time beyond a few steps stays lost.
+            now = time.monotonic()
+            lag_s = self._settings.catch_up_steps / speed if done else 0.0
+            self._next_step_at = due = max(due + interval_s, now - lag_s)
+            self._ends_at = due + (0 if watch else (left - 1) / speed)
+            if due > now:
+                time.sleep(due - now)
+            step.on()
+            self._count += sign
+            self._hold()
+            step.off()
+            self._hold()
+            self._stepped_at = time.monotonic()
+            done, left = done + 1, left - 1
+
+    def _hold(self) -> None:
+        # Sleeping would take tens of times longer than a pulse.
+        until = time.perf_counter() + self._settings.pulse_s
+        while time.perf_counter() < until:
+            pass

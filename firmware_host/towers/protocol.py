@@ -1,0 +1,39 @@
+"""What `Tower` needs from a driver."""
+
+from typing import NamedTuple, Protocol
+
+
+class Rest(NamedTuple):
+    """Where a motor stands, and a monotonic time by which it had stopped."""
+
+    angle_deg: float
+    since: float
+
+
+class Motor(Protocol):
+    """Counts degrees from an origin and in a sense of its own. Any `InstrumentError` voids the count."""
+
+    identity: str
+    resolution_deg: float
+
+    def open(self) -> None: ...
+
+    def close(self) -> None:
+        """Release the hardware. Never raises."""
+
+    def recover(self) -> float:
+        """Clear any fault, so that the motor can move, and return its count."""
+
+    def read(self) -> float:
+        """Return the count of a motor that should be at rest."""
+
+    def home(self, reach_deg: float) -> Rest:
+        """Find the switch, which is at most `reach_deg` away, and rest just clear of it."""
+
+    def start(self, angle_deg: float) -> None: ...
+
+    def wait(self) -> Rest:
+        """Wait for the end of the move that `start` began."""
+
+    def stop(self) -> Rest:
+        """Brake. Does not use the caller's waiter, which may be raising."""

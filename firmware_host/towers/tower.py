@@ -1,0 +1,183 @@
+"""What all towers share: limits, direction, settling, and knowing whether the position is known."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from firmware_host.errors import InstrumentError, OutOfRange, PositionLost
+from firmware_host.towers.protocol import Motor, Rest
+from firmware_host.towers.settings import TowerSettings
+from firmware_host.waiting import Waiter
+
+ROUNDING_DEG = 0.002  # controllers report three decimals
+
+
+class Tower:
+    """One axis, for use by one thread. Any `InstrumentError` leaves the position unknown."""
+
+    def __init__(self, settings: TowerSettings, motor: Motor, waiter: Waiter) -> None:
+        self.settings = settings
+        self._motor, self._waiter = motor, waiter
+        self._is_open = False
+        self._rest = Rest(0.0, -math.inf)
+        # These three are in the motor's own degrees.
+        self._zero_deg: float | None = None
+        self._home_deg: float | None = None
+        self._target_deg: float | None = None
+
+    @property
+    def identity(self) -> str:
+        return self._motor.identity
+
+    @property
+    def resolution_deg(self) -> float:
+        """The size of one step. Valid after `open`."""
+        return self._motor.resolution_deg
+
+    @property
+    def can_home(self) -> bool:
+        return self.settings.homing
+
+    @property
+    def position_deg(self) -> float | None:
+        """The angle last read back, unwrapped, or None if it is unknown."""
+        return None if self._zero_deg is None else self._known_position_deg()
+
+    def open(self) -> None:
+        """Connect. The position is unknown until `home` or `set_zero`."""
+        self.close()
+        try:
+            self._motor.open()
+        except BaseException:
+            self._motor.close()
+            raise
+        self._is_open = True
+
+    def close(self) -> None:
+        """Stop and release the motor. Never raises."""
+        self.stop()
+        self._motor.close()
+        self._is_open = False
+        self._forget()
+
+    def home(self) -> None:
+        """Find the switch, and settle at `min_deg`."""
+        settings = self.settings
+        if not self.can_home:
+            raise OutOfRange("The tower has no home switch (homing = false). Aim it and set zero instead.")
+        self._prepare()
+        reach_deg = settings.max_deg - settings.min_deg + settings.offset_deg
+        if self._home_deg is not None:
+            # Going back by count first keeps a dead switch, or a cam met a turn early, from winding the cable.
+            self._start(self._home_deg)
+            self._finish()
+            reach_deg = 0.0
+        self._forget()
+        with self._guard():
+            self._rest = self._motor.home(reach_deg + settings.home_margin_deg)
+        self._home_deg = self._rest.angle_deg
+        self._zero_deg = self._home_deg + settings.direction * (settings.offset_deg - settings.min_deg)
+        self.start_move(settings.min_deg)
+        self.finish_move()
+
+    def set_zero(self) -> None:
+        """Call the present position 0°."""
+        self._prepare()
+        self._zero_deg = self._rest.angle_deg
+
+    def jog(self, delta_deg: float) -> None:
+        """Turn by `delta_deg` and settle. With the position unknown, the person aiming must watch the cable."""
+        travel_deg = self.settings.max_deg - self.settings.min_deg
+        if not abs(delta_deg) <= travel_deg:
+            raise OutOfRange(f"A jog of {delta_deg:g}° exceeds the tower's travel of {travel_deg:g}°. Jog less.")
+        self._prepare()
+        if self.position_deg is not None:
+            self._check_range(self.position_deg + delta_deg, self.resolution_deg / 2)
+        self._start(self._rest.angle_deg + self.settings.direction * delta_deg)
+        self._finish()
+        self._settle()
+
+    def start_move(self, position_deg: float) -> None:
+        """Set off and return at once."""
+        self._check_range(position_deg, 1e-9)
+        self._finish()
+        self._start(self._known_zero_deg() + self.settings.direction * position_deg)
+
+    def finish_move(self) -> float:
+        """Return the position read back, once the antenna has stopped and settled."""
+        self._finish()
+        self._settle()
+        return self._known_position_deg()
+
+    def confirm(self) -> None:
+        """Raise unless the tower has stood where `finish_move` left it. Call it between a sweep and the next move."""
+        self._known_zero_deg()
+        with self._guard():
+            moved_deg = abs(self._motor.read() - self._rest.angle_deg)
+            if moved_deg > self.resolution_deg / 2 + ROUNDING_DEG:
+                raise PositionLost(f"The tower moved {moved_deg:.3g}° while it should have stood. Home it or set zero.")
+
+    def stop(self) -> None:
+        """Brake now. Never raises: if the count did not survive, the position becomes unknown."""
+        if self._is_open:
+            with suppress(InstrumentError), self._guard():
+                rest = self._motor.stop()
+                if self._target_deg is not None:
+                    self._rest, self._target_deg = rest, None
+
+    def _prepare(self) -> None:
+        """Bring the motor to a usable rest, keeping the position only if it still holds."""
+        self.stop()
+        with suppress(PositionLost):
+            self.confirm()
+        if self._zero_deg is None:
+            with self._guard():
+                self._rest = Rest(self._motor.recover(), time.monotonic())
+
+    def _start(self, target_deg: float) -> None:
+        if abs(target_deg - self._rest.angle_deg) >= self.resolution_deg / 2:
+            with self._guard():
+                self._target_deg = target_deg
+                self._motor.start(target_deg)
+
+    def _finish(self) -> None:
+        if self._target_deg is None:
+            return
+        with self._guard():
+            self._rest = self._motor.wait()
+            missed_deg, self._target_deg = abs(self._rest.angle_deg - self._target_deg), None
+            if missed_deg > self.resolution_deg + ROUNDING_DEG:
+                raise PositionLost(f"The tower stopped {missed_deg:.3g}° from its target. Free it, then home it.")
+
+    def _settle(self) -> None:
+        while (left_s := self._rest.since + self.settings.settle_s - time.monotonic()) > 0:
+            self._waiter.sleep(left_s)
+
+    def _check_range(self, position_deg: float, slack_deg: float) -> None:
+        low, high = self.settings.min_deg, self.settings.max_deg
+        if not low - slack_deg <= position_deg <= high + slack_deg:
+            raise OutOfRange(f"{position_deg:g}° is outside the tower's travel (min_deg {low:g}, max_deg {high:g}).")
+
+    def _known_zero_deg(self) -> float:
+        if self._zero_deg is None:
+            fix = "Home it." if self.can_home else "Aim the antenna at the probe and set zero."
+            raise PositionLost(f"The tower's position is unknown. {fix}")
+        return self._zero_deg
+
+    def _known_position_deg(self) -> float:
+        # Adding 0.0 turns -0.0 into 0.0.
+        return round(self.settings.direction * (self._rest.angle_deg - self._known_zero_deg()), 6) + 0.0
+
+    def _forget(self) -> None:
+        self._zero_deg = self._home_deg = self._target_deg = None
+
+    @contextmanager
+    def _guard(self) -> Iterator[None]:
+        if not self._is_open:
+            raise InstrumentError("The tower is not connected. Open it first.")
+        try:
+            yield
+        except InstrumentError:
+            self._forget()
+            raise
