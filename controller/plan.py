@@ -1,0 +1,168 @@
+"""Turn an order into bands and tower positions, or refuse it before anything moves."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+from pydantic import BaseModel, ConfigDict
+
+from controller.errors import Refusal
+from controller.orders import Measurement
+from controller.settings import Settings
+from controller.units import show_hz
+from correction import bandwidth_for_aperture_hz
+from firmware_host import Band, TowerSettings
+
+DEFAULT_POINTS = 201  # the gate paper's K: more gained nothing in its offices (section 3.3)
+DEFAULT_BANDWIDTH_HZ = 1e9
+MIN_CHOSEN_BANDWIDTH_HZ = 20e6
+JSON_BYTES_PER_POINT = 50
+SLACK_DEG = 1e-6
+MIN_PERIOD_S = 32e-9  # of 1/Δf; below it even a small room's echoes wrap onto the direct path
+
+
+@dataclass(frozen=True)
+class Abilities:
+    """What the instruments said of themselves. Before they have answered, anything is taken to be possible."""
+
+    min_hz: float = 1e3
+    max_hz: float = 1e12
+    max_points: int = 1_000_000
+    resolution_deg: float = 0.0
+
+
+class Plan(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    bandwidths_hz: list[float]  # one for each frequency of the order
+    bands: list[Band]
+    positions_deg: list[float]  # of the tower, in the order of measuring
+
+    @property
+    def points(self) -> int:
+        return sum(band.points for band in self.bands)
+
+    def duration_s(self, settings: Settings, done: int = 0) -> float:
+        """How long the sweeps after the first `done` should take."""
+        left = self.positions_deg[max(done - 1, 0) :]
+        moving_s = sum(settings.tower.move_time_s(abs(b - a)) for a, b in pairwise(left))
+        return moving_s + (len(self.positions_deg) - done) * self.points * settings.vna.point_time_s
+
+
+def make_plan(order: Measurement, settings: Settings, abilities: Abilities, usual_hz: float | None = None) -> Plan:
+    """`usual_hz` is the bandwidth to aim for when the order names none."""
+    bandwidths_hz = [_bandwidth_hz(order, f_hz, settings, abilities, usual_hz) for f_hz in order.frequencies_hz]
+    needed = math.ceil(max(bandwidths_hz) * MIN_PERIOD_S) + 1
+    if order.points and order.points < needed:
+        raise Refusal(
+            f"points: {order.points} are too few for a room's delays over this bandwidth; use {needed} or more"
+        )
+    points = order.points or max(DEFAULT_POINTS, 2 * needed - 1)
+    plan = Plan(
+        bandwidths_hz=bandwidths_hz,
+        bands=_bands(order.frequencies_hz, bandwidths_hz, points, abilities.max_points),
+        positions_deg=_positions_deg(order, settings, abilities),
+    )
+    _check_size(plan, settings, abilities)
+    return plan
+
+
+def usable_range_hz(frequency_hz: float, settings: Settings, abilities: Abilities) -> tuple[float, float]:
+    """The stretch around a frequency in which the kit can and may transmit."""
+    allowed = settings.limits.allowed_bands or [(abilities.min_hz, abilities.max_hz)]
+    ranges = [(max(low, abilities.min_hz), min(high, abilities.max_hz)) for low, high in allowed]
+    around = [(low, high) for low, high in ranges if low <= frequency_hz <= high]
+    if around:
+        return max(around, key=lambda limits: min(frequency_hz - limits[0], limits[1] - frequency_hz))
+    if abilities.min_hz <= frequency_hz <= abilities.max_hz:
+        where = "the kit's allowed bands (" + ", ".join(f"{show_hz(a)} to {show_hz(b)}" for a, b in allowed) + ")"
+    else:
+        where = f"the VNA's range ({show_hz(abilities.min_hz)} to {show_hz(abilities.max_hz)})"
+    fix = _unit_hint(frequency_hz) or "choose a frequency inside"
+    raise Refusal(f"frequencies_hz: {show_hz(frequency_hz)} is outside {where}; {fix}")
+
+
+def _unit_hint(frequency_hz: float) -> str | None:
+    if frequency_hz >= 1e5:
+        return None
+    meant_hz = frequency_hz * (1e9 if frequency_hz < 100 else 1e6)
+    return f"the unit is Hz: for {show_hz(meant_hz)} write {meant_hz:g}"
+
+
+def _bandwidth_hz(
+    order: Measurement, frequency_hz: float, settings: Settings, abilities: Abilities, usual_hz: float | None
+) -> float:
+    low_hz, high_hz = usable_range_hz(frequency_hz, settings, abilities)
+    room_hz = 2 * min(frequency_hz - low_hz, high_hz - frequency_hz)
+    if order.bandwidth_hz:
+        field, bandwidth_hz = "bandwidth_hz", order.bandwidth_hz
+    elif order.aperture_m:
+        field, bandwidth_hz = "aperture_m", bandwidth_for_aperture_hz(order.aperture_m)
+    elif room_hz >= MIN_CHOSEN_BANDWIDTH_HZ:
+        return min(usual_hz or DEFAULT_BANDWIDTH_HZ, room_hz, frequency_hz)
+    else:
+        field, bandwidth_hz = "frequencies_hz", MIN_CHOSEN_BANDWIDTH_HZ
+    if bandwidth_hz > room_hz + 1:
+        fix = _unit_hint(frequency_hz) or f"give a bandwidth_hz of at most {room_hz:g}, or a frequency further inside"
+        raise Refusal(
+            f"{field}: a band of {show_hz(bandwidth_hz)} around {show_hz(frequency_hz)} leaves the range in which "
+            f"this kit can and may sweep ({show_hz(low_hz)} to {show_hz(high_hz)}); {fix}"
+        )
+    return bandwidth_hz
+
+
+def _bands(frequencies_hz: list[float], bandwidths_hz: list[float], points: int, max_points: int) -> list[Band]:
+    """Bands that overlap become one, on the finer of their grids, so that nothing is swept twice."""
+    wanted = [
+        Band(round(f - b / 2), round(f + b / 2), points) for f, b in zip(frequencies_hz, bandwidths_hz, strict=True)
+    ]
+    bands: list[Band] = []
+    for band in sorted(wanted, key=lambda band: band.start_hz):
+        if bands and band.start_hz <= bands[-1].stop_hz:
+            last = bands[-1]
+            step_hz = min((b.stop_hz - b.start_hz) / (b.points - 1) for b in (last, band))
+            stop_hz = max(last.stop_hz, band.stop_hz)
+            joined = Band(last.start_hz, stop_hz, round((stop_hz - last.start_hz) / step_hz) + 1)
+            if joined.points <= min(max_points, last.points + band.points):
+                bands[-1] = joined
+                continue
+        bands.append(band)
+    return bands
+
+
+def _positions_deg(order: Measurement, settings: Settings, abilities: Abilities) -> list[float]:
+    """Always ascending: each angle is then met from the same side, and play in the gears cancels."""
+    if order.step_deg < abilities.resolution_deg - SLACK_DEG:
+        raise Refusal(
+            f"step_deg: {order.step_deg:g}° is finer than the motor's step; use {abilities.resolution_deg:.4g}° or more"
+        )
+    last_deg = 360 - 2 * SLACK_DEG
+    if order.stop_deg is not None:
+        last_deg = min(order.stop_deg - order.start_deg + SLACK_DEG, last_deg)
+    if last_deg >= order.step_deg * settings.limits.max_sweeps:
+        raise Refusal(f"step_deg: the plan has over {settings.limits.max_sweeps:,} sweeps; use a larger step")
+    count = math.floor(last_deg / order.step_deg) + 1
+    return sorted(position_deg(order.start_deg + n * order.step_deg, settings.tower) for n in range(count))
+
+
+def position_deg(angle_deg: float, tower: TowerSettings) -> float:
+    """The lowest position within the travel that points the antenna this way."""
+    position = round(angle_deg + 360 * math.ceil((tower.min_deg - SLACK_DEG - angle_deg) / 360), 6)
+    if position > tower.max_deg + SLACK_DEG:
+        raise Refusal(
+            f"start_deg, stop_deg: {angle_deg:g}° is beyond the tower's travel; "
+            f"keep them within {tower.min_deg:g}° to {tower.max_deg:g}°"
+        )
+    return min(max(position, tower.min_deg), tower.max_deg)
+
+
+def _check_size(plan: Plan, settings: Settings, abilities: Abilities) -> None:
+    if max(band.points for band in plan.bands) > abilities.max_points:
+        raise Refusal(f"points: the VNA sweeps at most {abilities.max_points:,}; ask for fewer")
+    if plan.points * JSON_BYTES_PER_POINT > settings.mqtt.max_message_bytes:
+        raise Refusal(f"points: {plan.points:,} for each angle do not fit in one message; ask for fewer")
+    if plan.points * len(plan.positions_deg) > settings.limits.max_samples:
+        raise Refusal(
+            f"the plan is too large: {len(plan.positions_deg):,} sweeps of {plan.points:,} points, but the limit is "
+            f"{settings.limits.max_samples:,} samples; use a larger step_deg, or fewer frequencies_hz or points"
+        )

@@ -1,0 +1,151 @@
+"""Every question and change that the daemon puts to its database."""
+
+import json
+import sqlite3
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from controller.store.database import Database
+from controller.store.records import Outgoing, Run, StoredSweep, now_text
+from firmware_host import Sweep
+
+STORE_NAME = "quietzone.db"
+
+
+def _dump(value: Any) -> str:
+    return json.dumps(value, allow_nan=False, separators=(",", ":"))
+
+
+class Store:
+    def __init__(self, folder: Path, *, create: bool = False) -> None:
+        self.folder = folder
+        self.db = Database(folder / STORE_NAME, create=create)
+        self.transaction = self.db.transaction
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.db.close()
+
+    def recall(self, key: str) -> Any:
+        rows = self.db.execute("SELECT value FROM memory WHERE key = ?", key)
+        return json.loads(rows[0]["value"]) if rows else None
+
+    def remember(self, key: str, value: Any) -> None:
+        if self.recall(key) != value:  # spare the SD card
+            self.db.execute("INSERT OR REPLACE INTO memory VALUES (?, ?)", key, _dump(value))
+
+    def seen_order(self, order_id: str) -> tuple[str, dict[str, Any]] | None:
+        """The digest of the order that had this id, and the reply that it got."""
+        rows = self.db.execute("SELECT digest, reply FROM orders WHERE id = ?", order_id)
+        return (rows[0]["digest"], json.loads(rows[0]["reply"])) if rows else None
+
+    def note_order(self, order_id: str, digest: str, reply: dict[str, Any]) -> None:
+        self.db.execute("INSERT OR REPLACE INTO orders VALUES (?, ?, ?)", order_id, digest, _dump(reply))
+
+    def add_run(self, order: dict[str, Any], plan: dict[str, Any] | None, state: str = "queued") -> None:
+        self.db.execute(
+            "INSERT INTO runs (id, action, state, created_at, order_json, plan) VALUES (?, ?, ?, ?, ?, ?)",
+            *(order["id"], order["action"], state, now_text(), _dump(order), _dump(plan)),
+        )
+
+    def run(self, run_id: str) -> Run | None:
+        return self._first_run("id = ?", run_id)
+
+    def oldest_run(self, state: str) -> Run | None:
+        return self._first_run("state = ? ORDER BY number", state)
+
+    def newest_calibration(self, states: tuple[str, ...], before: int = 2**62) -> Run | None:
+        where = "action = 'calibrate' AND number < ? AND state IN (SELECT value FROM json_each(?)) ORDER BY number DESC"
+        return self._first_run(where, before, _dump(states))
+
+    def _first_run(self, where: str, *values: Any) -> Run | None:
+        columns = "number, id, state, created_at, order_json, plan, facts"
+        for row in self.db.execute(f"SELECT {columns} FROM runs WHERE {where} LIMIT 1", *values):
+            order, plan, facts = (json.loads(row[name]) for name in ("order_json", "plan", "facts"))
+            return Run(row["number"], row["id"], row["state"], row["created_at"], order, plan, facts)
+        return None
+
+    def run_ids(self, state: str) -> list[str]:
+        return [row["id"] for row in self.db.execute("SELECT id FROM runs WHERE state = ? ORDER BY number", state)]
+
+    def move_run(self, run_id: str, old: str, new: str) -> bool:
+        """False if the run was no longer in the old state, as after an abort."""
+        return bool(
+            self.db.execute("UPDATE runs SET state = ? WHERE id = ? AND state = ? RETURNING 1", new, run_id, old)
+        )
+
+    def set_plan(self, run_id: str, plan: dict[str, Any]) -> None:
+        self.db.execute("UPDATE runs SET plan = ? WHERE id = ?", _dump(plan), run_id)
+
+    def add_facts(self, run_id: str, facts: dict[str, Any]) -> None:
+        self.db.execute("UPDATE runs SET facts = json_patch(facts, ?) WHERE id = ?", _dump(facts), run_id)
+
+    def end_run(self, run_id: str, state: str, **fields: Any) -> None:
+        """Store the result and queue its message, unless the run has ended already."""
+        result = {"run": run_id, "state": state, "patterns": [], **fields}
+        with self.transaction():
+            if self.db.execute(
+                "UPDATE runs SET state = ?, result = ?, ended_at = ? WHERE id = ? AND result IS NULL RETURNING 1",
+                *(state, _dump(result), now_text(), run_id),
+            ):
+                self.send_result(run_id)
+
+    def result(self, run_id: str) -> dict[str, Any] | None:
+        rows = self.db.execute("SELECT result FROM runs WHERE id = ? AND result IS NOT NULL", run_id)
+        return json.loads(rows[0]["result"]) if rows else None
+
+    def add_sweep(self, run_id: str, sweep: StoredSweep, kind: str = "planned") -> None:
+        """A planned sweep and its message are committed together."""
+        with self.transaction():
+            if self.db.execute("SELECT 1 FROM runs WHERE id = ? AND state = 'aborted'", run_id):
+                return  # nothing follows a result
+            (row,) = self.db.execute(
+                "INSERT INTO sweeps"
+                " (run, kind, sweep_index, sweep_count, angle_deg, taken_at, points, frequency_hz, s21)"
+                " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING number",
+                *(run_id, kind, sweep.index, sweep.count, sweep.angle_deg, sweep.taken_at),
+                _dump([len(band.s21) for band in sweep.bands]),
+                np.concatenate([band.frequency_hz for band in sweep.bands]).astype("<f8").tobytes(),
+                np.concatenate([band.s21 for band in sweep.bands]).astype("<c16").tobytes(),
+            )
+            if kind == "planned":
+                self.db.execute("INSERT INTO outbox (run, sweep) VALUES (?, ?)", run_id, row["number"])
+
+    def sweeps(self, run_id: str, kind: str = "planned", *, first: int = 0, limit: int = -1) -> list[StoredSweep]:
+        sql = "SELECT * FROM sweeps WHERE run = ? AND kind = ? AND sweep_index >= ? ORDER BY sweep_index LIMIT ?"
+        return [_sweep(row) for row in self.db.execute(sql, run_id, kind, first, limit)]
+
+    def sweep(self, number: int) -> StoredSweep | None:
+        return next(map(_sweep, self.db.execute("SELECT * FROM sweeps WHERE number = ?", number)), None)
+
+    def sweep_indices(self, run_id: str) -> set[int]:
+        rows = self.db.execute("SELECT sweep_index FROM sweeps WHERE run = ? AND kind = 'planned'", run_id)
+        return {row["sweep_index"] for row in rows}
+
+    def send_result(self, run_id: str) -> None:
+        self.db.execute("INSERT INTO outbox (run) VALUES (?)", run_id)
+
+    def outbox(self, after: int, limit: int) -> list[Outgoing]:
+        rows = self.db.execute("SELECT * FROM outbox WHERE number > ? ORDER BY number LIMIT ?", after, limit)
+        return [Outgoing(*row) for row in rows]
+
+    def unsent(self) -> int:
+        return int(self.db.execute("SELECT count(*) FROM outbox")[0][0])
+
+    def mark_sent(self, message: Outgoing) -> None:
+        with self.transaction():
+            self.db.execute("DELETE FROM outbox WHERE number = ?", message.number)
+            if message.sweep is None:
+                self.db.execute("UPDATE runs SET delivered = 1 WHERE id = ?", message.run)
+
+
+def _sweep(row: sqlite3.Row) -> StoredSweep:
+    joins = np.cumsum(json.loads(row["points"]))[:-1]
+    axes = np.split(np.frombuffer(row["frequency_hz"], "<f8"), joins)
+    traces = np.split(np.frombuffer(row["s21"], "<c16"), joins)
+    bands = [Sweep(axis, trace) for axis, trace in zip(axes, traces, strict=True)]
+    return StoredSweep(row["sweep_index"], row["sweep_count"], row["angle_deg"], bands, row["taken_at"])

@@ -1,0 +1,33 @@
+"""Frequencies and durations as people type and read them."""
+
+import math
+import re
+from decimal import Decimal
+
+from controller.errors import Refusal, shorten
+
+_FREQUENCY = re.compile(r"\s*\+?((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?)\s*([kmg]?)(?:hz)?\s*", re.IGNORECASE)
+_EXPONENTS = {"": 0, "k": 3, "m": 6, "g": 9}
+
+
+def parse_hz(text: str | float) -> float:
+    """Read `4GHz`, `2450 MHz` or `4e9`."""
+    match = _FREQUENCY.fullmatch(str(text))
+    # Decimal keeps 4.1 GHz from becoming 4099999999.9999995 Hz.
+    value_hz = float(Decimal(match[1]).scaleb(_EXPONENTS[match[2].lower()])) if match else 0.0
+    if not 0 < value_hz < math.inf:
+        raise Refusal(f"{shorten(text)} is not a frequency above zero; write it like 2.45GHz, 2450MHz or 2.45e9")
+    return value_hz
+
+
+def show_hz(value_hz: float) -> str:
+    for scale, unit in ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz")):
+        if abs(value_hz) >= scale:
+            return f"{value_hz / scale:.6g} {unit}"
+    return f"{value_hz:.6g} Hz"
+
+
+def show_duration(duration_s: float) -> str:
+    if duration_s < 90:
+        return f"{duration_s:.0f} s"
+    return f"{duration_s / 60:.1f} min" if duration_s < 5400 else f"{duration_s / 3600:.1f} h"

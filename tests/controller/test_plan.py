@@ -1,0 +1,61 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from controller.errors import Refusal
+from controller.orders import parse_order
+from controller.plan import Abilities, make_plan
+from controller.settings import Settings
+
+ABILITIES = Abilities(min_hz=5e3, max_hz=20e9, max_points=4001, resolution_deg=0.05)
+
+
+def plan(tower=None, limits=None, **fields):
+    settings = Settings(
+        kit="k",
+        vna={"driver": "anritsu", "address": "TCPIP::127.0.0.1::INSTR"},
+        tower={"driver": "grbl", "address": "/dev/null", **(tower or {})},
+        limits=limits or {},
+    )
+    return make_plan(parse_order({"id": "a", "action": "scan", "frequencies_hz": [4e9]} | fields), settings, ABILITIES)
+
+
+def test_the_aperture_sets_the_bandwidth():
+    assert plan(aperture_m=0.1).bandwidths_hz == pytest.approx([1e9], rel=0.01)
+
+
+def test_a_chosen_bandwidth_shrinks_to_the_allowed_band():
+    (band,) = plan(limits={"allowed_bands": [["3.8GHz", "5GHz"]]}).bands
+    assert (band.start_hz, band.stop_hz) == (3.8e9, 4.2e9)
+
+
+def test_overlapping_bands_are_swept_once():
+    (band,) = plan(frequencies_hz=[4e9, 6e9, 8e9, 10e9], bandwidth_hz=3e9).bands
+    assert (band.start_hz, band.stop_hz, band.points) == (2.5e9, 11.5e9, 601)
+
+
+@given(st.floats(-400, 0), st.floats(0.5, 120), st.floats(-360, 360))
+def test_a_full_turn_stays_within_the_travel(min_deg, step_deg, start_deg):
+    tower = {"min_deg": min_deg, "max_deg": min_deg + 360}
+    positions_deg = plan(tower, step_deg=step_deg, start_deg=start_deg).positions_deg
+    assert positions_deg == sorted(set(positions_deg))
+    assert min_deg <= positions_deg[0]
+    assert positions_deg[-1] <= min_deg + 360
+    assert len(positions_deg) * step_deg == pytest.approx(360, abs=step_deg)
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"frequencies_hz": [4]}, "frequencies_hz: 4 Hz is outside the VNA's range.*for 4 GHz write 4e"),
+        ({"frequencies_hz": [19.9e9], "bandwidth_hz": 1e9}, "bandwidth_hz: .*at most 2e"),
+        ({"limits": {"allowed_bands": [["2GHz", "3GHz"]]}}, "outside the kit's allowed bands"),
+        ({"step_deg": 0.01}, "step_deg: .*finer than the motor's"),
+        ({"step_deg": 0.05, "points": 4001}, "too large"),
+        ({"points": 5001}, "points: the VNA sweeps at most 4,001"),
+        ({"tower": {"max_deg": 180}}, "185° is beyond the tower's travel"),
+    ],
+)
+def test_what_the_kit_cannot_do_is_refused(fields, message):
+    with pytest.raises(Refusal, match=message):
+        plan(**fields)
