@@ -1,0 +1,57 @@
+"""The command line. Commands import what they need when they run, so that each starts quickly."""
+
+import os
+import sys
+from collections.abc import Callable
+
+# Our matrices are small: more threads only fight over a Pi's cores. It must be set before numpy loads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import typer
+
+from controller import __version__
+from controller.cli import kit, offline, remote, simulated
+from controller.cli.output import emit_json
+from controller.errors import Failure, Refusal
+from correction import InputError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Try it": (simulated.demo, simulated.simulate),
+    "Recorded scans": (offline.correct, offline.calibrate),
+    "On the kit": (kit.serve, kit.report),
+    "Order from a kit": (remote.scan,),
+}
+for panel, commands in COMMANDS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"quietzone {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(_: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version.")) -> None:
+    """Measure an antenna's pattern in an ordinary room, and remove the room in software."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="quietzone")
+    except (Refusal, InputError) as error:
+        _fail(str(error), 2)
+    except (FileNotFoundError, FileExistsError, NotADirectoryError, IsADirectoryError, PermissionError) as error:
+        _fail(f"{error.filename}: {error.strerror}; check the path", 2)
+    except (Failure, OSError) as error:
+        _fail(str(error), 1)
+
+
+def _fail(message: str, code: int) -> None:
+    print(f"error: {message}", file=sys.stderr)
+    if "--json" in sys.argv:
+        emit_json({"ok": False, "error": message})
+    sys.exit(code)

@@ -1,0 +1,75 @@
+"""Order a run and follow it with a progress bar."""
+
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+from controller.cli.output import tell
+from controller.mqtt.client import KitClient
+from controller.reporting import report_run
+from controller.settings import Settings
+from controller.units import show_duration
+from correction import Reference
+
+
+class Followed(NamedTuple):
+    result: dict[str, Any]
+    report: Path | None
+    ordered_at: float  # on the monotonic clock
+    ended_at: float
+
+
+def reference_field(reference: Reference, frequencies_hz: list[float]) -> list[dict[str, Any]]:
+    """The cuts that an order needs, as it carries them."""
+    cuts = []
+    for frequency_hz in dict.fromkeys(frequencies_hz):
+        angles_deg = min(reference.cuts, key=lambda cut: abs(cut.frequency_hz - frequency_hz)).angles_deg
+        level_db = reference.level_db(frequency_hz, angles_deg)
+        cuts.append({"frequency_hz": frequency_hz, "angles_deg": angles_deg.tolist(), "level_db": level_db.tolist()})
+    return cuts
+
+
+def follow_order(settings: Settings, order: dict[str, Any], out: Path | None) -> Followed:
+    if out:
+        out.mkdir(parents=True, exist_ok=True)  # better to fail now than after the scan
+    with KitClient(settings.mqtt, settings.kit, run=order["id"]) as client:
+        client.wait_online()
+        ordered_at = time.monotonic()
+        reply = client.order(order)
+        try:
+            result = _show_progress(client, order["id"], reply)
+        except KeyboardInterrupt:
+            tell(f"The kit carries on with {order['id']}; an abort order stops it.")
+            raise
+        ended_at = time.monotonic()
+    sweeps = list(client.sweeps.values())
+    report = report_run(out, result, sweeps) if out and result["state"] == "done" else None
+    return Followed(result, report, ordered_at, ended_at)
+
+
+def _show_progress(client: KitClient, run_id: str, reply: dict[str, Any]) -> dict[str, Any]:
+    columns = (TextColumn(run_id), BarColumn(), MofNCompleteColumn(), TextColumn("{task.description}", markup=False))
+    with Progress(*columns, console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False) as bar:
+        task = bar.add_task("", total=reply.get("sweeps"))
+        told = None
+
+        def update() -> None:
+            nonlocal told
+            state, progress = client.status.get("state"), client.status.get("progress", {})
+            if (fault := client.status.get("fault")) and fault != told:
+                tell(f"The kit reports: {fault}")
+            told = fault
+            if state != "scanning":
+                bar.update(task, description=f"the kit is {state}")
+            elif progress.get("run") == run_id:
+                left = f"{show_duration(progress['time_left_s'])} left"
+                bar.update(task, total=progress["count"], completed=progress["done"], description=left)
+            else:
+                bar.update(task, description="queued" if run_id in client.status.get("queue", ()) else "correcting")
+
+        result = client.follow(update)
+        bar.update(task, completed=len(client.sweeps) or None, description=result["state"])
+    return result

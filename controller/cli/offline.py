@@ -1,0 +1,65 @@
+"""Commands on recorded scans. They need no kit."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import correction
+from controller.cli import options as opt
+from controller.cli.output import emit_json, show_result
+from controller.errors import Refusal
+
+Input = Annotated[Path, typer.Argument(metavar="INPUT", help="A recorded scan.")]
+
+
+def correct(
+    source: Input,
+    freq: opt.Frequencies,
+    bandwidth: opt.Bandwidth = None,
+    aperture: opt.Aperture = None,
+    method: opt.Method = correction.DEFAULT_METHOD,
+    calibration: Annotated[Path | None, typer.Option(metavar="FILE", help="From `calibrate`, for the gate.")] = None,
+    reference: opt.ReferenceFile = None,
+    out: opt.ReportFolder = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Remove the room from a recorded scan."""
+    scan = correction.load_scan(source)
+    site = correction.load_calibration(calibration) if calibration else None
+    known = correction.load_reference(reference) if reference else None
+    patterns = [
+        correction.correct(
+            scan, f_hz, method=method, bandwidth_hz=bandwidth, aperture_m=aperture, calibration=site, reference=known
+        )
+        for f_hz in freq
+    ]
+    report = correction.write_report(out, patterns, [scan], title=source.name) if out else None
+    show_result({"patterns": [pattern.to_json() for pattern in patterns]}, report, as_json)
+
+
+def calibrate(
+    source: Input,
+    reference: Annotated[Path, typer.Option(metavar="FILE", help="The scanned antenna's known pattern.")],
+    freq: opt.Frequencies,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Where to save the calibration.")],
+    bandwidth: opt.Bandwidth = None,
+    aperture: opt.Aperture = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Find a site's time gate from the scan of a known antenna."""
+    if aperture is not None and bandwidth is None:
+        bandwidth = correction.bandwidth_for_aperture_hz(aperture)
+    elif bandwidth is None or aperture is not None:
+        raise Refusal("give either --bandwidth, or the antenna's size as --aperture")
+    if out.exists() and any(path.exists() and out.samefile(path) for path in (source, reference)):
+        raise Refusal(f"--out: {out} is one of the inputs; choose a new file")
+    scan, known = correction.load_scan(source), correction.load_reference(reference)
+    site = correction.calibrate(
+        scan, known, freq, bandwidth_hz=bandwidth, source=f"{source.name} against {reference.name}"
+    )
+    site.save(out)
+    if as_json:
+        emit_json(site.to_json())
+    else:
+        print(f"Gate: {site.gate_start_ns:.4g} to {site.gate_stop_ns:.4g} ns, saved in {out}")

@@ -1,0 +1,38 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.errors import Refusal
+from controller.units import parse_hz
+from correction import METHODS
+
+
+def hertz(text: str) -> float:
+    try:
+        return parse_hz(text)
+    except Refusal as error:
+        raise typer.BadParameter(str(error)) from None
+
+
+_FREQ = typer.Option("--freq", parser=hertz, metavar="F", help="A frequency, like 2.45GHz. Repeat it for more.")
+
+Frequencies = Annotated[list[float], _FREQ]
+AnyFrequencies = Annotated[list[float] | None, _FREQ]
+Bandwidth = Annotated[
+    float | None, typer.Option("--bandwidth", parser=hertz, metavar="B", help="The band around each frequency.")
+]
+Aperture = Annotated[
+    float | None, typer.Option("--aperture", metavar="M", help="The antenna's size in metres; sets the bandwidth.")
+]
+Method = Annotated[str, typer.Option("--method", metavar="M", help=f"One of {', '.join(METHODS)}.")]
+ReferenceFile = Annotated[Path | None, typer.Option("--reference", metavar="FILE", help="The antenna's known pattern.")]
+Step = Annotated[float, typer.Option("--step", metavar="DEG", help="The angle between sweeps.")]
+Config = Annotated[
+    Path, typer.Option("--config", metavar="KIT.toml", envvar="QUIETZONE_CONFIG", help="The kit's settings.")
+]
+ReportFolder = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Write the report into this folder.")]
+RunId = Annotated[str, typer.Argument(metavar="RUN", help="The run's id.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]

@@ -1,0 +1,48 @@
+"""What commands print: results to standard output, progress to standard error."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from controller.units import show_hz
+
+
+def emit_json(document: Any) -> None:
+    print(json.dumps(document, allow_nan=False))
+
+
+def tell(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def describe(pattern: dict[str, Any]) -> list[str]:
+    levels_db = pattern["level_db"]
+    lines = [
+        f"{show_hz(pattern['frequency_hz'])}: {pattern['method']} over {show_hz(pattern['bandwidth_hz'])}, "
+        f"{len(levels_db)} angles, peak at {pattern['angles_deg'][levels_db.index(max(levels_db))]:g}°"
+    ]
+    lines += [f"  warning ({warning['code']}): {warning['message']}" for warning in pattern["warnings"]]
+    if "error_db" in pattern:
+        lines.append(f"  error before correction {pattern['raw_error_db']:.1f} dB, after {pattern['error_db']:.1f} dB")
+    return lines
+
+
+def show_result(result: dict[str, Any], report: Path | None, as_json: bool) -> None:
+    """Exits with 1 for a run that did not end well."""
+    if as_json:
+        emit_json(result | ({"report": str(report)} if report else {}))
+    else:
+        if "run" in result:
+            print(f"Run {result['run']}: {result['state']}")
+        if "gate_start_ns" in result:
+            print(f"Gate: {result['gate_start_ns']:.4g} to {result['gate_stop_ns']:.4g} ns")
+        for pattern in result["patterns"]:
+            print(*describe(pattern), sep="\n")
+        if report:
+            print(f"Report: {report}")
+    if result.get("state", "done") != "done":
+        tell(f"error: {result.get('error', 'the run was aborted')}")
+        raise typer.Exit(1)

@@ -1,0 +1,99 @@
+"""The thread that hands measured runs to a worker process, oldest first, and stores their results."""
+
+import json
+import logging
+import os
+import subprocess
+import sys
+import threading
+from typing import Any
+
+from controller.board import Board
+from controller.settings import Settings
+from controller.store import Store, StoreError
+
+log = logging.getLogger(__name__)
+
+TIMEOUT_S = 1800.0
+ATTEMPTS = 2
+
+
+class Corrector:
+    def __init__(self, settings: Settings, store: Store, board: Board) -> None:
+        self._settings = settings
+        self._store = store
+        self._board = board
+        self._wake = threading.Event()
+        self._stopping = False
+        self._worker: subprocess.Popen[str] | None = None
+
+    def run(self) -> None:
+        with self._board.listening(self._wake):
+            while not self._stopping:
+                self._wake.clear()
+                try:
+                    if not self._step():
+                        self._wake.wait()
+                except (StoreError, OSError) as error:
+                    log.warning("cannot store a result yet: %s", error)
+                    self._wake.wait(self._settings.recovery.max_retry_s)
+        self._dismiss()
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._wake.set()
+        if worker := self._worker:
+            worker.kill()
+
+    def _step(self) -> bool:
+        run = self._store.oldest_run("correcting")
+        if run is None:
+            if self._board.progress:
+                self._hire()  # it loads its libraries while the tower still turns
+            else:
+                self._dismiss()
+            return False
+        fields = self._correct(run.id)
+        if not self._stopping:
+            self._store.end_run(run.id, **fields)
+            log.info("run %s: %s", run.id, fields.get("error", "done"))
+            self._board.announce()
+        return True
+
+    def _correct(self, run_id: str) -> dict[str, Any]:
+        why = "it was stopped"
+        for _ in range(ATTEMPTS):
+            if self._stopping:
+                break
+            worker = self._hire()
+            try:
+                answer, complaint = worker.communicate(run_id + "\n", timeout=TIMEOUT_S)
+                if worker.returncode == 0:
+                    return dict(json.loads(answer))
+                why = complaint.strip().rpartition("\n")[2] or f"exit {worker.returncode}"
+                log.warning("run %s: the correction crashed: %s", run_id, complaint or why)
+            except subprocess.TimeoutExpired:
+                why = f"it took over {TIMEOUT_S:.0f} s"
+            finally:
+                self._dismiss()
+        return {"state": "failed", "error": f"the correction failed: {why} (the sweeps are kept)"}
+
+    def _hire(self) -> "subprocess.Popen[str]":
+        if self._worker is None:
+            # -P keeps a stray `controller` folder in the working directory from being imported.
+            self._worker = subprocess.Popen(
+                [sys.executable, "-P", "-m", "controller.worker", str(self._store.folder)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                text=True,
+                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+                start_new_session=True,  # Ctrl-C is for the daemon
+            )
+        return self._worker
+
+    def _dismiss(self) -> None:
+        worker, self._worker = self._worker, None
+        if worker:
+            with worker:
+                worker.kill()

@@ -1,0 +1,82 @@
+"""Puts a kit together, and starts and stops its threads."""
+
+import fcntl
+import logging
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any, Self
+
+from controller.board import Board
+from controller.control import Control
+from controller.corrector import Corrector
+from controller.engine import Engine
+from controller.errors import Failure, Refusal
+from controller.mqtt.door import MqttDoor
+from controller.rig import Rig
+from controller.service import Service
+from controller.settings import Settings
+from controller.store import Store
+
+log = logging.getLogger(__name__)
+
+FIRST_LOOK_S = 8.0
+STOP_S = 30.0
+
+
+class Daemon:
+    """Runs while its `with` block does. `pin_factory` is gpiozero's, for towers on GPIO."""
+
+    def __init__(self, settings: Settings, pin_factory: Any = None) -> None:
+        self.crashed = threading.Event()
+        self._settings = settings
+        self._pin_factory = pin_factory
+        self._stack = ExitStack()
+
+    def __enter__(self) -> Self:
+        with ExitStack() as self._stack:
+            self._claim_folder()
+            store = self._stack.enter_context(Store(self._settings.data_dir, create=True))
+            board, self.control = Board(), Control()
+            self.service = Service(self._settings, store, board, self.control)
+            rig = Rig(self._settings, self.control, board, self._pin_factory)
+            engine = Engine(self._settings, store, board, self.control, rig)
+            corrector = Corrector(self._settings, store, board)
+            door = MqttDoor(self.service)
+            # They stop in the reverse order: the motor first, and the door last so that it can tell of it.
+            door_stack = self._stack.enter_context(ExitStack())
+            self._start(self._stack, "corrector", corrector.run, corrector.stop)
+            self._start(self._stack, "hardware", engine.run, self.control.stop)
+            engine.looked.wait(FIRST_LOOK_S)  # so that the first order is checked against the real instruments
+            self._start(door_stack, "mqtt", door.run, door.stop)
+            self._stack = self._stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def _claim_folder(self) -> None:
+        folder = self._settings.data_dir
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            lock = self._stack.enter_context((folder / "daemon.lock").open("a"))
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise Failure(f"another daemon is using {folder}; stop it first") from None
+        except OSError as error:
+            raise Refusal(
+                f"data_dir: cannot use {folder}: {error.strerror}; choose a folder this user may write"
+            ) from None
+
+    def _start(self, stack: ExitStack, name: str, run: Callable[[], None], stop: Callable[[], None]) -> None:
+        def guarded() -> None:
+            try:
+                run()
+            except Exception:
+                log.exception("the %s thread crashed", name)
+                self.crashed.set()
+
+        thread = threading.Thread(target=guarded, name=name, daemon=True)
+        thread.start()
+        stack.callback(thread.join, STOP_S)
+        stack.callback(stop)

@@ -1,0 +1,1 @@
+"""MQTT: the connection, the kit's door, and a client."""

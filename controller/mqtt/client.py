@@ -1,0 +1,128 @@
+"""Order from a kit, and follow a run to its result."""
+
+import json
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, Self
+
+from paho.mqtt.client import MQTTMessage
+
+from controller.errors import Failure, Refusal
+from controller.messages import SweepMessage, encode
+from controller.mqtt.session import BrokerError, Listener, Session, connect
+from controller.names import new_id, topic
+from controller.settings import MqttSettings
+from controller.store import StoredSweep
+
+Json = dict[str, Any]
+
+
+class KitClient:
+    """For one thread. `run` names the run whose sweeps and result are wanted."""
+
+    def __init__(self, settings: MqttSettings, kit: str, run: str | None = None) -> None:
+        self.status: Json = {}
+        self.sweeps: dict[int, StoredSweep] = {}
+        self.result: Json | None = None
+        self._settings = settings
+        self._kit = kit
+        self._run = run
+        self._replies: dict[str, Json | None] = {}
+        self._inbox: deque[MQTTMessage] = deque()
+        self._wake = threading.Event()
+        self._session: Session | None = None
+        self._missed_some = False
+        topics = [topic(kit, "reply"), topic(kit, "status")] + ([topic(kit, "runs", run, "+")] if run else [])
+        self._listener = Listener(topics, self._on_message, self._wake)
+
+    def __enter__(self) -> Self:
+        self._session = connect(self._settings, self._listener)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._session:
+            self._session.close()
+
+    def wait_online(self) -> Json:
+        """The kit's status. An order to an absent kit would wait at the broker, and run when nobody expects it."""
+        if not self._wait(lambda: self.status.get("state", "offline") != "offline", self._settings.timeout_s):
+            known = "is offline" if self.status else "has not been seen at this broker"
+            raise Failure(f"the kit {self._kit} {known}; start `quietzone serve` on it, and check its name")
+        return self.status
+
+    def order(self, fields: Json, timeout_s: float | None = None) -> Json:
+        """Send an order and return its reply. Raises Refusal if the kit says no."""
+        self.wait_online()
+        order_id = fields.get("id") or new_id(fields["action"])
+        self._send(fields | {"id": order_id})
+        self._replies[order_id] = None
+        self._wait(lambda: self._replies[order_id] is not None, timeout_s or self._settings.timeout_s)
+        reply = self._replies.pop(order_id)
+        if reply is None:
+            raise Failure(f"the kit {self._kit} did not reply to {order_id}; see whether it is running, and its log")
+        if not reply.get("ok"):
+            raise Refusal(reply.get("error", "the kit refused the order"))
+        self._missed_some |= bool(reply.get("duplicate"))
+        return reply
+
+    def follow(self, on_news: Callable[[], None] = lambda: None) -> Json:
+        """Wait for the run's result, through outages of the broker or the kit."""
+
+        def ended() -> bool:
+            on_news()
+            if self._missed_some and self._session:
+                self._missed_some = False
+                self._send({"id": new_id("result"), "action": "result", "run": self._run})
+            return self.result is not None
+
+        while not self._wait(ended, self._settings.timeout_s):
+            pass
+        assert self.result
+        return self.result
+
+    def _send(self, fields: Json) -> None:
+        if self._session:
+            self._session.publish(topic(self._kit, "cmd"), encode(fields))
+
+    def _on_message(self, message: MQTTMessage) -> None:
+        self._inbox.append(message)
+        self._wake.set()
+
+    def _wait(self, done: Callable[[], bool], timeout_s: float) -> bool:
+        deadline = time.monotonic() + timeout_s
+        while True:
+            self._wake.clear()
+            while self._inbox:
+                self._take(self._inbox.popleft())
+            if done():
+                return True
+            if (left_s := deadline - time.monotonic()) <= 0:
+                return False
+            self._reconnect()
+            self._wake.wait(min(left_s, self._settings.reconnect_s))
+
+    def _reconnect(self) -> None:
+        if self._session and self._session.lost:
+            self._session.close()
+            self._session = None
+            self.status = {"state": "offline"}
+        if self._session is None:
+            with suppress(BrokerError):
+                self._session = connect(self._settings, self._listener)
+                self._missed_some = True
+
+    def _take(self, message: MQTTMessage) -> None:
+        with suppress(ValueError, TypeError):  # anyone may publish anything
+            kind, fields = message.topic.rpartition("/")[2], dict(json.loads(message.payload))
+            if kind == "status":
+                self.status = fields
+            elif kind == "reply" and fields.get("id") in self._replies:
+                self._replies[fields["id"]] = fields
+            elif kind == "sweep":
+                sweep = SweepMessage.model_validate(fields).to_sweep()
+                self.sweeps[sweep.index] = sweep
+            elif kind == "result":
+                self.result = fields

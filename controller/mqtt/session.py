@@ -1,0 +1,179 @@
+"""One connection to the broker. It is never reused, so nothing waits in memory where the store cannot see it."""
+
+import logging
+import socket
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+
+from controller.errors import Failure
+from controller.settings import MqttSettings
+
+log = logging.getLogger(__name__)
+
+SESSION_EXPIRY_S = 30 * 86_400
+VERSIONS = {
+    "auto": (MQTTProtocolVersion.MQTTv5, MQTTProtocolVersion.MQTTv311),
+    "5": (MQTTProtocolVersion.MQTTv5,),
+    "3.1.1": (MQTTProtocolVersion.MQTTv311,),
+}
+
+
+class BrokerError(Failure):
+    pass
+
+
+class _WrongVersion(BrokerError):
+    """Perhaps: an old broker may refuse MQTT 5, hang up on it, or say nothing."""
+
+
+@dataclass(frozen=True)
+class Listener:
+    """Who connects, and what for."""
+
+    topics: Sequence[str]
+    on_message: Callable[[MQTTMessage], None]  # on the network thread; the message is confirmed when it returns
+    wake: threading.Event  # set on each confirmation, and when the link drops
+    client_id: str = ""  # with one, the broker keeps messages while we are away
+    will: tuple[str, bytes] | None = None
+
+
+class Session:
+    def __init__(self, settings: MqttSettings, listener: Listener, version: MQTTProtocolVersion) -> None:
+        self.lost = False
+        self.confirmed: deque[tuple[int, ReasonCode]] = deque(maxlen=65_535)
+        self._settings = settings
+        self._listener = listener
+        self._v5 = version == MQTTProtocolVersion.MQTTv5
+        self._where = f"the broker at {settings.host}:{settings.port}"
+        self._settled = threading.Event()
+        self._error: BrokerError | None = None
+        self._client = client = Client(
+            CallbackAPIVersion.VERSION2,
+            client_id=listener.client_id,
+            clean_session=None if self._v5 else not listener.client_id,
+            protocol=version,
+            reconnect_on_failure=False,
+        )
+        client.connect_timeout = settings.timeout_s
+        client.on_connect = self._on_connect
+        client.on_subscribe = self._on_subscribe
+        client.on_disconnect = self._on_disconnect
+        client.on_message = self._on_message
+        client.on_publish = self._on_publish
+        if listener.will:
+            client.will_set(*listener.will, qos=1, retain=True)
+
+    def open(self) -> None:
+        options: dict[str, Any] = {}
+        if self._v5 and self._listener.client_id:
+            options = {"clean_start": False, "properties": Properties(PacketTypes.CONNECT)}
+            options["properties"].SessionExpiryInterval = SESSION_EXPIRY_S
+        try:
+            self._client.connect(self._settings.host, self._settings.port, self._settings.keepalive_s, **options)
+        except (OSError, ValueError) as error:
+            raise BrokerError(
+                f"cannot reach {self._where}: {error}; start it, or check mqtt.host and mqtt.port"
+            ) from None
+        if isinstance(link := self._client.socket(), socket.socket):
+            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._client.loop_start()
+        if not self._settled.wait(self._settings.timeout_s):
+            self._fail(_WrongVersion(f"{self._where} does not answer; check that mqtt.port is an MQTT port"))
+        if self._error:
+            self.close()
+            raise self._error
+
+    def publish(self, topic: str, payload: bytes, *, retain: bool = False, correlation: bytes | None = None) -> int:
+        """Returns the number under which the message will appear in `confirmed`."""
+        properties = None
+        if correlation is not None and self._v5:
+            properties = Properties(PacketTypes.PUBLISH)
+            properties.CorrelationData = correlation
+        return self._client.publish(topic, payload, qos=1, retain=retain, properties=properties).mid
+
+    def close(self) -> None:
+        self._client.disconnect()
+        self._client.loop_stop()
+        # The callbacks form a cycle, which would hold the client's sockets until the next collection.
+        del self._client
+
+    def _fail(self, error: BrokerError) -> None:
+        if not self._settled.is_set():
+            self._error = error
+            self._settled.set()
+
+    def _on_connect(self, client: Client, _data: Any, _flags: Any, reason: ReasonCode, _properties: Any) -> None:
+        if reason == "Unsupported protocol version":
+            self._fail(_WrongVersion(f"{self._where} refused this version of MQTT; check mqtt.protocol"))
+        elif reason.is_failure:
+            self._fail(
+                BrokerError(f"{self._where} refused us: {reason}; check the user name, password and certificate")
+            )
+        elif self._listener.topics:
+            client.subscribe([(topic, 1) for topic in self._listener.topics])
+        else:
+            self._settled.set()
+
+    def _on_subscribe(
+        self, _client: Client, _data: Any, _mid: int, reasons: list[ReasonCode], _properties: Any
+    ) -> None:
+        if any(reason.is_failure for reason in reasons):
+            self._fail(BrokerError(f"{self._where} refused a subscription; check its access list"))
+        self._settled.set()
+
+    def _on_disconnect(self, *_: Any) -> None:
+        self._fail(_WrongVersion(f"{self._where} closed the connection; check mqtt.port, and whether it needs TLS"))
+        self.lost = True
+        self._listener.wake.set()
+
+    def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
+        try:
+            self._listener.on_message(message)
+        except Exception:  # it would end paho's thread while the link still looked well
+            log.exception("a message met a bug")
+
+    def _on_publish(self, _client: Client, _data: Any, mid: int, reason: ReasonCode, _properties: Any) -> None:
+        self.confirmed.append((mid, reason))
+        self._listener.wake.set()
+
+
+def connect(settings: MqttSettings, listener: Listener) -> Session:
+    """A session that is connected and subscribed, or a BrokerError that says why not."""
+    *newer, oldest = VERSIONS[settings.protocol]
+    for version in newer:
+        try:
+            (session := Session(settings, listener, version)).open()
+            return session
+        except _WrongVersion:
+            continue
+    (session := Session(settings, listener, oldest)).open()
+    return session
+
+
+def sessions(settings: MqttSettings, listener: Listener, stop: threading.Event) -> Iterator[Session]:
+    """One session after another until `stop` is set, however long the broker stays away."""
+    pause_s, complaint = settings.reconnect_s, None
+    while not stop.is_set():
+        try:
+            session = connect(settings, listener)
+        except BrokerError as error:
+            if complaint != str(error):
+                log.warning("%s", complaint := str(error))
+            pause_s = min(2 * pause_s, settings.max_reconnect_s)
+        else:
+            log.info("connected to the broker at %s:%s", settings.host, settings.port)
+            pause_s, complaint = settings.reconnect_s, None
+            try:
+                yield session
+            finally:
+                session.close()
+        stop.wait(pause_s)

@@ -1,0 +1,40 @@
+"""A long-running process's log and signals."""
+
+import logging
+import os
+import select
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+def start_logging() -> None:
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
+    logging.getLogger("controller").setLevel(logging.INFO)
+
+
+class StopSignal:
+    """A pipe and not an Event, since a signal handler that takes a lock can deadlock its own thread."""
+
+    def __init__(self, pipe: int) -> None:
+        self._pipe = pipe
+
+    def wait(self, timeout_s: float | None = None) -> bool:
+        return bool(select.select([self._pipe], [], [], timeout_s)[0])
+
+
+@contextmanager
+def stop_signal() -> Iterator[StopSignal]:
+    """SIGTERM and Ctrl-C ask for an orderly stop."""
+    reader, writer = os.pipe()
+    os.set_blocking(writer, False)
+    old_pipe = signal.set_wakeup_fd(writer)
+    old = {number: signal.signal(number, lambda *_: None) for number in (signal.SIGTERM, signal.SIGINT)}
+    try:
+        yield StopSignal(reader)
+    finally:
+        for number, handler in old.items():
+            signal.signal(number, handler)
+        signal.set_wakeup_fd(old_pipe)
+        os.close(reader)
+        os.close(writer)

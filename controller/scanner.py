@@ -1,0 +1,89 @@
+"""The scan loop: move, settle, sweep, store."""
+
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from controller.board import Board
+from controller.messages import Progress
+from controller.plan import Plan
+from controller.rig import Rig
+from controller.settings import Settings
+from controller.store import Store, StoredSweep
+from firmware_host import Band, InstrumentError, Sweep
+
+
+class Scanner:
+    """Measures what one run still lacks. It can be left at any moment, and a new one carries on."""
+
+    def __init__(self, run_id: str, rig: Rig, store: Store, board: Board, settings: Settings) -> None:
+        self._run_id = run_id
+        self._rig = rig
+        self._store = store
+        self._board = board
+        self._settings = settings
+        self._downward = False
+
+    def measure(self, plan: Plan) -> None:
+        count = len(plan.positions_deg)
+        stored = self._store.sweep_indices(self._run_id)
+        missing = [index for index in range(count) if index not in stored]
+        first = next(iter(self._store.sweeps(self._run_id, limit=1)), None)
+        each_s = plan.duration_s(self._settings) / count
+        self._post(len(stored), count, each_s)
+        if missing:
+            with self._rig.tower() as tower:
+                tower.start_move(plan.positions_deg[missing[0]])
+        started_at = 0.0
+        for taken, index in enumerate(missing):
+            onward_deg = plan.positions_deg[missing[taken + 1]] if taken + 1 < len(missing) else None
+            sweep = StoredSweep(index, count, *self._take(plan.bands, onward_deg, first))
+            first = first or sweep
+            self._store.add_sweep(self._run_id, sweep)
+            if taken:
+                each_s = (time.monotonic() - started_at) / taken
+            else:
+                started_at = time.monotonic()  # the way to the first angle says nothing of the pace
+            self._post(len(stored) + taken + 1, count, each_s)
+
+    def _take(self, bands: list[Band], onward_deg: float | None, like: StoredSweep | None) -> tuple[float, list[Sweep]]:
+        """Sweep where the tower is heading. It moves on while the last band is read out."""
+        with self._rig.tower() as tower:
+            position_deg = tower.finish_move()
+        # Starting with the band that is already set saves one change of set-up for each angle.
+        way = -1 if self._downward else 1
+        self._downward = not self._downward
+        sweeps = []
+        for number, band in enumerate(bands[::way], start=1):
+            with self._rig.vna() as vna:
+                vna.acquire(band)
+            if number == len(bands):
+                with self._rig.tower() as tower:
+                    tower.confirm()
+                    if onward_deg is not None:
+                        tower.start_move(onward_deg)
+            with self._rig.vna() as vna:
+                sweeps.append(vna.read())
+        with self._rig.vna():
+            _check(sweeps[::way], like.bands if like else sweeps[::way])
+        return _angle_deg(position_deg, tower.resolution_deg), sweeps[::way]
+
+    def _post(self, done: int, count: int, each_s: float) -> None:
+        left_s = round((count - done) * each_s, 1)
+        self._board.progress = Progress(run=self._run_id, done=done, count=count, time_left_s=left_s)
+        self._board.announce()
+
+
+def _angle_deg(position_deg: float, resolution_deg: float) -> float:
+    angle_deg = round(position_deg % 360, 4)
+    # The motor step nearest to 0 may lie just below it, and a full turn starts at 0.
+    return 0.0 if min(angle_deg, 360 - angle_deg) <= resolution_deg / 2 else angle_deg
+
+
+def _check(sweeps: Sequence[Sweep], earlier: Sequence[Sweep]) -> None:
+    for sweep, other in zip(sweeps, earlier, strict=True):
+        if not np.isfinite(sweep.s21).all():
+            raise InstrumentError("the VNA returned values that are not numbers; check it for an overload")
+        if not np.array_equal(sweep.frequency_hz, other.frequency_hz):
+            raise InstrumentError("the VNA's frequency axis changed within the run; let nobody else use it meanwhile")

@@ -1,0 +1,68 @@
+"""A simulated kit with a broker and settings to match. The only module that knows the mocks."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from controller.broker import LOOPBACK, embedded_broker
+from controller.errors import Refusal
+from controller.settings import RecoverySettings, to_toml
+from correction import load_scan
+from hw_mocks import SimulatedKit
+
+KIT_NAME = "sim"
+MIN_GIVE_UP_S = 60.0  # a person who unplugs a simulated instrument is no faster for --speed
+
+
+@dataclass(frozen=True)
+class Simulation:
+    kit: SimulatedKit
+    config: Path
+
+
+@contextmanager
+def simulate(
+    folder: Path,
+    *,
+    replay: Path | None = None,
+    broker: tuple[str, int] | None = None,
+    speed: float = 20.0,
+    **parts: Any,
+) -> Iterator[Simulation]:
+    """Writes `folder`/kit.toml once everything listens. `parts` chooses the instruments."""
+    folder = folder.resolve()
+    folder.mkdir(parents=True, exist_ok=True)
+    config = folder / "kit.toml"
+    _remove_stale(config)
+    recording = load_scan(replay) if replay else None
+    arrays = (recording.frequency_hz, recording.angle_deg, recording.s21) if recording else None
+    with ExitStack() as stack:
+        try:
+            kit = stack.enter_context(SimulatedKit(folder, speed=speed, replay=arrays, **parts))
+        except ValueError as error:
+            raise Refusal(str(error)) from None
+        host, port = broker or (LOOPBACK, stack.enter_context(embedded_broker()))
+        protocol = "auto" if broker else "3.1.1"  # all that the embedded broker speaks
+        recovery = {key: wait_s / speed for key, wait_s in RecoverySettings().model_dump().items()}
+        settings = {
+            "kit": KIT_NAME,
+            "data_dir": folder / "data",
+            "mqtt": {"host": host, "port": port, "reconnect_s": 0.1, "max_reconnect_s": 1.0, "protocol": protocol},
+            "recovery": recovery | {"give_up_s": max(recovery["give_up_s"], MIN_GIVE_UP_S)},
+            **kit.settings(),
+        }
+        draft = config.with_suffix(".part")
+        draft.write_text(HEADER + to_toml(settings), encoding="utf-8")
+        draft.replace(config)  # whoever waits for the file never reads half of it
+        yield Simulation(kit, config)
+
+
+HEADER = "# A simulated kit. `quietzone simulate` writes this file anew each time it starts.\n"
+
+
+def _remove_stale(config: Path) -> None:
+    if config.exists() and HEADER.encode() not in config.read_bytes():
+        raise Refusal(f"{config} is not a simulated kit's, and would be overwritten; choose another --dir")
+    config.unlink(missing_ok=True)
