@@ -5,6 +5,7 @@ import csv
 import io
 from array import array
 from collections.abc import Iterator
+from itertools import chain
 from typing import BinaryIO
 
 import numpy as np
@@ -18,6 +19,7 @@ SCAN_COLUMNS = ("angle_deg", "frequency_hz", "s21_re", "s21_im")
 REFERENCE_COLUMNS = ("frequency_hz", "angle_deg", "level_db")
 MAX_LINE_CHARACTERS = 10_000
 MAX_REFERENCE_FREQUENCIES = 10_000
+_MAX_HEAD_LINES = 100
 _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 
@@ -83,7 +85,11 @@ def _columns(file: BinaryIO, names: tuple[str, ...]) -> NDArray[np.float64]:
         try:
             values.extend([float(cells[index]) for index in wanted])
         except ValueError:
-            raise InputError(f"line {line} needs a number in each of {', '.join(names)}; mend it") from None
+            name, cell = next((header[index], cells[index]) for index in wanted if not _is_number(cells[index]))
+            raise InputError(
+                f"line {line} needs a number in {name}, not {cell[:40]!r}; "
+                "write it like -1234.5, with a decimal point and no unit"
+            ) from None
         lines.append(line)
         if len(lines) > MAX_SAMPLES:
             raise InputError(f"it is over the limit of {MAX_SAMPLES:,} rows; split it")
@@ -96,17 +102,36 @@ def _columns(file: BinaryIO, names: tuple[str, ...]) -> NDArray[np.float64]:
     return table.T
 
 
+def _is_number(cell: str) -> bool:
+    try:
+        float(cell)
+    except ValueError:
+        return False
+    return True
+
+
 def _rows(file: BinaryIO) -> Iterator[tuple[int, list[str]]]:
     encoding = "utf-16" if file.read(2) in _UTF16_MARKS else "utf-8-sig"
     file.seek(0)
     with io.TextIOWrapper(file, encoding, errors="replace", newline="") as text:
-        reader = csv.reader(_lines(text))
+        lines, head = _lines(text), []
+        for line in lines:
+            head.append(line)
+            if line.strip() or len(head) == _MAX_HEAD_LINES:
+                break
+        # Only the header decides, since the rows may hold decimal commas.
+        reader = csv.reader(chain(head, lines), delimiter=max(",;\t", key=lambda mark: _names(head, mark)))
         try:
             for cells in reader:
                 if "".join(cells).strip():
                     yield reader.line_num, cells
         except csv.Error as error:
             raise InputError(f"line {reader.line_num} is not CSV ({error}); mend it") from None
+
+
+def _names(head: list[str], delimiter: str) -> int:
+    """Count the cells that this delimiter finds in the header; tabs that only pad make none."""
+    return sum(bool(cell.strip()) for cell in "".join(head[-1:]).split(delimiter))
 
 
 def _lines(text: io.TextIOWrapper) -> Iterator[str]:

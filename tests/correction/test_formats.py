@@ -17,10 +17,11 @@ def test_a_saved_scan_reads_back_equal(room, tmp_path, name):
         np.testing.assert_array_equal(getattr(back, key), getattr(scan, key))
 
 
+@pytest.mark.parametrize("delimiter", [",", ";", "\t"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_csv_is_read_as_spreadsheets_save_it(tmp_path, encoding):
+def test_csv_is_read_as_spreadsheets_save_it(tmp_path, encoding, delimiter):
     text = 'S21_im,"Angle_deg", frequency_hz,s21_re\r\n4,5,2,0\r\n3,5,1,0\r\n,,,\r\n1,0,1,0\r\n2,0,2,0\r\n\r\n'
-    (tmp_path / "scan.csv").write_bytes(text.encode(encoding))
+    (tmp_path / "scan.csv").write_bytes(text.replace(",", delimiter).encode(encoding))
     assert load_scan(tmp_path / "scan.csv").s21.tolist() == [[1j, 2j], [3j, 4j]]
 
 
@@ -31,7 +32,8 @@ def test_csv_is_read_as_spreadsheets_save_it(tmp_path, encoding):
         (HEADER, "no rows"),
         ("a,b\n1,2\n", "column angle_deg"),
         (HEADER + "0,1,1,0\n0,2,1", "line 3 has 3 cells"),
-        (HEADER + "0,1,one,0\n", "line 2 needs a number"),
+        (HEADER + "0,1,one,0\n", "line 2 needs a number in s21_re, not 'one'"),
+        (HEADER.replace(",", ";") + "0;1;1,234;0\n", "not '1,234'.*decimal point"),
         (HEADER + "\n0,1,nan,0\n", "line 3: s21_re is NaN"),
         (HEADER + "0,1,1,0\n0,1,2,0\n", "twice"),
         (HEADER + "0,1,1,0\n0,2,1,0\n5,1,1,0\n", "5° has no whole sweep"),
