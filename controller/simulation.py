@@ -51,6 +51,7 @@ def simulate(
             "data_dir": folder / "data",
             "mqtt": {"host": host, "port": port, "reconnect_s": 0.1, "max_reconnect_s": 1.0, "protocol": protocol},
             "recovery": recovery | {"give_up_s": max(recovery["give_up_s"], MIN_GIVE_UP_S)},
+            "limits": {"allowed_bands": [kit.span_hz]} if replay else None,  # all that the recording holds
             **kit.settings(),
         }
         draft = config.with_suffix(".part")

@@ -6,6 +6,7 @@ import numpy as np
 
 from correction.band import bandwidth_for_aperture_hz, best_scan, covers, cut_band
 from correction.calibration import Calibration
+from correction.doubts import angle_doubts
 from correction.errors import InputError, positive
 from correction.methods import DEFAULT_METHOD, METHODS
 from correction.methods.none import raw_field
@@ -65,5 +66,5 @@ def correct(
         gate_start_ns=estimate.gate_start_ns,
         gate_stop_ns=estimate.gate_stop_ns,
         delay_ns=estimate.delay_ns,
-        warnings=estimate.warnings,
+        warnings=estimate.warnings + angle_doubts(band.angles_deg),
     )
