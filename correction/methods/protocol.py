@@ -20,13 +20,20 @@ class Options:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """The direct path's S21 at the band's centre, for each angle."""
+    """The direct path's S21 at the band's centre, for each angle.
+
+    `low_db` and `high_db` bound the peak-normalised pattern, and `bandwidth_hz` is given by a method
+    that may use less than the whole band.
+    """
 
     field: NDArray[np.complex128]
     warnings: tuple[Caveat, ...] = ()
     gate_start_ns: float | None = None
     gate_stop_ns: float | None = None
     delay_ns: NDArray[np.float64] | None = None
+    low_db: NDArray[np.float64] | None = None
+    high_db: NDArray[np.float64] | None = None
+    bandwidth_hz: float | None = None
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,36 @@
+"""Follow the direct path's delay as the antenna turns."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from correction.band import Band
+from correction.delay import hann, impulse_response
+
+MIN_REACH_S = 1.2e-9  # an antenna 18 cm off the axis moves this far from its nearest point
+REACH_CELLS = 1.5
+SAMPLES = 33
+SHARPNESS = 4
+OUTLIER_CELLS = 0.5
+PULL_TO_AXIS = 0.003
+
+
+def follow_delay_s(band: Band, delay_s: float) -> NDArray[np.float64]:
+    """Fit a + b cos φ + c sin φ, the delay of a point that circles the axis, to each angle's peak."""
+    reach = max(REACH_CELLS, MIN_REACH_S / band.cell_s)
+    cells = np.linspace(-reach, reach, SAMPLES)
+    response = impulse_response(band, delay_s + cells * band.cell_s, hann(band.points))
+    power = response.real**2 + response.imag**2
+    height = power.max(axis=1)
+    sharp = (power / height[:, None]) ** SHARPNESS
+    peaks = sharp @ cells / sharp.sum(axis=1)
+
+    radians = np.radians(band.angles_deg)
+    terms = np.stack([np.ones_like(radians), np.cos(radians), np.sin(radians)])
+    # The pull settles what a short arc, or one narrow beam, leaves open.
+    pull = np.diag([0, PULL_TO_AXIS, PULL_TO_AXIS])
+    weight = strength = np.sqrt(height)
+    for _ in range(3):
+        weighted = terms * (weight / weight.sum())
+        fitted = np.linalg.solve(weighted @ terms.T + pull, weighted @ peaks) @ terms
+        weight = strength / (1 + ((peaks - fitted) / OUTLIER_CELLS) ** 2)  # in a null, the peak is an echo's
+    return np.asarray(delay_s + np.clip(fitted, -reach, reach) * band.cell_s)
