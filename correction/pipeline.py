@@ -1,6 +1,7 @@
 """From a scan to a pattern."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from correction.band import bandwidth_for_aperture_hz, best_scan, covers, cut_ba
 from correction.calibration import Calibration
 from correction.doubts import angle_doubts
 from correction.errors import InputError, positive
-from correction.methods import DEFAULT_METHOD, METHODS
+from correction.methods import DEFAULT_METHOD, METHODS, check_options
 from correction.methods.none import raw_field
 from correction.methods.protocol import Options
 from correction.pattern import Pattern, normalised_db, pattern_error_db
@@ -25,15 +26,34 @@ def correct(
     aperture_m: float | None = None,
     calibration: Calibration | None = None,
     reference: Reference | None = None,
+    gate_ns: tuple[float, float] | None = None,
+    range_m: float | None = None,
+    echo_path_m: float | None = None,
+    cable_delay_ns: float | None = None,
+    known: Scan | Sequence[Scan] | None = None,
+    known_free: Scan | Sequence[Scan] | None = None,
 ) -> Pattern:
     """Return the antenna's pattern at one frequency, with the room's echoes removed.
 
     A sequence of scans is the separate bands of one run. The bandwidth is `bandwidth_hz`, or what
     `aperture_m` calls for, or the calibration's if the method uses one and it fits, or else the widest
     centred on the frequency. With a reference, the pattern carries its error before and after.
+
+    `gate` takes a `calibration` or its bounds `gate_ns`. `gate-distances` takes the direct path `range_m`, the
+    shortest reflected one `echo_path_m`, and any `cable_delay_ns`. `deconvolution` takes a known antenna's
+    scans in the room, `known`, and in free space, `known_free`.
     """
-    if method not in METHODS:
-        raise InputError(f"there is no method {method!r:.40}; choose from {', '.join(METHODS)}")
+    given: dict[str, Any] = {
+        "calibration": calibration,
+        "gate_ns": gate_ns,
+        "range_m": range_m,
+        "echo_path_m": echo_path_m,
+        "cable_delay_ns": cable_delay_ns,
+        "known": known,
+        "known_free": known_free,
+    }
+    check_options(method, {name for name, value in given.items() if value is not None})
+    options = Options(**given)
     frequency_hz = positive(frequency_hz, "frequency_hz")
     scan = best_scan(scan, frequency_hz)
     if bandwidth_hz is not None and aperture_m is not None:
@@ -42,12 +62,12 @@ def correct(
         bandwidth_hz = positive(bandwidth_hz, "bandwidth_hz")
     elif aperture_m is not None:
         bandwidth_hz = bandwidth_for_aperture_hz(aperture_m)
-    elif METHODS[method].needs_calibration and calibration and calibration.bandwidth_hz:
+    elif calibration and calibration.bandwidth_hz:
         bandwidth_hz = calibration.bandwidth_hz if covers(scan, frequency_hz, calibration.bandwidth_hz) else None
 
     band = cut_band(scan, frequency_hz, bandwidth_hz)
     with np.errstate(all="ignore"):
-        estimate = METHODS[method].estimate(band, Options(calibration))
+        estimate = METHODS[method].estimate(band, options)
         level_db, raw_db = normalised_db(estimate.field), normalised_db(raw_field(band))
     if not (np.isfinite(level_db).all() and np.isfinite(raw_db).all()):
         raise InputError("s21 is zero or out of range at this frequency; check that it is a linear ratio")

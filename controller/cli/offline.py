@@ -20,6 +20,12 @@ def correct(
     aperture: opt.Aperture = None,
     method: opt.Method = correction.DEFAULT_METHOD,
     calibration: Annotated[Path | None, typer.Option(metavar="FILE", help="From `calibrate`, for the gate.")] = None,
+    gate: opt.Gate = None,
+    range_m: opt.Range = None,
+    echo_path: opt.EchoPath = None,
+    cable_delay: opt.CableDelay = None,
+    known: opt.Known = None,
+    known_free: opt.KnownFree = None,
     reference: opt.ReferenceFile = None,
     out: opt.ReportFolder = None,
     as_json: opt.AsJson = False,
@@ -27,10 +33,23 @@ def correct(
     """Remove the room from a recorded scan."""
     scan = correction.load_scan(source)
     site = correction.load_calibration(calibration) if calibration else None
-    known = correction.load_reference(reference) if reference else None
+    truth = correction.load_reference(reference) if reference else None
+    in_room, in_free_space = (correction.load_scan(path) if path else None for path in (known, known_free))
     patterns = [
         correction.correct(
-            scan, f_hz, method=method, bandwidth_hz=bandwidth, aperture_m=aperture, calibration=site, reference=known
+            scan,
+            f_hz,
+            method=method,
+            bandwidth_hz=bandwidth,
+            aperture_m=aperture,
+            calibration=site,
+            reference=truth,
+            gate_ns=gate,
+            range_m=range_m,
+            echo_path_m=echo_path,
+            cable_delay_ns=cable_delay,
+            known=in_room,
+            known_free=in_free_space,
         )
         for f_hz in freq
     ]

@@ -36,3 +36,23 @@ Config = Annotated[
 ReportFolder = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Write the report into this folder.")]
 RunId = Annotated[str, typer.Argument(metavar="RUN", help="The run's id.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Gate = Annotated[
+    tuple[float, float] | None,
+    typer.Option("--gate", metavar="START_NS STOP_NS", help="For gate: its bounds, in place of a calibration."),
+]
+Range = Annotated[float | None, typer.Option("--range", metavar="M", help="Metres between the antennas.")]
+EchoPath = Annotated[
+    float | None,
+    typer.Option("--echo-path", metavar="M", help="For gate-distances: the shortest reflected path, in metres."),
+]
+CableDelay = Annotated[
+    float | None,
+    typer.Option("--cable-delay", metavar="NS", help="For gate-distances: the delay of uncalibrated cables."),
+]
+# Text, since they name a file for `correct` and a stored run for an order.
+Known = Annotated[
+    str | None, typer.Option("--known", metavar="SCAN", help="For deconvolution: a known antenna in this room.")
+]
+KnownFree = Annotated[
+    str | None, typer.Option("--known-free", metavar="SCAN", help="For deconvolution: that antenna in free space.")
+]

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from correction.band import Band
 from correction.calibration import Calibration
 from correction.delay import SAFE_PERIOD_S, find_direct_path, hann, require_points
-from correction.errors import InputError
+from correction.errors import InputError, format_hz
 from correction.methods.protocol import Estimate, Options
 from correction.pattern import Caveat
 
@@ -26,30 +26,43 @@ def gate_weights(band: Band, start_s: float, stop_s: float) -> NDArray:
 
 
 def estimate(band: Band, options: Options) -> Estimate:
-    gate = options.calibration
-    if gate is None:
-        raise InputError("the gate method needs a calibration; make one with `calibrate`, or use the wavelet method")
+    gate = Calibration(*options.gate_ns) if options.gate_ns else options.calibration
+    assert gate is not None
     start_s, stop_s = gate.gate_start_ns * 1e-9, gate.gate_stop_ns * 1e-9
-    require_points(band, max(2 * (stop_s - start_s), min(stop_s, SAFE_PERIOD_S)))
+    if options.gate_ns:
+        require_points(band)
+        require_unaliased(band, start_s, stop_s)
+    else:
+        require_points(band, max(2 * (stop_s - start_s), min(stop_s, SAFE_PERIOD_S)))
     direct = find_direct_path(band)
     shift_s, delay_s = _unwrap(band, gate, direct.delay_s)
     start_s, stop_s = start_s + shift_s, stop_s + shift_s
 
     warnings = direct.warnings
     if not _passes(gate, delay_s - shift_s):
+        fix = "Centre the gate on it." if options.gate_ns else "A tower or a cable has changed: calibrate again."
         message = (
             f"The direct path arrives at {delay_s * 1e9:.1f} ns, outside the gate of {gate.gate_start_ns:.1f} to "
-            f"{gate.gate_stop_ns:.1f} ns or at its very edge. A tower or a cable has changed: calibrate again."
+            f"{gate.gate_stop_ns:.1f} ns or at its very edge. {fix}"
         )
         warnings += (Caveat("direct_path_outside_gate", message),)
         delay_s = (start_s + stop_s) / 2
-    weights = gate_weights(band, start_s, stop_s)
-    # Undo what the gate does to a lone path at the direct delay, so that the field is a true S21.
-    response = weights @ np.exp(-2j * np.pi * band.offset_hz * delay_s)
-    shift_ns = shift_s * 1e9
-    return Estimate(
-        band.s21 @ weights / response, warnings, gate.gate_start_ns + shift_ns, gate.gate_stop_ns + shift_ns
-    )
+    field = gated_field(band, gate_weights(band, start_s, stop_s), delay_s)
+    return Estimate(field, warnings, gate.gate_start_ns + shift_s * 1e9, gate.gate_stop_ns + shift_s * 1e9)
+
+
+def gated_field(band: Band, weights: NDArray, delay_s: float) -> NDArray[np.complex128]:
+    """Apply the weights, and undo what they do to a lone path at the delay, so that the field is a true S21."""
+    return band.s21 @ weights / (weights @ np.exp(-2j * np.pi * band.offset_hz * delay_s))
+
+
+def require_unaliased(band: Band, start_s: float, stop_s: float) -> None:
+    reach_s = max(stop_s, 0) - min(start_s, 0)
+    if reach_s > band.period_s * (1 + 1e-9):
+        raise InputError(
+            f"the gate of {start_s * 1e9:.4g} to {stop_s * 1e9:.4g} ns goes past the alias-free range, 1/Δf = "
+            f"{band.period_s * 1e9:.4g} ns; shorten it, or measure with a step of at most {format_hz(1 / reach_s)}"
+        )
 
 
 def nearest_alias_s(band: Band, delay_s: float, near_s: float) -> float:

@@ -1,14 +1,19 @@
 """What a method is given, and what it returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 from numpy.typing import NDArray
 
 from correction.band import Band
 from correction.calibration import Calibration
+from correction.errors import InputError, positive, real_vector
 from correction.pattern import Caveat
+from correction.scan import Scan
+
+MAX_DELAY_NS = 1e6
 
 
 @dataclass(frozen=True)
@@ -16,6 +21,29 @@ class Options:
     """What the caller knows besides the scan."""
 
     calibration: Calibration | None = None
+    gate_ns: tuple[float, float] | None = None
+    range_m: float | None = None
+    echo_path_m: float | None = None
+    cable_delay_ns: float | None = None
+    known: Scan | Sequence[Scan] | None = None
+    known_free: Scan | Sequence[Scan] | None = None
+
+    def __post_init__(self) -> None:
+        if self.gate_ns is not None:
+            bounds = real_vector(self.gate_ns, "gate_ns").tolist()
+            if len(bounds) != 2 or not -MAX_DELAY_NS < bounds[0] < bounds[1] < MAX_DELAY_NS:
+                raise InputError(f"gate_ns must be a start and a later stop, in ns and under 1 ms; got {bounds!r:.60}")
+            object.__setattr__(self, "gate_ns", tuple(bounds))
+        for name in ("range_m", "echo_path_m"):
+            if getattr(self, name) is not None:
+                positive(getattr(self, name), name)
+        if self.range_m and self.echo_path_m and self.echo_path_m <= self.range_m:
+            raise InputError(
+                f"echo_path_m ({self.echo_path_m:g}) must be longer than range_m ({self.range_m:g}); "
+                "measure from one antenna to the reflector and on to the other"
+            )
+        if (delay := self.cable_delay_ns) is not None and not (isinstance(delay, Real) and 0 <= delay < MAX_DELAY_NS):
+            raise InputError(f"cable_delay_ns must be a number from 0 to {MAX_DELAY_NS:g}, got {delay!r:.40}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,4 +67,5 @@ class Estimate:
 @dataclass(frozen=True)
 class Method:
     estimate: Callable[[Band, Options], Estimate]
-    needs_calibration: bool = False
+    needs: tuple[tuple[str, ...], ...] = ()  # names in Options: exactly one of each group
+    takes: tuple[str, ...] = ()  # those that it can do without

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from correction.angles import arc
 from correction.band import Band
-from correction.delay import find_direct_path, impulse_response, peak_position, phasor, require_points
+from correction.delay import DirectPath, find_direct_path, impulse_response, peak_position, phasor, require_points
 from correction.methods.protocol import Estimate, Options
 
 SEARCH_WIDTHS = 3  # the paper's α
@@ -21,13 +21,20 @@ HALF_HEIGHT_SIGMAS = np.sqrt(2 * np.log(2))
 def estimate(band: Band, options: Options) -> Estimate:
     require_points(band)
     direct = find_direct_path(band)
+    power, cells = pulses(band, direct)
+    delay_s = direct.delay_s + band.cell_s * _smooth(peak_cells(power, cells), band.angles_deg)
+    return gaussian_estimate(band, direct, delay_s, band.cell_s * _fit_sigma(power, cells))
+
+
+def pulses(band: Band, direct: DirectPath) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Return the power [angle, delay] around the direct path, and those delays in cells from it."""
     reach = round(SEARCH_WIDTHS * PULSE_WIDTH_CELLS * SAMPLES_PER_CELL)
     cells = np.arange(-reach, reach + 1) / SAMPLES_PER_CELL
-    power = np.abs(impulse_response(band, direct.delay_s + cells * band.cell_s)) ** 2
+    return np.abs(impulse_response(band, direct.delay_s + cells * band.cell_s)) ** 2, cells
 
-    delay_s = direct.delay_s + band.cell_s * _smooth(_peaks(power, cells), band.angles_deg)
-    sigma_s = band.cell_s * _fit_sigma(power, cells)
 
+def gaussian_estimate(band: Band, direct: DirectPath, delay_s: NDArray[np.float64], sigma_s: float) -> Estimate:
+    """Weight each angle's impulse response with a Gaussian at its own delay."""
     # Eq. (4) without its carrier, as the response is at baseband. A Gaussian in delay is one in frequency.
     envelope = np.exp(-2 * (np.pi * sigma_s * band.offset_hz) ** 2)
     aligned = band.s21 * phasor(np.outer(delay_s, band.offset_hz))
@@ -42,7 +49,7 @@ def estimate(band: Band, options: Options) -> Estimate:
     )
 
 
-def _peaks(power: NDArray[np.float64], cells: NDArray[np.float64]) -> NDArray[np.float64]:
+def peak_cells(power: NDArray[np.float64], cells: NDArray[np.float64]) -> NDArray[np.float64]:
     """Eq. (1), as the centroid of a high power of the pulse: it cannot jump between two near-equal peaks."""
     weight = (power / power.max(axis=1, keepdims=True)) ** PEAK_SHARPNESS
     return weight @ cells / weight.sum(axis=1)

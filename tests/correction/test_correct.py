@@ -27,7 +27,7 @@ def test_the_direct_path_is_found_behind_any_cable(room, delay_ns):
 @pytest.mark.parametrize("frequency_hz", [4e9, 4.0021e9])
 @pytest.mark.parametrize("delay_ns", [7.3, 141.7])
 def test_an_echo_free_path_keeps_its_level_and_phase(room, method, frequency_hz, delay_ns):
-    gate = Calibration(delay_ns - 2, delay_ns + 5)
+    gate = Calibration(delay_ns - 2, delay_ns + 5) if method == "gate" else None
     pattern = correct(room.scan(delay_ns, echo=0), frequency_hz, method=method, calibration=gate)
     truth = room.gain(room.angles_deg) * np.exp(-2j * np.pi * frequency_hz * delay_ns * 1e-9)
     np.testing.assert_allclose(pattern.field, truth, rtol=2e-3)
