@@ -4,9 +4,43 @@ import numpy as np
 from numpy.typing import NDArray
 
 from correction.angles import arc, gaps_deg
+from correction.band import SPEED_OF_LIGHT_M_PER_S, Band
+from correction.delay import MIN_POINTS
+from correction.drift import Drift
+from correction.errors import format_hz
+from correction.methods.protocol import Estimate
 from correction.pattern import Caveat
 
 MAX_HOLES_SHARE = 0.1  # more than this is an uneven plan, not an accident
+MAX_POWER_CURVATURE = 1.5  # a beam 2.3 steps wide, as the fourth difference of the peak-normalised power
+MIN_ANGLES_IN_TURN = 6
+JUMP_OVER_USUAL = 20.0
+MIN_JUMP = 10 ** (-28 / 10)  # of the strongest sweep's power
+SAMPLED_POINTS = 128
+BEAMWIDTH_FACTOR = 0.886  # a uniform aperture's beam, in λ/D; no ordinary antenna's is narrower
+MIN_DELAY_NS = 1.0  # below it the delay was calibrated away, and says nothing of the range
+
+
+def scan_doubts(
+    band: Band,
+    estimate: Estimate,
+    drift: Drift | None,
+    range_m: float | None,
+    aperture_m: float | None,
+    *,
+    corrected: bool,
+) -> tuple[Caveat, ...]:
+    """Every doubt that applies, once. The shape of an uncorrected pattern, or of noise, proves nothing."""
+    doubts = angle_doubts(band.angles_deg)
+    if any(warning.code == "no_direct_path" for warning in estimate.warnings):
+        return doubts
+    coarse: tuple[Caveat, ...] = ()
+    if corrected:
+        delay_ns = None if estimate.delay_ns is None else float(np.median(estimate.delay_ns))
+        coarse = step_doubts(band, estimate.field, aperture_m)
+        doubts += range_doubts(band, estimate.field, delay_ns, range_m, aperture_m)
+    doubts += (coarse or movement_doubts(band)) + (drift.warnings if drift else ())
+    return tuple({doubt.code: doubt for doubt in reversed(doubts)}.values())[::-1]
 
 
 def angle_doubts(angles_deg: NDArray[np.float64]) -> tuple[Caveat, ...]:
@@ -26,3 +60,83 @@ def angle_doubts(angles_deg: NDArray[np.float64]) -> tuple[Caveat, ...]:
         message = f"The scan steps by {step_deg:g}° but has no sweep at {missing}. Measure the missing angles again."
         return (Caveat("angle_missing", message),)
     return ()
+
+
+def step_doubts(band: Band, field: NDArray[np.complex128], aperture_m: float | None) -> tuple[Caveat, ...]:
+    """Whether lobes could hide between the angles."""
+    order, closed = arc(band.angles_deg)
+    if len(order) < 3:
+        return ()
+    step_deg = float(np.median(gaps_deg(band.angles_deg)[order[:-1]]))
+    advised_deg = step_deg
+    if aperture_m is not None:
+        advised_deg = np.degrees(SPEED_OF_LIGHT_M_PER_S / band.centre_hz / aperture_m)
+    power = np.abs(field[order]) ** 2
+    curvature = np.abs(_fourth_difference(power, closed)).max(initial=0) / power.max()
+    if curvature > MAX_POWER_CURVATURE or step_deg > 360 / MIN_ANGLES_IN_TURN:
+        advised_deg = min(advised_deg, step_deg / 2)
+    if advised_deg >= step_deg:
+        return ()
+    message = (
+        f"A step of {step_deg:.3g}° is too coarse for this antenna: its peak and nulls may lie between the angles. "
+        f"Measure again with a step of {advised_deg:.2g}° or less."
+    )
+    return (Caveat("step_too_coarse", message),)
+
+
+def movement_doubts(band: Band) -> tuple[Caveat, ...]:
+    """Whether some path jumps at some angle. In a still room each changes smoothly, echoes too."""
+    order, closed = arc(band.angles_deg)
+    gaps = gaps_deg(band.angles_deg)[order if closed else order[:-1]]
+    if len(order) < 24 or band.points < MIN_POINTS or np.ptp(gaps) > gaps.min() / 4:
+        return ()
+    points = min(band.points, SAMPLED_POINTS)
+    s21 = band.s21[order, (band.points - points) // 2 :][:, :points]
+    paths = np.fft.ifft((s21 / np.abs(s21).max() * np.hanning(points)).astype(np.complex64))
+    # A step of 1 has an eighth difference of 35; what is well sampled has almost none.
+    jump = np.abs(_fourth_difference(_fourth_difference(paths, closed), closed) / 35) ** 2
+    # Roughness at every angle is coarse sampling, and at every delay a burst of interference.
+    usual = np.maximum(_quantile(jump, 0.65, axis=0), _quantile(jump, 0.5, axis=1)[:, None])
+    excess = np.sum(jump, axis=1, where=jump > JUMP_OVER_USUAL * usual)
+    if excess.max() <= MIN_JUMP * np.sum(np.abs(paths) ** 2, axis=1).max():
+        return ()
+    angle_deg = band.angles_deg[order[excess.argmax() + (0 if closed else 4)]]
+    message = (
+        f"The signal jumps near {angle_deg:g}°: somebody or something moved during the scan, or a cable is loose. "
+        "Measure again with the room left alone."
+    )
+    return (Caveat("room_moved", message),)
+
+
+def range_doubts(
+    band: Band, field: NDArray[np.complex128], delay_ns: float | None, range_m: float | None, aperture_m: float | None
+) -> tuple[Caveat, ...]:
+    """Whether the probe is nearer than 2D²/λ. What is not given is bounded so as to err on the side of silence."""
+    if range_m is None:
+        if delay_ns is None or delay_ns < MIN_DELAY_NS:
+            return ()
+        range_m = SPEED_OF_LIGHT_M_PER_S * delay_ns * 1e-9  # cables only lengthen it
+    wavelength_m = SPEED_OF_LIGHT_M_PER_S / band.centre_hz
+    if aperture_m is None:
+        order, closed = arc(band.angles_deg)
+        gaps = gaps_deg(band.angles_deg)
+        within = np.abs(field) ** 2 >= np.max(np.abs(field) ** 2) / 2
+        if len(order) < MIN_ANGLES_IN_TURN or (not closed and within[order[[0, -1]]].any()):
+            return ()
+        aperture_m = BEAMWIDTH_FACTOR * wavelength_m / np.radians(gaps[within].sum() + np.median(gaps))
+    far_field_m = 2 * aperture_m**2 / wavelength_m
+    if range_m >= far_field_m:
+        return ()
+    message = (
+        f"The range of {range_m:.2g} m is shorter than the far-field distance of {far_field_m:.2g} m at "
+        f"{format_hz(band.centre_hz)}, so nulls fill in and the beam widens. Move the towers further apart."
+    )
+    return (Caveat("range_too_short", message),)
+
+
+def _quantile(values: NDArray, share: float, axis: int) -> NDArray:
+    return np.sort(values, axis).take(int(share * values.shape[axis]), axis)  # several times quicker than numpy's
+
+
+def _fourth_difference(values: NDArray, closed: bool) -> NDArray:
+    return np.diff(np.concatenate([values[-2:], values, values[:2]]) if closed else values, 4, axis=0)

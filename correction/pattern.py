@@ -12,7 +12,16 @@ from correction.errors import InputError, real_vector
 FLOOR_DB = -200.0  # stands for an exact null, since JSON has no infinity
 
 _PER_ANGLE = ("angles_deg", "level_db", "raw_db", "low_db", "high_db", "reference_db", "delay_ns")
-_NUMBERS = ("frequency_hz", "bandwidth_hz", "error_db", "raw_error_db", "gate_start_ns", "gate_stop_ns")
+_NUMBERS = (
+    "frequency_hz",
+    "bandwidth_hz",
+    "error_db",
+    "raw_error_db",
+    "gate_start_ns",
+    "gate_stop_ns",
+    "drift_db",
+    "drift_deg",
+)
 
 
 @dataclass(frozen=True)
@@ -28,7 +37,8 @@ class Pattern:
     """One cut at one frequency. Every array follows `angles_deg`, and each `_db` curve peaks at 0.
 
     `field` is the corrected S21 itself, `raw_db` the pattern before correction, and `delay_ns` the
-    direct path's delay where the method follows it from angle to angle.
+    direct path's delay where the method follows it from angle to angle. The drift is the direct
+    path's change from the start of the scan to its end.
     """
 
     frequency_hz: float
@@ -46,6 +56,8 @@ class Pattern:
     gate_start_ns: float | None = None
     gate_stop_ns: float | None = None
     delay_ns: NDArray[np.float64] | None = None
+    drift_db: float | None = None
+    drift_deg: float | None = None
     warnings: tuple[Caveat, ...] = ()
 
     def to_json(self) -> dict[str, Any]:

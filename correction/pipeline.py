@@ -7,7 +7,8 @@ import numpy as np
 
 from correction.band import bandwidth_for_aperture_hz, best_scan, covers, cut_band
 from correction.calibration import Calibration
-from correction.doubts import angle_doubts
+from correction.doubts import scan_doubts
+from correction.drift import measure_drift, repeated_sweeps
 from correction.errors import InputError, positive
 from correction.methods import DEFAULT_METHOD, METHODS, check_options
 from correction.methods.none import raw_field
@@ -32,6 +33,7 @@ def correct(
     cable_delay_ns: float | None = None,
     known: Scan | Sequence[Scan] | None = None,
     known_free: Scan | Sequence[Scan] | None = None,
+    repeat: Scan | Sequence[Scan] | None = None,
 ) -> Pattern:
     """Return the antenna's pattern at one frequency, with the room's echoes removed.
 
@@ -42,6 +44,8 @@ def correct(
     `gate` takes a `calibration` or its bounds `gate_ns`. `gate-distances` takes the direct path `range_m`, the
     shortest reflected one `echo_path_m`, and any `cable_delay_ns`. `deconvolution` takes a known antenna's
     scans in the room, `known`, and in free space, `known_free`.
+
+    `repeat` is one angle measured again after the scan, and gives the drift; so do sweeps at both 0° and 360°.
     """
     given: dict[str, Any] = {
         "calibration": calibration,
@@ -72,6 +76,9 @@ def correct(
     if not (np.isfinite(level_db).all() and np.isfinite(raw_db).all()):
         raise InputError("s21 is zero or out of range at this frequency; check that it is a linear ratio")
     reference_db = None if reference is None else reference.level_db(frequency_hz, band.angles_deg)
+    pair = repeated_sweeps(scan, None if repeat is None else best_scan(repeat, frequency_hz))
+    drift = measure_drift(band, pair, estimate) if pair else None
+    warnings = estimate.warnings + scan_doubts(band, estimate, drift, range_m, aperture_m, corrected=method != "none")
     return Pattern(
         frequency_hz=frequency_hz,
         method=method,
@@ -88,5 +95,7 @@ def correct(
         gate_start_ns=estimate.gate_start_ns,
         gate_stop_ns=estimate.gate_stop_ns,
         delay_ns=estimate.delay_ns,
-        warnings=estimate.warnings + angle_doubts(band.angles_deg),
+        drift_db=drift.level_db if drift else None,
+        drift_deg=drift.phase_deg if drift else None,
+        warnings=warnings,
     )
