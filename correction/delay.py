@@ -1,11 +1,12 @@
 """The band in the time domain: impulse responses, and where the direct path arrives."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from correction.arrivals import Arrivals, Profile, delay_profile, sort_arrivals
 from correction.band import Band
 from correction.errors import InputError, format_hz
 from correction.pattern import Caveat
@@ -14,15 +15,37 @@ MIN_POINTS = 16
 MIN_PERIOD_S = 15e-9  # 4.5 m of path: the first echoes of any room lie beyond it
 SAFE_PERIOD_S = 30e-9
 AMPLE_POINTS = 64  # so many points over so short a period mean a bench-top range, not a coarse sweep
-MIN_PEAK_OVER_FLOOR = 4.0
-MAX_LEAKAGE_DELAY_S = 1.5e-9
-BLOCK_SAMPLES = 1 << 15  # transformed at once: few enough to stay in the cache
+CLOSE_LEAKAGE_CELLS = 4  # nearer than this, leakage gets through a gate
+HARMLESS_LEAKAGE = 0.1  # of the direct path's power
+
+VERDICTS = {
+    "noise": Caveat(
+        "no_direct_path",
+        "No direct path stands out of the noise. Check the cables, and raise the power or the averaging.",
+    ),
+    "only_leakage": Caveat(
+        "no_direct_path",
+        "The only signal does not change with angle and has no echoes of a room, like leakage between the ports. "
+        "Check that both antennas are plugged in and that the tower turns.",
+    ),
+    "may_be_leakage": Caveat(
+        "possible_leakage",
+        "The signal taken for the direct path does not change with angle, so it may be leakage between "
+        "the ports and not the antenna. Check the cables, and keep them apart.",
+    ),
+    "may_be_antenna": Caveat(
+        "possible_leakage",
+        "A strong signal that does not change with angle was taken for leakage between the ports. Keep the cables "
+        "apart. If the antenna is omnidirectional, this pattern may be an echo's: mount it a little off the axis.",
+    ),
+}
 
 
 @dataclass(frozen=True)
 class DirectPath:
     delay_s: float  # known only modulo the band's period
     warnings: tuple[Caveat, ...]
+    leakage_delay_s: float | None = None
 
 
 def hann(points: int) -> NDArray[np.float64]:
@@ -74,43 +97,35 @@ def require_points(band: Band, period_s: float = 0.0) -> None:
 
 
 def find_direct_path(band: Band) -> DirectPath:
-    """Return the delay at which the power, summed over all angles, peaks.
+    """Return the first strong path that is not leakage, for a method that works on the band as measured.
 
-    At one angle an echo may be the stronger, but not over the turn. The whole period is searched,
-    so that long cables and wrapped delays do no harm.
+    The whole period is searched, so that long cables and wrapped delays do no harm.
     """
-    size = 1 << (2 * band.points - 1).bit_length()
-    window, power, rows = hann(band.points), np.zeros(size), max(1, BLOCK_SAMPLES // size)
-    for first in range(0, len(band.s21), rows):
-        response = np.fft.ifft(band.s21[first : first + rows] * window, size)
-        power += (response.real**2 + response.imag**2).sum(axis=0)
-    # Twofold padding samples the power without loss, so its one row can be refined in place of every angle's.
-    fine = np.fft.irfft(np.fft.rfft(power), 8 * size)
-    index = int(fine.argmax())
-    around = index + np.arange(-1, 2)
-    delay_s = peak_position(fine[around % len(fine)], around * band.period_s / len(fine))
-    if delay_s > band.period_s - band.cell_s:
-        delay_s -= band.period_s  # a path that was calibrated to zero may land just before it
-    return DirectPath(delay_s, _doubts(band, delay_s, power))
+    profile = delay_profile(band)
+    found = sort_arrivals(band, profile)
+    if found.leakage is not None and found.verdict == "clear":
+        ratio = profile.total[found.leakage] / profile.total[found.direct]
+        close = abs(profile.lag_s(found.leakage, found.direct)) < CLOSE_LEAKAGE_CELLS * band.cell_s
+        if close and ratio > HARMLESS_LEAKAGE:
+            found = replace(found, verdict="may_be_antenna")
+    return describe(band, profile, found)
 
 
-def _doubts(band: Band, delay_s: float, power: NDArray) -> tuple[Caveat, ...]:
-    doubts = []
-    at_peak = impulse_response(band, np.array([delay_s]), hann(band.points))
-    unchanging = np.var(at_peak) < 0.01 * np.mean(np.abs(at_peak) ** 2)
-    if power.max() < MIN_PEAK_OVER_FLOOR * np.median(power):
-        message = "No direct path stands out of the noise. Check the cables, and raise the power or the averaging."
-        doubts.append(Caveat("no_direct_path", message))
-    elif unchanging and abs(delay_s) < MAX_LEAKAGE_DELAY_S:
-        message = (
-            "The strongest signal arrives at once and does not change with angle, so it may be leakage between "
-            "the ports and not the antenna. Check the cables, and keep them apart."
-        )
-        doubts.append(Caveat("possible_leakage", message))
+def describe(band: Band, profile: Profile, found: Arrivals) -> DirectPath:
+    """Turn places in a profile into delays, and its verdict into warnings."""
+    warnings = [VERDICTS[found.verdict]] if found.verdict in VERDICTS else []
     if band.period_s < SAFE_PERIOD_S:
         message = (
             f"The frequency step is so coarse that echoes {band.period_s * 1e9:.0f} ns late fold onto the direct "
             "path. Measure more points."
         )
-        doubts.append(Caveat("echoes_may_alias", message))
-    return tuple(doubts)
+        warnings.append(Caveat("echoes_may_alias", message))
+    leakage_s = None if found.leakage is None else peak_delay_s(band, profile, found.leakage)
+    return DirectPath(peak_delay_s(band, profile, found.direct), tuple(warnings), leakage_s)
+
+
+def peak_delay_s(band: Band, profile: Profile, index: int) -> float:
+    around = index + np.arange(-1, 2)
+    delay_s = peak_position(profile.total[around % len(profile.still)], around * profile.step_s)
+    # A path that was calibrated to zero may land just before it.
+    return delay_s - band.period_s if delay_s > band.period_s - band.cell_s else delay_s

@@ -1,0 +1,187 @@
+"""Tell the direct path from echoes, leakage and noise, by when each arrives and how it changes with angle."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from correction.angles import gaps_deg
+from correction.band import Band
+
+BLOCK_SAMPLES = 1 << 15  # transformed at once: few enough to stay in the cache
+MIN_PEAK_OVER_FLOOR = 4.0
+MIN_TURN_DEG = 60.0  # over less, no path need change
+STILL_SHARE = 0.01  # of a path's power that may change with angle by drift alone
+PROMPT_S = 3e-9  # under a metre of path: too soon for any range
+FIRST_SHARE = 0.1  # of the strongest path's power, that an earlier one needs to count as the direct path
+MAX_LEAD_S = 20e-9
+PULSE_S = 1.2e-9  # peaks closer than this are parts of one antenna's pulse
+FAINT_SHARE = 1e-3  # just above the Hann window's side lobes
+MIN_DEPTH = 0.15  # of a pattern: its magnitude's deviation over its mean
+
+Verdict = Literal["clear", "noise", "only_leakage", "may_be_leakage", "may_be_antenna"]
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Power against delay over one period, averaged over the angles. A lone path peaks at its own |S21|²."""
+
+    still: NDArray[np.float64]  # of the mean over the angles
+    changing: NDArray[np.float64]  # of the rest
+    period_s: float
+    angles: int
+
+    @property
+    def total(self) -> NDArray[np.float64]:
+        return self.still + self.changing
+
+    @property
+    def step_s(self) -> float:
+        return self.period_s / len(self.still)
+
+    def lag_s(self, index: NDArray[np.intp] | int, origin: int = 0) -> NDArray[np.float64]:
+        """Return how long after `origin` each index comes, the short way round."""
+        size = len(self.still)
+        return ((np.asarray(index) - origin + size // 2) % size - size // 2) * self.step_s
+
+    def noise_reach(self, count: int) -> float:
+        """Return how far over its median the mean of `count` noise powers gets, once in 10,000 profiles."""
+        tail = (math.log(len(self.still)) + 8) / max(count, 1)
+        return (1 + math.sqrt(2 * tail) + tail) / (1 - 1 / (3 * max(count, 1)))
+
+    def peaks(self, power: NDArray[np.float64], count: int) -> NDArray[np.intp]:
+        """Return the peaks that stand out of the noise, strongest first."""
+        limit = max(median(power) * max(MIN_PEAK_OVER_FLOOR, self.noise_reach(count)), 1e-9 * self.total.max())
+        above = np.flatnonzero(power > limit)
+        found = above[(power[above] > power[above - 1]) & (power[above] >= power[(above + 1) % len(power)])]
+        return found[np.argsort(-power[found])]
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """Indices into a profile."""
+
+    direct: int
+    verdict: Verdict = "clear"
+    leakage: int | None = None
+
+
+def median(values: NDArray[np.float64]) -> float:
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+
+
+def delay_profile(band: Band) -> Profile:
+    size = 1 << (2 * band.points - 1).bit_length()
+    window = np.hanning(band.points) if band.points > 2 else np.ones(band.points)
+    window *= size / window.sum()
+    mean, changing, rows = band.s21.mean(axis=0), np.zeros(size), max(1, BLOCK_SAMPLES // size)
+    for first in range(0, len(band.s21), rows):
+        parts = np.fft.ifft((band.s21[first : first + rows] - mean) * window, size).view(np.float64)
+        changing += np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(axis=1)
+    still = np.abs(np.fft.ifft(mean * window, size)) ** 2
+    # Twofold padding samples power without loss, so two rows can be refined in place of every angle's.
+    fine = np.maximum(4 * np.fft.irfft(np.fft.rfft([still, changing / len(band.s21)]), 4 * size), 0)
+    return Profile(fine[0], fine[1], band.period_s, len(band.s21))
+
+
+def sort_arrivals(band: Band, profile: Profile) -> Arrivals:
+    total, changing = profile.total, profile.changing
+    peaks = profile.peaks(total, profile.angles)
+    # Noise that is the same in every sweep does not average out.
+    peaks = peaks[total[peaks] > median(profile.still) * profile.noise_reach(1)]
+    if not peaks.size:
+        return Arrivals(int(total.argmax()), "noise")
+    peaks = peaks[total[peaks] > FAINT_SHARE * total[peaks[0]]]
+    if 360 - gaps_deg(band.angles_deg).max() < MIN_TURN_DEG:
+        return _judge_still(band, profile, peaks, turned=False)
+
+    floor = median(changing)
+    is_still = changing[peaks] < STILL_SHARE * total[peaks] + floor * profile.noise_reach(profile.angles - 1)
+    # A weak peak's change is lost in the floor, so only the strongest gets the benefit of that doubt.
+    is_still[1:] &= changing[peaks[1:]] < 5 * STILL_SHARE * total[peaks[1:]]
+    if not is_still.any():
+        return Arrivals(_first(profile, total, peaks))
+    still = int(peaks[is_still][0])
+
+    drift = max(changing[still] - floor, 0) / total[still]
+    moving = profile.peaks(changing, profile.angles - 1)
+    half_cell = max(1, round(band.cell_s / profile.step_s / 2))
+    around = total[(moving[:, None] + [-half_cell, 0, half_cell]) % len(total)].max(axis=1)
+    moving = moving[changing[moving] > max(10 * drift, STILL_SHARE / 3) * around]
+    moving = moving[np.abs(profile.lag_s(moving, still)) > band.cell_s]
+    if not moving.size:
+        return _judge_still(band, profile, peaks, turned=True)
+    return _judge_both(band, profile, still, moving, peaks, peaks[is_still])
+
+
+def _first(profile: Profile, power: NDArray[np.float64], peaks: NDArray[np.intp]) -> int:
+    """Return the earliest of the strong peaks: an echo may be the stronger, but is never the sooner."""
+    strong = peaks[power[peaks] >= FIRST_SHARE * power[peaks[0]]]
+    lag_s = profile.lag_s(strong, peaks[0])
+    # Delays wrap, so the first is the one that ends the longest silence.
+    ordered_s = np.sort(lag_s)
+    start_s = ordered_s[np.diff(ordered_s, prepend=ordered_s[-1] - profile.period_s).argmax()]
+    if not -min(MAX_LEAD_S, profile.period_s / 3) <= start_s <= 0:
+        start_s = lag_s[lag_s >= -min(MAX_LEAD_S, profile.period_s / 3) / 2].min()
+    return int(strong[(lag_s >= start_s) & (lag_s <= start_s + PULSE_S)][0])
+
+
+def _is_prompt(profile: Profile, index: int) -> bool:
+    return bool(abs(profile.lag_s(index)) < PROMPT_S)
+
+
+def _judge_still(band: Band, profile: Profile, peaks: NDArray[np.intp], turned: bool) -> Arrivals:
+    """Nothing changes with angle. An omnidirectional antenna has the room's echoes behind it; leakage has none."""
+    total = profile.total
+    first = _first(profile, total, peaks)
+    apart_s = np.abs(profile.lag_s(peaks, first))
+    if not _is_prompt(profile, first):
+        has_echoes = (apart_s > max(PULSE_S, 1.5 * band.cell_s)).any()
+        return Arrivals(first, "clear" if has_echoes or not turned else "only_leakage")
+    later = peaks[apart_s > max(PROMPT_S, 1.5 * band.cell_s)]
+    if turned and len(later) < 2:
+        return Arrivals(first, "only_leakage")
+    if later.size and total[later[0]] > total[first] / 2:
+        return Arrivals(_first(profile, total, later), "may_be_leakage")
+    return Arrivals(first, "may_be_leakage")
+
+
+def _judge_both(
+    band: Band,
+    profile: Profile,
+    still: int,
+    moving: NDArray[np.intp],
+    peaks: NDArray[np.intp],
+    stills: NDArray[np.intp],
+) -> Arrivals:
+    """One path stays still and others change: leakage and an antenna, or an omnidirectional antenna and echoes."""
+    total, changing = profile.total, profile.changing
+    rival = _first(profile, changing, moving)
+    # A path that is nearly the same all round is faint in the changing power, and shows in the total.
+    free = peaks[~np.isin(peaks, stills) & (np.abs(profile.lag_s(peaks, still)) > 2 * band.cell_s)]
+    if free.size and total[free[0]] > total[rival] / 2:
+        rival = _first(profile, total, free)
+    ratio = total[still] / total[rival]
+    prompt = _is_prompt(profile, still)
+    if ratio < FIRST_SHARE or (not prompt and ratio < 2 and 0 < profile.lag_s(still, rival) < MAX_LEAD_S):
+        return Arrivals(rival, leakage=still if prompt or profile.lag_s(still, rival) < 0 else None)
+
+    steering = np.hanning(band.points) * np.exp(2j * np.pi * band.offset_hz * rival * profile.step_s)
+    magnitude = np.abs(band.s21 @ steering)
+    # Every echo of an omnidirectional antenna is as round as the antenna.
+    shaped = magnitude.std() > MIN_DEPTH * magnitude.mean() * min(1, 4 * math.sqrt(changing[rival] / total[rival]))
+    if prompt:
+        if shaped or ratio < 4:
+            return Arrivals(rival, "clear" if ratio < 10 else "may_be_antenna", still)
+        return Arrivals(still, "may_be_leakage")
+
+    echoes = stills[profile.lag_s(stills, still) > max(PROMPT_S, 4 * band.cell_s)]
+    still_room = (total[echoes] > total[rival] / 2).any()
+    lag_s = profile.lag_s(moving, still)
+    before = moving[(lag_s > 0) & (lag_s < profile.lag_s(rival, still) - max(PULSE_S, 3 * band.cell_s))]
+    arrives_first = not (changing[before] > 0.03 * changing[rival]).any()
+    if shaped and (ratio < 2 or (arrives_first and not still_room)):
+        return Arrivals(rival, "clear" if ratio < 2 else "may_be_antenna", still)
+    return Arrivals(still, "may_be_leakage" if ratio < 2 or (shaped and not still_room) else "clear")
