@@ -11,10 +11,12 @@ from correction.pipeline import correct
 from correction.reference import Reference
 from correction.report.page import write_report
 from correction.scan import Scan
+from correction.uncertainty import Budget, uncertainty_budget
 
 __all__ = [
     "DEFAULT_METHOD",
     "METHODS",
+    "Budget",
     "Calibration",
     "Caveat",
     "InputError",
@@ -29,5 +31,6 @@ __all__ = [
     "load_scan",
     "pattern_error_db",
     "save_scan",
+    "uncertainty_budget",
     "write_report",
 ]
