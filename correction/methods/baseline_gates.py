@@ -20,8 +20,8 @@ def from_distances(band: Band, options: Options) -> Estimate:
     expected_s = cable_s + options.range_m / SPEED_OF_LIGHT_M_PER_S
     width_s = (options.echo_path_m - options.range_m) / SPEED_OF_LIGHT_M_PER_S
     require_points(band)
-    # Edges right on the two arrivals would pass half of each, so the gate opens one time step sooner.
-    start_s = expected_s - min(band.cell_s, width_s / 2)
+    # Edges right on the two arrivals would pass half of each, so both move back by half a pulse.
+    start_s = expected_s - min(PULSE_CELLS * band.cell_s, width_s / 2)
     stop_s = start_s + width_s
     require_unaliased(band, start_s, stop_s)
     direct = find_direct_path(band)

@@ -24,7 +24,7 @@ NOISE_ALONE = 5.0  # a mode of pure noise exceeds this many times its mean power
 CLEAR_OF_NOISE = 16.0
 PRECISION = 1e-16  # the least noise power, as a share of the whole
 MAX_ERROR_SHARE = 3e-3  # of the pattern's power: −25 dB
-MIN_DIRECT_SHARE = 0.5
+MIN_DIRECT_SHARE = 0.25  # of the power in the room's response
 
 
 def estimate(band: Band, options: Options) -> Estimate:
@@ -48,8 +48,7 @@ def estimate(band: Band, options: Options) -> Estimate:
             "and use a directional known antenna and a finer angular step"
         )
     variance = _power(inverse) * (noise + known_noise * _power(measured) / (_power(known) + known_noise))
-    dropped = noise * np.mean(_power(inverse[usable])) * usable.sum()
-    noise_share = float(max(variance.sum(), dropped) / _power(modes).sum())
+    noise_share = float(variance.sum() / _power(modes).sum())
     field = np.fft.ifft(modes) * (scales[0] / scales[1] * scales[2])
     return Estimate(field, _doubts(measured, known, free, noise_share))
 
@@ -84,7 +83,7 @@ def _doubts(measured: NDArray, known: NDArray, free: NDArray, noise_share: float
     cancelled = expected[radiated & ~seen].sum() > MAX_ERROR_SHARE * expected.sum()
     if cancelled or (room.size and abs(room.mean()) ** 2 < MIN_DIRECT_SHARE * _power(room).mean()):
         message = (
-            "Echoes outweigh the direct path or cancel part of the pattern. Use a more directional probe, "
+            "Echoes swamp the direct path or cancel part of the pattern. Use a more directional probe, "
             "and check that the known antenna's two scans share the same 0°."
         )
         doubts.append(Caveat("echoes_too_strong", message))

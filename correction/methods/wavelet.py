@@ -22,7 +22,7 @@ def estimate(band: Band, options: Options) -> Estimate:
     require_points(band)
     direct = find_direct_path(band)
     power, cells = pulses(band, direct)
-    delay_s = direct.delay_s + band.cell_s * _smooth(peak_cells(power, cells), band.angles_deg)
+    delay_s = direct.delay_s + band.cell_s * _smooth(_peaks(power, cells), band.angles_deg)
     return gaussian_estimate(band, direct, delay_s, band.cell_s * _fit_sigma(power, cells))
 
 
@@ -49,7 +49,7 @@ def gaussian_estimate(band: Band, direct: DirectPath, delay_s: NDArray[np.float6
     )
 
 
-def peak_cells(power: NDArray[np.float64], cells: NDArray[np.float64]) -> NDArray[np.float64]:
+def _peaks(power: NDArray[np.float64], cells: NDArray[np.float64]) -> NDArray[np.float64]:
     """Eq. (1), as the centroid of a high power of the pulse: it cannot jump between two near-equal peaks."""
     weight = (power / power.max(axis=1, keepdims=True)) ** PEAK_SHARPNESS
     return weight @ cells / weight.sum(axis=1)

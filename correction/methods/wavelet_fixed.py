@@ -6,9 +6,9 @@
 import numpy as np
 
 from correction.band import Band
-from correction.delay import find_direct_path, require_points
+from correction.delay import find_direct_path, peak_position, require_points
 from correction.methods.protocol import Estimate, Options
-from correction.methods.wavelet import gaussian_estimate, peak_cells, pulses
+from correction.methods.wavelet import gaussian_estimate, pulses
 
 
 def estimate(band: Band, options: Options) -> Estimate:
@@ -16,6 +16,7 @@ def estimate(band: Band, options: Options) -> Estimate:
     # The first stage. The paper takes the earliest peak, which leakage and wrapped delays defeat.
     direct = find_direct_path(band)
     # The second stage of eq. (1): each angle's peak within β = 3 pulse widths of it.
-    delay_s = direct.delay_s + band.cell_s * peak_cells(*pulses(band, direct))
+    power, cells = pulses(band, direct)
+    delay_s = direct.delay_s + band.cell_s * np.array([peak_position(pulse, cells) for pulse in power])
     # The envelope of eq. (2) is exp(−(π f0 t)² / 2).
     return gaussian_estimate(band, direct, delay_s, sigma_s=1 / (np.pi * band.centre_hz))

@@ -57,10 +57,29 @@ def test_wavelet_meets_its_office_baselines(office, antenna, gigahertz, bandwidt
     )
 
 
-def test_wavelet_meets_its_baseline_in_simulated_rooms(shared):
+@pytest.mark.parametrize(
+    ("method", "vivaldi_db", "monopole_db"), [("wavelet-fixed", -23.1, -21.6), ("pencil", -23.0, -22.1)]
+)
+def test_other_methods_come_within_0_3_db_of_their_office_baselines(office, method, vivaldi_db, monopole_db):
+    vivaldi, monopole = ((office[name], office[f"{name}-chamber"]) for name in ("vivaldi", "monopole"))
+    assert mean_error_db(*vivaldi, range(3, 12), method=method, bandwidth_hz=1e9) <= vivaldi_db + 0.3
+    assert mean_error_db(*monopole, range(3, 13), method=method, bandwidth_hz=3e9) <= monopole_db + 0.3
+
+
+def test_deconvolution_between_simulated_plates(shared):
+    folder = shared / "data/simulated/deconvolution"
+    scan, known, free = (load_scan(folder / f"{name}.npz") for name in ("aut", "known", "known-free"))
+    pattern = correct(scan, scan.frequency_hz[0], method="deconvolution", known=known, known_free=free)
+    with np.load(folder / "aut.npz") as answers:
+        assert pattern_error_db(pattern.level_db, 20 * np.log10(np.abs(answers["truth"]))) <= -50
+    assert not pattern.warnings
+
+
+@pytest.mark.parametrize(("method", "target_db"), [("wavelet", -28.6), ("wavelet-fixed", -26.9), ("pencil", -26.4)])
+def test_methods_meet_their_targets_in_simulated_rooms(shared, method, target_db):
     errors_db = []
     for path in (shared / "data/simulated/rooms").glob("*.npz"):
         with np.load(path) as answers:
-            pattern = correct(load_scan(path), float(answers["f0_hz"]), method="wavelet")
+            pattern = correct(load_scan(path), float(answers["f0_hz"]), method=method)
             errors_db.append(pattern_error_db(pattern.level_db, 20 * np.log10(np.abs(answers["truth"]))))
-    assert np.mean(errors_db) <= -28.6
+    assert np.mean(errors_db) <= target_db
