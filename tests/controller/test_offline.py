@@ -26,7 +26,7 @@ def patterns(folder):
             scan = Scan(frequency_hz, angles_deg, np.outer(gain, np.exp(-2j * np.pi * frequency_hz * 20e-9)))
             made.append(correct(scan, 4e9, method="wavelet"))
             if name.endswith(".npz"):
-                save_scan(folder / name, scan)
+                save_scan(scan, folder / name)
             elif name.endswith(".json"):
                 (folder / name).write_text(json.dumps({"patterns": [made[-1].to_json()]}))
             else:
