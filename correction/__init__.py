@@ -11,7 +11,9 @@ from correction.pipeline import correct
 from correction.reference import Reference
 from correction.report.page import write_report
 from correction.scan import Scan
+from correction.survey import Survey, survey
 from correction.uncertainty import Budget, uncertainty_budget
+from correction.whole_band import CorrectedBand, correct_band
 
 __all__ = [
     "DEFAULT_METHOD",
@@ -19,18 +21,22 @@ __all__ = [
     "Budget",
     "Calibration",
     "Caveat",
+    "CorrectedBand",
     "InputError",
     "Pattern",
     "Reference",
     "Scan",
+    "Survey",
     "bandwidth_for_aperture_hz",
     "calibrate",
     "correct",
+    "correct_band",
     "load_calibration",
     "load_reference",
     "load_scan",
     "pattern_error_db",
     "save_scan",
+    "survey",
     "uncertainty_budget",
     "write_report",
 ]

@@ -138,8 +138,10 @@ def _judge_still(band: Band, profile: Profile, peaks: NDArray[np.intp], turned: 
     first = _first(profile, total, peaks)
     apart_s = np.abs(profile.lag_s(peaks, first))
     if not _is_prompt(profile, first):
-        has_echoes = (apart_s > max(PULSE_S, 1.5 * band.cell_s)).any()
-        return Arrivals(first, "clear" if has_echoes or not turned else "only_leakage")
+        echoes = peaks[apart_s > max(PULSE_S, 1.5 * band.cell_s)]
+        if not echoes.size:
+            return Arrivals(first, "only_leakage" if turned else "clear")
+        return Arrivals(first, "may_be_leakage" if turned and total[echoes[0]] > total[first] / 2 else "clear")
     later = peaks[apart_s > max(PROMPT_S, 1.5 * band.cell_s)]
     if turned and len(later) < 2:
         return Arrivals(first, "only_leakage")

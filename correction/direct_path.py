@@ -13,6 +13,7 @@ from correction.delay import DirectPath, describe, hann, peak_delay_s, phasor
 MIN_REACH_CELLS, MAX_REACH_CELLS = 5, 24  # of leakage, on either side of its peak
 GUARD_S = 1.5e-9  # before the direct path's peak: an antenna's pulse may start so early
 REWEIGHTINGS = 4
+UNFITTED_SHARE = 1.0
 DRIFT_CELLS = 3  # leakage this far from the direct path can be measured in each sweep
 
 
@@ -48,16 +49,18 @@ def _leakage(band: Band, profile: Profile, leakage_s: float, direct_s: float) ->
 
     delays_s = leakage_s + cells * band.cell_s
     paths = phasor(-np.outer(band.offset_hz, delays_s))
-    weights = np.sqrt(hann(band.points + 2)[1:-1])
+    weights = hann(band.points + 2)[1:-1]
     weights /= weights.sum()
     mean = band.s21.mean(axis=0)
     weighted = paths.conj().T * weights
     gram, projection = weighted @ paths, weighted @ mean
     power = profile.still[np.rint(delays_s / profile.step_s).astype(int) % len(profile.still)]
-    noise = max(float(np.median(profile.still)), 1e-9 * power.max())
+    # Echoes outside the fit count as noise, and no path may outgrow the profile: else huge pairs cancel each other.
+    noise = max(float(np.median(profile.still)), UNFITTED_SHARE * power[~own].min(), 1e-9 * power.max())
+    ceiling = power
     for _ in range(REWEIGHTINGS):
         amplitudes = np.linalg.solve(power[:, None] * gram + noise * np.eye(len(cells)), power * projection)
-        power = np.abs(amplitudes) ** 2
+        power = np.minimum(np.abs(amplitudes) ** 2, ceiling)
     shape = paths[:, own] @ amplitudes[own]
     if abs(gap) < DRIFT_CELLS or not shape.any():
         return shape[None, :]
