@@ -13,12 +13,15 @@ from correction.band import Band
 BLOCK_SAMPLES = 1 << 15  # transformed at once: few enough to stay in the cache
 MIN_PEAK_OVER_FLOOR = 4.0
 MIN_TURN_DEG = 60.0  # over less, no path need change
+HALF_TURN_DEG = 170.0
 STILL_SHARE = 0.01  # of a path's power that may change with angle by drift alone
 PROMPT_S = 3e-9  # under a metre of path: too soon for any range
 FIRST_SHARE = 0.1  # of the strongest path's power, that an earlier one needs to count as the direct path
 MAX_LEAD_S = 20e-9
 PULSE_S = 1.2e-9  # peaks closer than this are parts of one antenna's pulse
 FAINT_SHARE = 1e-3  # just above the Hann window's side lobes
+AS_STRONG = 2.0  # a ratio of powers
+QUIETEST_ROOM = 25.0  # direct path over strongest echo
 MIN_DEPTH = 0.15  # of a pattern: its magnitude's deviation over its mean
 
 Verdict = Literal["clear", "noise", "only_leakage", "may_be_leakage", "may_be_antenna"]
@@ -94,7 +97,7 @@ def sort_arrivals(band: Band, profile: Profile) -> Arrivals:
     if not peaks.size:
         return Arrivals(int(total.argmax()), "noise")
     peaks = peaks[total[peaks] > FAINT_SHARE * total[peaks[0]]]
-    if 360 - gaps_deg(band.angles_deg).max() < MIN_TURN_DEG:
+    if _turn_deg(band) < MIN_TURN_DEG:
         return _judge_still(band, profile, peaks, turned=False)
 
     floor = median(changing)
@@ -108,7 +111,7 @@ def sort_arrivals(band: Band, profile: Profile) -> Arrivals:
     drift = max(changing[still] - floor, 0) / total[still]
     moving = profile.peaks(changing, profile.angles - 1)
     half_cell = max(1, round(band.cell_s / profile.step_s / 2))
-    around = total[(moving[:, None] + [-half_cell, 0, half_cell]) % len(total)].max(axis=1)
+    around = total[(moving[:, None] + half_cell * np.arange(-1, 2)) % len(total)].max(axis=1)
     moving = moving[changing[moving] > max(10 * drift, STILL_SHARE / 3) * around]
     moving = moving[np.abs(profile.lag_s(moving, still)) > band.cell_s]
     if not moving.size:
@@ -128,6 +131,10 @@ def _first(profile: Profile, power: NDArray[np.float64], peaks: NDArray[np.intp]
     return int(strong[(lag_s >= start_s) & (lag_s <= start_s + PULSE_S)][0])
 
 
+def _turn_deg(band: Band) -> float:
+    return float(360 - gaps_deg(band.angles_deg).max())
+
+
 def _is_prompt(profile: Profile, index: int) -> bool:
     return bool(abs(profile.lag_s(index)) < PROMPT_S)
 
@@ -141,11 +148,13 @@ def _judge_still(band: Band, profile: Profile, peaks: NDArray[np.intp], turned: 
         echoes = peaks[apart_s > max(PULSE_S, 1.5 * band.cell_s)]
         if not echoes.size:
             return Arrivals(first, "only_leakage" if turned else "clear")
-        return Arrivals(first, "may_be_leakage" if turned and total[echoes[0]] > total[first] / 2 else "clear")
+        return Arrivals(first, "may_be_leakage" if turned and total[echoes[0]] > total[first] / AS_STRONG else "clear")
     later = peaks[apart_s > max(PROMPT_S, 1.5 * band.cell_s)]
     if turned and len(later) < 2:
         return Arrivals(first, "only_leakage")
-    if later.size and total[later[0]] > total[first] / 2:
+    # The sooner the first arrives, the less it takes to believe that it is leakage.
+    needed = 1 / AS_STRONG if abs(profile.lag_s(first)) < PROMPT_S / 2 else 1
+    if later.size and total[later[0]] > needed * total[first]:
         return Arrivals(_first(profile, total, later), "may_be_leakage")
     return Arrivals(first, "may_be_leakage")
 
@@ -163,27 +172,37 @@ def _judge_both(
     rival = _first(profile, changing, moving)
     # A path that is nearly the same all round is faint in the changing power, and shows in the total.
     free = peaks[~np.isin(peaks, stills) & (np.abs(profile.lag_s(peaks, still)) > 2 * band.cell_s)]
-    if free.size and total[free[0]] > total[rival] / 2:
+    if free.size and total[free[0]] > total[rival] / AS_STRONG:
         rival = _first(profile, total, free)
     ratio = total[still] / total[rival]
     prompt = _is_prompt(profile, still)
-    if ratio < FIRST_SHARE or (not prompt and ratio < 2 and 0 < profile.lag_s(still, rival) < MAX_LEAD_S):
+    if ratio < FIRST_SHARE or (not prompt and ratio < AS_STRONG and 0 < profile.lag_s(still, rival) < MAX_LEAD_S):
         return Arrivals(rival, leakage=still if prompt or profile.lag_s(still, rival) < 0 else None)
 
     steering = np.hanning(band.points) * np.exp(2j * np.pi * band.offset_hz * rival * profile.step_s)
-    magnitude = np.abs(band.s21 @ steering)
+    magnitude = np.abs(band.s21 @ steering) * 2 / (band.points - 1)
     # Every echo of an omnidirectional antenna is as round as the antenna.
     shaped = magnitude.std() > MIN_DEPTH * magnitude.mean() * min(1, 4 * math.sqrt(changing[rival] / total[rival]))
+    over_peak = total[still] / magnitude.max() ** 2
+    as_strong = over_peak < AS_STRONG
     if prompt:
-        if shaped or ratio < 4:
-            return Arrivals(rival, "clear" if ratio < 10 else "may_be_antenna", still)
+        if shaped or ratio < 2 * AS_STRONG:
+            return Arrivals(rival, "clear" if as_strong else "may_be_antenna", still)
         return Arrivals(still, "may_be_leakage")
+    if _turn_deg(band) < HALF_TURN_DEG:  # a broad beam hardly changes over a short arc either
+        frozen = changing[still] < STILL_SHARE / 10 * total[still]
+        return Arrivals(still, "may_be_leakage" if frozen and as_strong else "clear")
+    if shaped and as_strong:
+        return Arrivals(rival, leakage=still)
 
+    # An omnidirectional antenna's echoes would be still too, and not very faint.
     echoes = stills[profile.lag_s(stills, still) > max(PROMPT_S, 4 * band.cell_s)]
-    still_room = (total[echoes] > total[rival] / 2).any()
+    still_room = (total[echoes] > total[rival] / AS_STRONG).any()
     lag_s = profile.lag_s(moving, still)
     before = moving[(lag_s > 0) & (lag_s < profile.lag_s(rival, still) - max(PULSE_S, 3 * band.cell_s))]
-    arrives_first = not (changing[before] > 0.03 * changing[rival]).any()
-    if shaped and (ratio < 2 or (arrives_first and not still_room)):
-        return Arrivals(rival, "clear" if ratio < 2 else "may_be_antenna", still)
-    return Arrivals(still, "may_be_leakage" if ratio < 2 or (shaped and not still_room) else "clear")
+    arrives_first = not (changing[before] > FIRST_SHARE / 3 * changing[rival]).any()
+    too_faint = over_peak > QUIETEST_ROOM
+    if shaped and too_faint and arrives_first and not still_room:
+        return Arrivals(rival, "may_be_antenna", still)
+    doubtful = as_strong or (not still_room and (shaped or too_faint))
+    return Arrivals(still, "may_be_leakage" if doubtful else "clear")

@@ -13,7 +13,6 @@ from correction.delay import DirectPath, describe, hann, peak_delay_s, phasor
 MIN_REACH_CELLS, MAX_REACH_CELLS = 5, 24  # of leakage, on either side of its peak
 GUARD_S = 1.5e-9  # before the direct path's peak: an antenna's pulse may start so early
 REWEIGHTINGS = 4
-UNFITTED_SHARE = 1.0
 DRIFT_CELLS = 3  # leakage this far from the direct path can be measured in each sweep
 
 
@@ -29,7 +28,7 @@ def isolate(band: Band) -> tuple[Band, DirectPath]:
 
     # The leakage's skirt may have pulled the peak aside.
     profile = delay_profile(band)
-    near = np.flatnonzero(np.abs(profile.lag_s(np.arange(len(profile.still)), found.direct)) <= band.cell_s)
+    near = np.flatnonzero(np.abs(profile.lag_s(np.arange(len(profile.still)), found.direct)) <= band.cell_s / 3)
     return band, replace(direct, delay_s=peak_delay_s(band, profile, int(near[profile.total[near].argmax()])))
 
 
@@ -56,7 +55,7 @@ def _leakage(band: Band, profile: Profile, leakage_s: float, direct_s: float) ->
     gram, projection = weighted @ paths, weighted @ mean
     power = profile.still[np.rint(delays_s / profile.step_s).astype(int) % len(profile.still)]
     # Echoes outside the fit count as noise, and no path may outgrow the profile: else huge pairs cancel each other.
-    noise = max(float(np.median(profile.still)), UNFITTED_SHARE * power[~own].min(), 1e-9 * power.max())
+    noise = max(float(np.median(profile.still)), power[~own].min(), 1e-9 * power.max())
     ceiling = power
     for _ in range(REWEIGHTINGS):
         amplitudes = np.linalg.solve(power[:, None] * gram + noise * np.eye(len(cells)), power * projection)
