@@ -83,13 +83,23 @@ def cut_band(scan: Scan, frequency_hz: float, bandwidth_hz: float | None) -> Ban
     offset_hz = scan.frequency_hz - frequency_hz
     reach_hz = bandwidth_hz / 2 + EDGE_TOLERANCE_STEPS * _step_hz(scan)
     inside = np.abs(offset_hz) <= max(reach_hz, np.abs(offset_hz).min())
+    return _band(scan, frequency_hz, bandwidth_hz, inside)
+
+
+def whole_band(scan: Scan, frequency_hz: float) -> Band:
+    """Return all of the scan, for a method that can use more on one side of the frequency than on the other."""
+    _check_even(scan)
+    return _band(scan, frequency_hz, float(np.ptp(scan.frequency_hz)), slice(None))
+
+
+def _band(scan: Scan, frequency_hz: float, bandwidth_hz: float, inside: NDArray[np.bool_] | slice) -> Band:
     angles_deg, s21 = fold(scan.angle_deg, scan.s21[:, inside])
     if (empty := ~s21.any(axis=1)).any():
         raise InputError(
             f"angle {angles_deg[empty.argmax()]:g}° has no sweep around {format_hz(frequency_hz)}, only zeros; "
             "measure it again or leave it out"
         )
-    return Band(frequency_hz, bandwidth_hz, offset_hz[inside], angles_deg, s21)
+    return Band(frequency_hz, bandwidth_hz, scan.frequency_hz[inside] - frequency_hz, angles_deg, s21)
 
 
 def _room_hz(scan: Scan, frequency_hz: float) -> float:

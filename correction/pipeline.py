@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from correction.band import bandwidth_for_aperture_hz, best_scan, covers, cut_band
+from correction.band import bandwidth_for_aperture_hz, best_scan, covers, cut_band, whole_band
 from correction.calibration import Calibration
 from correction.doubts import scan_doubts
 from correction.drift import measure_drift, repeated_sweeps
@@ -70,8 +70,9 @@ def correct(
         bandwidth_hz = calibration.bandwidth_hz if covers(scan, frequency_hz, calibration.bandwidth_hz) else None
 
     band = cut_band(scan, frequency_hz, bandwidth_hz)
+    whole = METHODS[method].chooses_band and bandwidth_hz is None and band.bandwidth_hz > 0
     with np.errstate(all="ignore"):
-        estimate = METHODS[method].estimate(band, options)
+        estimate = METHODS[method].estimate(whole_band(scan, frequency_hz) if whole else band, options)
         level_db, raw_db = normalised_db(estimate.field), normalised_db(raw_field(band))
     if not (np.isfinite(level_db).all() and np.isfinite(raw_db).all()):
         raise InputError("s21 is zero or out of range at this frequency; check that it is a linear ratio")

@@ -9,7 +9,7 @@ from correction.methods.protocol import Method
 
 METHODS: Mapping[str, Method] = MappingProxyType(
     {
-        "auto": Method(auto.estimate),
+        "auto": Method(auto.estimate, chooses_band=True),
         "gate": Method(gate.estimate, needs=(("calibration", "gate_ns"),)),
         "gate-distances": Method(
             baseline_gates.from_distances, needs=(("range_m",), ("echo_path_m",)), takes=("cable_delay_ns",)

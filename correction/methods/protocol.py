@@ -69,3 +69,4 @@ class Method:
     estimate: Callable[[Band, Options], Estimate]
     needs: tuple[tuple[str, ...], ...] = ()  # names in Options: exactly one of each group
     takes: tuple[str, ...] = ()  # those that it can do without
+    chooses_band: bool = False  # given no bandwidth, it gets the whole sweep

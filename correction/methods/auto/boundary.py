@@ -1,0 +1,51 @@
+"""Decide where the direct path ends and the echoes begin."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from correction.methods.auto.paths import Paths
+
+USUAL_LENGTH_NS = 0.58  # of a small antenna's pulse, after its peak
+LENGTH_PER_RISE = 0.77
+RISE_DEPTH = 0.01  # the rise is timed from 20 dB below the peak
+QUIET_LEAD_NS, QUIET_LEAD_CELLS = 6.0, 4.0  # so far before the peak there is only noise
+LENGTH_SPREAD = 0.22  # the standard deviation of the length's logarithm, before the profile is seen
+VALLEY_PULL = 2.2
+CANDIDATES = np.geomspace(0.3, 3, 25)
+EARLY_REACH = 2.0  # no echo comes early, so that side is wider
+EARLY_ORDER, LATE_ORDER = 4, 16
+
+
+@dataclass(frozen=True, eq=False)
+class Boundary:
+    length_ns: float
+    share: NDArray[np.float64]  # of each lag that belongs to the direct path
+
+
+def gate(lag_ns: NDArray[np.float64], length_ns: float | NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return a flat-topped gate, or a row for each length, that is half closed at that length."""
+    lag = lag_ns / np.asarray(length_ns)[..., None]
+    return np.asarray(1 / (1 + np.maximum(lag, 0) ** LATE_ORDER + (np.minimum(lag, 0) / EARLY_REACH) ** EARLY_ORDER))
+
+
+def find_boundary(paths: Paths) -> Boundary:
+    """Average gates of many lengths, favouring those that close where little power arrives.
+
+    An average, unlike a choice, cannot jump when the scan changes a little.
+    """
+    lengths_ns = CANDIDATES * np.hypot(USUAL_LENGTH_NS, LENGTH_PER_RISE * _rise_ns(paths))
+    cut = np.interp(lengths_ns, paths.lag_ns, np.log(paths.power)) + np.log(CANDIDATES)
+    score = -0.5 * (np.log(CANDIDATES) / LENGTH_SPREAD) ** 2 - VALLEY_PULL * cut
+    weight = np.exp(score - score.max())
+    weight /= weight.sum()
+    return Boundary(float(np.exp(weight @ np.log(lengths_ns))), weight @ gate(paths.lag_ns, lengths_ns))
+
+
+def _rise_ns(paths: Paths) -> float:
+    """The pulse's leading edge holds no echo, so it shows how long the antenna's own response is."""
+    early = (paths.lag_ns <= 0) & (paths.lag_ns > -max(QUIET_LEAD_NS, QUIET_LEAD_CELLS * paths.cell_ns))
+    edge = np.minimum.accumulate(paths.power[early][::-1])
+    depth = -np.log(np.maximum(edge - edge[-1], 1e-12 * edge[0]))
+    return float(np.interp(depth[0] - np.log(RISE_DEPTH), depth, -paths.lag_ns[early][::-1]))
