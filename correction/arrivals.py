@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from functools import cached_property, lru_cache
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.angles import gaps_deg
 from correction.band import Band
 
 BLOCK_SAMPLES = 1 << 15  # transformed at once: few enough to stay in the cache
@@ -36,7 +36,7 @@ class Profile:
     period_s: float
     angles: int
 
-    @property
+    @cached_property
     def total(self) -> NDArray[np.float64]:
         return self.still + self.changing
 
@@ -44,10 +44,10 @@ class Profile:
     def step_s(self) -> float:
         return self.period_s / len(self.still)
 
-    def lag_s(self, index: NDArray[np.intp] | int, origin: int = 0) -> NDArray[np.float64]:
+    def lag_s(self, index: Any, origin: int = 0) -> Any:
         """Return how long after `origin` each index comes, the short way round."""
         size = len(self.still)
-        return ((np.asarray(index) - origin + size // 2) % size - size // 2) * self.step_s
+        return ((index - origin + size // 2) % size - size // 2) * self.step_s
 
     def noise_reach(self, count: int) -> float:
         """Return how far over its median the mean of `count` noise powers gets, once in 10,000 profiles."""
@@ -56,7 +56,11 @@ class Profile:
 
     def peaks(self, power: NDArray[np.float64], count: int) -> NDArray[np.intp]:
         """Return the peaks that stand out of the noise, strongest first."""
-        limit = max(median(power) * max(MIN_PEAK_OVER_FLOOR, self.noise_reach(count)), 1e-9 * self.total.max())
+        limit = max(
+            median(power) * max(MIN_PEAK_OVER_FLOOR, self.noise_reach(count)),
+            1e-9 * self.total.max(),
+            1e-6 * power.max(),
+        )
         above = np.flatnonzero(power > limit)
         found = above[(power[above] > power[above - 1]) & (power[above] >= power[(above + 1) % len(power)])]
         return found[np.argsort(-power[found])]
@@ -72,21 +76,43 @@ class Arrivals:
 
 
 def median(values: NDArray[np.float64]) -> float:
-    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+    """Of a profile, whose neighbouring values are nearly alike."""
+    values = values[::4] if len(values) > 256 else values
+    return float(np.sort(values)[len(values) // 2])
+
+
+@lru_cache(maxsize=16)
+def _window(points: int) -> NDArray[np.float64]:
+    """A Hann window that sums to 1."""
+    window = np.hanning(points) if points > 2 else np.ones(points)
+    return window / window.sum()
+
+
+@lru_cache(maxsize=16)
+def _quick_size(least: int) -> int:
+    """Return a length with small factors only, which the FFT likes."""
+    return min(odd << ((least - 1) // odd).bit_length() for odd in (1, 3, 5, 9, 15, 27, 45, 135, 405))
 
 
 def delay_profile(band: Band) -> Profile:
-    size = 1 << (2 * band.points - 1).bit_length()
-    window = np.hanning(band.points) if band.points > 2 else np.ones(band.points)
-    window *= size / window.sum()
-    mean, changing, rows = band.s21.mean(axis=0), np.zeros(size), max(1, BLOCK_SAMPLES // size)
-    for first in range(0, len(band.s21), rows):
-        parts = np.fft.ifft((band.s21[first : first + rows] - mean) * window, size).view(np.float64)
-        changing += np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(axis=1)
-    still = np.abs(np.fft.ifft(mean * window, size)) ** 2
+    size, angles = _quick_size(2 * band.points), len(band.s21)
+    window, mean = _window(band.points), band.s21.sum(axis=0) / angles
+    # Single precision is twice as quick, and ample once the mean is out and the level is near 1.
+    unit = float(np.abs(band.s21[0]).max()) or 1.0
+    scaled = window * (size / unit)
+    power, rows = np.zeros((2, size)), max(1, BLOCK_SAMPLES // size)
+    for first in range(0, angles, rows):
+        sweeps = band.s21[first : first + rows]
+        padded = np.zeros((len(sweeps), size), np.complex64)
+        padded[:, : band.points] = (sweeps - mean) * scaled
+        parts = np.fft.ifft(padded, out=padded).view(np.float32)
+        squares = np.einsum("ij,ij->j", parts, parts)
+        power[1] += squares[::2] + squares[1::2]
+    power[1] *= unit * unit / angles
+    power[0] = np.abs(np.fft.ifft(mean * window, size, norm="forward")) ** 2
     # Twofold padding samples power without loss, so two rows can be refined in place of every angle's.
-    fine = np.maximum(4 * np.fft.irfft(np.fft.rfft([still, changing / len(band.s21)]), 4 * size), 0)
-    return Profile(fine[0], fine[1], band.period_s, len(band.s21))
+    still, changing = np.maximum(np.fft.irfft(np.fft.rfft(power, norm="forward"), 4 * size, norm="forward"), 0)
+    return Profile(still, changing, band.period_s, angles)
 
 
 def sort_arrivals(band: Band, profile: Profile) -> Arrivals:
@@ -122,17 +148,20 @@ def sort_arrivals(band: Band, profile: Profile) -> Arrivals:
 def _first(profile: Profile, power: NDArray[np.float64], peaks: NDArray[np.intp]) -> int:
     """Return the earliest of the strong peaks: an echo may be the stronger, but is never the sooner."""
     strong = peaks[power[peaks] >= FIRST_SHARE * power[peaks[0]]]
+    if len(strong) == 1:
+        return int(strong[0])
     lag_s = profile.lag_s(strong, peaks[0])
     # Delays wrap, so the first is the one that ends the longest silence.
     ordered_s = np.sort(lag_s)
-    start_s = ordered_s[np.diff(ordered_s, prepend=ordered_s[-1] - profile.period_s).argmax()]
+    start_s = ordered_s[((ordered_s - ordered_s[np.arange(len(strong)) - 1]) % profile.period_s).argmax()]
     if not -min(MAX_LEAD_S, profile.period_s / 3) <= start_s <= 0:
         start_s = lag_s[lag_s >= -min(MAX_LEAD_S, profile.period_s / 3) / 2].min()
     return int(strong[(lag_s >= start_s) & (lag_s <= start_s + PULSE_S)][0])
 
 
 def _turn_deg(band: Band) -> float:
-    return float(360 - gaps_deg(band.angles_deg).max())
+    angles = band.angles_deg
+    return float(min(angles[-1] - angles[0], 360 - (angles[1:] - angles[:-1]).max(initial=0)))
 
 
 def _is_prompt(profile: Profile, index: int) -> bool:
@@ -143,6 +172,8 @@ def _judge_still(band: Band, profile: Profile, peaks: NDArray[np.intp], turned: 
     """Nothing changes with angle. An omnidirectional antenna has the room's echoes behind it; leakage has none."""
     total = profile.total
     first = _first(profile, total, peaks)
+    if _is_prompt(profile, first) and _is_prompt(profile, peaks[0]):
+        first = int(peaks[0])  # so near zero, what comes before the strongest is leakage
     apart_s = np.abs(profile.lag_s(peaks, first))
     if not _is_prompt(profile, first):
         echoes = peaks[apart_s > max(PULSE_S, 1.5 * band.cell_s)]
@@ -171,7 +202,7 @@ def _judge_both(
     total, changing = profile.total, profile.changing
     rival = _first(profile, changing, moving)
     # A path that is nearly the same all round is faint in the changing power, and shows in the total.
-    free = peaks[~np.isin(peaks, stills) & (np.abs(profile.lag_s(peaks, still)) > 2 * band.cell_s)]
+    free = peaks[(peaks[:, None] != stills).all(axis=1) & (np.abs(profile.lag_s(peaks, still)) > 2 * band.cell_s)]
     if free.size and total[free[0]] > total[rival] / AS_STRONG:
         rival = _first(profile, total, free)
     ratio = total[still] / total[rival]
@@ -179,8 +210,8 @@ def _judge_both(
     if ratio < FIRST_SHARE or (not prompt and ratio < AS_STRONG and 0 < profile.lag_s(still, rival) < MAX_LEAD_S):
         return Arrivals(rival, leakage=still if prompt or profile.lag_s(still, rival) < 0 else None)
 
-    steering = np.hanning(band.points) * np.exp(2j * np.pi * band.offset_hz * rival * profile.step_s)
-    magnitude = np.abs(band.s21 @ steering) * 2 / (band.points - 1)
+    steering = _window(band.points) * np.exp(2j * np.pi * band.offset_hz * rival * profile.step_s)
+    magnitude = np.abs(band.s21 @ steering)
     # Every echo of an omnidirectional antenna is as round as the antenna.
     shaped = magnitude.std() > MIN_DEPTH * magnitude.mean() * min(1, 4 * math.sqrt(changing[rival] / total[rival]))
     over_peak = total[still] / magnitude.max() ** 2
@@ -201,7 +232,7 @@ def _judge_both(
     lag_s = profile.lag_s(moving, still)
     before = moving[(lag_s > 0) & (lag_s < profile.lag_s(rival, still) - max(PULSE_S, 3 * band.cell_s))]
     arrives_first = not (changing[before] > FIRST_SHARE / 3 * changing[rival]).any()
-    too_faint = over_peak > QUIETEST_ROOM
+    too_faint = max(over_peak, ratio / 4) > QUIETEST_ROOM  # a narrow beam's peak overstates an echo
     if shaped and too_faint and arrives_first and not still_room:
         return Arrivals(rival, "may_be_antenna", still)
     doubtful = as_strong or (not still_room and (shaped or too_faint))
