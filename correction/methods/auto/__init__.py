@@ -14,7 +14,7 @@ from correction.methods.auto.boundary import EARLY_REACH, find_boundary
 from correction.methods.auto.level import common_gain
 from correction.methods.auto.paths import align, resolve
 from correction.methods.auto.polish import polished
-from correction.methods.auto.track import follow_delay_s
+from correction.methods.auto.track import choose_delay_s
 from correction.methods.protocol import Estimate, Options
 from correction.pattern import Caveat
 
@@ -31,7 +31,7 @@ def estimate(band: Band, options: Options) -> Estimate:
     band = _narrowed(band)
     scale = np.abs(band.s21).max()  # so that no power overflows
     band, direct = isolate(replace(band, s21=np.ascontiguousarray(band.s21 / scale)))
-    delay_s = follow_delay_s(band, direct.delay_s)
+    delay_s = choose_delay_s(band, direct.delay_s)
     offset_ghz, sweeps = align(band, delay_s)
     paths = resolve(offset_ghz, sweeps)
     boundary = find_boundary(paths)

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from correction.band import Band
 from correction.delay import hann, impulse_response
+from correction.methods.auto.paths import align, resolve
 
 MIN_REACH_S = 1.2e-9  # an antenna 18 cm off the axis moves this far from its nearest point
 REACH_CELLS = 1.5
@@ -12,6 +13,27 @@ SAMPLES = 33
 SHARPNESS = 4
 OUTLIER_CELLS = 0.5
 PULL_TO_AXIS = 0.003
+TRIAL_ITERATIONS = 3
+NEAR_NS, NEAR_CELLS = 2.5, 3.0
+STILL_MARGIN = 0.35  # in the mean logarithm of the power near the direct path
+
+
+def choose_delay_s(band: Band, delay_s: float) -> NDArray[np.float64]:
+    """Follow the delay, unless holding it still leaves a clearly sharper profile.
+
+    Where a close echo outweighs the antenna's back, the fit swings over to the echo and smears both.
+    """
+    moving_s = follow_delay_s(band, delay_s)
+    if np.ptp(moving_s) < OUTLIER_CELLS * band.cell_s:
+        return moving_s
+    still_s = np.full(len(moving_s), delay_s)
+    return still_s if _smear(band, still_s) < _smear(band, moving_s) - STILL_MARGIN else moving_s
+
+
+def _smear(band: Band, delay_s: NDArray[np.float64]) -> float:
+    paths = resolve(*align(band, delay_s), TRIAL_ITERATIONS)
+    near = np.abs(paths.lag_ns) <= max(NEAR_NS, NEAR_CELLS * paths.cell_ns)
+    return float(np.log(paths.power[near]).mean())
 
 
 def follow_delay_s(band: Band, delay_s: float) -> NDArray[np.float64]:
