@@ -105,7 +105,7 @@ def delay_profile(band: Band) -> Profile:
         sweeps = band.s21[first : first + rows]
         padded = np.zeros((len(sweeps), size), np.complex64)
         padded[:, : band.points] = (sweeps - mean) * scaled
-        parts = np.fft.ifft(padded, out=padded).view(np.float32)
+        parts = np.fft.ifft(padded).view(np.float32)
         squares = np.einsum("ij,ij->j", parts, parts)
         power[1] += squares[::2] + squares[1::2]
     power[1] *= unit * unit / angles

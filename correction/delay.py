@@ -126,6 +126,6 @@ def describe(band: Band, profile: Profile, found: Arrivals) -> DirectPath:
 
 def peak_delay_s(band: Band, profile: Profile, index: int) -> float:
     around = index + np.arange(-1, 2)
-    delay_s = peak_position(profile.total[around % len(profile.still)], around * profile.step_s)
+    delay_s = peak_position(profile.total[around % len(profile.still)], around.astype(np.float64) * profile.step_s)
     # A path that was calibrated to zero may land just before it.
     return delay_s - band.period_s if delay_s > band.period_s - band.cell_s else delay_s
