@@ -44,7 +44,8 @@ def estimate(band: Band, options: Options) -> Estimate:
     low_db, high_db = doubt.bounds_db(level, variance)
     gain = scale * peak * common_gain(offset_ghz, sweeps, gated, boundary.length_ns)
 
-    lost = any(warning.code == "no_direct_path" for warning in direct.warnings)
+    # What may not be the antenna at all says nothing of its echoes.
+    lost = any(warning.code in ("no_direct_path", "possible_leakage") for warning in direct.warnings)
     delay_ns = delay_s * 1e9
     return Estimate(
         field=gain * level * np.exp(1j * np.angle(gated)),
