@@ -93,14 +93,18 @@ class Engine:
         abilities = self._connect()
         order = parse_order(run.order)
         assert isinstance(order, Measurement)
+        scanner = Scanner(run.id, self._rig, self._store, self._board, self._settings)
         # Planned again, since the instruments may not have answered when the order came.
         plan = plan_order(order, self._settings, self._store, abilities, before=run.number)
+        self._rig.find_positions()
         if self._store.sweep_indices(run.id):
             plan = Plan.model_validate(run.plan)
+        elif plan.survey_bands:
+            scanner.survey(plan)
+            plan = plan_order(order, self._settings, self._store, abilities, before=run.number)
         self._store.set_plan(run.id, plan.model_dump())
-        self._rig.find_positions()
         instruments = {name: health.detail for name, health in self._board.instruments.items()}
         self._store.add_facts(
             run.id, {"kit": self._settings.kit, "version": __version__, "note": order.note or None, **instruments}
         )
-        Scanner(run.id, self._rig, self._store, self._board, self._settings).measure(plan)
+        scanner.measure(plan)

@@ -1,16 +1,20 @@
 """Check a measuring order against what this kit is and has stored, and plan it."""
 
 from controller.errors import Refusal
-from controller.orders import CalibrateOrder, Measurement, ScanOrder
-from controller.plan import Abilities, Plan, make_plan
+from controller.orders import CalibrateOrder, Correcting, Measurement, ScanOrder
+from controller.plan import SURVEY_SPAN_HZ, Abilities, Advice, Plan, make_plan, survey_bands
 from controller.settings import Settings
 from controller.store import Run, Store
-from correction import InputError, Reference
+from controller.store.records import to_scans
+from controller.units import show_hz
+from correction import InputError, Reference, Scan, survey
+from correction.band import best_scan
 
 NOT_FAILED = ("queued", "scanning", "correcting", "done")
+NEED_NO_BANDWIDTH = ("none", "deconvolution")
 
 
-def reference_of(order: ScanOrder | CalibrateOrder) -> Reference | None:
+def reference_of(order: Correcting | CalibrateOrder) -> Reference | None:
     return Reference.from_json([cut.model_dump() for cut in order.reference]) if order.reference else None
 
 
@@ -23,18 +27,63 @@ def find_calibration(store: Store, name: str | None, states: tuple[str, ...], be
     raise Refusal(f"calibration: this kit has no {which}; order a calibrate first, or use another method")
 
 
+def known_scans(store: Store, order: Correcting) -> dict[str, list[Scan]]:
+    """The stored runs that a deconvolution names."""
+    names = {field: name for field in ("known", "known_free") if (name := getattr(order, field))}
+    return {
+        field: to_scans(store.sweeps(_known_run(store, field, name, ("done",)).id)) for field, name in names.items()
+    }
+
+
 def plan_order(order: Measurement, settings: Settings, store: Store, abilities: Abilities, before: int = 2**62) -> Plan:
-    usual_hz = None
-    if isinstance(order, ScanOrder):
-        if order.method == "gate":
-            site = find_calibration(store, order.calibration, NOT_FAILED, before)
-            usual_hz = min(Plan.model_validate(site.plan).bandwidths_hz)
-        elif order.calibration:
-            raise Refusal('calibration: only the gate uses one; add "method": "gate", or leave it out')
-    plan = make_plan(order, settings, abilities, usual_hz)
+    if isinstance(order, Correcting) and order.uses_calibration:
+        site = find_calibration(store, order.calibration, NOT_FAILED, before)
+        advice = [Advice(min(Plan.model_validate(site.plan).bandwidths_hz))] * len(order.frequencies_hz)
+        plan = make_plan(order, settings, abilities, advice)
+    else:
+        plan = make_plan(order, settings, abilities)
+        if not (order.bandwidth_hz or order.aperture_m or getattr(order, "method", None) in NEED_NO_BANDWIDTH):
+            plan = _surveyed(order, settings, store, abilities, plan)
     if isinstance(order, ScanOrder | CalibrateOrder):
         _check_reference(order, plan)
+    if isinstance(order, ScanOrder):
+        _check_known(order, store, plan)
     return plan
+
+
+def _surveyed(order: Measurement, settings: Settings, store: Store, abilities: Abilities, usual: Plan) -> Plan:
+    """The plan that the run's survey calls for, or until there is one, the usual plan with the bands to survey."""
+    sweeps = store.sweeps(order.id, "survey")
+    if not sweeps:
+        return usual.model_copy(update={"survey_bands": survey_bands(order.frequencies_hz, settings, abilities)})
+    scans, advice = to_scans(sweeps), []
+    for frequency_hz in order.frequencies_hz:
+        scan = best_scan(scans, frequency_hz)
+        near = abs(scan.frequency_hz - frequency_hz) <= SURVEY_SPAN_HZ / 2
+        room = survey(Scan(scan.frequency_hz[near], scan.angle_deg, scan.s21[:, near]))
+        advice.append(Advice(room.bandwidth_hz, room.period_ns * 1e-9))
+    try:
+        return make_plan(order, settings, abilities, advice)
+    except Refusal:  # too large; the order was accepted on the usual plan
+        return usual
+
+
+def _known_run(store: Store, field: str, name: str, states: tuple[str, ...]) -> Run:
+    run = store.run(name)
+    if run is None or run.plan is None or run.state not in states:
+        raise Refusal(f"{field}: this kit has no whole scan named {name}; scan the known antenna first")
+    return run
+
+
+def _check_known(order: ScanOrder, store: Store, plan: Plan) -> None:
+    for field in ("known", "known_free"):
+        if name := getattr(order, field):
+            other = Plan.model_validate(_known_run(store, field, name, NOT_FAILED).plan)
+            if other.positions_deg != plan.positions_deg:
+                raise Refusal(f"{field}: {name} has other angles; use its step_deg, start_deg and stop_deg")
+            for frequency_hz in order.frequencies_hz:
+                if not any(band.start_hz <= frequency_hz <= band.stop_hz for band in other.bands):
+                    raise Refusal(f"{field}: {name} does not cover {show_hz(frequency_hz)}; scan it there first")
 
 
 def _check_reference(order: ScanOrder | CalibrateOrder, plan: Plan) -> None:

@@ -8,11 +8,13 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 from controller.errors import Refusal, explain, shorten, suggest
 from controller.names import NAME_PATTERN, check_name
 from correction import DEFAULT_METHOD, METHODS
+from correction.methods import check_options
 
 MAX_ORDER_BYTES = 1_500_000
 MAX_DEPTH = 8
 MAX_FREQUENCIES = 64
 MAX_ECHOED_ID = 200
+METHOD_OPTIONS = ("calibration", "gate_ns", "range_m", "echo_path_m", "cable_delay_ns", "known", "known_free")
 
 
 def _check_method(method: str) -> str:
@@ -68,15 +70,38 @@ class Measurement(Order):
         return self
 
 
-class ScanOrder(Measurement):
-    """Measure an antenna and publish its corrected patterns."""
+class Correcting(Order):
+    """How the room is to be removed."""
 
-    action: Literal["scan"]
     method: Method = Field(DEFAULT_METHOD, description="How the room is removed.")
     calibration: Name | None = Field(None, description="For `gate`: a calibrate run; by default the newest.")
+    gate_ns: tuple[float, float] | None = Field(None, description="For `gate`: its bounds, in place of a calibration.")
+    range_m: float | None = Field(None, gt=0, le=1e4, description="The distance between the antennas.")
+    echo_path_m: float | None = Field(None, gt=0, le=1e4, description="For `gate-distances`: the shortest echo path.")
+    cable_delay_ns: float | None = Field(None, ge=0, le=1e5, description="For `gate-distances`: the cables' delay.")
+    known: Name | None = Field(None, description="For `deconvolution`: a known antenna's run in this room.")
+    known_free: Name | None = Field(None, description="For `deconvolution`: that antenna's run in free space.")
     reference: list[ReferenceCut] | None = Field(
         None, min_length=1, max_length=MAX_FREQUENCIES, description="Known patterns; the result then has `error_db`."
     )
+
+    @property
+    def uses_calibration(self) -> bool:
+        return self.method == "gate" and self.gate_ns is None
+
+    @model_validator(mode="after")
+    def _suits_the_method(self) -> Self:
+        given = {name for name in METHOD_OPTIONS if getattr(self, name) is not None}
+        check_options(self.method, given | ({"calibration"} if self.uses_calibration else set()))
+        if self.gate_ns and self.gate_ns[0] >= self.gate_ns[1]:
+            raise ValueError("gate_ns: write it as [start, stop]")
+        return self
+
+
+class ScanOrder(Correcting, Measurement):
+    """Measure an antenna and publish its corrected patterns."""
+
+    action: Literal["scan"]
 
 
 class CalibrateOrder(Measurement):

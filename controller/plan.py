@@ -1,8 +1,9 @@
 """Turn an order into bands and tower positions, or refuse it before anything moves."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, repeat
 
 from pydantic import BaseModel, ConfigDict
 
@@ -16,6 +17,8 @@ from firmware_host import Band, TowerSettings
 DEFAULT_POINTS = 201  # the gate paper's K: more gained nothing in its offices (section 3.3)
 DEFAULT_BANDWIDTH_HZ = 1e9
 MIN_CHOSEN_BANDWIDTH_HZ = 20e6
+SURVEY_SPAN_HZ = 3e9
+SURVEY_PERIOD_S = 250e-9
 JSON_BYTES_PER_POINT = 50
 SLACK_DEG = 1e-6
 MIN_PERIOD_S = 32e-9  # of 1/Δf; below it even a small room's echoes wrap onto the direct path
@@ -37,6 +40,7 @@ class Plan(BaseModel):
     bandwidths_hz: list[float]  # one for each frequency of the order
     bands: list[Band]
     positions_deg: list[float]  # of the tower, in the order of measuring
+    survey_bands: list[Band] = []  # swept once before the scan, to choose its bandwidth
 
     @property
     def points(self) -> int:
@@ -49,22 +53,53 @@ class Plan(BaseModel):
         return moving_s + (len(self.positions_deg) - done) * self.points * settings.vna.point_time_s
 
 
-def make_plan(order: Measurement, settings: Settings, abilities: Abilities, usual_hz: float | None = None) -> Plan:
-    """`usual_hz` is the bandwidth to aim for when the order names none."""
-    bandwidths_hz = [_bandwidth_hz(order, f_hz, settings, abilities, usual_hz) for f_hz in order.frequencies_hz]
-    needed = math.ceil(max(bandwidths_hz) * MIN_PERIOD_S) + 1
-    if order.points and order.points < needed:
-        raise Refusal(
-            f"points: {order.points} are too few for a room's delays over this bandwidth; use {needed} or more"
-        )
-    points = order.points or max(DEFAULT_POINTS, 2 * needed - 1)
+@dataclass(frozen=True)
+class Advice:
+    """What to aim for at one frequency when the order names no bandwidth."""
+
+    bandwidth_hz: float = DEFAULT_BANDWIDTH_HZ
+    period_s: float = 0.0  # of 1/Δf, so that the room's echoes do not wrap round
+
+
+def make_plan(
+    order: Measurement, settings: Settings, abilities: Abilities, advice: Sequence[Advice] | None = None
+) -> Plan:
+    wanted, bandwidths_hz = [], []
+    for frequency_hz, aim in zip(order.frequencies_hz, advice or repeat(Advice()), strict=False):
+        bandwidth_hz = _bandwidth_hz(order, frequency_hz, settings, abilities, aim.bandwidth_hz)
+        bandwidths_hz.append(bandwidth_hz)
+        wanted.append(_band(frequency_hz, bandwidth_hz, _points(order, bandwidth_hz, aim, abilities)))
     plan = Plan(
         bandwidths_hz=bandwidths_hz,
-        bands=_bands(order.frequencies_hz, bandwidths_hz, points, abilities.max_points),
+        bands=_merged(wanted, abilities.max_points),
         positions_deg=_positions_deg(order, settings, abilities),
     )
     _check_size(plan, settings, abilities)
     return plan
+
+
+def survey_bands(frequencies_hz: Sequence[float], settings: Settings, abilities: Abilities) -> list[Band]:
+    """Wide and fine, to see the room's nearest and latest echoes."""
+    wanted = []
+    for frequency_hz in frequencies_hz:
+        low_hz, high_hz = usable_range_hz(frequency_hz, settings, abilities)
+        span_hz = min(SURVEY_SPAN_HZ, frequency_hz, 2 * (frequency_hz - low_hz), 2 * (high_hz - frequency_hz))
+        points = max(DEFAULT_POINTS, 2 * math.ceil(span_hz * SURVEY_PERIOD_S / 2) + 1)
+        wanted.append(_band(frequency_hz, span_hz, min(points, abilities.max_points)))
+    return _merged(wanted, abilities.max_points)
+
+
+def _band(frequency_hz: float, bandwidth_hz: float, points: int) -> Band:
+    return Band(round(frequency_hz - bandwidth_hz / 2), round(frequency_hz + bandwidth_hz / 2), points)
+
+
+def _points(order: Measurement, bandwidth_hz: float, aim: Advice, abilities: Abilities) -> int:
+    if order.points is None:
+        advised = 2 * math.ceil(bandwidth_hz * max(aim.period_s, 2 * MIN_PERIOD_S) / 2) + 1  # odd, to hold the centre
+        return min(max(DEFAULT_POINTS, advised), abilities.max_points)
+    if order.points < (needed := math.ceil(bandwidth_hz * MIN_PERIOD_S) + 1):
+        raise Refusal(f"points: {order.points} are too few for a room's delays over this band; use {needed} or more")
+    return order.points
 
 
 def usable_range_hz(frequency_hz: float, settings: Settings, abilities: Abilities) -> tuple[float, float]:
@@ -90,7 +125,7 @@ def _unit_hint(frequency_hz: float) -> str | None:
 
 
 def _bandwidth_hz(
-    order: Measurement, frequency_hz: float, settings: Settings, abilities: Abilities, usual_hz: float | None
+    order: Measurement, frequency_hz: float, settings: Settings, abilities: Abilities, usual_hz: float
 ) -> float:
     low_hz, high_hz = usable_range_hz(frequency_hz, settings, abilities)
     room_hz = 2 * min(frequency_hz - low_hz, high_hz - frequency_hz)
@@ -99,7 +134,7 @@ def _bandwidth_hz(
     elif order.aperture_m:
         field, bandwidth_hz = "aperture_m", bandwidth_for_aperture_hz(order.aperture_m)
     elif room_hz >= MIN_CHOSEN_BANDWIDTH_HZ:
-        return min(usual_hz or DEFAULT_BANDWIDTH_HZ, room_hz, frequency_hz)
+        return min(usual_hz, room_hz, frequency_hz)
     else:
         field, bandwidth_hz = "frequencies_hz", MIN_CHOSEN_BANDWIDTH_HZ
     if bandwidth_hz > room_hz + 1:
@@ -111,11 +146,8 @@ def _bandwidth_hz(
     return bandwidth_hz
 
 
-def _bands(frequencies_hz: list[float], bandwidths_hz: list[float], points: int, max_points: int) -> list[Band]:
+def _merged(wanted: list[Band], max_points: int) -> list[Band]:
     """Bands that overlap become one, on the finer of their grids, so that nothing is swept twice."""
-    wanted = [
-        Band(round(f - b / 2), round(f + b / 2), points) for f, b in zip(frequencies_hz, bandwidths_hz, strict=True)
-    ]
     bands: list[Band] = []
     for band in sorted(wanted, key=lambda band: band.start_hz):
         if bands and band.start_hz <= bands[-1].stop_hz:

@@ -25,27 +25,43 @@ class Scanner:
         self._settings = settings
         self._downward = False
 
+    def survey(self, plan: Plan) -> None:
+        """One wide sweep at the first angle."""
+        self._start_move(plan.positions_deg[0])
+        self._store.add_sweep(self._run_id, StoredSweep(0, 1, *self._take(plan.survey_bands, None, None)), "survey")
+
     def measure(self, plan: Plan) -> None:
         count = len(plan.positions_deg)
         stored = self._store.sweep_indices(self._run_id)
-        missing = [index for index in range(count) if index not in stored]
+        stops = [(index, at_deg, "planned") for index, at_deg in enumerate(plan.positions_deg) if index not in stored]
+        if not self._store.sweeps(self._run_id, "drift"):
+            stops.append((0, self._first_angle_again_deg(plan), "drift"))
         first = next(iter(self._store.sweeps(self._run_id, limit=1)), None)
         each_s = plan.duration_s(self._settings) / count
-        self._post(len(stored), count, each_s)
-        if missing:
-            with self._rig.tower() as tower:
-                tower.start_move(plan.positions_deg[missing[0]])
+        self._post(len(stored), count, len(stops) * each_s)
+        if stops:
+            self._start_move(stops[0][1])
         started_at = 0.0
-        for taken, index in enumerate(missing):
-            onward_deg = plan.positions_deg[missing[taken + 1]] if taken + 1 < len(missing) else None
+        for taken, (index, _, kind) in enumerate(stops):
+            onward_deg = stops[taken + 1][1] if taken + 1 < len(stops) else None
             sweep = StoredSweep(index, count, *self._take(plan.bands, onward_deg, first))
             first = first or sweep
-            self._store.add_sweep(self._run_id, sweep)
+            self._store.add_sweep(self._run_id, sweep, kind)
             if taken:
                 each_s = (time.monotonic() - started_at) / taken
             else:
                 started_at = time.monotonic()  # the way to the first angle says nothing of the pace
-            self._post(len(stored) + taken + 1, count, each_s)
+            self._post(min(len(stored) + taken + 1, count), count, (len(stops) - taken - 1) * each_s)
+
+    def _first_angle_again_deg(self, plan: Plan) -> float:
+        """Going on round is shorter than going back, where the cable allows it."""
+        first_deg, last_deg = plan.positions_deg[0], plan.positions_deg[-1]
+        onward = first_deg + 360 <= self._settings.tower.max_deg and last_deg - first_deg >= 180
+        return first_deg + 360 if onward else first_deg
+
+    def _start_move(self, position_deg: float) -> None:
+        with self._rig.tower() as tower:
+            tower.start_move(position_deg)
 
     def _take(self, bands: list[Band], onward_deg: float | None, like: StoredSweep | None) -> tuple[float, list[Sweep]]:
         """Sweep where the tower is heading. It moves on while the last band is read out."""
@@ -69,9 +85,8 @@ class Scanner:
             _check(sweeps[::way], like.bands if like else sweeps[::way])
         return _angle_deg(position_deg, tower.resolution_deg), sweeps[::way]
 
-    def _post(self, done: int, count: int, each_s: float) -> None:
-        left_s = round((count - done) * each_s, 1)
-        self._board.progress = Progress(run=self._run_id, done=done, count=count, time_left_s=left_s)
+    def _post(self, done: int, count: int, left_s: float) -> None:
+        self._board.progress = Progress(run=self._run_id, done=done, count=count, time_left_s=round(left_s, 1))
         self._board.announce()
 
 

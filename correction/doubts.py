@@ -15,6 +15,7 @@ MAX_HOLES_SHARE = 0.1  # more than this is an uneven plan, not an accident
 MAX_POWER_CURVATURE = 1.5  # a beam 2.3 steps wide, as the fourth difference of the peak-normalised power
 MIN_ANGLES_IN_TURN = 6
 JUMP_OVER_USUAL = 20.0
+BURST_OVER_USUAL = 4.0
 MIN_JUMP = 10 ** (-28 / 10)  # of the strongest sweep's power
 SAMPLED_POINTS = 128
 BEAMWIDTH_FACTOR = 0.886  # a uniform aperture's beam, in λ/D; no ordinary antenna's is narrower
@@ -39,7 +40,8 @@ def scan_doubts(
         delay_ns = None if estimate.delay_ns is None else float(np.median(estimate.delay_ns))
         coarse = step_doubts(band, estimate.field, aperture_m)
         doubts += range_doubts(band, estimate.field, delay_ns, range_m, aperture_m)
-    doubts += (coarse or movement_doubts(band)) + (drift.warnings if drift else ())
+    beam_deg = float(band.angles_deg[np.abs(estimate.field).argmax()]) if coarse else None
+    doubts += movement_doubts(band, beam_deg) + coarse + (drift.warnings if drift else ())
     return tuple({doubt.code: doubt for doubt in reversed(doubts)}.values())[::-1]
 
 
@@ -72,7 +74,7 @@ def step_doubts(band: Band, field: NDArray[np.complex128], aperture_m: float | N
     if aperture_m is not None:
         advised_deg = np.degrees(SPEED_OF_LIGHT_M_PER_S / band.centre_hz / aperture_m)
     power = np.abs(field[order]) ** 2
-    curvature = np.abs(_fourth_difference(power, closed)).max(initial=0) / power.max()
+    curvature = np.abs(np.diff(np.pad(power, 2 * closed, "wrap"), 4)).max(initial=0) / power.max()
     if curvature > MAX_POWER_CURVATURE or step_deg > 360 / MIN_ANGLES_IN_TURN:
         advised_deg = min(advised_deg, step_deg / 2)
     if advised_deg >= step_deg:
@@ -84,23 +86,32 @@ def step_doubts(band: Band, field: NDArray[np.complex128], aperture_m: float | N
     return (Caveat("step_too_coarse", message),)
 
 
-def movement_doubts(band: Band) -> tuple[Caveat, ...]:
-    """Whether some path jumps at some angle. In a still room each changes smoothly, echoes too."""
-    order, closed = arc(band.angles_deg)
-    gaps = gaps_deg(band.angles_deg)[order if closed else order[:-1]]
+def movement_doubts(band: Band, beam_deg: float | None = None) -> tuple[Caveat, ...]:
+    """Whether some path jumps at some angle. In a still room each changes smoothly, echoes too.
+
+    A beam that is too narrow for the step looks like a jump, so one at `beam_deg` is passed over.
+    """
+    order, _ = arc(band.angles_deg)  # never closed: harmless drift leaves a seam between the first and last sweeps
+    gaps = gaps_deg(band.angles_deg)[order[:-1]]
     if len(order) < 24 or band.points < MIN_POINTS or np.ptp(gaps) > gaps.min() / 4:
         return ()
     points = min(band.points, SAMPLED_POINTS)
     s21 = band.s21[order, (band.points - points) // 2 :][:, :points]
-    paths = np.fft.ifft((s21 / np.abs(s21).max() * np.hanning(points)).astype(np.complex64))
+    s21 = (s21 / np.abs(s21).max()).astype(np.complex64)
     # A step of 1 has an eighth difference of 35; what is well sampled has almost none.
-    jump = np.abs(_fourth_difference(_fourth_difference(paths, closed), closed) / 35) ** 2
-    # Roughness at every angle is coarse sampling, and at every delay a burst of interference.
+    rough = np.diff(s21, 8, axis=0) / 35
+    size = np.abs(rough)
+    rough[size > BURST_OVER_USUAL * _quantile(size, 0.5, axis=1)[:, None]] = 0
+    window = np.hanning(points).astype(np.float32)
+    jump = np.abs(np.fft.ifft(rough * window)) ** 2
+    # Roughness at every angle is coarse sampling, and at every delay noise.
     usual = np.maximum(_quantile(jump, 0.65, axis=0), _quantile(jump, 0.5, axis=1)[:, None])
     excess = np.sum(jump, axis=1, where=jump > JUMP_OVER_USUAL * usual)
-    if excess.max() <= MIN_JUMP * np.sum(np.abs(paths) ** 2, axis=1).max():
+    if excess.max() <= MIN_JUMP * np.mean(np.abs(s21 * window) ** 2, axis=1).max():
         return ()
-    angle_deg = band.angles_deg[order[excess.argmax() + (0 if closed else 4)]]
+    angle_deg = band.angles_deg[order[excess.argmax() + 4]]
+    if beam_deg is not None and abs((angle_deg - beam_deg + 180) % 360 - 180) < 2.5 * gaps.min():
+        return ()
     message = (
         f"The signal jumps near {angle_deg:g}°: somebody or something moved during the scan, or a cable is loose. "
         "Measure again with the room left alone."
@@ -136,7 +147,3 @@ def range_doubts(
 
 def _quantile(values: NDArray, share: float, axis: int) -> NDArray:
     return np.sort(values, axis).take(int(share * values.shape[axis]), axis)  # several times quicker than numpy's
-
-
-def _fourth_difference(values: NDArray, closed: bool) -> NDArray:
-    return np.diff(np.concatenate([values[-2:], values, values[:2]]) if closed else values, 4, axis=0)

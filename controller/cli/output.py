@@ -25,6 +25,8 @@ def describe(pattern: dict[str, Any]) -> list[str]:
         f"{len(levels_db)} angles, peak at {pattern['angles_deg'][levels_db.index(max(levels_db))]:g}°"
     ]
     lines += [f"  warning ({warning['code']}): {warning['message']}" for warning in pattern["warnings"]]
+    if "drift_db" in pattern:
+        lines.append(f"  drift over the scan {pattern['drift_db']:+.2f} dB, {pattern['drift_deg']:+.1f}°")
     if "error_db" in pattern:
         lines.append(f"  error before correction {pattern['raw_error_db']:.1f} dB, after {pattern['error_db']:.1f} dB")
     return lines

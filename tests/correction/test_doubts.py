@@ -65,7 +65,7 @@ def test_a_beam_narrower_than_two_steps_is_told():
 
 def test_a_range_inside_the_far_field_distance_is_told():
     assert "range_too_short" in codes(sweeps(TURN_DEG), aperture_m=0.5)
-    assert "range_too_short" in codes(sweeps(TURN_DEG, sharpness=150), range_m=1.0)
+    assert "range_too_short" in codes(sweeps(TURN_DEG, sharpness=150), range_m=0.6)
     assert "range_too_short" not in codes(sweeps(TURN_DEG, delay_ns=30), aperture_m=0.5)
 
 

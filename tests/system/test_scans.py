@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from controller.store import Store
+from controller.store.records import to_scans
+from correction import pattern_error_db, survey
 
 
 def test_all_frequencies_are_measured_in_one_revolution(kit):
@@ -53,3 +55,54 @@ def test_the_gate_without_a_calibration_is_refused(kit):
     reply = kit.user.ask({"id": "a", "action": "scan", "frequencies_hz": [4e9], "method": "gate"})
     assert not reply["ok"]
     assert "order a calibrate first" in reply["error"]
+
+
+def test_an_order_with_only_a_frequency_gets_its_band_from_the_room(kit):
+    kit.user.scan("a", bandwidth_hz=None, step_deg=15)
+    (pattern,) = kit.user.result("a")["patterns"]
+    assert (pattern["method"], pattern["warnings"]) == ("auto", [])
+    assert pattern_error_db(pattern["level_db"], kit.mocks.truth_db(4e9, pattern["angles_deg"])) < -40
+    assert np.all(np.less_equal(pattern["low_db"], pattern["high_db"]))
+    (band,) = kit.user.sweeps("a")[0]["bands"]
+    with Store(kit.settings.data_dir) as store:
+        advice = survey(to_scans(store.sweeps("a", "survey"))[0])
+    span_hz = band["stop_hz"] - band["start_hz"]
+    assert span_hz == pytest.approx(advice.bandwidth_hz)
+    assert (len(band["re"]) - 1) / span_hz >= advice.period_ns * 1e-9
+
+
+def test_a_run_ends_by_measuring_its_first_angle_again(kit):
+    kit.user.scan("a")
+    assert abs(kit.user.result("a")["patterns"][0]["drift_db"]) < 0.01
+    assert len(kit.user.sweeps("a")) == 12
+    assert kit.mocks.vna.sweeps[-1].angle_deg == pytest.approx(360, abs=0.1)
+
+
+def test_every_method_works_in_an_order(start_kit):
+    kit = start_kit(speed=200)
+    orders = {
+        "wavelet-fixed": {},
+        "pencil": {},
+        "gate-peaks": {},
+        "gate": {"gate_ns": [5, 11]},
+        "gate-distances": {"range_m": 1.6, "echo_path_m": 3.0, "cable_delay_ns": 1.5},
+    }
+    truth_db = kit.mocks.truth_db(4e9, range(0, 360, 30))
+    for method, options in orders.items():
+        kit.user.scan(method, method=method, **options)
+    for method in orders:
+        (pattern,) = kit.user.result(method)["patterns"]
+        assert pattern["method"] == method
+        assert pattern_error_db(pattern["level_db"], truth_db) < pattern_error_db(pattern["raw_db"], truth_db)
+
+
+def test_stored_runs_serve_as_the_known_antenna(start_kit):
+    user = start_kit(speed=200).user
+    user.scan("known", method="none", step_deg=10)
+    known = {"method": "deconvolution", "known": "known", "known_free": "known"}
+    user.scan("aut", step_deg=10, **known)
+    # A known antenna that looks the same in both places says that the room does nothing.
+    expected_db = user.result("known")["patterns"][0]["level_db"]
+    assert pattern_error_db(user.result("aut")["patterns"][0]["level_db"], expected_db) < -35
+    reply = user.ask({"id": "b", "action": "scan", "frequencies_hz": [9e9], "step_deg": 10, **known})
+    assert "known: known does not cover 9 GHz" in reply["error"]
