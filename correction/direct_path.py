@@ -13,6 +13,7 @@ from correction.delay import DirectPath, describe, hann, peak_delay_s, phasor
 MIN_REACH_CELLS, MAX_REACH_CELLS = 5, 24  # of leakage, on either side of its peak
 GUARD_S = 1.5e-9  # before the direct path's peak: an antenna's pulse may start so early
 REWEIGHTINGS = 4
+UNFITTED_SHARE = 3e-4  # of the direct path's power: the least that the fit takes for noise
 DRIFT_CELLS = 3  # leakage this far from the direct path can be measured in each sweep
 
 
@@ -55,7 +56,8 @@ def _leakage(band: Band, profile: Profile, leakage_s: float, direct_s: float) ->
     gram, projection = weighted @ paths, weighted @ mean
     power = profile.still[np.rint(delays_s / profile.step_s).astype(int) % len(profile.still)]
     # Echoes outside the fit count as noise, and no path may outgrow the profile: else huge pairs cancel each other.
-    noise = max(float(np.median(profile.still)), power[~own].min(), 1e-9 * power.max())
+    antenna = power[cells * np.sign(gap) > abs(gap) - 1].max()
+    noise = max(float(np.median(profile.still)), power[~own].min(), UNFITTED_SHARE * antenna, 1e-9 * power.max())
     ceiling = power
     for _ in range(REWEIGHTINGS):
         amplitudes = np.linalg.solve(power[:, None] * gram + noise * np.eye(len(cells)), power * projection)

@@ -119,3 +119,9 @@ def test_no_shared_scan_is_doubted(shared):
         assert all(7 < find_direct_path(band).delay_s * 1e9 < 8 for band in office)
         bands += office
     assert [codes(isolate(band)[1]) for band in bands] == [[]] * len(bands)
+
+
+def test_an_echo_does_not_upset_the_leakage_fit_when_there_is_no_noise(room):
+    scan = room.scan()
+    band, _ = isolate(whole(Scan(scan.frequency_hz, scan.angle_deg, scan.s21 + 0.1)))
+    assert np.abs(band.s21 - scan.s21).max() < 0.01 * room.gain(0)
