@@ -10,6 +10,8 @@ ZERO_TOLERANCE_DEG = 0.05
 def fold(angle_deg: NDArray[np.float64], values: NDArray) -> tuple[NDArray[np.float64], NDArray]:
     """Sort rows by their angle within [0, 360), and average those that share an angle."""
     wrapped = np.round(angle_deg % 360, 6) % 360
+    if wrapped[0] == 0 and (wrapped[1:] > wrapped[:-1] + ZERO_TOLERANCE_DEG).all() and wrapped[-1] < 359.9:
+        return wrapped, values  # as most scans are
     steps = np.diff(np.unique(wrapped))
     tolerance = min(ZERO_TOLERANCE_DEG, float(steps.mean()) / 4) if steps.size else ZERO_TOLERANCE_DEG
     wrapped[np.minimum(wrapped, 360 - wrapped) <= tolerance] = 0
@@ -22,7 +24,7 @@ def fold(angle_deg: NDArray[np.float64], values: NDArray) -> tuple[NDArray[np.fl
 
 def gaps_deg(angles_deg: NDArray[np.float64]) -> NDArray[np.float64]:
     """The step from each folded angle to the next, round the circle."""
-    return np.diff(angles_deg, append=angles_deg[0] + 360)
+    return np.concatenate([angles_deg[1:], angles_deg[:1] + 360]) - angles_deg
 
 
 def arc(angles_deg: NDArray[np.float64]) -> tuple[NDArray[np.intp], bool]:

@@ -17,6 +17,8 @@ HALF_TURN_DEG = 170.0
 STILL_SHARE = 0.01  # of a path's power that may change with angle by drift alone
 PROMPT_S = 3e-9  # under a metre of path: too soon for any range
 FIRST_SHARE = 0.1  # of the strongest path's power, that an earlier one needs to count as the direct path
+FIRST_SHARE_ON_ARC = 0.003  # an arc may show the probe only the antenna's back, and a wall its beam
+MOST_OF_TURN_DEG = 270.0
 MAX_LEAD_S = 20e-9
 PULSE_S = 1.2e-9  # peaks closer than this are parts of one antenna's pulse
 FAINT_SHARE = 1e-3  # just above the Hann window's side lobes
@@ -35,6 +37,7 @@ class Profile:
     changing: NDArray[np.float64]  # of the rest
     period_s: float
     angles: int
+    first_share: float = FIRST_SHARE
 
     @cached_property
     def total(self) -> NDArray[np.float64]:
@@ -112,7 +115,8 @@ def delay_profile(band: Band) -> Profile:
     power[0] = np.abs(np.fft.ifft(mean * window, size, norm="forward")) ** 2
     # Twofold padding samples power without loss, so two rows can be refined in place of every angle's.
     still, changing = np.maximum(np.fft.irfft(np.fft.rfft(power, norm="forward"), 4 * size, norm="forward"), 0)
-    return Profile(still, changing, band.period_s, angles)
+    first_share = FIRST_SHARE if _turn_deg(band) >= MOST_OF_TURN_DEG else FIRST_SHARE_ON_ARC
+    return Profile(still, changing, band.period_s, angles, first_share)
 
 
 def sort_arrivals(band: Band, profile: Profile) -> Arrivals:
@@ -147,7 +151,7 @@ def sort_arrivals(band: Band, profile: Profile) -> Arrivals:
 
 def _first(profile: Profile, power: NDArray[np.float64], peaks: NDArray[np.intp]) -> int:
     """Return the earliest of the strong peaks: an echo may be the stronger, but is never the sooner."""
-    strong = peaks[power[peaks] >= FIRST_SHARE * power[peaks[0]]]
+    strong = peaks[power[peaks] >= profile.first_share * power[peaks[0]]]
     if len(strong) == 1:
         return int(strong[0])
     lag_s = profile.lag_s(strong, peaks[0])
@@ -207,6 +211,8 @@ def _judge_both(
         rival = _first(profile, total, free)
     ratio = total[still] / total[rival]
     prompt = _is_prompt(profile, still)
+    if not prompt and ratio < FIRST_SHARE and ratio > profile.first_share and profile.lag_s(still, rival) < 0:
+        return Arrivals(still, "may_be_leakage")  # on an arc, a back lobe is as faint and as even as leakage
     if ratio < FIRST_SHARE or (not prompt and ratio < AS_STRONG and 0 < profile.lag_s(still, rival) < MAX_LEAD_S):
         return Arrivals(rival, leakage=still if prompt or profile.lag_s(still, rival) < 0 else None)
 

@@ -82,8 +82,8 @@ def cut_band(scan: Scan, frequency_hz: float, bandwidth_hz: float | None) -> Ban
         )
     offset_hz = scan.frequency_hz - frequency_hz
     reach_hz = bandwidth_hz / 2 + EDGE_TOLERANCE_STEPS * _step_hz(scan)
-    inside = np.abs(offset_hz) <= max(reach_hz, np.abs(offset_hz).min())
-    return _band(scan, frequency_hz, bandwidth_hz, inside)
+    inside = np.flatnonzero(np.abs(offset_hz) <= max(reach_hz, np.abs(offset_hz).min()))
+    return _band(scan, frequency_hz, bandwidth_hz, slice(inside[0], inside[-1] + 1))
 
 
 def whole_band(scan: Scan, frequency_hz: float) -> Band:
@@ -92,7 +92,7 @@ def whole_band(scan: Scan, frequency_hz: float) -> Band:
     return _band(scan, frequency_hz, float(np.ptp(scan.frequency_hz)), slice(None))
 
 
-def _band(scan: Scan, frequency_hz: float, bandwidth_hz: float, inside: NDArray[np.bool_] | slice) -> Band:
+def _band(scan: Scan, frequency_hz: float, bandwidth_hz: float, inside: slice) -> Band:
     angles_deg, s21 = fold(scan.angle_deg, scan.s21[:, inside])
     if (empty := ~s21.any(axis=1)).any():
         raise InputError(

@@ -14,10 +14,11 @@ from correction.pattern import Caveat
 MAX_HOLES_SHARE = 0.1  # more than this is an uneven plan, not an accident
 MAX_POWER_CURVATURE = 1.5  # a beam 2.3 steps wide, as the fourth difference of the peak-normalised power
 MIN_ANGLES_IN_TURN = 6
+MIN_BEAM_STEPS = 5
 JUMP_OVER_USUAL = 20.0
 BURST_OVER_USUAL = 4.0
 MIN_JUMP = 10 ** (-28 / 10)  # of the strongest sweep's power
-SAMPLED_POINTS = 128
+SAMPLED_POINTS = 96
 BEAMWIDTH_FACTOR = 0.886  # a uniform aperture's beam, in λ/D; no ordinary antenna's is narrower
 MIN_DELAY_NS = 1.0  # below it the delay was calibrated away, and says nothing of the range
 
@@ -35,13 +36,15 @@ def scan_doubts(
     doubts = angle_doubts(band.angles_deg)
     if any(warning.code == "no_direct_path" for warning in estimate.warnings):
         return doubts
-    coarse: tuple[Caveat, ...] = ()
+    power = np.abs(estimate.field) ** 2
+    # A beam of few steps looks like a jump, and a jump like a narrow lobe.
+    narrow = np.count_nonzero(power >= power.max() / 2) < MIN_BEAM_STEPS
+    moved = () if narrow else movement_doubts(band)
     if corrected:
-        delay_ns = None if estimate.delay_ns is None else float(np.median(estimate.delay_ns))
-        coarse = step_doubts(band, estimate.field, aperture_m)
+        delay_ns = None if estimate.delay_ns is None else float(estimate.delay_ns.mean())
         doubts += range_doubts(band, estimate.field, delay_ns, range_m, aperture_m)
-    beam_deg = float(band.angles_deg[np.abs(estimate.field).argmax()]) if coarse else None
-    doubts += movement_doubts(band, beam_deg) + coarse + (drift.warnings if drift else ())
+    doubts += moved or (step_doubts(band, estimate.field, aperture_m) if corrected else ())
+    doubts += drift.warnings if drift else ()
     return tuple({doubt.code: doubt for doubt in reversed(doubts)}.values())[::-1]
 
 
@@ -54,7 +57,7 @@ def angle_doubts(angles_deg: NDArray[np.float64]) -> tuple[Caveat, ...]:
     if 0.8 * np.pi < gaps.sum() <= 2.01 * np.pi:
         message = f"The angles span only {gaps.sum():.2f}°. If they are radians, convert them to degrees."
         return (Caveat("angles_may_be_radians", message),)
-    step_deg = np.median(gaps)
+    step_deg = _quantile(gaps, 0.5)
     uneven = np.abs(gaps - step_deg) > step_deg / 4
     holes = gaps > 1.75 * step_deg
     if holes.any() and uneven.mean() <= MAX_HOLES_SHARE:
@@ -69,35 +72,35 @@ def step_doubts(band: Band, field: NDArray[np.complex128], aperture_m: float | N
     order, closed = arc(band.angles_deg)
     if len(order) < 3:
         return ()
-    step_deg = float(np.median(gaps_deg(band.angles_deg)[order[:-1]]))
+    step_deg = float(_quantile(gaps_deg(band.angles_deg)[order[:-1]], 0.5))
     advised_deg = step_deg
     if aperture_m is not None:
         advised_deg = np.degrees(SPEED_OF_LIGHT_M_PER_S / band.centre_hz / aperture_m)
     power = np.abs(field[order]) ** 2
-    curvature = np.abs(np.diff(np.pad(power, 2 * closed, "wrap"), 4)).max(initial=0) / power.max()
+    curvature = (
+        np.abs(np.diff(np.concatenate([power[-2:], power, power[:2]]) if closed else power, 4)).max(initial=0)
+        / power.max()
+    )
     if curvature > MAX_POWER_CURVATURE or step_deg > 360 / MIN_ANGLES_IN_TURN:
         advised_deg = min(advised_deg, step_deg / 2)
     if advised_deg >= step_deg:
         return ()
     message = (
         f"A step of {step_deg:.3g}° is too coarse for this antenna: its peak and nulls may lie between the angles. "
-        f"Measure again with a step of {advised_deg:.2g}° or less."
+        f"Measure again with a step of {advised_deg:.2g}° or less, and the room left alone."
     )
     return (Caveat("step_too_coarse", message),)
 
 
-def movement_doubts(band: Band, beam_deg: float | None = None) -> tuple[Caveat, ...]:
-    """Whether some path jumps at some angle. In a still room each changes smoothly, echoes too.
-
-    A beam that is too narrow for the step looks like a jump, so one at `beam_deg` is passed over.
-    """
+def movement_doubts(band: Band) -> tuple[Caveat, ...]:
+    """Whether some path jumps at some angle. In a still room each changes smoothly, echoes too."""
     order, _ = arc(band.angles_deg)  # never closed: harmless drift leaves a seam between the first and last sweeps
     gaps = gaps_deg(band.angles_deg)[order[:-1]]
     if len(order) < 24 or band.points < MIN_POINTS or np.ptp(gaps) > gaps.min() / 4:
         return ()
     points = min(band.points, SAMPLED_POINTS)
     s21 = band.s21[order, (band.points - points) // 2 :][:, :points]
-    s21 = (s21 / np.abs(s21).max()).astype(np.complex64)
+    s21 = (s21 * (1 / np.abs(s21.real).max(initial=1e-300))).astype(np.complex64)
     # A step of 1 has an eighth difference of 35; what is well sampled has almost none.
     rough = np.diff(s21, 8, axis=0) / 35
     size = np.abs(rough)
@@ -110,8 +113,6 @@ def movement_doubts(band: Band, beam_deg: float | None = None) -> tuple[Caveat, 
     if excess.max() <= MIN_JUMP * np.mean(np.abs(s21 * window) ** 2, axis=1).max():
         return ()
     angle_deg = band.angles_deg[order[excess.argmax() + 4]]
-    if beam_deg is not None and abs((angle_deg - beam_deg + 180) % 360 - 180) < 2.5 * gaps.min():
-        return ()
     message = (
         f"The signal jumps near {angle_deg:g}°: somebody or something moved during the scan, or a cable is loose. "
         "Measure again with the room left alone."
@@ -134,7 +135,7 @@ def range_doubts(
         within = np.abs(field) ** 2 >= np.max(np.abs(field) ** 2) / 2
         if len(order) < MIN_ANGLES_IN_TURN or (not closed and within[order[[0, -1]]].any()):
             return ()
-        aperture_m = BEAMWIDTH_FACTOR * wavelength_m / np.radians(gaps[within].sum() + np.median(gaps))
+        aperture_m = BEAMWIDTH_FACTOR * wavelength_m / np.radians(gaps[within].sum() + _quantile(gaps, 0.5))
     far_field_m = 2 * aperture_m**2 / wavelength_m
     if range_m >= far_field_m:
         return ()
@@ -145,5 +146,5 @@ def range_doubts(
     return (Caveat("range_too_short", message),)
 
 
-def _quantile(values: NDArray, share: float, axis: int) -> NDArray:
+def _quantile(values: NDArray, share: float, axis: int = 0) -> NDArray:
     return np.sort(values, axis).take(int(share * values.shape[axis]), axis)  # several times quicker than numpy's

@@ -13,8 +13,9 @@ SMOOTHING_ANGLES = 2  # the paper's p
 PULSE_WIDTH_CELLS = 0.886  # of sinc² at half its height
 SAMPLES_PER_CELL = 8
 PEAK_SHARPNESS = 8
-FIT_CELLS = 2.0
+FIT_LAGS_CELLS = np.linspace(-2.0, 2.0, 33)
 SIGMAS_CELLS = np.linspace(0.3, 2.0, 86)
+GAUSSIANS = np.exp(-((FIT_LAGS_CELLS / SIGMAS_CELLS[:, None]) ** 2))
 HALF_HEIGHT_SIGMAS = np.sqrt(2 * np.log(2))
 
 
@@ -60,7 +61,7 @@ def _smooth(delays: NDArray[np.float64], angles_deg: NDArray[np.float64]) -> NDA
     order, closed = arc(angles_deg)
 
     def padded(values: NDArray[np.float64], count: int) -> NDArray[np.float64]:
-        return np.pad(values, count, "wrap") if closed else np.pad(values, count, "edge")
+        return values.take(np.arange(-count, len(values) + count), mode="wrap" if closed else "clip")
 
     profile = delays[order]
     neighbours = padded(profile, 1)
@@ -82,13 +83,11 @@ def _fit_sigma(power: NDArray[np.float64], cells: NDArray[np.float64]) -> float:
     height = power.max(axis=1)
     share = (height / height.max()) ** PEAK_SHARPNESS
     strong = np.argsort(share)[-8:]
-    lags = np.linspace(-FIT_CELLS, FIT_CELLS, 33)
     pulse = (
         sum(
-            share[row] * np.interp(peak_position(power[row], cells) + lags, cells, power[row]) / height[row]
+            share[row] * np.interp(peak_position(power[row], cells) + FIT_LAGS_CELLS, cells, power[row]) / height[row]
             for row in strong
         )
         / share[strong].sum()
     )
-    gaussians = np.exp(-((lags / SIGMAS_CELLS[:, None]) ** 2))
-    return peak_position(-((gaussians - pulse) ** 2).sum(axis=1), SIGMAS_CELLS)
+    return peak_position(-((GAUSSIANS - pulse) ** 2).sum(axis=1), SIGMAS_CELLS)

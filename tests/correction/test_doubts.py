@@ -83,3 +83,15 @@ def test_sweeps_at_0_and_360_give_the_drift_too():
     angles_deg = np.arange(0.0, 361, 5)
     s21 = sweeps(angles_deg) * 10 ** (np.linspace(0, 0.1, 73) / 20)[:, None]
     assert correct(Scan(FREQUENCY_HZ, angles_deg, s21), 4e9).drift_db == pytest.approx(0.1, abs=0.01)
+
+
+def test_a_narrow_beam_in_a_still_room_is_no_movement():
+    assert "room_moved" not in codes(sweeps(TURN_DEG[::2], sharpness=60), TURN_DEG[::2])
+
+
+def test_an_arc_behind_the_antenna_keeps_to_the_direct_path():
+    angles_deg = np.arange(110.0, 241, 5)
+    back = 0.06 + 0.05 * np.cos(np.radians(3 * angles_deg))
+    wall = 0.6 * np.cos(np.radians(angles_deg - 180)) ** 2
+    scan = Scan(FREQUENCY_HZ, angles_deg, back[:, None] * path(7) + wall[:, None] * path(15))
+    assert np.abs(correct(scan, 4e9).field) == pytest.approx(back, abs=0.005)
