@@ -2,7 +2,11 @@
 
 import threading
 import time
+from collections import deque
+from concurrent.futures import Future
+from typing import Any, NamedTuple
 
+from controller.orders import TowerOrder
 from firmware_host import Waiter
 
 HEARTBEAT_S = 1.0
@@ -12,11 +16,22 @@ class Interrupted(BaseException):
     """Unwinds a move or a sweep. Not an Exception, so that no driver mistakes it for a failure of its own."""
 
 
+class Errand(NamedTuple):
+    """A tower order. It waits in memory only: a jog must not surprise anyone after a restart."""
+
+    order: TowerOrder
+    outcome: Future[dict[str, Any]]
+
+
 class Control(Waiter):
     """Every wait of every driver passes through `sleep`."""
 
     def __init__(self) -> None:
         self.stopping = False
+        self.paused = False
+        self.aborted: set[str] = set()  # runs whose abort the store has not taken yet, as on a full disk
+        self.errands: deque[Errand] = deque()
+        self.retry_at = 0.0  # no instrument is tried before this
         self.last_progress_at = time.monotonic()
         self._interrupt = threading.Event()
         self._work = threading.Event()

@@ -70,6 +70,8 @@ class Corrector:
                 answer, complaint = worker.communicate(run_id + "\n", timeout=TIMEOUT_S)
                 if worker.returncode == 0:
                     return dict(json.loads(answer))
+                if worker.returncode == os.EX_TEMPFAIL:
+                    raise StoreError(complaint.strip())
                 why = complaint.strip().rpartition("\n")[2] or f"exit {worker.returncode}"
                 log.warning("run %s: the correction crashed: %s", run_id, complaint or why)
             except subprocess.TimeoutExpired:

@@ -12,6 +12,7 @@ from controller.control import Control
 from controller.corrector import Corrector
 from controller.engine import Engine
 from controller.errors import Failure, Refusal
+from controller.keeper import Keeper
 from controller.mqtt.door import MqttDoor
 from controller.rig import Rig
 from controller.service import Service
@@ -39,13 +40,15 @@ class Daemon:
             store = self._stack.enter_context(Store(self._settings.data_dir, create=True))
             board, self.control = Board(), Control()
             self.service = Service(self._settings, store, board, self.control)
-            rig = Rig(self._settings, self.control, board, self._pin_factory)
+            rig = Rig(self._settings, self.control, board, store, self._pin_factory)
             engine = Engine(self._settings, store, board, self.control, rig)
             corrector = Corrector(self._settings, store, board)
+            keeper = Keeper(self.service, self.control)
             door = MqttDoor(self.service)
             # They stop in the reverse order: the motor first, and the door last so that it can tell of it.
             door_stack = self._stack.enter_context(ExitStack())
             self._start(self._stack, "corrector", corrector.run, corrector.stop)
+            self._start(self._stack, "keeper", keeper.run, keeper.stop)
             self._start(self._stack, "hardware", engine.run, self.control.stop)
             engine.looked.wait(FIRST_LOOK_S)  # so that the first order is checked against the real instruments
             self._start(door_stack, "mqtt", door.run, door.stop)

@@ -2,24 +2,41 @@
 
 import logging
 import threading
+import time
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 
 from controller import __version__
 from controller.board import Board
 from controller.control import Control, Interrupted
+from controller.errands import run_errands
 from controller.errors import Refusal
-from controller.intake import plan_order
+from controller.intake import plan_order, require_room
 from controller.messages import Progress
-from controller.orders import Measurement, parse_order
-from controller.plan import Abilities, Plan
-from controller.rig import Rig
+from controller.orders import Measurement
+from controller.plan import Abilities, Plan, check_allowed
+from controller.reading import parse_order
+from controller.rig import NeedsPerson, Rig
 from controller.scanner import Scanner
 from controller.settings import Settings
+from controller.slip import Slipped
 from controller.store import Run, Store, StoreError
 from firmware_host import InstrumentError, OutOfRange
 
 log = logging.getLogger(__name__)
+
+QUIET_RETRIES = 3  # a run's first few failures in a row are not yet a fault
+MAX_RESTARTS = 2
+
+
+@dataclass
+class Trouble:
+    """Failures in a row, with no sweep stored between them."""
+
+    mark: tuple[str, int] | None  # the run, and how many sweeps it had
+    since: float
+    count: int = 0
+    told: str = ""
 
 
 class Engine:
@@ -29,6 +46,8 @@ class Engine:
         self._board = board
         self._control = control
         self._rig = rig
+        self._trouble: Trouble | None = None
+        self._check_at = 0.0
         self.looked = threading.Event()  # set once the instruments have been tried
 
     def run(self) -> None:
@@ -42,69 +61,142 @@ class Engine:
         finally:
             self._control.look_afresh()
             self._rig.close()
+            run_errands(self._control, self._rig, self._store)  # refuses those that still wait
 
     def _step(self) -> None:
-        run = self._store.oldest_run("scanning") or self._store.oldest_run("queued")
+        run = None
         try:
-            if run:
+            if run_errands(self._control, self._rig, self._store):
+                self._control.retry_at = self._check_at = 0.0
+            self._store_aborts()
+            run = self._store.oldest_run("scanning") or self._store.oldest_run("queued")
+            if run is None or self._control.paused:
+                self._board.progress = self._progress(run) if run and run.state == "scanning" else None
+                self._board.announce()
+                run = None
+            if (wait_s := self._control.retry_at - time.monotonic()) > 0:
+                self._control.rest(wait_s)
+            elif run:
                 self._work(run)
             else:
                 self._idle()
-        except (InstrumentError, StoreError) as error:
+        except (InstrumentError, StoreError, NeedsPerson) as error:
             self._rig.halt()
-            self._board.fault = str(error)
-            self._board.announce()
-            self._control.rest(self._settings.recovery.max_retry_s)
-
-    def _connect(self) -> Abilities:
-        try:
-            abilities = self._rig.connect()
-            self._store.remember("abilities", asdict(abilities))
-            return abilities
+            self._back_off(run, error)
         finally:
             self.looked.set()
 
-    def _idle(self) -> None:
-        if self._board.progress:
-            self._board.progress = None
-            self._rig.release_vna()
-        self._connect()
-        self._board.fault = None
+    def _store_aborts(self) -> None:
+        for run_id in tuple(self._control.aborted):
+            try:
+                self._store.end_run(run_id, "aborted")
+            except StoreError:
+                self._control.rest(self._settings.recovery.retry_s)
+                raise
+            self._control.aborted.discard(run_id)
+
+    def _back_off(self, run: Run | None, error: Exception) -> None:
+        recovery, now, progress = self._settings.recovery, time.monotonic(), self._board.progress
+        mark = (run.id, progress.done) if run and progress and progress.run == run.id else None
+        if self._trouble is None or self._trouble.mark != mark:
+            self._trouble = Trouble(mark, now)
+        trouble = self._trouble
+        if trouble.told != str(error):
+            log.warning("%s", error)
+        trouble.count, trouble.told = trouble.count + 1, str(error)
+        self._control.retry_at = now + min(recovery.retry_s * 2 ** min(trouble.count - 1, 20), recovery.max_retry_s)
+        retrying = mark and isinstance(error, InstrumentError)
+        if not retrying:
+            trouble.since = now  # a full disk or an absent person is waited for
+        if not retrying or trouble.count > QUIET_RETRIES:
+            self._board.fault = str(error)
+        if run and now - trouble.since > recovery.give_up_s:
+            with suppress(StoreError):
+                self._fail(run, f"{error} Gave up after {trouble.count} tries; `resume` with this run finishes it.")
         self._board.announce()
-        self._control.rest(self._settings.recovery.max_retry_s)
+
+    def _connect(self) -> Abilities:
+        abilities = self._rig.connect()
+        self._store.remember("abilities", asdict(abilities))
+        return abilities
+
+    def _idle(self) -> None:
+        if self._trouble or time.monotonic() >= self._check_at:
+            self._rig.check()
+            self._connect()
+            self._rig.require_positions()
+            require_room(self._store, self._settings)
+            if self._board.fault:
+                log.info("the fault has cleared")
+            self._board.fault = self._trouble = None
+            self._check_at = time.monotonic() + self._settings.recovery.check_s
+            self._board.announce()
+        self.looked.set()
+        self._control.rest(self._check_at - time.monotonic())
+
+    def _progress(self, run: Run) -> Progress:
+        plan, done = Plan.model_validate(run.plan), len(self._store.sweep_indices(run.id))
+        left_s = round(plan.duration_s(self._settings, done), 1)
+        return Progress(run=run.id, done=done, count=len(plan.positions_deg), time_left_s=left_s)
 
     def _work(self, run: Run) -> None:
-        count = len(Plan.model_validate(run.plan).positions_deg)
-        self._board.progress = Progress(run=run.id, done=0, count=count, time_left_s=0)
+        order = parse_order(run.order)
+        assert isinstance(order, Measurement)
+        self._check_at = 0.0
+        if run.state == "queued":
+            self._board.progress = None
+            if order.expired and not run.facts:
+                self._fail(run, "expires_at: the order expired while it waited; send it again with a new id")
+                return
+            self._connect()  # a queue waits for absent instruments, and loses nothing
+            self._board.fault = self._trouble = None
+        self._board.progress = self._progress(run)  # before the state changes, so that no abort can miss it
         if not self._store.move_run(run.id, run.state, "scanning"):
             return
         self._board.announce()
         try:
-            self._measure(run)
-            self._store.move_run(run.id, "scanning", "correcting")
-        except (Refusal, OutOfRange, InstrumentError) as error:
+            self._measure(run, order)
+            self._board.fault = self._trouble = None
+        except Slipped as slip:
+            self._start_over(run, slip)
+        except (Refusal, OutOfRange) as error:
             self._rig.halt()
-            self._store.end_run(run.id, "failed", error=str(error))
+            self._fail(run, str(error))
         except Interrupted:
             self._rig.halt()
         self._board.announce()
 
-    def _measure(self, run: Run) -> None:
+    def _measure(self, run: Run, order: Measurement) -> None:
         abilities = self._connect()
-        order = parse_order(run.order)
-        assert isinstance(order, Measurement)
+        self.looked.set()
+        require_room(self._store, self._settings)
         scanner = Scanner(run.id, self._rig, self._store, self._board, self._settings)
-        # Planned again, since the instruments may not have answered when the order came.
-        plan = plan_order(order, self._settings, self._store, abilities, before=run.number)
+        if begun := bool(self._store.sweep_indices(run.id)):
+            check_allowed(plan := Plan.model_validate(run.plan), self._settings, abilities)
+        else:  # planned again, since the instruments may not have answered when the order came
+            plan = plan_order(order, self._settings, self._store, abilities, before=run.number)
+        log.info("run %s: %s", run.id, "carrying on" if begun else "starting")
         self._rig.find_positions()
-        if self._store.sweep_indices(run.id):
-            plan = Plan.model_validate(run.plan)
-        elif plan.survey_bands:
+        if plan.survey_bands:
             scanner.survey(plan)
             plan = plan_order(order, self._settings, self._store, abilities, before=run.number)
-        self._store.set_plan(run.id, plan.model_dump())
-        instruments = {name: health.detail for name, health in self._board.instruments.items()}
-        self._store.add_facts(
-            run.id, {"kit": self._settings.kit, "version": __version__, "note": order.note or None, **instruments}
-        )
+        facts = {name: health.detail for name, health in self._board.instruments.items()}
+        facts |= {"kit": self._settings.kit, "version": __version__} | ({"note": order.note} if order.note else {})
+        with self._store.transaction():
+            self._store.set_plan(run.id, plan.model_dump())
+            self._store.add_facts(run.id, facts)
         scanner.measure(plan)
+
+    def _start_over(self, run: Run, slip: Slipped) -> None:
+        log.warning("run %s: %s; its sweeps are withdrawn", run.id, slip)
+        restarts = run.facts.get("restarts", 0) + 1
+        with self._store.transaction():
+            self._store.withdraw_sweeps(run.id)
+            self._store.add_facts(run.id, {"restarts": restarts})
+            if restarts > MAX_RESTARTS:
+                self._fail(run, f"{slip}, in {restarts} tries. Free the tower and its cable, or lower its speed.")
+
+    def _fail(self, run: Run, why: str) -> None:
+        log.error("run %s failed: %s", run.id, why)
+        self._store.end_run(run.id, "failed", error=why)
+        self._board.announce()

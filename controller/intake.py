@@ -1,10 +1,10 @@
 """Check a measuring order against what this kit is and has stored, and plan it."""
 
 from controller.errors import Refusal
-from controller.orders import CalibrateOrder, Correcting, Measurement, ScanOrder
+from controller.orders import CalibrateOrder, Correcting, CorrectOrder, Measurement, ScanOrder
 from controller.plan import SURVEY_SPAN_HZ, Abilities, Advice, Plan, make_plan, survey_bands
 from controller.settings import Settings
-from controller.store import Run, Store
+from controller.store import ENDED, Run, Store, StoreError
 from controller.store.records import to_scans
 from controller.units import show_hz
 from correction import InputError, Reference, Scan, survey
@@ -12,6 +12,11 @@ from correction.band import best_scan
 
 NOT_FAILED = ("queued", "scanning", "correcting", "done")
 NEED_NO_BANDWIDTH = ("none", "deconvolution")
+
+
+def require_room(store: Store, settings: Settings) -> None:
+    if (free_mb := store.free_bytes() / 1e6) < settings.limits.min_free_mb:
+        raise StoreError(f"the disk is nearly full ({free_mb:.0f} MB left); free some space, or set a [retention] rule")
 
 
 def reference_of(order: Correcting | CalibrateOrder) -> Reference | None:
@@ -45,10 +50,31 @@ def plan_order(order: Measurement, settings: Settings, store: Store, abilities: 
         if not (order.bandwidth_hz or order.aperture_m or getattr(order, "method", None) in NEED_NO_BANDWIDTH):
             plan = _surveyed(order, settings, store, abilities, plan)
     if isinstance(order, ScanOrder | CalibrateOrder):
-        _check_reference(order, plan)
+        _check_reference(order, order.frequencies_hz, plan)
     if isinstance(order, ScanOrder):
-        _check_known(order, store, plan)
+        _check_known(order, order.frequencies_hz, store, plan)
     return plan
+
+
+def measured_run(store: Store, run: Run) -> Run:
+    """The run that holds the sweeps behind this one: itself, unless it corrects another."""
+    while run.order["action"] == "correct":
+        source = store.run(run.order["run"])
+        if source is None:
+            raise Refusal(f"run: the sweeps behind {run.id} have been deleted; measure again")
+        run = source
+    return run
+
+
+def check_correction(order: CorrectOrder, store: Store, source: Run) -> None:
+    if source.state not in ENDED or not store.sweep_indices(source.id):
+        raise Refusal(f"run: {source.id} has not ended, or has no sweeps; name a run that was measured")
+    if order.uses_calibration:
+        find_calibration(store, order.calibration, NOT_FAILED)
+    plan, frequencies_hz = Plan.model_validate(source.plan), order.frequencies_hz or source.order["frequencies_hz"]
+    _check_covers("frequencies_hz", source.id, plan, frequencies_hz)
+    _check_reference(order, frequencies_hz, plan)
+    _check_known(order, frequencies_hz, store, plan)
 
 
 def _surveyed(order: Measurement, settings: Settings, store: Store, abilities: Abilities, usual: Plan) -> Plan:
@@ -75,22 +101,26 @@ def _known_run(store: Store, field: str, name: str, states: tuple[str, ...]) -> 
     return run
 
 
-def _check_known(order: ScanOrder, store: Store, plan: Plan) -> None:
+def _check_known(order: Correcting, frequencies_hz: list[float], store: Store, plan: Plan) -> None:
     for field in ("known", "known_free"):
         if name := getattr(order, field):
             other = Plan.model_validate(_known_run(store, field, name, NOT_FAILED).plan)
-            if other.positions_deg != plan.positions_deg:
+            if other.angles_deg != plan.angles_deg:
                 raise Refusal(f"{field}: {name} has other angles; use its step_deg, start_deg and stop_deg")
-            for frequency_hz in order.frequencies_hz:
-                if not any(band.start_hz <= frequency_hz <= band.stop_hz for band in other.bands):
-                    raise Refusal(f"{field}: {name} does not cover {show_hz(frequency_hz)}; scan it there first")
+            _check_covers(field, name, other, frequencies_hz)
 
 
-def _check_reference(order: ScanOrder | CalibrateOrder, plan: Plan) -> None:
+def _check_covers(field: str, name: str, plan: Plan, frequencies_hz: list[float]) -> None:
+    for frequency_hz in frequencies_hz:
+        if not any(band.start_hz <= frequency_hz <= band.stop_hz for band in plan.bands):
+            raise Refusal(f"{field}: {name} does not cover {show_hz(frequency_hz)}; scan it there first")
+
+
+def _check_reference(order: Correcting | CalibrateOrder, frequencies_hz: list[float], plan: Plan) -> None:
     """Better now than after the scan."""
     try:
         if reference := reference_of(order):
-            for frequency_hz in order.frequencies_hz:
-                reference.level_db(frequency_hz, [position_deg % 360 for position_deg in plan.positions_deg])
+            for frequency_hz in frequencies_hz:
+                reference.level_db(frequency_hz, plan.angles_deg)
     except InputError as error:
         raise Refusal(f"reference: {error}") from None

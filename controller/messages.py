@@ -4,8 +4,10 @@ import json
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
+from pydantic.json_schema import models_json_schema
 
+from controller.orders import ORDERS
 from controller.store import StoredSweep
 from firmware_host import Sweep
 
@@ -83,9 +85,71 @@ class Status(BaseModel):
     fault: str | None = Field(None, description="What is wrong, and what to do.")
     progress: Progress | None = None
     queue: list[str] | None = Field(None, description="Runs that wait, the next one first.")
+    scheduled: list[str] | None = Field(None, description="Orders that wait for their time.")
     instruments: dict[str, Health] | None = None
     free_disk_bytes: int | None = None
     version: str | None = None
+
+
+class Reply(BaseModel):
+    """One for every order."""
+
+    model_config = ConfigDict(extra="allow")
+
+    id: str | None = Field(description="The order's; null if it could not be read.")
+    ok: bool
+    error: str | None = Field(None, description="The field that is wrong, and the fix.")
+    duplicate: bool | None = Field(None, description="The kit has had this order before, and does not run it again.")
+    sweeps: int | None = Field(None, description="Sweeps planned, or queued again.")
+    duration_s: float | None = Field(None, description="How long the measuring should take.")
+
+
+class WarningMessage(BaseModel):
+    code: str
+    message: str
+
+
+class PatternMessage(BaseModel):
+    """One cut at one frequency. Every list follows `angles_deg`."""
+
+    model_config = ConfigDict(extra="allow")
+
+    frequency_hz: float
+    method: str
+    bandwidth_hz: float
+    angles_deg: list[float] = Field(description="Ascending within [0, 360).")
+    level_db: list[float] = Field(description="Corrected, and normalised to its peak.")
+    low_db: list[float] | None = Field(None, description="The lower edge of the 95 % band.")
+    high_db: list[float] | None = Field(None, description="Its upper edge.")
+    raw_db: list[float] | None = Field(None, description="Before correction.")
+    field_re: list[float] | None = Field(None, description="The corrected S21, real part.")
+    field_im: list[float] | None = Field(None, description="Its imaginary part.")
+    error_db: float | None = Field(None, description="The RMS difference from the reference, if one was given.")
+    drift_db: float | None = Field(None, description="The direct path's change from the start of the run to its end.")
+    warnings: list[WarningMessage] = Field(description="Empty for a pattern that can be trusted.")
+
+
+class Result(BaseModel):
+    """How a run ended."""
+
+    model_config = ConfigDict(extra="allow")
+
+    run: str
+    state: Literal["done", "failed", "aborted"]
+    error: str | None = Field(None, description="Why it failed, and what to do.")
+    patterns: list[PatternMessage] = Field(description="One for each frequency, in the order asked.")
+    gate_start_ns: float | None = Field(None, description="What a calibration found.")
+    gate_stop_ns: float | None = None
+    source: str | None = Field(None, description="For a correction: the run that holds the sweeps.")
+    measurement: dict[str, Any] | None = Field(None, description="The kit, its instruments and version, and the note.")
+    shortened: str | None = Field(None, description="What was left out to fit in one message.")
+
+
+def json_schema() -> dict[str, Any]:
+    """One document: `$defs` holds each order and each published message."""
+    models: list[type[BaseModel]] = [*ORDERS.values(), Reply, Status, SweepMessage, Result]
+    references, schema = models_json_schema([(model, "validation") for model in models], title="quietzone messages")
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "anyOf": list(references.values())}
 
 
 def fit_result(result: dict[str, Any], max_bytes: int) -> bytes:

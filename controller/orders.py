@@ -1,19 +1,17 @@
 """What a kit can be told to do. These models give the checks, their messages and the JSON Schema."""
 
-import json
-from typing import Annotated, Any, Literal, Self, get_args
+import time
+from typing import Annotated, Literal, Self, get_args
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
-from controller.errors import Refusal, explain, shorten, suggest
+from controller.errors import shorten, suggest
 from controller.names import NAME_PATTERN, check_name
 from correction import DEFAULT_METHOD, METHODS
 from correction.methods import check_options
 
-MAX_ORDER_BYTES = 1_500_000
-MAX_DEPTH = 8
 MAX_FREQUENCIES = 64
-MAX_ECHOED_ID = 200
+MAX_REPEATING_ID = 52  # leaves room for each run's number
 METHOD_OPTIONS = ("calibration", "gate_ns", "range_m", "echo_path_m", "cable_delay_ns", "known", "known_free")
 
 
@@ -25,6 +23,7 @@ def _check_method(method: str) -> str:
 
 Name = Annotated[str, AfterValidator(check_name), Field(json_schema_extra={"pattern": f"^{NAME_PATTERN}$"})]
 Method = Annotated[str, AfterValidator(_check_method), Field(json_schema_extra={"enum": list(METHODS)})]
+Moment = Annotated[AwareDatetime, Field(strict=False)]
 Frequencies = Annotated[list[Annotated[float, Field(gt=0, le=1e13)]], Field(min_length=1, max_length=MAX_FREQUENCIES)]
 
 
@@ -49,6 +48,11 @@ class ReferenceCut(Message):
 class Order(Message):
     id: Name = Field(description="Comes back in the reply. An order that makes a run gives it this name.")
     action: str
+    expires_at: Moment | None = Field(None, description="It does not start after this time, by the kit's clock.")
+
+    @property
+    def expired(self) -> bool:
+        return self.expires_at is not None and time.time() > self.expires_at.timestamp()
 
 
 class Measurement(Order):
@@ -60,6 +64,9 @@ class Measurement(Order):
     start_deg: float = Field(0.0, ge=-360, le=360, description="The first angle.")
     stop_deg: float | None = Field(None, ge=-360, le=720, description="The last angle; by default a full turn.")
     note: str = Field("", max_length=2000, description="Free text, kept with the run.")
+    start_at: Moment | None = Field(None, description="Wait until this time, like `2030-01-31T02:00:00+01:00`.")
+    repeat_s: float | None = Field(None, ge=1, le=1e9, description="Repeat this often, as runs `<id>-1`, `<id>-2`…")
+    repeat_count: int | None = Field(None, ge=1, description="Stop after so many; by default, when aborted.")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -67,6 +74,12 @@ class Measurement(Order):
             raise ValueError("stop_deg: must be at least one step above start_deg; write -60 to 60, not 300 to 60")
         if self.bandwidth_hz and self.aperture_m:
             raise ValueError("bandwidth_hz, aperture_m: give one of them, not both")
+        if self.repeat_count and not self.repeat_s:
+            raise ValueError("repeat_count: add repeat_s, the time between runs")
+        if self.repeat_s and len(self.id) > MAX_REPEATING_ID:
+            raise ValueError(f"id: use at most {MAX_REPEATING_ID} characters for a repeating order")
+        if self.start_at and self.expires_at and self.expires_at <= self.start_at:
+            raise ValueError("expires_at: must be after start_at")
         return self
 
 
@@ -113,68 +126,95 @@ class CalibrateOrder(Measurement):
     )
 
 
+class CorrectOrder(Correcting):
+    """Correct a stored run again. The result is a new run, and the old one stays as it is."""
+
+    action: Literal["correct"]
+    run: Name = Field(description="The run whose sweeps are used.")
+    frequencies_hz: Frequencies | None = Field(None, description="By default, the run's own.")
+    bandwidth_hz: float | None = Field(None, ge=1e3, le=1e12, description="By default, the run's own.")
+
+
 class AbortOrder(Order):
-    """Stop a run, or take it from the queue. Its sweeps are kept."""
+    """Stop a run, take it from the queue, or end a schedule. Its sweeps are kept."""
 
     action: Literal["abort"]
-    run: Name | None = Field(None, description="By default, the run in progress.")
+    run: Name | None = Field(None, description="By default, whatever the kit is doing.")
 
 
-class ResultOrder(Order):
+class PauseOrder(Order):
+    """Stop moving and sweeping, and hold the queue. It lasts through restarts."""
+
+    action: Literal["pause"]
+
+
+class ResumeOrder(Order):
+    """Carry on after a pause, or try again at once after a fault."""
+
+    action: Literal["resume"]
+    run: Name | None = Field(None, description="A failed or aborted run to finish, from its first missing angle.")
+
+
+class TowerOrder(Order):
+    """Answered when the tower has finished."""
+
+
+class HomeOrder(TowerOrder):
+    """Find the home switch."""
+
+    action: Literal["home"]
+
+
+class JogOrder(TowerOrder):
+    """Turn a tower a little."""
+
+    action: Literal["jog"]
+    by_deg: float = Field(ge=-720, le=720, description="How far; negative turns back.")
+
+
+class ZeroOrder(TowerOrder):
+    """Call the present direction 0°."""
+
+    action: Literal["zero"]
+
+
+class Query(Order):
+    """Changes nothing, so it is answered every time that it is sent."""
+
+
+class StatusOrder(Query):
+    """Put the status in the reply."""
+
+    action: Literal["status"]
+
+
+class RunsOrder(Query):
+    """List runs in the reply, the newest first."""
+
+    action: Literal["runs"]
+    limit: int = Field(50, ge=1, le=500, description="How many.")
+    before: int = Field(2**53, ge=1, le=2**53, description="Only runs with a lower `number`, for the next page.")
+
+
+class ResultOrder(Query):
     """Publish a stored result again."""
 
     action: Literal["result"]
     run: Name = Field(description="The run's id.")
 
 
+class SweepsOrder(Query):
+    """Publish a run's sweeps again."""
+
+    action: Literal["sweeps"]
+    run: Name = Field(description="The run's id.")
+    indices: list[int] | None = Field(None, max_length=30_000, description="Only these; by default, all.")
+
+
 ORDERS: dict[str, type[Order]] = {
     get_args(model.model_fields["action"].annotation)[0]: model
-    for model in (ScanOrder, CalibrateOrder, AbortOrder, ResultOrder)
+    for model in (
+        *(ScanOrder, CalibrateOrder, CorrectOrder, AbortOrder, PauseOrder, ResumeOrder, HomeOrder, JogOrder, ZeroOrder),
+        *(StatusOrder, RunsOrder, ResultOrder, SweepsOrder),
+    )
 }
-
-
-def read_json(payload: bytes | bytearray) -> dict[str, Any]:
-    if len(payload) > MAX_ORDER_BYTES:
-        raise Refusal(f"the order is larger than {MAX_ORDER_BYTES:,} bytes; send fewer or coarser reference patterns")
-    too_deep = Refusal(f"the order's JSON is nested more than {MAX_DEPTH} deep; send one flat object")
-    try:
-        fields = json.loads(payload)
-    except RecursionError:
-        raise too_deep from None
-    except ValueError as error:
-        raise Refusal(f'the order is not JSON ({error}); send {{"id": "…", "action": "…"}}') from None
-    if not isinstance(fields, dict):
-        raise Refusal('the order must be one JSON object; send {"id": "…", "action": "…"}')
-    level: list[Any] = [fields]
-    for _ in range(MAX_DEPTH):
-        children = (child for item in level for child in (item.values() if isinstance(item, dict) else item))
-        level = [child for child in children if isinstance(child, dict | list)]
-    if level:
-        raise too_deep
-    return fields
-
-
-def id_of(fields: dict[str, Any]) -> str | None:
-    """The id to answer under, even if it is refused."""
-    order_id = fields.get("id")
-    return order_id if isinstance(order_id, str) and len(order_id) <= MAX_ECHOED_ID else None
-
-
-def parse_order(fields: dict[str, Any]) -> Order:
-    action = fields.get("action")
-    if action is None:
-        raise Refusal(f"action: is required; {suggest('', ORDERS)}")
-    if not isinstance(action, str) or action not in ORDERS:
-        raise Refusal(f"action: there is no {shorten(action)}; {suggest(str(action), ORDERS)}")
-    try:
-        # Strict JSON mode refuses "5" for 5 and true for 1, but takes a date as text.
-        return ORDERS[action].model_validate_json(json.dumps(fields))
-    except ValidationError as error:
-        raise Refusal(explain(error, ORDERS[action])) from None
-
-
-def check_order(fields: dict[str, Any]) -> dict[str, Any]:
-    """For a sender: the order without its unset fields, or the refusal that any kit would give."""
-    fields = {key: value for key, value in fields.items() if value is not None}
-    parse_order(fields)
-    return fields

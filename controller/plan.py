@@ -32,6 +32,7 @@ class Abilities:
     max_hz: float = 1e12
     max_points: int = 1_000_000
     resolution_deg: float = 0.0
+    zero_deg: float = 0.0  # the tower position that a person has called 0°
 
 
 class Plan(BaseModel):
@@ -41,6 +42,11 @@ class Plan(BaseModel):
     bands: list[Band]
     positions_deg: list[float]  # of the tower, in the order of measuring
     survey_bands: list[Band] = []  # swept once before the scan, to choose its bandwidth
+    zero_deg: float = 0.0
+
+    @property
+    def angles_deg(self) -> list[float]:
+        return sorted(round(position_deg - self.zero_deg, 4) % 360 for position_deg in self.positions_deg)
 
     @property
     def points(self) -> int:
@@ -73,6 +79,7 @@ def make_plan(
         bandwidths_hz=bandwidths_hz,
         bands=_merged(wanted, abilities.max_points),
         positions_deg=_positions_deg(order, settings, abilities),
+        zero_deg=abilities.zero_deg,
     )
     _check_size(plan, settings, abilities)
     return plan
@@ -115,6 +122,14 @@ def usable_range_hz(frequency_hz: float, settings: Settings, abilities: Abilitie
         where = f"the VNA's range ({show_hz(abilities.min_hz)} to {show_hz(abilities.max_hz)})"
     fix = _unit_hint(frequency_hz) or "choose a frequency inside"
     raise Refusal(f"frequencies_hz: {show_hz(frequency_hz)} is outside {where}; {fix}")
+
+
+def check_allowed(plan: Plan, settings: Settings, abilities: Abilities) -> None:
+    """A run that is half measured keeps its plan, but the kit's limits may have changed since."""
+    for band in plan.bands:
+        low_hz, high_hz = usable_range_hz((band.start_hz + band.stop_hz) / 2, settings, abilities)
+        if band.start_hz < low_hz - 1 or band.stop_hz > high_hz + 1:
+            raise Refusal("the run's band is no longer within the kit's allowed bands; order it anew")
 
 
 def _unit_hint(frequency_hz: float) -> str | None:
@@ -174,16 +189,19 @@ def _positions_deg(order: Measurement, settings: Settings, abilities: Abilities)
     if last_deg >= order.step_deg * settings.limits.max_sweeps:
         raise Refusal(f"step_deg: the plan has over {settings.limits.max_sweeps:,} sweeps; use a larger step")
     count = math.floor(last_deg / order.step_deg) + 1
-    return sorted(position_deg(order.start_deg + n * order.step_deg, settings.tower) for n in range(count))
+    angles_deg = (order.start_deg + n * order.step_deg for n in range(count))
+    return sorted(position_deg(angle_deg, settings.tower, abilities.zero_deg) for angle_deg in angles_deg)
 
 
-def position_deg(angle_deg: float, tower: TowerSettings) -> float:
+def position_deg(angle_deg: float, tower: TowerSettings, zero_deg: float) -> float:
     """The lowest position within the travel that points the antenna this way."""
-    position = round(angle_deg + 360 * math.ceil((tower.min_deg - SLACK_DEG - angle_deg) / 360), 6)
+    position = round(
+        angle_deg + zero_deg + 360 * math.ceil((tower.min_deg - SLACK_DEG - angle_deg - zero_deg) / 360), 6
+    )
     if position > tower.max_deg + SLACK_DEG:
         raise Refusal(
             f"start_deg, stop_deg: {angle_deg:g}° is beyond the tower's travel; "
-            f"keep them within {tower.min_deg:g}° to {tower.max_deg:g}°"
+            f"keep them within {tower.min_deg - zero_deg:g}° to {tower.max_deg - zero_deg:g}°"
         )
     return min(max(position, tower.min_deg), tower.max_deg)
 

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from controller.intake import find_calibration, known_scans, reference_of
-from controller.orders import CalibrateOrder, Correcting, ScanOrder, parse_order
+from controller.intake import find_calibration, known_scans, measured_run, reference_of
+from controller.orders import CalibrateOrder, Correcting, CorrectOrder, Measurement, ScanOrder
 from controller.plan import Plan
+from controller.reading import parse_order
 from controller.store import Run, Store
 from controller.store.records import to_scans
 from correction import Calibration, calibrate, correct
@@ -14,9 +15,12 @@ Json = dict[str, Any]
 
 def compute_result(store: Store, run: Run) -> Json:
     order = parse_order(run.order)
-    assert isinstance(order, ScanOrder | CalibrateOrder)
-    plan = Plan.model_validate(run.plan)
-    scans = to_scans(store.sweeps(run.id))
+    assert isinstance(order, ScanOrder | CalibrateOrder | CorrectOrder)
+    source = measured_run(store, run)
+    measurement = parse_order(source.order)
+    assert isinstance(measurement, Measurement)
+    plan = Plan.model_validate(source.plan)
+    scans = to_scans(store.sweeps(source.id))
     reference = reference_of(order)
     if isinstance(order, CalibrateOrder):
         assert reference
@@ -31,13 +35,16 @@ def compute_result(store: Store, run: Run) -> Json:
         }
     else:
         options, result = _method_options(store, run, order)
-    options |= {"reference": reference, "repeat": to_scans(store.sweeps(run.id, "drift")[-1:]) or None}
-    patterns = [
+    options |= {"reference": reference, "repeat": to_scans(store.sweeps(source.id, "drift")) or None}
+    planned_hz = dict(zip(measurement.frequencies_hz, plan.bandwidths_hz, strict=True))
+    patterns = []
+    for frequency_hz in order.frequencies_hz or measurement.frequencies_hz:
         # The antenna's size gives the planned bandwidth again, and lets the warnings use it.
-        correct(scans, f_hz, aperture_m=order.aperture_m, bandwidth_hz=None if order.aperture_m else b_hz, **options)
-        for f_hz, b_hz in zip(order.frequencies_hz, plan.bandwidths_hz, strict=True)
-    ]
-    return {"patterns": [pattern.to_json() for pattern in patterns], **result, "measurement": run.facts}
+        aperture_m = None if order.bandwidth_hz else measurement.aperture_m
+        bandwidth_hz = None if aperture_m else order.bandwidth_hz or planned_hz.get(frequency_hz)
+        patterns.append(correct(scans, frequency_hz, aperture_m=aperture_m, bandwidth_hz=bandwidth_hz, **options))
+    result |= {"source": source.id} if source is not run else {}
+    return {"patterns": [pattern.to_json() for pattern in patterns], **result, "measurement": source.facts}
 
 
 def _method_options(store: Store, run: Run, order: Correcting) -> tuple[Json, Json]:

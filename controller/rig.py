@@ -7,16 +7,39 @@ from typing import Any
 
 from controller.board import Board
 from controller.control import Interrupted
+from controller.errors import Refusal
 from controller.messages import Health
 from controller.plan import Abilities
 from controller.settings import Settings
-from firmware_host import InstrumentError, PositionLost, Tower, Vna, VnaInfo, Waiter, make_tower, make_vna
+from controller.store import Store, StoreError
+from firmware_host import InstrumentError, Tower, Vna, VnaInfo, Waiter, make_tower, make_vna
+
+
+class NeedsPerson(Exception):
+    """Nothing that the kit can do by itself will help."""
+
+
+class _FoundSettings:
+    """The VNA's settings as its owner left them, kept through a power cut."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    def load(self) -> dict[str, str]:
+        return dict(self._store.recall("vna_found") or {})
+
+    def save(self, found: dict[str, str]) -> None:
+        with suppress(StoreError):
+            self._store.remember("vna_found", found)
 
 
 class Rig:
-    def __init__(self, settings: Settings, waiter: Waiter, board: Board, pin_factory: Any = None) -> None:
+    def __init__(self, settings: Settings, waiter: Waiter, board: Board, store: Store, pin_factory: Any = None) -> None:
+        self.homed_anew = False  # so the count that earlier sweeps were filed by can no longer be checked
         self._board = board
-        self._vna = make_vna(settings.vna, waiter)
+        self._store = store
+        self._zeros_deg: dict[str, float] = store.recall("zeros_deg") or {}
+        self._vna = make_vna(settings.vna, waiter, _FoundSettings(store))
         self._vna_info: VnaInfo | None = None  # None while closed
         self._towers = {"tower": make_tower(settings.tower, waiter, pin_factory)}
         self._open_towers: set[str] = set()
@@ -50,7 +73,30 @@ class Rig:
             if name not in self._open_towers:
                 tower.close()
             raise
-        self._post(name, Health(ok=True, detail=tower.identity, position_deg=tower.position_deg))
+        self._post(name, Health(ok=True, detail=tower.identity, position_deg=self.angle_deg(name)))
+
+    def zero_deg(self, name: str) -> float:
+        return self._zeros_deg.get(name, 0.0) if self._towers[name].can_home else 0.0
+
+    def angle_deg(self, name: str) -> float | None:
+        position_deg = self._towers[name].position_deg
+        return None if position_deg is None else round(position_deg - self.zero_deg(name), 6)
+
+    def set_zero(self, name: str) -> None:
+        """With a switch, zero is an offset from it that outlasts homing, and the travel stays where it is."""
+        with self.tower(name) as tower:
+            if not tower.can_home:
+                tower.set_zero()
+            elif tower.position_deg is None:
+                raise Refusal("the tower's position is unknown; send home, aim it with jog, and then set zero")
+            else:
+                self._store.remember("zeros_deg", zeros_deg := self._zeros_deg | {name: tower.position_deg})
+                self._zeros_deg = zeros_deg
+
+    def home(self, name: str) -> None:
+        with self.tower(name) as tower:
+            self.homed_anew = True
+            tower.home()
 
     def connect(self) -> Abilities:
         """Open whatever is closed. Every instrument is tried, so that the status tells of each."""
@@ -65,16 +111,31 @@ class Rig:
             raise errors[0]
         assert self._vna_info
         limits = {key: value for key, value in asdict(self._vna_info).items() if key != "identity"}
-        return Abilities(**limits, resolution_deg=self._towers["tower"].resolution_deg)
+        resolution_deg = self._towers["tower"].resolution_deg
+        return Abilities(**limits, resolution_deg=resolution_deg, zero_deg=self.zero_deg("tower"))
+
+    def check(self) -> None:
+        """Notice an instrument that has gone or restarted. It also hands the VNA back as it was found."""
+        self._close_vna()
+        for name in tuple(self._open_towers):
+            with suppress(InstrumentError), self.tower(name) as tower:
+                tower.ping()
+
+    def require_positions(self) -> None:
+        for name, tower in self._towers.items():
+            if tower.position_deg is None and not tower.can_home:
+                raise NeedsPerson(
+                    f"The {name}'s position is unknown, and it has no home switch. Somebody must look at it, unwind "
+                    "its cable and aim it at 0° (`quietzone jog`), then send `quietzone zero`."
+                )
 
     def find_positions(self) -> None:
         for name in self._towers:
             with self.tower(name) as tower:
-                if tower.position_deg is not None:
-                    with suppress(PositionLost):
-                        tower.confirm()  # it may have restarted while the kit was idle
-                if tower.position_deg is None:
-                    tower.home()
+                tower.ping()  # it may have restarted while the kit was idle
+            if tower.position_deg is None and tower.can_home:
+                self.home(name)
+        self.require_positions()
 
     def halt(self) -> None:
         for name in tuple(self._open_towers):
@@ -83,11 +144,6 @@ class Rig:
                     tower.stop()
                 except Interrupted:  # a second abort must not leave it turning
                     tower.stop()
-
-    def release_vna(self) -> None:
-        """Hand the VNA back as it was found, which also ends our sweeping."""
-        with suppress(InstrumentError), self.vna() as vna:
-            vna.release()
 
     def close(self) -> None:
         for name in tuple(self._open_towers):

@@ -2,16 +2,23 @@
 
 import time
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from controller.board import Board
+from controller.intake import require_room
 from controller.messages import Progress
 from controller.plan import Plan
 from controller.rig import Rig
 from controller.settings import Settings
+from controller.slip import Slipped, steps_apart
 from controller.store import Store, StoredSweep
 from firmware_host import Band, InstrumentError, Sweep
+
+NEIGHBOURS = 3
+POSSIBLE_SLIP_STEPS = 0.1
+SURE_SLIP_STEPS = 0.5
 
 
 class Scanner:
@@ -28,30 +35,58 @@ class Scanner:
     def survey(self, plan: Plan) -> None:
         """One wide sweep at the first angle."""
         self._start_move(plan.positions_deg[0])
-        self._store.add_sweep(self._run_id, StoredSweep(0, 1, *self._take(plan.survey_bands, None, None)), "survey")
+        self._store.add_sweep(
+            self._run_id, StoredSweep(0, 1, *self._take(plan, plan.survey_bands, None, None)), "survey"
+        )
 
     def measure(self, plan: Plan) -> None:
+        """Raises Slipped if the stored sweeps prove not to be at their angles."""
         count = len(plan.positions_deg)
         stored = self._store.sweep_indices(self._run_id)
-        stops = [(index, at_deg, "planned") for index, at_deg in enumerate(plan.positions_deg) if index not in stored]
-        if not self._store.sweeps(self._run_id, "drift"):
-            stops.append((0, self._first_angle_again_deg(plan), "drift"))
+        stops = [(index, at_deg) for index, at_deg in enumerate(plan.positions_deg) if index not in stored]
+        stops.append((0, self._first_angle_again_deg(plan)))
         first = next(iter(self._store.sweeps(self._run_id, limit=1)), None)
         each_s = plan.duration_s(self._settings) / count
         self._post(len(stored), count, len(stops) * each_s)
-        if stops:
-            self._start_move(stops[0][1])
+        if stored and self._rig.homed_anew:
+            self._check_last_angle(plan, max(stored))
+        self._rig.homed_anew = False
+        self._start_move(stops[0][1])
         started_at = 0.0
-        for taken, (index, _, kind) in enumerate(stops):
-            onward_deg = stops[taken + 1][1] if taken + 1 < len(stops) else None
-            sweep = StoredSweep(index, count, *self._take(plan.bands, onward_deg, first))
+        for taken, ((index, _), (_, onward_deg)) in enumerate(pairwise(stops)):
+            sweep = StoredSweep(index, count, *self._take(plan, plan.bands, onward_deg, first))
             first = first or sweep
-            self._store.add_sweep(self._run_id, sweep, kind)
+            self._store.add_sweep(self._run_id, sweep)
+            require_room(self._store, self._settings)
             if taken:
                 each_s = (time.monotonic() - started_at) / taken
             else:
                 started_at = time.monotonic()  # the way to the first angle says nothing of the pace
-            self._post(min(len(stored) + taken + 1, count), count, (len(stops) - taken - 1) * each_s)
+            self._board.fault = None
+            self._post(len(stored) + taken + 1, count, (len(stops) - taken - 1) * each_s)
+        again = StoredSweep(0, count, *self._take(plan, plan.bands, None, first))
+        self._check_count(again)
+        with self._store.transaction():
+            self._store.add_sweep(self._run_id, again, "drift")
+            self._store.move_run(self._run_id, "scanning", "correcting")
+
+    def _check_last_angle(self, plan: Plan, index: int) -> None:
+        """Homing has wiped out any slip of the old count, so the sweeps themselves must show that there was none."""
+        near = self._store.sweeps(self._run_id, first=max(index - NEIGHBOURS, 0))
+        self._start_move(plan.positions_deg[index])
+        _, bands = self._take(plan, plan.bands, None, near[-1])
+        if steps_apart(bands, near[-1], near) > SURE_SLIP_STEPS:
+            raise Slipped(f"{near[-1].angle_deg:g}° no longer looks as it did before the interruption")
+
+    def _check_count(self, again: StoredSweep) -> None:
+        """A stepper does not feel a jam. If the first angle looks different now, the home switch settles it."""
+        near = self._store.sweeps(self._run_id, limit=NEIGHBOURS + 1)
+        if steps_apart(again.bands, near[0], near) > POSSIBLE_SLIP_STEPS:
+            with self._rig.tower() as tower:
+                if tower.can_home:
+                    self._rig.homed_anew = True
+                    if abs(lost_deg := tower.lost_steps_deg()) > tower.settings.slip_tolerance_deg:
+                        raise Slipped(f"the tower lost {abs(lost_deg):.2g}° during the scan")
 
     def _first_angle_again_deg(self, plan: Plan) -> float:
         """Going on round is shorter than going back, where the cable allows it."""
@@ -63,7 +98,9 @@ class Scanner:
         with self._rig.tower() as tower:
             tower.start_move(position_deg)
 
-    def _take(self, bands: list[Band], onward_deg: float | None, like: StoredSweep | None) -> tuple[float, list[Sweep]]:
+    def _take(
+        self, plan: Plan, bands: list[Band], onward_deg: float | None, like: StoredSweep | None
+    ) -> tuple[float, list[Sweep]]:
         """Sweep where the tower is heading. It moves on while the last band is read out."""
         with self._rig.tower() as tower:
             position_deg = tower.finish_move()
@@ -83,7 +120,7 @@ class Scanner:
                 sweeps.append(vna.read())
         with self._rig.vna():
             _check(sweeps[::way], like.bands if like else sweeps[::way])
-        return _angle_deg(position_deg, tower.resolution_deg), sweeps[::way]
+        return _angle_deg(position_deg - plan.zero_deg, tower.resolution_deg), sweeps[::way]
 
     def _post(self, done: int, count: int, left_s: float) -> None:
         self._board.progress = Progress(run=self._run_id, done=done, count=count, time_left_s=round(left_s, 1))

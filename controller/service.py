@@ -3,24 +3,33 @@
 import hashlib
 import json
 import logging
-import shutil
 import threading
+import time
 from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
 from typing import Any
 
-from controller import __version__, orders
+from controller import __version__, orders, reading
 from controller.board import Board
-from controller.control import Control
+from controller.control import Control, Errand
 from controller.errors import Refusal
-from controller.intake import plan_order
+from controller.intake import check_correction, measured_run, plan_order, require_room
 from controller.messages import Status
 from controller.plan import Abilities
+from controller.rate import RateLimit
 from controller.settings import Settings
 from controller.store import ENDED, Run, Store, StoreError
+from controller.store.records import now_text
 
 log = logging.getLogger(__name__)
 
 Reply = dict[str, Any]
+
+MAX_ERRANDS = 100
+MAX_UNSENT_FOR_RESENDING = 100_000
+ORDERS_PER_S, ORDER_BURST = 100, 2000
+UNFINISHED = {"ok": False, "error": "this order came before, and had not finished; if need be, send it with a new id"}
 
 
 class Service:
@@ -30,83 +39,192 @@ class Service:
         self.board = board
         self._control = control
         self._lock = threading.Lock()
+        self._rate = RateLimit(ORDERS_PER_S, ORDER_BURST)
         self._handlers: dict[str, Callable[[Any], Reply]] = {
             "scan": self._measure,
             "calibrate": self._measure,
+            "correct": self._correct,
             "abort": self._abort,
+            "pause": self._pause,
+            "resume": self._resume,
+            "status": lambda _: {"status": self.status().model_dump(exclude_none=True)},
+            "runs": lambda order: {"runs": store.list_runs(order.limit, order.before)},
             "result": self._result,
+            "sweeps": self._sweeps,
         }
+        control.paused = bool(store.recall("paused"))
 
-    def submit(self, payload: bytes | bytearray) -> Reply:
-        """Answer one order. Never raises."""
+    def submit(self, payload: bytes | bytearray, *, retained: bool = False) -> Future[Reply]:
+        """Answer one order: at once, or for a tower order when it is done. Never raises."""
+        answer: Future[Reply] = Future()
         order_id = None
         try:
-            fields = orders.read_json(payload)
-            order_id = orders.id_of(fields)
-            order = orders.parse_order(fields)
+            fields = reading.read_json(payload)
+            order_id = reading.id_of(fields)
+            if not self._rate.allows():
+                raise Refusal(f"more than {ORDERS_PER_S} orders a second; wait, and send this one again")
             with self._lock:
-                return {"id": order_id, "ok": True, **self._handlers[order.action](order)}
+                reply = self._take(reading.parse_order(fields), retained, answer)
         except (Refusal, StoreError) as error:
             log.info("refused an order: %s", error)
-            return {"id": order_id, "ok": False, "error": str(error)}
+            reply = {"ok": False, "error": str(error)}
         except Exception:
             log.exception("an order met a bug")
-            return {"id": order_id, "ok": False, "error": "the kit met a bug; its log has the details"}
-        finally:
-            self._control.wake()
-            self.board.announce()
+            reply = {"ok": False, "error": "the kit met a bug; its log has the details"}
+        if reply is not None:
+            answer.set_result({"id": order_id, "ok": True, **reply})
+        self._control.wake()
+        self.board.announce()
+        return answer
 
     def status(self) -> Status:
-        board = self.board
-        queue = self.store.run_ids("queued")
-        busy = queue or self.store.run_ids("scanning") or self.store.run_ids("correcting")
+        board, store = self.board, self.store
+        queue = store.run_ids("queued")
+        measuring = store.run_ids("scanning")
+        busy = queue or measuring or store.run_ids("correcting")
+        progress = board.progress
         return Status(
-            state="fault" if board.fault else "scanning" if busy else "idle",
+            state="fault" if board.fault else "paused" if self._control.paused else "scanning" if busy else "idle",
             fault=board.fault,
-            progress=board.progress if busy else None,
+            progress=progress if progress and progress.run in measuring else None,
             queue=queue,
+            scheduled=store.run_ids("scheduled"),
             instruments=board.instruments,
-            free_disk_bytes=shutil.disk_usage(self.store.folder).free // 10**6 * 10**6,
+            free_disk_bytes=int(float(f"{store.free_bytes():.2g}")),  # or every sweep would change the status
             version=__version__,
         )
 
-    def _measure(self, order: orders.Measurement) -> Reply:
-        fields = order.model_dump(mode="json", exclude_defaults=True)
-        digest = hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()
-        if seen := self.store.seen_order(order.id):
-            if seen[0] != digest:
+    def _take(self, order: orders.Order, retained: bool, answer: Future[Reply]) -> Reply | None:
+        # These do no harm twice, so their ids are not kept and may be used again.
+        harmless = isinstance(order, orders.Query) or (isinstance(order, orders.AbortOrder) and order.run)
+        if harmless and retained:
+            raise Refusal("this order was retained by the broker, and is stale; publish it without retain")
+        if not harmless and (seen := self.store.seen_order(order.id)):
+            if seen[0] != _digest(order):
                 raise Refusal(f"id: {order.id} was used for a different order; choose a new id")
-            return seen[1] | {"duplicate": True}
-        if len(self.store.run_ids("queued")) >= self.settings.limits.max_queue:
-            raise Refusal(f"the queue is full ({self.settings.limits.max_queue} runs); wait, or abort some")
-        abilities = Abilities(**self.store.recall("abilities") or {})
-        plan = plan_order(order, self.settings, self.store, abilities)
-        reply = {"sweeps": len(plan.positions_deg), "duration_s": round(plan.duration_s(self.settings), 1)}
+            waiting = any(errand.order.id == order.id for errand in tuple(self._control.errands))
+            return ({} if waiting else seen[1]) | {"duplicate": True}
+        if order.expired:
+            raise Refusal(f"expires_at: it has passed, as the kit's clock says {now_text()}; send a later one")
+        if isinstance(order, orders.TowerOrder):
+            self._send_errand(order, answer)
+            return None
+        if harmless:
+            return self._handlers[order.action](order)
+        if order.action in ("abort", "pause"):  # a full disk must not keep the kit from stopping
+            reply = self._handlers[order.action](order)
+            self._try_to_note(order, reply)
+            return reply
         with self.store.transaction():
-            self.store.add_run(order.model_dump(mode="json", exclude_none=True), plan.model_dump())
-            self.store.note_order(order.id, digest, reply)
+            reply = self._handlers[order.action](order)
+            self.store.note_order(order.id, _digest(order), reply)
         return reply
+
+    def _try_to_note(self, order: orders.Order, reply: Reply) -> None:
+        with suppress(StoreError):
+            self.store.note_order(order.id, _digest(order), reply)
+
+    def _send_errand(self, order: orders.TowerOrder, answer: Future[Reply]) -> None:
+        if (self.store.run_ids("scanning") or self.store.run_ids("queued")) and self.status().state == "scanning":
+            raise Refusal("action: the kit is scanning; pause or abort first")
+        if len(self._control.errands) >= MAX_ERRANDS or self._control.stopping:
+            raise Refusal("action: the towers cannot take more orders now; wait, and send it again")
+        self.store.note_order(order.id, _digest(order), UNFINISHED)
+
+        def finish(outcome: Future[Reply]) -> None:
+            self._try_to_note(order, outcome.result())
+            answer.set_result({"id": order.id, **outcome.result()})
+
+        errand = Errand(order, Future())
+        errand.outcome.add_done_callback(finish)
+        self._control.errands.append(errand)
+
+    def _require_place(self) -> None:
+        waiting = sum(len(self.store.run_ids(state)) for state in ("queued", "scheduled", "correcting"))
+        if waiting >= self.settings.limits.max_queue:
+            raise Refusal(f"the queue is full ({self.settings.limits.max_queue} runs); wait, or abort some")
+        require_room(self.store, self.settings)
+
+    def _measure(self, order: orders.Measurement) -> Reply:
+        self._require_place()
+        plan = plan_order(order, self.settings, self.store, Abilities(**self.store.recall("abilities") or {}))
+        later = order.repeat_s or (order.start_at and order.start_at.timestamp() > time.time())
+        fields = order.model_dump(mode="json", exclude_none=True)
+        self.store.add_run(fields, plan.model_dump(), "scheduled" if later else "queued")
+        return {"sweeps": len(plan.positions_deg), "duration_s": round(plan.duration_s(self.settings), 1)}
+
+    def _correct(self, order: orders.CorrectOrder) -> Reply:
+        self._require_place()
+        source = measured_run(self.store, self._find(order.run))
+        check_correction(order, self.store, source)
+        self.store.add_run(order.model_dump(mode="json", exclude_none=True) | {"run": source.id}, None, "correcting")
+        return {}
 
     def _find(self, run_id: str) -> Run:
         run = self.store.run(run_id)
         if run is None:
-            raise Refusal(f"run: this kit has no run named {run_id}; check the id")
+            raise Refusal(f"run: this kit has no run named {run_id}; the action `runs` lists them")
         return run
 
     def _abort(self, order: orders.AbortOrder) -> Reply:
-        run = self._find(order.run) if order.run else self.store.oldest_run("scanning")
+        if order.run is None and self._control.errands:
+            self._control.interrupt()
+            return {}
+        run = (
+            self._find(order.run) if order.run else self.store.oldest_run("scanning") or self.store.oldest_run("queued")
+        )
         if run is None:
-            raise Refusal("run: nothing is being measured; name a queued run to take it from the queue")
+            raise Refusal("run: the kit is doing nothing; name a schedule to end it")
         if run.state in ENDED and run.state != "aborted":
             raise Refusal(f"run: {run.id} has ended already ({run.state}); there is nothing to abort")
-        self.store.end_run(run.id, "aborted")
+        try:
+            self.store.end_run(run.id, "aborted")
+        except StoreError:
+            self._control.aborted.add(run.id)
         if (progress := self.board.progress) and progress.run == run.id:
             self._control.interrupt()
+        log.info("run %s: aborted", run.id)
         return {"run": run.id}
+
+    def _pause(self, _: orders.PauseOrder) -> Reply:
+        self._control.paused = True
+        self._control.interrupt()
+        with suppress(StoreError):
+            self.store.remember("paused", True)
+        return {}
+
+    def _resume(self, order: orders.ResumeOrder) -> Reply:
+        if order.run:
+            run = self._find(order.run)
+            if run.state == "done" or run.plan is None or "repeat_s" in run.order:
+                raise Refusal(f"run: {run.id} has no angles left to measure; order a new scan")
+            if run.state in ENDED:
+                self._require_place()
+                self.store.reopen_run(run.id)
+        self.store.remember("paused", False)
+        self._control.paused, self._control.retry_at = False, 0.0
+        return {"run": order.run} if order.run else {}
 
     def _result(self, order: orders.ResultOrder) -> Reply:
         run = self._find(order.run)
         if run.state not in ENDED:
             raise Refusal(f"run: {run.id} is still {run.state}; its result is published when it ends")
+        self._require_outbox()
         self.store.send_result(run.id)
         return {"run": run.id}
+
+    def _sweeps(self, order: orders.SweepsOrder) -> Reply:
+        stored = self.store.sweep_indices(self._find(order.run).id)
+        self._require_outbox()
+        self.store.send_sweeps(order.run, order.indices)
+        return {"run": order.run, "sweeps": len(stored if order.indices is None else stored & set(order.indices))}
+
+    def _require_outbox(self) -> None:
+        if self.store.unsent() > MAX_UNSENT_FOR_RESENDING:
+            raise Refusal("the kit has too many messages still to send; ask again later")
+
+
+def _digest(order: orders.Order) -> str:
+    """Of what the sender wrote, so that a new version's defaults cannot change it."""
+    fields = order.model_dump(mode="json", exclude_unset=True)
+    return hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()

@@ -39,6 +39,7 @@ class LimitSettings(Section):
         [], description='Where the kit may transmit, as `[["2GHz", "6GHz"]]`. Empty allows the VNA\'s whole range.'
     )
     max_queue: int = Field(200, ge=1, description="Runs that may wait.")
+    min_free_mb: float = Field(50.0, ge=0, description="With less free disk than this, measuring waits.")
     max_sweeps: int = Field(30_000, ge=1, description="Sweeps in one run.")
     max_samples: int = Field(8_000_000, ge=1, description="Sweeps times points in one run.")
 
@@ -51,8 +52,14 @@ class LimitSettings(Section):
 
 class RecoverySettings(Section):
     retry_s: float = Field(1.0, gt=0, description="The first pause after an instrument fails. It doubles.")
-    max_retry_s: float = Field(30.0, gt=0, description="The longest such pause, and how often an idle kit looks.")
+    max_retry_s: float = Field(30.0, gt=0, description="The longest such pause.")
+    check_s: float = Field(60.0, gt=0, description="How often an idle kit checks its instruments.")
     give_up_s: float = Field(1200.0, gt=0, description="A run fails after this long without one good sweep.")
+
+
+class RetentionSettings(Section):
+    keep_days: float | None = Field(None, gt=0, description="Delete delivered runs that are older than this.")
+    keep_runs: int | None = Field(None, ge=1, description="Delete delivered runs beyond the newest so many.")
 
 
 class Settings(Section):
@@ -63,6 +70,7 @@ class Settings(Section):
     tower: TowerSettings
     limits: LimitSettings = LimitSettings()
     recovery: RecoverySettings = RecoverySettings()
+    retention: RetentionSettings = RetentionSettings()
 
 
 def load_settings(path: Path) -> Settings:

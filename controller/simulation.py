@@ -13,7 +13,10 @@ from correction import load_scan
 from hw_mocks import SimulatedKit
 
 KIT_NAME = "sim"
-MIN_GIVE_UP_S = 60.0  # a person who unplugs a simulated instrument is no faster for --speed
+LEAST_WAITS_S = {
+    "give_up_s": 60.0,
+    "check_s": 5.0,
+}  # people and their faults are no faster for --speed
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ def simulate(
             "kit": KIT_NAME,
             "data_dir": folder / "data",
             "mqtt": {"host": host, "port": port, "reconnect_s": 0.1, "max_reconnect_s": 1.0, "protocol": protocol},
-            "recovery": recovery | {"give_up_s": max(recovery["give_up_s"], MIN_GIVE_UP_S)},
+            "recovery": recovery | {key: max(recovery[key], least_s) for key, least_s in LEAST_WAITS_S.items()},
             "limits": {"allowed_bands": [kit.span_hz]} if replay else None,  # all that the recording holds
             **kit.settings(),
         }

@@ -2,6 +2,7 @@
 
 import math
 import re
+from datetime import datetime, time, timedelta
 from decimal import Decimal
 
 from controller.errors import Refusal, shorten
@@ -18,6 +19,27 @@ def parse_hz(text: str | float) -> float:
     if not 0 < value_hz < math.inf:
         raise Refusal(f"{shorten(text)} is not a frequency above zero; write it like 2.45GHz, 2450MHz or 2.45e9")
     return value_hz
+
+
+def parse_duration_s(text: str) -> float:
+    match = re.fullmatch(r"\s*(\d{1,9}(?:\.\d+)?)\s*(s|min|m|h|d)\s*", text)
+    if not match:
+        raise Refusal(f"{shorten(text)} is not a span of time; write it like 90s, 30min, 6h or 1d")
+    return float(match[1]) * {"s": 1, "m": 60, "h": 3600, "d": 86_400}[match[2][0]]
+
+
+def parse_moment(text: str) -> str:
+    """`02:00` is the next such time here. Returns ISO 8601 with its offset, so that any kit reads it alike."""
+    try:
+        if re.fullmatch(r"\d?\d:\d\d", text):
+            now = datetime.now()
+            moment = datetime.combine(now.date(), time.fromisoformat(text.zfill(5)))
+            moment += timedelta(days=moment <= now)
+        else:
+            moment = datetime.fromisoformat(text)
+        return moment.astimezone().isoformat()
+    except (ValueError, OverflowError):
+        raise Refusal(f"{shorten(text)} is not a time; write it like 02:00 or 2030-01-31T02:00") from None
 
 
 def show_hz(value_hz: float) -> str:

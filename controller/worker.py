@@ -10,7 +10,7 @@ from pathlib import Path
 
 from controller.errors import Refusal
 from controller.results import compute_result
-from controller.store import Store
+from controller.store import Store, StoreError
 from correction import InputError
 
 
@@ -30,4 +30,8 @@ def main(data_dir: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    try:
+        main(Path(sys.argv[1]))
+    except StoreError as error:
+        print(error, file=sys.stderr)
+        sys.exit(os.EX_TEMPFAIL)

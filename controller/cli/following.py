@@ -1,6 +1,7 @@
 """Order a run and follow it with a progress bar."""
 
 import time
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -42,12 +43,19 @@ def follow_order(settings: Settings, order: dict[str, Any], out: Path | None) ->
         try:
             result = _show_progress(client, order["id"], reply)
         except KeyboardInterrupt:
-            tell(f"The kit carries on with {order['id']}; an abort order stops it.")
+            tell(f"The kit carries on with {order['id']}; `quietzone abort` stops it.")
             raise
         ended_at = time.monotonic()
-    sweeps = list(client.sweeps.values())
-    report = report_run(out, result, sweeps) if out and result["state"] == "done" else None
+        report = report_of(client, settings, result, out) if out and result["patterns"] else None
     return Followed(result, report, ordered_at, ended_at)
+
+
+def report_of(client: KitClient, settings: Settings, result: dict[str, Any], out: Path) -> Path:
+    with ExitStack() as stack:
+        if "source" in result:
+            client = stack.enter_context(KitClient(settings.mqtt, settings.kit, run=result["source"]))
+        client.fetch_sweeps()
+        return report_run(out, result, list(client.sweeps.values()))
 
 
 def _show_progress(client: KitClient, run_id: str, reply: dict[str, Any]) -> dict[str, Any]:

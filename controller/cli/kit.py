@@ -1,6 +1,12 @@
 """Commands that run on the kit itself."""
 
+import json
+import os
+import tempfile
 from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from controller.cli import options as opt
 from controller.cli.output import show_result
@@ -31,4 +37,27 @@ def report(config: opt.Config, run: opt.RunId, out: opt.ReportFolder = None, as_
         result = store.result(run)
         if result is None:
             raise Refusal(f"this kit has no finished run named {run!r}; check the id")
-        show_result(result, report_run(out or Path(f"quietzone-{run}"), result, store.sweeps(run)), as_json)
+        sweeps = store.sweeps(result.get("source", run))
+        show_result(result, report_run(out or Path(f"quietzone-{run}"), result, sweeps), as_json)
+
+
+def backup(config: opt.Config, out: Annotated[Path, typer.Option(metavar="FILE", help="A new file.")]) -> None:
+    """Copy the store into one file. The daemon may be running."""
+    from controller.settings import load_settings
+    from controller.store import Store
+
+    if out.exists():
+        raise Refusal(f"--out: {out} exists; choose a new file")
+    with Store(load_settings(config).data_dir) as store, tempfile.TemporaryDirectory(dir=out.parent) as folder:
+        store.db.copy_to(draft := Path(folder, "backup").absolute())
+        with draft.open("rb") as file:
+            os.fsync(file.fileno())
+        draft.replace(out)
+    print(f"Backup: {out}")
+
+
+def schema() -> None:
+    """Print the JSON Schema of every MQTT message."""
+    from controller.messages import json_schema
+
+    print(json.dumps(json_schema(), indent=1))

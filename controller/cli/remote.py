@@ -1,13 +1,19 @@
 """Commands that order a kit over MQTT. They read its name and its broker from the settings."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from controller.cli import options as opt
 from controller.cli.output import show_result
+from controller.cli.steering import ask
 from controller.names import new_id
-from correction import DEFAULT_METHOD, load_reference
+from controller.units import parse_duration_s, parse_moment, show_duration
+from correction import DEFAULT_METHOD, load_reference, save_scan
+
+CalibrationRun = Annotated[str | None, typer.Option(metavar="RUN", help="For the gate; by default the newest.")]
+NewId = Annotated[str | None, typer.Option("--id", help="The new run's name.")]
 
 
 def scan(
@@ -16,7 +22,7 @@ def scan(
     bandwidth: opt.Bandwidth = None,
     aperture: opt.Aperture = None,
     method: opt.Method = DEFAULT_METHOD,
-    calibration: Annotated[str | None, typer.Option(metavar="RUN", help="For the gate; by default the newest.")] = None,
+    calibration: CalibrationRun = None,
     gate: opt.Gate = None,
     range_m: opt.Range = None,
     echo_path: opt.EchoPath = None,
@@ -29,14 +35,19 @@ def scan(
     start: Annotated[float | None, typer.Option(metavar="DEG", help="The first angle.")] = None,
     stop: Annotated[float | None, typer.Option(metavar="DEG", help="The last angle; by default a full turn.")] = None,
     points: Annotated[int | None, typer.Option(help="Points across each bandwidth.")] = None,
-    run_id: Annotated[str | None, typer.Option("--id", help="The run's name.")] = None,
+    run_id: NewId = None,
     note: Annotated[str | None, typer.Option(help="Free text, kept with the run.")] = None,
+    at: Annotated[str | None, typer.Option(metavar="TIME", help="Start then: 02:00, or an ISO date and time.")] = None,
+    every: Annotated[str | None, typer.Option(metavar="SPAN", help="Repeat this often: 90s, 30min, 6h, 1d.")] = None,
+    count: Annotated[int | None, typer.Option(help="Stop after so many repeats.")] = None,
+    expires: Annotated[str | None, typer.Option(metavar="TIME", help="Do not start after this time.")] = None,
+    wait: Annotated[bool, typer.Option(help="Follow the run to its result.")] = True,
     out: opt.ReportFolder = None,
     as_json: opt.AsJson = False,
 ) -> None:
     """Order a scan and follow it."""
     from controller.cli.following import follow_order, reference_field
-    from controller.orders import check_order
+    from controller.reading import check_order
     from controller.settings import load_settings
 
     action = "calibrate" if calibrate else "scan"
@@ -60,6 +71,83 @@ def scan(
         "stop_deg": stop,
         "points": points,
         "note": note,
+        "start_at": parse_moment(at) if at else None,
+        "repeat_s": parse_duration_s(every) if every else None,
+        "repeat_count": count,
+        "expires_at": parse_moment(expires) if expires else None,
+    }
+    if at or every or not wait:
+        reply = ask(config, order, as_json)
+        if not as_json:
+            print(f"Ordered {order['id']}: {reply['sweeps']} sweeps, about {show_duration(reply['duration_s'])}")
+        return
+    followed = follow_order(load_settings(config), check_order(order), out)
+    show_result(followed.result, followed.report, as_json)
+
+
+def recorrect(
+    config: opt.Config,
+    run: opt.RunId,
+    method: opt.Method = DEFAULT_METHOD,
+    freq: opt.AnyFrequencies = None,
+    bandwidth: opt.Bandwidth = None,
+    calibration: CalibrationRun = None,
+    gate: opt.Gate = None,
+    range_m: opt.Range = None,
+    echo_path: opt.EchoPath = None,
+    cable_delay: opt.CableDelay = None,
+    known: opt.Known = None,
+    known_free: opt.KnownFree = None,
+    run_id: NewId = None,
+    out: opt.ReportFolder = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Have the kit correct a stored run with another method."""
+    from controller.cli.following import follow_order
+    from controller.reading import check_order
+    from controller.settings import load_settings
+
+    order = {
+        "id": new_id("correct") if run_id is None else run_id,
+        "action": "correct",
+        "run": run,
+        "method": method,
+        "frequencies_hz": freq or None,
+        "bandwidth_hz": bandwidth,
+        "calibration": calibration,
+        "gate_ns": gate,
+        "range_m": range_m,
+        "echo_path_m": echo_path,
+        "cable_delay_ns": cable_delay,
+        "known": known,
+        "known_free": known_free,
     }
     followed = follow_order(load_settings(config), check_order(order), out)
     show_result(followed.result, followed.report, as_json)
+
+
+def result(
+    config: opt.Config,
+    run: opt.RunId,
+    sweeps: Annotated[Path | None, typer.Option(metavar="FILE", help="Save its raw sweeps too: .npz or .csv.")] = None,
+    out: opt.ReportFolder = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Fetch a stored result from the kit."""
+    from controller.cli.following import report_of
+    from controller.mqtt.client import KitClient
+    from controller.reading import check_order
+    from controller.settings import load_settings
+    from controller.store.records import to_scans
+
+    settings, order = load_settings(config), check_order({"id": new_id("result"), "action": "result", "run": run})
+    with KitClient(settings.mqtt, settings.kit, run=run) as client:
+        client.order(order)
+        fetched = client.follow()
+        report = report_of(client, settings, fetched, out) if out else None
+        if sweeps:
+            client.fetch_sweeps()
+            scans = to_scans([client.sweeps[index] for index in sorted(client.sweeps)])
+            for number, band in enumerate(scans, start=1):
+                save_scan(band, sweeps if len(scans) == 1 else sweeps.with_stem(f"{sweeps.stem}-band{number}"))
+    show_result(fetched, report, as_json)

@@ -41,7 +41,7 @@ def demo(
     from controller import simulation
     from controller.cli.following import follow_order, reference_field
     from controller.daemon import Daemon
-    from controller.orders import check_order
+    from controller.reading import check_order
     from controller.settings import load_settings
 
     known = load_reference(reference) if reference else None

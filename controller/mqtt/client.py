@@ -83,6 +83,17 @@ class KitClient:
         assert self.result
         return self.result
 
+    def fetch_sweeps(self) -> None:
+        """Ask again for whatever sweeps of the run have not come."""
+        count = next((sweep.count for sweep in self.sweeps.values()), None)
+        missing = None if count is None else [index for index in range(count) if index not in self.sweeps]
+        if missing != []:
+            wanted = len(self.sweeps)
+            wanted += self.order({"action": "sweeps", "run": self._run, "indices": missing})["sweeps"]
+            while (had := len(self.sweeps)) < wanted:
+                if not self._wait(lambda: len(self.sweeps) > had, self._settings.timeout_s):
+                    raise Failure(f"only {had} of {wanted} sweeps came; try again")
+
     def _send(self, fields: Json) -> None:
         if self._session:
             self._session.publish(topic(self._kit, "cmd"), encode(fields))

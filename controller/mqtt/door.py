@@ -1,9 +1,12 @@
 """The kit's MQTT door: orders in; replies, status and the outbox out."""
 
 import logging
+import re
 import threading
 import time
 from collections import deque
+from concurrent.futures import Future
+from typing import Any
 
 from paho.mqtt.client import MQTTMessage
 
@@ -19,6 +22,7 @@ WINDOW = 10  # unconfirmed messages; below paho's own limit, so that a reply nev
 MAX_WAITING_REPLIES = 2000
 STATUS_REFRESH_S = 60.0
 FAREWELL_S = 2.0
+RESERVED_TOPICS = re.compile(r"quietzone/[^/]*/(cmd|reply|status|runs/.*)", re.DOTALL)
 OFFLINE = encode({"state": "offline"})
 
 
@@ -51,8 +55,19 @@ class MqttDoor:
         self._wake.set()
 
     def _on_order(self, message: MQTTMessage) -> None:
-        self._replies.append((topic(self._kit, "reply"), encode(self._service.submit(message.payload)), None))
-        self._wake.set()
+        asked = getattr(message.properties, "ResponseTopic", None)
+        correlation = getattr(message.properties, "CorrelationData", None)
+
+        def answer(reply: Future[dict[str, Any]]) -> None:
+            for where in (topic(self._kit, "reply"), *([asked] if asked and self._may_answer_on(asked) else [])):
+                self._replies.append((where, encode(reply.result()), correlation))
+            self._wake.set()
+
+        self._service.submit(message.payload, retained=bool(message.retain)).add_done_callback(answer)
+
+    def _may_answer_on(self, where: str) -> bool:
+        """A reply must not pass for an order, a status or a result."""
+        return not (where.startswith("$") or "+" in where or "#" in where or RESERVED_TOPICS.fullmatch(where))
 
     def _serve(self, session: Session) -> None:
         self._in_flight.clear()

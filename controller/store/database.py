@@ -92,6 +92,10 @@ class Database:
         with self._guard():
             return self._db.execute(sql, values).fetchall()
 
+    def copy_to(self, path: Path) -> None:
+        """A consistent copy in one file, even while the daemon writes."""
+        self.execute("VACUUM INTO ?", str(path))
+
     @contextmanager
     def _guard(self) -> Iterator[None]:
         with self._lock:

@@ -22,7 +22,7 @@ def now_text() -> str:
 class Run:
     number: int  # the order of arrival
     id: str
-    state: str  # queued, scanning, correcting, or one of ENDED
+    state: str  # scheduled, queued, scanning, correcting, or one of ENDED
     created_at: str
     order: dict[str, Any]
     plan: dict[str, Any] | None

@@ -1,6 +1,7 @@
 """Every question and change that the daemon puts to its database."""
 
 import json
+import shutil
 import sqlite3
 from pathlib import Path
 from typing import Any, Self
@@ -72,6 +73,43 @@ class Store:
     def run_ids(self, state: str) -> list[str]:
         return [row["id"] for row in self.db.execute("SELECT id FROM runs WHERE state = ? ORDER BY number", state)]
 
+    def list_runs(self, limit: int, before: int = 2**62) -> list[dict[str, Any]]:
+        rows = self.db.execute(
+            "SELECT number, id, action, state, created_at, ended_at, delivered, "
+            " json_extract(order_json, '$.note') AS note, json_extract(order_json, '$.method') AS method,"
+            " json_extract(order_json, '$.frequencies_hz') AS frequencies_hz,"
+            " (SELECT count(*) FROM sweeps WHERE run = runs.id AND kind = 'planned') AS sweeps"
+            " FROM runs WHERE number < ? ORDER BY number DESC LIMIT ?",
+            *(before, limit),
+        )
+        decoded = (
+            {"delivered": bool(r["delivered"]), "frequencies_hz": json.loads(r["frequencies_hz"] or "[]")} for r in rows
+        )
+        return [dict(row) | extra for row, extra in zip(rows, decoded, strict=True)]
+
+    def reopen_run(self, run_id: str) -> None:
+        with self.transaction():
+            self.db.execute("DELETE FROM outbox WHERE run = ? AND sweep IS NULL", run_id)
+            sql = "UPDATE runs SET state = 'queued', result = NULL, ended_at = NULL, delivered = 0 WHERE id = ?"
+            self.db.execute(sql, run_id)
+
+    def delete_runs(self, ended_before: str, keep: int) -> list[str]:
+        """Only what the broker has taken, and never a calibration or a run that another still needs."""
+        rows = self.db.execute(
+            "DELETE FROM runs WHERE delivered AND action != 'calibrate' AND id NOT IN (SELECT run FROM outbox)"
+            " AND (ended_at < ? OR number NOT IN (SELECT number FROM runs WHERE ended_at IS NOT NULL"
+            "  ORDER BY number DESC LIMIT ?))"
+            " AND id NOT IN (SELECT atom FROM runs, json_each(order_json) WHERE ended_at IS NULL"
+            "  AND key IN ('run', 'known', 'known_free')) RETURNING id",
+            *(ended_before, keep),
+        )
+        return [row["id"] for row in rows]
+
+    def free_bytes(self) -> int:
+        """On the disk, and within the file where runs were deleted."""
+        (row,) = self.db.execute("SELECT * FROM pragma_freelist_count, pragma_page_size")
+        return shutil.disk_usage(self.folder).free + int(row[0] * row[1])
+
     def move_run(self, run_id: str, old: str, new: str) -> bool:
         """False if the run was no longer in the old state, as after an abort."""
         return bool(
@@ -120,14 +158,31 @@ class Store:
         return [_sweep(row) for row in self.db.execute(sql, run_id, kind, first, limit)]
 
     def sweep(self, number: int) -> StoredSweep | None:
-        return next(map(_sweep, self.db.execute("SELECT * FROM sweeps WHERE number = ?", number)), None)
+        return next(
+            map(_sweep, self.db.execute("SELECT * FROM sweeps WHERE number = ? AND kind = 'planned'", number)), None
+        )
 
     def sweep_indices(self, run_id: str) -> set[int]:
         rows = self.db.execute("SELECT sweep_index FROM sweeps WHERE run = ? AND kind = 'planned'", run_id)
         return {row["sweep_index"] for row in rows}
 
+    def withdraw_sweeps(self, run_id: str) -> None:
+        """Set aside sweeps whose angles proved wrong. They stay in the file, but count for nothing."""
+        with self.transaction():
+            self.db.execute("DELETE FROM outbox WHERE run = ?", run_id)
+            self.db.execute("UPDATE sweeps SET kind = 'withdrawn' WHERE run = ? AND kind != 'survey'", run_id)
+
     def send_result(self, run_id: str) -> None:
         self.db.execute("INSERT INTO outbox (run) VALUES (?)", run_id)
+
+    def send_sweeps(self, run_id: str, indices: list[int] | None) -> None:
+        """Queue sweeps again, except those that still wait."""
+        self.db.execute(
+            "INSERT INTO outbox (run, sweep) SELECT run, number FROM sweeps WHERE run = ?1 AND kind = 'planned'"
+            " AND (?2 = 'null' OR sweep_index IN (SELECT value FROM json_each(?2)))"
+            " AND number NOT IN (SELECT sweep FROM outbox WHERE sweep IS NOT NULL) ORDER BY sweep_index",
+            *(run_id, _dump(indices)),
+        )
 
     def outbox(self, after: int, limit: int) -> list[Outgoing]:
         rows = self.db.execute("SELECT * FROM outbox WHERE number > ? ORDER BY number LIMIT ?", after, limit)
@@ -140,7 +195,7 @@ class Store:
         with self.transaction():
             self.db.execute("DELETE FROM outbox WHERE number = ?", message.number)
             if message.sweep is None:
-                self.db.execute("UPDATE runs SET delivered = 1 WHERE id = ?", message.run)
+                self.db.execute("UPDATE runs SET delivered = 1 WHERE id = ? AND result IS NOT NULL", message.run)
 
 
 def _sweep(row: sqlite3.Row) -> StoredSweep:

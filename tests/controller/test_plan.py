@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller.errors import Refusal
-from controller.orders import parse_order
 from controller.plan import Abilities, make_plan
+from controller.reading import parse_order
 from controller.settings import Settings
 
 ABILITIES = Abilities(min_hz=5e3, max_hz=20e9, max_points=4001, resolution_deg=0.05)
