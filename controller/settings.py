@@ -2,12 +2,22 @@
 
 import codecs
 import json
+import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SecretStr,
+    ValidationError,
+    model_validator,
+)
 
 from controller.errors import Refusal, explain
 from controller.names import check_name
@@ -15,6 +25,8 @@ from controller.units import parse_hz
 from firmware_host import TowerSettings, VnaSettings
 
 MAX_FILE_BYTES = 100_000
+MAX_PASSWORD_CHARS = 10_000
+MQTT_FILES = ("password_file", "ca_file", "cert_file", "key_file")
 
 Hertz = Annotated[float, BeforeValidator(parse_hz)]
 
@@ -24,14 +36,49 @@ class Section(BaseModel):
 
 
 class MqttSettings(Section):
+    model_config = ConfigDict(hide_input_in_errors=True)
+
     host: str = Field("localhost", min_length=1, description="The broker's name or address.")
-    port: int = Field(1883, ge=1, le=65535, description="Its port.")
+    port: int = Field(1883, ge=1, le=65535, description="Its port. With TLS the default is 8883.")
+    username: str | None = Field(None, min_length=1, max_length=256, description="Who logs in.")
+    password: SecretStr | None = Field(None, max_length=MAX_PASSWORD_CHARS, description="Prefer `password_file`.")
+    password_file: Path | None = Field(None, description="A file of one line: the password.")
+    tls: bool | None = Field(None, description="Encrypt. `ca_file` or `cert_file` turns it on.")
+    ca_file: Path | None = Field(None, description="The CA of the broker's certificate. By default, the system's.")
+    cert_file: Path | None = Field(None, description="Our certificate.")
+    key_file: Path | None = Field(None, description="Its key, unless `cert_file` holds that too.")
     protocol: Literal["auto", "5", "3.1.1"] = Field("auto", description="`auto` tries MQTT 5, then 3.1.1.")
     keepalive_s: int = Field(30, ge=2, le=3600, description="A silent link is given up after 1.5 times this.")
     timeout_s: float = Field(10.0, gt=0, description="How long to wait for the broker, or for a kit's reply.")
     reconnect_s: float = Field(1.0, gt=0, description="The first pause before connecting again. It doubles.")
     max_reconnect_s: float = Field(30.0, gt=0, description="The longest such pause.")
     max_message_bytes: int = Field(1_900_000, ge=10_000, description="The largest message that the broker takes.")
+
+    @property
+    def uses_tls(self) -> bool:
+        return bool(self.tls or self.ca_file or self.cert_file)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tls_port(cls, values: Any) -> Any:
+        secure = isinstance(values, dict) and any(values.get(key) for key in ("tls", "ca_file", "cert_file"))
+        return {"port": 8883} | values if secure else values
+
+    @model_validator(mode="after")
+    def _login_is_whole(self) -> Self:
+        if "@" in self.host or "/" in self.host:  # a URL may hold a password, and the host is logged
+            raise ValueError("host takes a bare name, not a URL; use port, username and password for the rest")
+        if self.password is not None and self.password_file:
+            raise ValueError("give password or password_file, not both")
+        if (self.password is not None or self.password_file) and not self.username:
+            raise ValueError("a password needs a username; add it")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs a cert_file; add it")
+        if self.tls is False and self.uses_tls:
+            raise ValueError("tls is false, but ca_file or cert_file is set; remove one or the other")
+        if nul := [key for key in MQTT_FILES if "\0" in str(getattr(self, key))]:
+            raise ValueError(f"{nul[0]} holds a NUL character; remove it")
+        return self
 
 
 class LimitSettings(Section):
@@ -78,7 +125,21 @@ def load_settings(path: Path) -> Settings:
         settings = Settings.model_validate(_read_toml(path))
     except ValidationError as error:
         raise Refusal(f"{path}: {explain(error, Settings)}") from None
-    return settings.model_copy(update={"data_dir": path.resolve().parent / settings.data_dir.expanduser()})
+    folder = path.resolve().parent
+    files = {key: _locate(folder, file) for key in MQTT_FILES if (file := getattr(settings.mqtt, key))}
+    data_dir = folder / os.path.expanduser(settings.data_dir)  # noqa: PTH111 (Path's raises for an unknown user)
+    return settings.model_copy(update={"data_dir": data_dir, "mqtt": settings.mqtt.model_copy(update=files)})
+
+
+def _locate(folder: Path, file: Path) -> Path:
+    """Under systemd, LoadCredential's copy stands in for a file that only root may read."""
+    path = folder / os.path.expanduser(file)  # noqa: PTH111
+    if copies := os.environ.get("CREDENTIALS_DIRECTORY"):
+        # The unit loads the folder `credentials` whole, which prefixes each name; a bare name is a credential's own.
+        name = f"quietzone_{path.name}" if path.parent == folder / "credentials" else str(file)
+        if "/" not in name and Path(copies, name).exists():
+            return Path(copies, name)
+    return path
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Commands that run on the kit itself."""
 
 import json
+import logging
 import os
 import tempfile
 from pathlib import Path
@@ -10,21 +11,25 @@ import typer
 
 from controller.cli import options as opt
 from controller.cli.output import show_result
-from controller.errors import Failure, Refusal
+from controller.errors import Refusal
 
 
 def serve(config: opt.Config) -> None:
     """Run the daemon: take orders, measure, correct and publish."""
     from controller.daemon import Daemon
+    from controller.mqtt.security import load_credentials
+    from controller.notify import Notifier, supervise
     from controller.process import start_logging, stop_signal
     from controller.settings import load_settings
 
     settings = load_settings(config)
+    load_credentials(settings.mqtt)  # a bad file stops start-up
     start_logging()
+    notifier = Notifier()
+    if 0 < notifier.watchdog_s < 3 * settings.vna.timeout_s:
+        logging.warning("a slow VNA may pass for a hang; raise WatchdogSec to three times vna.timeout_s")
     with stop_signal() as stop, Daemon(settings) as daemon:
-        while not stop.wait(1.0):
-            if daemon.crashed.is_set():
-                raise Failure("the daemon met a bug; start it again, and it carries on")
+        supervise(daemon, notifier, stop)
 
 
 def report(config: opt.Config, run: opt.RunId, out: opt.ReportFolder = None, as_json: opt.AsJson = False) -> None:

@@ -2,24 +2,28 @@
 
 import logging
 import socket
+import ssl
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import MQTT_LOG_ERR, Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from controller.errors import Failure
+from controller.errors import Failure, Refusal
+from controller.mqtt.security import explain_handshake, explain_hang_up, load_credentials
 from controller.settings import MqttSettings
 
 log = logging.getLogger(__name__)
 
 SESSION_EXPIRY_S = 30 * 86_400
+MAX_ORDER_PACKET_BYTES = 16_000_000  # the broker drops a larger one, so it never fills our memory
 VERSIONS = {
     "auto": (MQTTProtocolVersion.MQTTv5, MQTTProtocolVersion.MQTTv311),
     "5": (MQTTProtocolVersion.MQTTv5,),
@@ -56,6 +60,8 @@ class Session:
         self._where = f"the broker at {settings.host}:{settings.port}"
         self._settled = threading.Event()
         self._error: BrokerError | None = None
+        self._link_error = ""
+        password, tls = load_credentials(settings)
         self._client = client = Client(
             CallbackAPIVersion.VERSION2,
             client_id=listener.client_id,
@@ -64,6 +70,11 @@ class Session:
             reconnect_on_failure=False,
         )
         client.connect_timeout = settings.timeout_s
+        if settings.username:
+            client.username_pw_set(settings.username, password.get_secret_value() if password else None)
+        if tls:
+            client.tls_set_context(tls)
+        client.on_log = self._on_log
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
         client.on_disconnect = self._on_disconnect
@@ -77,20 +88,22 @@ class Session:
         if self._v5 and self._listener.client_id:
             options = {"clean_start": False, "properties": Properties(PacketTypes.CONNECT)}
             options["properties"].SessionExpiryInterval = SESSION_EXPIRY_S
+            options["properties"].MaximumPacketSize = MAX_ORDER_PACKET_BYTES
         try:
             self._client.connect(self._settings.host, self._settings.port, self._settings.keepalive_s, **options)
         except (OSError, ValueError) as error:
-            raise BrokerError(
-                f"cannot reach {self._where}: {error}; start it, or check mqtt.host and mqtt.port"
-            ) from None
+            self.close()
+            raise BrokerError(self._explain(error)) from None
         if isinstance(link := self._client.socket(), socket.socket):
-            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            with suppress(OSError):  # it has hung up already
+                link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._client.loop_start()
         if not self._settled.wait(self._settings.timeout_s):
             self._fail(_WrongVersion(f"{self._where} does not answer; check that mqtt.port is an MQTT port"))
         if self._error:
             self.close()
             raise self._error
+        self._client.on_log = None
 
     def publish(self, topic: str, payload: bytes, *, retain: bool = False, correlation: bytes | None = None) -> int:
         """Returns the number under which the message will appear in `confirmed`."""
@@ -102,9 +115,21 @@ class Session:
 
     def close(self) -> None:
         self._client.disconnect()
-        self._client.loop_stop()
+        with suppress(AttributeError):  # paho forgets a thread that ends by itself, even as it joins it
+            self._client.loop_stop()
         # The callbacks form a cycle, which would hold the client's sockets until the next collection.
         del self._client
+
+    def _explain(self, error: Exception) -> str:
+        if isinstance(error, ssl.SSLError):
+            return f"{self._where} {explain_handshake(error, self._settings)}"
+        if isinstance(error, ConnectionResetError | BrokenPipeError):
+            return f"{self._where} {explain_hang_up('', self._settings)}"
+        return f"cannot reach {self._where}: {error}; start it, or check mqtt.host and mqtt.port"
+
+    def _on_log(self, _client: Client, _data: Any, level: int, text: str) -> None:
+        if level == MQTT_LOG_ERR:  # paho tells of a TLS 1.3 alert nowhere else
+            self._link_error = text
 
     def _fail(self, error: BrokerError) -> None:
         if not self._settled.is_set():
@@ -115,9 +140,9 @@ class Session:
         if reason == "Unsupported protocol version":
             self._fail(_WrongVersion(f"{self._where} refused this version of MQTT; check mqtt.protocol"))
         elif reason.is_failure:
-            self._fail(
-                BrokerError(f"{self._where} refused us: {reason}; check the user name, password and certificate")
-            )
+            login = reason in ("Not authorized", "Bad user name or password")
+            fix = "check mqtt.username and its password, or mqtt.cert_file" if login else "see the broker's log"
+            self._fail(BrokerError(f"{self._where} refused us: {reason}; {fix}"))
         elif self._listener.topics:
             client.subscribe([(topic, 1) for topic in self._listener.topics])
         else:
@@ -131,7 +156,7 @@ class Session:
         self._settled.set()
 
     def _on_disconnect(self, *_: Any) -> None:
-        self._fail(_WrongVersion(f"{self._where} closed the connection; check mqtt.port, and whether it needs TLS"))
+        self._fail(_WrongVersion(f"{self._where} {explain_hang_up(self._link_error, self._settings)}"))
         self.lost = True
         self._listener.wake.set()
 
@@ -165,7 +190,7 @@ def sessions(settings: MqttSettings, listener: Listener, stop: threading.Event) 
     while not stop.is_set():
         try:
             session = connect(settings, listener)
-        except BrokerError as error:
+        except (BrokerError, Refusal) as error:  # a certificate may be half renewed
             if complaint != str(error):
                 log.warning("%s", complaint := str(error))
             pause_s = min(2 * pause_s, settings.max_reconnect_s)
