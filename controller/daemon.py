@@ -1,5 +1,6 @@
 """Puts a kit together, and starts and stops its threads."""
 
+import errno
 import fcntl
 import logging
 import threading
@@ -67,6 +68,8 @@ class Daemon:
         except BlockingIOError:
             raise Failure(f"another daemon is using {folder}; stop it first") from None
         except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO):  # may pass, so systemd should try again
+                raise Failure(f"cannot use {folder}: {error.strerror}; check the disk") from None
             raise Refusal(
                 f"data_dir: cannot use {folder}: {error.strerror}; choose a folder this user may write"
             ) from None

@@ -12,13 +12,12 @@ from controller.messages import Progress
 from controller.plan import Plan
 from controller.rig import Rig
 from controller.settings import Settings
-from controller.slip import Slipped, steps_apart
+from controller.slip import Slipped, steps_apart, steps_turned
 from controller.store import Store, StoredSweep
 from firmware_host import Band, InstrumentError, Sweep
 
-NEIGHBOURS = 3
-POSSIBLE_SLIP_STEPS = 0.1
-SURE_SLIP_STEPS = 0.5
+POSSIBLE_SLIP_STEPS = 0.05
+SURE_SLIP_STEPS = 0.2
 
 
 class Scanner:
@@ -72,16 +71,16 @@ class Scanner:
 
     def _check_last_angle(self, plan: Plan, index: int) -> None:
         """Homing has wiped out any slip of the old count, so the sweeps themselves must show that there was none."""
-        near = self._store.sweeps(self._run_id, first=max(index - NEIGHBOURS, 0))
+        near = self._store.sweeps(self._run_id, first=max(index - 1, 0))
         self._start_move(plan.positions_deg[index])
         _, bands = self._take(plan, plan.bands, None, near[-1])
-        if steps_apart(bands, near[-1], near) > SURE_SLIP_STEPS:
+        if steps_turned(bands, near[-1], near[0]) > SURE_SLIP_STEPS:
             raise Slipped(f"{near[-1].angle_deg:g}° no longer looks as it did before the interruption")
 
     def _check_count(self, again: StoredSweep) -> None:
         """A stepper does not feel a jam. If the first angle looks different now, the home switch settles it."""
-        near = self._store.sweeps(self._run_id, limit=NEIGHBOURS + 1)
-        if steps_apart(again.bands, near[0], near) > POSSIBLE_SLIP_STEPS:
+        near = self._store.sweeps(self._run_id, limit=2)
+        if steps_apart(again.bands, near[0], near[-1]) > POSSIBLE_SLIP_STEPS:
             with self._rig.tower() as tower:
                 if tower.can_home:
                     self._rig.homed_anew = True

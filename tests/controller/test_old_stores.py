@@ -1,0 +1,26 @@
+"""Every store that a version has written must open, whole, in all later ones."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from controller.results import compute_result
+from controller.store import STORE_NAME, Store
+from controller.store.database import MIGRATIONS
+
+FIXTURES = Path(__file__).parent / "stores"
+
+
+@pytest.mark.parametrize("version", range(1, len(MIGRATIONS) + 1))
+def test_a_simulated_kits_store_opens_and_corrects_again(version, tmp_path):
+    shutil.copy(FIXTURES / f"v{version}.db", tmp_path / STORE_NAME)
+    with Store(tmp_path) as store:
+        runs = {run["id"]: (run["state"], run["sweeps"]) for run in store.list_runs(10)}
+        assert runs == {"site": ("done", 8), "horn": ("done", 8), "waiting": ("queued", 0), "night": ("scheduled", 0)}
+        assert store.seen_order("horn")
+        assert store.recall("paused")
+        for run_id in ("site", "horn"):
+            stored, again = store.result(run_id), compute_result(store, store.run(run_id))
+            assert np.allclose(again["patterns"][0]["level_db"], stored["patterns"][0]["level_db"], atol=0.01)
