@@ -108,6 +108,24 @@ class GpioMotor:
         self.start(tripped_at * self.resolution_deg + settings.direction * settings.pull_off_deg)
         return self.wait()
 
+    def rehome(self, home_deg: float) -> tuple[float, Rest]:
+        settings = self._settings
+        distance_deg = max(settings.direction * (self.read() - home_deg), 0.0)
+        if distance_deg > settings.home_margin_deg and self._tripped():  # leaving it could overrun the travel
+            raise self._stuck()
+        rest = self.home(distance_deg + settings.home_margin_deg)
+        return rest.angle_deg, rest
+
+    def ping(self) -> None:
+        if self._failure:
+            raise InstrumentError(f"The tower's GPIO pins failed: {self._failure}. Check them, then home it.")
+
+    def _stuck(self) -> PositionLost:
+        return PositionLost(
+            f"The tower's home switch on GPIO{self._settings.home_pin} stays tripped. "
+            "Check its wire, home_normally_closed, and that the motor turns."
+        )
+
     def _tripped(self) -> bool:
         # With a pull-up, gpiozero calls a closed contact active.
         return bool(self._pins["home"].is_active) != self._settings.home_normally_closed
@@ -116,10 +134,7 @@ class GpioMotor:
         settings = self._settings
         reach_deg = settings.direction * (settings.pull_off_deg + settings.home_margin_deg)
         if self._run_until(lambda: not self._tripped(), reach_deg, speed) is None:
-            raise PositionLost(
-                f"The tower's home switch on GPIO{settings.home_pin} stays tripped. "
-                "Check its wire, home_normally_closed, and that the motor turns."
-            )
+            raise self._stuck()
 
     def _seek_switch(self, reach_deg: float, speed: float) -> int:
         count = self._run_until(self._tripped, -self._settings.direction * reach_deg, speed)

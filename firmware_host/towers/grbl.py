@@ -12,9 +12,11 @@ from firmware_host.towers.protocol import Rest
 from firmware_host.towers.ramps import travel_time_s
 from firmware_host.towers.serial_line import SerialLine
 from firmware_host.towers.settings import TowerSettings
+from firmware_host.towers.switch import locate_switch_deg
 from firmware_host.waiting import Waiter
 
 JOG_CANCEL = b"\x85"
+LIMITS = (20, 21)  # soft limits end at the switch, and hard limits raise an alarm on it
 COARSE_POLLS = 20  # five reports a second at the default poll_s, as Grbl's manual advises
 LATE_FACTOR = 1.05  # allows for a controller that runs a little behind its own figures
 
@@ -30,6 +32,7 @@ class GrblMotor:
         self.resolution_deg = 0.0
         self._line: SerialLine | None = None
         self._homing = False
+        self._lifted: list[int] = []  # limits to switch back on
         self._angle_deg = self._target_deg = self._due = self._duration_s = 0.0
 
     def open(self) -> None:
@@ -40,6 +43,7 @@ class GrblMotor:
         if not link.await_banner(settings.boot_timeout_s):  # native-USB boards do not reboot on opening
             self._reset()
         self.identity = f"{link.banner.partition(' [')[0]} on {settings.address}"
+        self._restore_limits()
         link.command("$$")
         self._check_settings(link.settings)
         self.resolution_deg = 1 / link.settings[100]
@@ -50,6 +54,10 @@ class GrblMotor:
 
     def close(self) -> None:
         if self._line:
+            if self._lifted:
+                self._link.waiter = Waiter()
+                with suppress(InstrumentError):
+                    self._restore_limits()
             self._line.close()
             self._line = None
 
@@ -62,10 +70,11 @@ class GrblMotor:
         if state not in ("Idle", "Alarm"):
             self._reset()
         self._link.command("$X")
+        self._restore_limits()
         return self.read()
 
     def read(self) -> float:
-        state, self._angle_deg = self._link.status()
+        state, self._angle_deg, _ = self._link.status()
         if state != "Idle":
             raise PositionLost(f"The Grbl tower is in state {state}, not Idle. Home it or set zero.")
         return self._angle_deg
@@ -88,6 +97,67 @@ class GrblMotor:
         self._homing = False
         return Rest(self.read(), time.monotonic())
 
+    def rehome(self, home_deg: float) -> tuple[float, Rest]:
+        """Homing reports nothing and then resets the count, so the switch is first found by jogging."""
+        sign, margin_deg = self._settings.direction, self._settings.home_margin_deg
+        pull_off_deg = self._link.settings.get(27, 1)
+        hop_deg = min(max(pull_off_deg, 0.5), 2.0)
+        # Angles here grow away from the switch.
+        near_deg, from_deg = sign * home_deg + margin_deg, sign * self.read()
+        self._lift_limits()
+        if from_deg > near_deg:
+            if self._link.status().on_switch:  # leaving it could overrun the travel
+                raise PositionLost("The Grbl tower's home switch stays tripped. Check its wire and $5.")
+            self._approach(sign * near_deg)
+        switch_deg = locate_switch_deg(
+            lambda angle_deg: self._tripped_at(sign * angle_deg),
+            sign * self._angle_deg,
+            hop_deg=hop_deg,
+            low_deg=sign * home_deg - pull_off_deg - margin_deg,
+            high_deg=max(from_deg, near_deg),
+        )
+        self._tripped_at(sign * (switch_deg + max(pull_off_deg, hop_deg)))
+        self._restore_limits()
+        return sign * (switch_deg + pull_off_deg), self.home(hop_deg + margin_deg)
+
+    def ping(self) -> None:
+        try:
+            self._link.status()
+        except PositionLost:
+            raise
+        except InstrumentError:
+            # A board is deaf while it boots, and after some alarms until it is reset.
+            if not self._link.await_banner(self._settings.boot_timeout_s):
+                self._reset()
+            raise PositionLost("The Grbl tower restarted. Home it or set zero.") from None
+
+    def _approach(self, angle_deg: float) -> None:
+        """Jog there, but brake if the switch comes first, as it does after a long stall."""
+        self.start(angle_deg)
+        while time.monotonic() < self._due:
+            if self._link.status().on_switch:
+                self.stop()
+                return
+            self._waiter.sleep(self._settings.poll_s)
+        self.wait()
+
+    def _tripped_at(self, angle_deg: float) -> bool:
+        if abs(angle_deg - self._angle_deg) >= self.resolution_deg / 2:
+            self.start(angle_deg)
+            self.wait()
+        return self._link.status().on_switch
+
+    def _lift_limits(self) -> None:
+        for number in LIMITS:
+            if self._link.settings.get(number):
+                self._lifted.append(number)
+                self._link.command(f"${number}=0")
+
+    def _restore_limits(self) -> None:
+        while self._lifted:
+            self._link.command(f"${self._lifted[-1]}=1")
+            self._lifted.pop()
+
     def start(self, angle_deg: float) -> None:
         self._target_deg = angle_deg
         self._duration_s = self._travel_time_s(angle_deg - self._angle_deg, self._speed_deg_per_s)
@@ -101,7 +171,7 @@ class GrblMotor:
         on_time = time.monotonic() > stopped_by  # a late caller did not see the stop, and relies on Grbl's figures
         while True:
             asked = time.monotonic()
-            state, self._angle_deg = self._link.status()
+            state, self._angle_deg, _ = self._link.status()
             now = time.monotonic()
             if state == "Idle" and abs(self._angle_deg - self._target_deg) <= self.resolution_deg / 2 + 0.001:
                 return Rest(self._angle_deg, stopped_by if on_time else now)

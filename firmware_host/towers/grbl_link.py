@@ -13,6 +13,7 @@ MAX_LINE_BYTES = 1024
 NUMBER = r"(-?\d+(?:\.\d+)?)"
 REPORT = re.compile(rf"<(\w+)(?::\d+)?\|([MW])Pos:{NUMBER}[,|>]")
 OFFSET = re.compile(rf"\|WCO:{NUMBER}")
+LIMIT = re.compile(r"\|Pn:[A-Z]*X")
 SETTING = re.compile(rf"\$(\d+)={NUMBER}")
 ALARMS = {
     "1": "a limit switch tripped; check it, or set $21=0",
@@ -33,6 +34,7 @@ ERRORS = {
 class Status(NamedTuple):
     state: str
     machine_deg: float
+    on_switch: bool
 
 
 class GrblLink:
@@ -142,6 +144,6 @@ class GrblLink:
                 self._offset_deg = float(offset[1])
             offset_deg = 0.0 if report[2] == "M" else self._offset_deg
             if offset_deg is not None:
-                self._status = Status(report[1], float(report[3]) + offset_deg)
+                self._status = Status(report[1], float(report[3]) + offset_deg, bool(LIMIT.search(line)))
         elif setting := SETTING.match(line):
             self.settings[int(setting[1])] = float(setting[2])

@@ -30,6 +30,12 @@ class Motor(Protocol):
     def home(self, reach_deg: float) -> Rest:
         """Find the switch, which is at most `reach_deg` away, and rest just clear of it."""
 
+    def rehome(self, home_deg: float) -> tuple[float, Rest]:
+        """Home from a count by which homing last ended at `home_deg`. Also return where, by that count, it ends now."""
+
+    def ping(self) -> None:
+        """Raise unless the controller answers, and `PositionLost` if it has restarted."""
+
     def start(self, angle_deg: float) -> None: ...
 
     def wait(self) -> Rest:

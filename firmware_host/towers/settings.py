@@ -29,6 +29,9 @@ class TowerSettings(BaseModel):
     home_margin_deg: float = Field(
         default=10.0, gt=0, le=90, description="How far past its expected place the switch is sought."
     )
+    slip_tolerance_deg: float = Field(
+        default=0.5, gt=0, le=90, description="How far the count may be off at the switch before steps count as lost."
+    )
 
     baud: int = Field(default=115200, gt=0, le=4_000_000, description="grbl: the serial speed.")
     boot_timeout_s: float = Field(default=3.0, gt=0, description="grbl: the longest wait for the start-up banner.")

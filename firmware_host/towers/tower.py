@@ -63,23 +63,31 @@ class Tower:
 
     def home(self) -> None:
         """Find the switch, and settle at `min_deg`."""
-        settings = self.settings
-        if not self.can_home:
-            raise OutOfRange("The tower has no home switch (homing = false). Aim it and set zero instead.")
+        self._require_switch()
         self._prepare()
-        reach_deg = settings.max_deg - settings.min_deg + settings.offset_deg
         if self._home_deg is not None:
-            # Going back by count first keeps a dead switch, or a cam met a turn early, from winding the cable.
-            self._start(self._home_deg)
-            self._finish()
-            reach_deg = 0.0
+            self._rehome(self._home_deg)
+            return
+        settings = self.settings
         self._forget()
         with self._guard():
-            self._rest = self._motor.home(reach_deg + settings.home_margin_deg)
-        self._home_deg = self._rest.angle_deg
-        self._zero_deg = self._home_deg + settings.direction * (settings.offset_deg - settings.min_deg)
-        self.start_move(settings.min_deg)
-        self.finish_move()
+            reach_deg = settings.max_deg - settings.min_deg + settings.offset_deg + settings.home_margin_deg
+            self._rest = self._motor.home(reach_deg)
+        self._leave_home()
+
+    def lost_steps_deg(self) -> float:
+        """Home, and return how far the count had run ahead of the tower since the last homing."""
+        self._require_switch()
+        self.stop()
+        self.confirm()
+        if self._home_deg is None:
+            raise PositionLost("The tower was zeroed by hand, so its switch cannot check the count. Home it.")
+        return self._rehome(self._home_deg)
+
+    def ping(self) -> None:
+        """Raise if the controller has gone. If it has restarted, the position becomes unknown."""
+        with suppress(PositionLost), self._guard():
+            self._motor.ping()
 
     def set_zero(self) -> None:
         """Call the present position 0°."""
@@ -125,6 +133,25 @@ class Tower:
                 rest = self._motor.stop()
                 if self._target_deg is not None:
                     self._rest, self._target_deg = rest, None
+
+    def _require_switch(self) -> None:
+        if not self.can_home:
+            raise OutOfRange("The tower has no home switch (homing = false). Aim it and set zero instead.")
+
+    def _rehome(self, home_deg: float) -> float:
+        # The count bounds the search, which keeps a dead switch from winding the cable.
+        self._forget()
+        with self._guard():
+            counted_deg, self._rest = self._motor.rehome(home_deg)
+        self._leave_home()
+        return round(self.settings.direction * (counted_deg - home_deg), 6) + 0.0
+
+    def _leave_home(self) -> None:
+        settings = self.settings
+        self._home_deg = self._rest.angle_deg
+        self._zero_deg = self._home_deg + settings.direction * (settings.offset_deg - settings.min_deg)
+        self.start_move(settings.min_deg)
+        self.finish_move()
 
     def _prepare(self) -> None:
         """Bring the motor to a usable rest, keeping the position only if it still holds."""

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_host.errors import InstrumentError, OutOfRange
-from firmware_host.vna.protocol import Band, Sweep, VnaInfo
+from firmware_host.vna.protocol import Band, Memory, Sweep, VnaInfo
 from firmware_host.vna.scpi import ScpiInstrument, same
 from firmware_host.vna.settings import VnaSettings
 from firmware_host.vna.visa import VisaLink
@@ -42,11 +42,11 @@ LONGEST_SLEEP_S = 0.5
 
 
 class Anritsu:
-    def __init__(self, settings: VnaSettings, waiter: Waiter) -> None:
+    def __init__(self, settings: VnaSettings, waiter: Waiter, memory: Memory | None = None) -> None:
         self._settings = settings
         self._waiter = waiter
         self._link = VisaLink("Anritsu VNA", settings.address, settings.timeout_s)
-        self._scpi = ScpiInstrument(self._link)
+        self._scpi = ScpiInstrument(self._link, memory)
         self._info: VnaInfo | None = None
         self._forget()
 
@@ -72,6 +72,7 @@ class Anritsu:
         if not model:
             self._link.close()
             raise self._scpi.error(f"*IDN? says {identity!r}, not an MS20xxC. Check vna.address and vna.driver.")
+        self._scpi.recognise(identity)
         self._info = VnaInfo(identity, MIN_HZ, MAX_HZ[model[1]], MAX_POINTS)
         return self._info
 
@@ -106,6 +107,12 @@ class Anritsu:
 
     def release(self) -> None:
         self._forget()
+        try:
+            self._restore()
+        finally:
+            self._scpi.forget_restored()
+
+    def _restore(self) -> None:
         scpi, found = self._scpi, self._scpi.found
         # After a reboot it may be in another mode, where these settings cannot be reached.
         if found.keys() - {MODE} and same(scpi.text(f"{MODE}?"), VNA_MODE):
@@ -157,7 +164,7 @@ class Anritsu:
 
     def _enter_vna_mode(self) -> None:
         self._scpi.remember(MODE)
-        self._link.write(f"{MODE} {VNA_MODE}")
+        self._scpi.change(MODE, VNA_MODE)
         deadline = time.monotonic() + self._settings.mode_switch_s
         while time.monotonic() < deadline:
             self._sleep(10 * self._settings.poll_s)
@@ -178,7 +185,7 @@ class Anritsu:
         # Start may not pass stop, even for a moment.
         for header in (STOP, START, POINTS) if wanted[START] >= present[STOP] else (START, STOP, POINTS):
             if wanted[header] != present[header]:
-                self._link.write(f"{header} {wanted[header]}")
+                scpi.change(header, wanted[header])
         axis_hz = scpi.numbers(AXIS, round(scpi.number(f"{POINTS}?")))
         if len(axis_hz) < 2 or np.any(np.diff(axis_hz) < 0):
             raise scpi.bad_reply(AXIS, "is not a rising axis")

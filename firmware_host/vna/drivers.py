@@ -3,13 +3,13 @@
 from collections.abc import Callable
 
 from firmware_host.vna.anritsu import Anritsu
-from firmware_host.vna.protocol import Vna
+from firmware_host.vna.protocol import Memory, Vna
 from firmware_host.vna.settings import VnaSettings
 from firmware_host.waiting import Waiter
 
-DRIVERS: dict[str, Callable[[VnaSettings, Waiter], Vna]] = {"anritsu": Anritsu}
+DRIVERS: dict[str, Callable[[VnaSettings, Waiter, Memory | None], Vna]] = {"anritsu": Anritsu}
 
 
-def make_vna(settings: VnaSettings, waiter: Waiter) -> Vna:
-    """Return the driver that the settings name, not yet connected."""
-    return DRIVERS[settings.driver](settings, waiter)
+def make_vna(settings: VnaSettings, waiter: Waiter, memory: Memory | None = None) -> Vna:
+    """Return the driver that the settings name, not yet connected. `memory` keeps the settings it must restore."""
+    return DRIVERS[settings.driver](settings, waiter, memory)

@@ -33,6 +33,14 @@ class VnaInfo:
     max_points: int
 
 
+class Memory(Protocol):
+    """Keeps the user's settings beyond the end of the process. An empty dictionary means nothing to restore."""
+
+    def load(self) -> dict[str, str]: ...
+
+    def save(self, found: dict[str, str]) -> None: ...
+
+
 class Vna(Protocol):
     """After any InstrumentError or interruption, `close` and `open` bring the link back in step."""
 

@@ -7,8 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_host.errors import InstrumentError
+from firmware_host.vna.protocol import Memory
 from firmware_host.vna.visa import VisaLink
 
+IDENTITY = "*IDN"  # the key under which the memory names its instrument
+VALUE = re.compile(r"[\w.,+-]+", re.ASCII)  # what is safe to send back as part of a command
 NOT_A_NUMBER = 9e37  # SCPI writes NaN as 9.91e37 and infinity as 9.9e37
 
 
@@ -21,9 +24,35 @@ def same(one: str, other: str) -> bool:
 
 
 class ScpiInstrument:
-    def __init__(self, link: VisaLink) -> None:
+    def __init__(self, link: VisaLink, memory: Memory | None = None) -> None:
         self.link = link
         self.found: dict[str, str] = {}  # the user's value of each setting not yet restored; outlives the link
+        self._memory = memory
+        self._identity = ""
+        self._saved: dict[str, str] = {}
+
+    def recognise(self, identity: str) -> None:
+        """Take up what is still to be restored on this instrument, and on no other."""
+        if identity != self._identity:
+            kept = dict(self._memory.load()) if self._memory is not None else {}
+            self._saved = kept if kept.pop(IDENTITY, None) == identity else {}
+            self.found = {header: value for header, value in self._saved.items() if VALUE.fullmatch(str(value))}
+            self._identity = identity
+
+    def change(self, header: str, value: object) -> None:
+        """Write a setting, once all that was found is safe."""
+        if not self.found.items() <= self._saved.items():
+            self._save()
+        self.link.write(f"{header} {value}")
+
+    def forget_restored(self) -> None:
+        if self._saved.keys() - self.found.keys():
+            self._save()
+
+    def _save(self) -> None:
+        if self._memory is not None:
+            self._memory.save({IDENTITY: self._identity, **self.found} if self.found else {})
+        self._saved = dict(self.found)
 
     def error(self, message: str) -> InstrumentError:
         return InstrumentError(f"{self.link.name}: {message}")
@@ -77,7 +106,7 @@ class ScpiInstrument:
     def remember(self, header: str) -> str:
         """Read a setting, and keep it as the one to restore unless one is kept already."""
         value = self.text(f"{header}?")
-        if not re.fullmatch(r"[\w.,+-]+", value):  # it will be sent back as part of a command
+        if not VALUE.fullmatch(value):
             raise self.bad_reply(f"{header}?", f"is garbled: {value[:40]!r}")
         self.found.setdefault(header, value)
         return value
@@ -86,7 +115,7 @@ class ScpiInstrument:
         """Make a setting exactly this, writing only if it differs."""
         if same(self.remember(header), value):
             return
-        self.link.write(f"{header} {value}")
+        self.change(header, value)
         taken = self.text(f"{header}?")
         if not same(taken, value):
             raise self.error(f"it stayed at {taken} after {header} {value}. Set that on its front panel.")

@@ -16,6 +16,10 @@ class MockTower(AbstractContextManager["MockTower"]):
     def __init__(self, turntable: Turntable) -> None:
         self.turntable = turntable
 
+    def slip(self, deg: float) -> None:
+        """Make the motor lose this much of its next forward travel, while the count goes on."""
+        raise NotImplementedError
+
     def settings(self) -> dict[str, Any]:
         """The [tower] table of a kit that uses this tower."""
         table = self.turntable

@@ -46,6 +46,7 @@ class MockStepper(MockTower):
     def __init__(self, folder: Path, turntable: Turntable) -> None:
         super().__init__(turntable)
         self.stalled = False
+        self._steps_to_lose = 0
         self.switch_stuck: bool | None = None  # True: a broken wire. False: it never trips.
         self.pin_factory = _wired_factory(self._step, self._switch_tripped)
         self._dir, self._enable = self.pin_factory.pin(DIR_PIN), self.pin_factory.pin(ENABLE_PIN)
@@ -75,8 +76,13 @@ class MockStepper(MockTower):
         """Jam the shaft: pulses are lost, and nothing tells the host."""
         self.stalled = stalled
 
+    def slip(self, deg: float) -> None:
+        self._steps_to_lose += round(deg * STEPS_PER_TURN / 360)
+
     def _step(self) -> None:
-        if self.enabled and not self.stalled:
+        if self._steps_to_lose > 0 and self._dir.state:
+            self._steps_to_lose -= 1
+        elif self.enabled and not self.stalled:
             self.turntable.step(time.monotonic(), (360 if self._dir.state else -360) / STEPS_PER_TURN)
 
     def _switch_tripped(self) -> bool:

@@ -60,6 +60,9 @@ class MockGrbl(MockTower):
         """Make the running move, and later ones, hang short of their target."""
         self._call(lambda: self.firmware.stall(stalled))
 
+    def slip(self, deg: float) -> None:
+        self._call(lambda: self.firmware.slip(deg))
+
     def _unplug(self) -> None:
         self.firmware.power_off()
         if self._port:

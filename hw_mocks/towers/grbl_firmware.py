@@ -29,6 +29,7 @@ class Firmware:
         self.stored_offset_deg = 0.0  # G54, which outlives a reboot
         self.switch_works = True
         self._stalled = False
+        self._to_lose_deg = 0.0
         self._origin_deg = 0.0  # the true angle at which MPos is 0
         self._lines: deque[str] = deque()
         self.power_off()
@@ -53,6 +54,9 @@ class Firmware:
         if stalled and self.state in ("Run", "Jog", "Home"):
             self._table.halt(time.monotonic())
             self.due = math.inf
+
+    def slip(self, deg: float) -> None:
+        self._to_lose_deg += self._snap(deg)
 
     def advance(self) -> None:
         while True:
@@ -132,6 +136,8 @@ class Firmware:
         name, shown_deg = ("MPos", 0.0) if int(self.eeprom[10]) & 1 else ("WPos", -offset_deg)
         fields = f"{state}|{name}:{(self._machine_deg() + shown_deg) / unit:.3f},0.000,0.000"
         fields += f"|FS:{abs(self._table.shaft_deg_per_s(now)) * 60:.0f},0"
+        if self.switch_works and self._table.shaft_deg(now) <= SWITCH_DEG + 1e-6:
+            fields += "|Pn:X"
         if self._reports % 10 == 0:
             fields += f"|WCO:{offset_deg / unit:.3f},0.000,0.000"
         self._reports += 1
@@ -213,7 +219,13 @@ class Firmware:
         self.state, self._target_deg = state, target_deg
         self._moves_at = time.monotonic() + START_S / self._table.speed
         distance_deg = self._snap(target_deg) - self._machine_deg()
-        self._drive(self._moves_at, self._phases(distance_deg, deg_per_min), self._arrive)
+        phases = self._phases(distance_deg, deg_per_min)
+        if (lost_deg := min(self._to_lose_deg, distance_deg)) > 0:  # the move takes as long, but falls short
+            self._to_lose_deg -= lost_deg
+            self._origin_deg -= lost_deg
+            kept = 1 - lost_deg / distance_deg
+            phases = [Phase(duration_s, speed * kept, ramp * kept) for duration_s, speed, ramp in phases]
+        self._drive(self._moves_at, phases, self._arrive)
 
     def _brake(self, then: Callable[[], None]) -> None:
         now = time.monotonic()

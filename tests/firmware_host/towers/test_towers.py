@@ -297,3 +297,62 @@ def test_busy_time_is_a_union():
     for span in [(8, 9), (1, 3), (5, 6), (2, 5.5)]:
         busy.add(*span)
     assert busy.busy_s(2, 8.5) == 4.5
+
+
+@every_tower
+@pytest.mark.parametrize(("slip_deg", "to_deg"), [(0, 0), (0, 360), (0.7, 5), (8, 90), (60, 90), (90, 90)])
+def test_lost_steps_are_measured_at_the_switch(rig, name, slip_deg, to_deg):
+    tower, mock = rig(name, speed=10 if slip_deg > 10 else 50)
+    tower.home()
+    mock.slip(slip_deg)
+    assert move(tower, to_deg) == to_deg
+    assert true_deg(mock) == pytest.approx(to_deg - slip_deg, abs=1e-6)
+    assert tower.lost_steps_deg() == pytest.approx(slip_deg, abs=0.06)
+    assert tower.position_deg == 0
+    assert true_deg(mock) == pytest.approx(0, abs=1e-6)
+    assert mock.turntable.lowest_deg > (-15 if slip_deg > 10 else -2.2)
+    assert tower.lost_steps_deg() == pytest.approx(0, abs=0.06)
+
+
+@every_tower
+def test_a_tower_ahead_of_its_count_is_measured_too(rig, name):
+    tower, mock = rig(name)
+    tower.home()
+    move(tower, 30)
+    mock.turntable.step(time.monotonic(), 4)
+    if name == "grbl":
+        mock.firmware._origin_deg += 4  # unseen by the board
+    assert tower.lost_steps_deg() == pytest.approx(-4, abs=0.06)
+
+
+def test_grbl_limits_are_back_on_after_probing(rig):
+    tower, mock = rig("grbl", eeprom={20: 1, 21: 1})
+    tower.home()
+    move(tower, 20)
+    assert tower.lost_steps_deg() == pytest.approx(0, abs=0.06)
+    assert mock.firmware.eeprom[20] == mock.firmware.eeprom[21] == 1
+
+
+@every_tower
+def test_lost_steps_need_a_homed_tower(rig, name):
+    tower, _ = rig(name)
+    tower.ping()
+    with pytest.raises(PositionLost, match="unknown"):
+        tower.lost_steps_deg()
+    tower.set_zero()
+    with pytest.raises(PositionLost, match="by hand"):
+        tower.lost_steps_deg()
+
+
+def test_ping_tells_a_restart_from_a_loss(rig):
+    tower, mock = rig("grbl")
+    tower.home()
+    tower.ping()
+    assert tower.position_deg == 0
+    mock.reset()
+    tower.ping()
+    assert tower.position_deg is None
+    tower.ping()
+    mock.unplug()
+    with pytest.raises(InstrumentError, match="has gone"):
+        tower.ping()

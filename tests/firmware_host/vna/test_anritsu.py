@@ -24,8 +24,8 @@ def kit(tmp_path):
 def connect(kit):
     opened = []
 
-    def connect(waiter=None, **changes):
-        opened.append(make_vna(VnaSettings(**kit.settings()["vna"] | changes), waiter or Waiter()))
+    def connect(waiter=None, memory=None, **changes):
+        opened.append(make_vna(VnaSettings(**kit.settings()["vna"] | changes), waiter or Waiter(), memory))
         opened[-1].open()
         return opened[-1]
 
@@ -221,3 +221,44 @@ def test_bad_settings_name_their_key(bad):
 
 def test_importing_does_not_load_pyvisa():
     subprocess.run([sys.executable, "-c", "import sys, firmware_host; assert 'pyvisa' not in sys.modules"], check=True)
+
+
+class Saves(list):
+    """A memory that keeps every save. It is falsy while empty, as a caller's may be."""
+
+    def load(self):
+        return self[-1] if self else {}
+
+    def save(self, found):
+        self.append(found)
+
+
+def test_a_new_process_restores_what_a_killed_one_found(kit, connect):
+    found, memory = dict(kit.vna.state), Saves()
+    killed = connect(memory=memory)
+    measure(kit, killed)
+    saves = len(memory)
+    measure(kit, killed, band=Band(1e9, 2e9, 11))
+    assert len(memory) == saves
+    kit.vna.drop_link()
+
+    kit.vna.garble(lambda data: data.replace(b"SIMULATED", b"ANOTHER"), "IDN")
+    connect(memory=memory).release()
+    assert kit.vna.state != found
+
+    heir = connect(memory=memory)
+    heir.release()
+    heir.release()
+    assert kit.vna.state == found
+    assert memory[saves:] == [{}]
+
+
+def test_nothing_changes_before_it_is_saved(kit, connect):
+    class Broken(Saves):
+        def save(self, found):
+            raise OSError("disk full")
+
+    found = dict(kit.vna.state)
+    with pytest.raises(OSError, match="disk full"):
+        connect(memory=Broken()).acquire(BAND)
+    assert kit.vna.state == found
