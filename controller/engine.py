@@ -150,6 +150,7 @@ class Engine:
                 return
             self._connect()  # a queue waits for absent instruments, and loses nothing
             self._board.fault = self._trouble = None
+            self._rig.homed_anew = True  # a reopened run's zero may have been set anew since its last sweep
         self._board.progress = self._progress(run)  # before the state changes, so that no abort can miss it
         if not self._store.move_run(run.id, run.state, "scanning"):
             return

@@ -1,6 +1,7 @@
 """What a kit can be told to do. These models give the checks, their messages and the JSON Schema."""
 
 import time
+from datetime import datetime
 from typing import Annotated, Literal, Self, get_args
 
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, model_validator
@@ -21,9 +22,17 @@ def _check_method(method: str) -> str:
     return method
 
 
+def _check_moment(moment: datetime) -> datetime:
+    """`2030` or `20300131` is read as seconds since 1970, and would start a scan at once."""
+    if moment.year < 2000:
+        raise ValueError(f"this reads as the year {moment.year}; write it like 2030-01-31T02:00:00+01:00")
+    return moment
+
+
 Name = Annotated[str, AfterValidator(check_name), Field(json_schema_extra={"pattern": f"^{NAME_PATTERN}$"})]
 Method = Annotated[str, AfterValidator(_check_method), Field(json_schema_extra={"enum": list(METHODS)})]
 Moment = Annotated[AwareDatetime, Field(strict=False)]
+Start = Annotated[Moment, AfterValidator(_check_moment)]
 Frequencies = Annotated[list[Annotated[float, Field(gt=0, le=1e13)]], Field(min_length=1, max_length=MAX_FREQUENCIES)]
 
 
@@ -64,7 +73,7 @@ class Measurement(Order):
     start_deg: float = Field(0.0, ge=-360, le=360, description="The first angle.")
     stop_deg: float | None = Field(None, ge=-360, le=720, description="The last angle; by default a full turn.")
     note: str = Field("", max_length=2000, description="Free text, kept with the run.")
-    start_at: Moment | None = Field(None, description="Wait until this time, like `2030-01-31T02:00:00+01:00`.")
+    start_at: Start | None = Field(None, description="Wait until this time, like `2030-01-31T02:00:00+01:00`.")
     repeat_s: float | None = Field(None, ge=1, le=1e9, description="Repeat this often, as runs `<id>-1`, `<id>-2`…")
     repeat_count: int | None = Field(None, ge=1, description="Stop after so many; by default, when aborted.")
 

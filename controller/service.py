@@ -29,6 +29,7 @@ Reply = dict[str, Any]
 MAX_ERRANDS = 100
 MAX_UNSENT_FOR_RESENDING = 100_000
 ORDERS_PER_S, ORDER_BURST = 100, 2000
+STALE = "this order was retained by the broker, and is stale; publish it without retain"
 UNFINISHED = {"ok": False, "error": "this order came before, and had not finished; if need be, send it with a new id"}
 
 
@@ -98,12 +99,16 @@ class Service:
         # These do no harm twice, so their ids are not kept and may be used again.
         harmless = isinstance(order, orders.Query) or (isinstance(order, orders.AbortOrder) and order.run)
         if harmless and retained:
-            raise Refusal("this order was retained by the broker, and is stale; publish it without retain")
+            raise Refusal(STALE)
         if not harmless and (seen := self.store.seen_order(order.id)):
             if seen[0] != _digest(order):
                 raise Refusal(f"id: {order.id} was used for a different order; choose a new id")
             waiting = any(errand.order.id == order.id for errand in tuple(self._control.errands))
             return ({} if waiting else seen[1]) | {"duplicate": True}
+        if retained and isinstance(order, orders.AbortOrder | orders.TowerOrder):
+            raise Refusal(STALE)  # refused when it was sent, it would strike at some later reconnect
+        if not harmless:
+            self._require_no_clash(order)
         if order.expired:
             raise Refusal(f"expires_at: it has passed, as the kit's clock says {now_text()}; send a later one")
         if isinstance(order, orders.TowerOrder):
@@ -119,6 +124,15 @@ class Service:
             reply = self._handlers[order.action](order)
             self.store.note_order(order.id, _digest(order), reply)
         return reply
+
+    def _require_no_clash(self, order: orders.Order) -> None:
+        """A schedule skips any run whose name is taken."""
+        stem, _, number = order.id.rpartition("-")
+        series = self.store.run(stem) if number.isdigit() else None
+        if series and series.state == "scheduled" and "repeat_s" in series.order:
+            raise Refusal(f"id: {order.id} is kept for a run of the schedule {stem}; choose a new id")
+        if getattr(order, "repeat_s", None) and (taken := self.store.numbered_order(order.id)):
+            raise Refusal(f"id: its runs would be named like {taken}, which is taken; choose a new id")
 
     def _try_to_note(self, order: orders.Order, reply: Reply) -> None:
         with suppress(StoreError):

@@ -44,6 +44,11 @@ class Store:
         rows = self.db.execute("SELECT digest, reply FROM orders WHERE id = ?", order_id)
         return (rows[0]["digest"], json.loads(rows[0]["reply"])) if rows else None
 
+    def numbered_order(self, stem: str) -> str | None:
+        """An id of the form `<stem>-<number>` that has been used."""
+        sql = "SELECT id FROM orders WHERE id GLOB ?1 || '-[1-9]*' AND id NOT GLOB ?1 || '-*[^0-9]*' LIMIT 1"
+        return next((row["id"] for row in self.db.execute(sql, stem)), None)
+
     def note_order(self, order_id: str, digest: str, reply: dict[str, Any]) -> None:
         self.db.execute("INSERT OR REPLACE INTO orders VALUES (?, ?, ?)", order_id, digest, _dump(reply))
 
