@@ -83,6 +83,13 @@ class Engine:
         except (InstrumentError, StoreError, NeedsPerson) as error:
             self._rig.halt()
             self._back_off(run, error)
+        except Exception as error:
+            if run is None:
+                raise
+            # A restart would meet the same run, and the same bug, for ever.
+            log.exception("run %s met a bug", run.id)
+            self._rig.close()
+            self._fail(run, f"the kit met a bug ({error!r:.200}); its log has the details")
         finally:
             self.looked.set()
 

@@ -86,6 +86,7 @@ class Rig:
         """With a switch, zero is an offset from it that outlasts homing, and the travel stays where it is."""
         with self.tower(name) as tower:
             if not tower.can_home:
+                self.homed_anew = True
                 tower.set_zero()
             elif tower.position_deg is None:
                 raise Refusal("the tower's position is unknown; send home, aim it with jog, and then set zero")

@@ -62,7 +62,7 @@ class Service:
         try:
             fields = reading.read_json(payload)
             order_id = reading.id_of(fields)
-            if not self._rate.allows():
+            if fields.get("action") not in ("abort", "pause") and not self._rate.allows():
                 raise Refusal(f"more than {ORDERS_PER_S} orders a second; wait, and send this one again")
             with self._lock:
                 reply = self._take(reading.parse_order(fields), retained, answer)
@@ -185,7 +185,9 @@ class Service:
             self._control.interrupt()
             return {}
         run = (
-            self._find(order.run) if order.run else self.store.oldest_run("scanning") or self.store.oldest_run("queued")
+            self._find(order.run)
+            if order.run
+            else next(filter(None, map(self.store.oldest_run, ("scanning", "queued", "correcting"))), None)
         )
         if run is None:
             raise Refusal("run: the kit is doing nothing; name a schedule to end it")

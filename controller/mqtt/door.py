@@ -36,6 +36,7 @@ class MqttDoor:
         self._in_flight: dict[int, Outgoing | None] = {}
         self._confirmed: deque[Outgoing] = deque()  # by the broker, but still in the store's outbox
         self._cursor = 0
+        self._refused = False
         self._status = b""
 
     def run(self) -> None:
@@ -77,8 +78,8 @@ class MqttDoor:
             self._pump(session)
             if session.lost:
                 return
-            if not self._stop.is_set():
-                self._wake.wait(STATUS_REFRESH_S)
+            if not self._stop.is_set() and not self._wake.wait(STATUS_REFRESH_S) and self._refused:
+                self._cursor, self._refused = 0, False  # the access list may have been mended
         # A clean disconnect does not fire the will.
         self._in_flight[session.publish(topic(self._kit, "status"), OFFLINE, retain=True)] = None
         deadline = time.monotonic() + FAREWELL_S
@@ -113,6 +114,7 @@ class MqttDoor:
             message = self._in_flight.pop(mid, None)
             if reason.is_failure:
                 log.warning("the broker refused a message: %s; check its access list", reason)
+                self._refused = self._refused or message is not None
             elif message:
                 self._confirmed.append(message)
         try:

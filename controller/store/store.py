@@ -103,7 +103,7 @@ class Store:
         rows = self.db.execute(
             "DELETE FROM runs WHERE delivered AND action != 'calibrate' AND id NOT IN (SELECT run FROM outbox)"
             " AND (ended_at < ? OR number NOT IN (SELECT number FROM runs WHERE ended_at IS NOT NULL"
-            "  ORDER BY number DESC LIMIT ?))"
+            "  ORDER BY ended_at DESC, number DESC LIMIT ?))"
             " AND id NOT IN (SELECT atom FROM runs, json_each(order_json) WHERE ended_at IS NULL"
             "  AND key IN ('run', 'known', 'known_free')) RETURNING id",
             *(ended_before, keep),

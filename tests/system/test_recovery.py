@@ -177,3 +177,13 @@ def test_a_full_disk_holds_the_run_and_abort_still_works(start_kit):
         assert_whole(kit, "b")
     with Store(kit.settings.data_dir) as store:
         assert store.sweep_indices("a") == {sweep["index"] for sweep in kit.user.sweeps("a")}
+
+
+def test_a_run_that_meets_a_bug_fails_and_the_next_one_runs(start_kit):
+    kit = start_kit(daemon=False)
+    with Store(kit.settings.data_dir, create=True) as store:
+        store.add_run({"id": "broken", "action": "scan", "frequencies_hz": [4e9]}, {"bands": "none"})
+    with Daemon(kit.settings):
+        assert "met a bug" in kit.user.result("broken")["error"]
+        kit.user.scan("a", step_deg=30)
+        assert_whole(kit, "a", step_deg=30)
