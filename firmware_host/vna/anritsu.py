@@ -45,7 +45,7 @@ class Anritsu:
     def __init__(self, settings: VnaSettings, waiter: Waiter, memory: Memory | None = None) -> None:
         self._settings = settings
         self._waiter = waiter
-        self._link = VisaLink("Anritsu VNA", settings.address, settings.timeout_s)
+        self._link = VisaLink("Anritsu VNA", settings.address, settings.timeout_s, waiter)
         self._scpi = ScpiInstrument(self._link, memory)
         self._info: VnaInfo | None = None
         self._forget()
@@ -129,8 +129,11 @@ class Anritsu:
 
     def close(self) -> None:
         try:
-            if self._link.is_open:
-                self.release()
+            with self._link.leaving():
+                if self._link.interrupted and self._scpi.found:
+                    self.open()
+                if self._link.is_open:
+                    self.release()
         except Exception as error:
             log.warning("Settings not restored: %s", error)
         finally:

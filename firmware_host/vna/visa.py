@@ -1,83 +1,97 @@
 """A VISA connection that is either in step or closed."""
 
-import socket
-from contextlib import suppress
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from firmware_host.errors import InstrumentError
+from firmware_host.vna.wire import GRACE_S, Wire
+from firmware_host.waiting import Waiter
 
-# pyvisa-py times out on a reply that is an exact multiple of the chunk, so the chunk exceeds any reply.
-CHUNK_BYTES = 16 * 2**20
+if TYPE_CHECKING:
+    from firmware_host.vna.transports import Transport
+
+HURRIED_S = 1.0
 
 
 class VisaLink:
     """Any failure closes the link, so a late reply can never answer a later query."""
 
-    def __init__(self, name: str, address: str, timeout_s: float) -> None:
+    def __init__(self, name: str, address: str, timeout_s: float, waiter: Waiter) -> None:
         self.name = f"{name} at {address}"
+        self.interrupted = False  # closed by an abort, so the instrument may well be healthy
         self._address = address
-        self._timeout_s = timeout_s
-        self._resource: Any = None
+        self._timeout_s, self._waiter = timeout_s, waiter
+        self._wire = Wire(lambda: self._waiter.sleep(0))
+        self._transport: Transport | None = None
 
     @property
     def is_open(self) -> bool:
-        return self._resource is not None
+        return self._transport is not None
 
     def open(self) -> None:
-        import pyvisa
+        from firmware_host.vna.transports import choose  # loads pyvisa
 
         self.close()
         try:
-            pyvisa.rname.parse_resource_name(self._address)
+            self._transport = choose(self._address, self._wire)
         except ValueError as error:
             raise InstrumentError(
                 f"{self.name}: that is not a VISA address. Set vna.address like TCPIP::vna.example.org::INSTR."
             ) from error
-        timeout_ms = max(1, round(self._timeout_s * 1000))
-        try:
-            # The manager is shared by the whole process, so it is never closed.
-            self._resource = pyvisa.ResourceManager("@py").open_resource(self._address, open_timeout=timeout_ms)
-            self._resource.timeout = timeout_ms
-            self._resource.chunk_size = CHUNK_BYTES
-            self._resource.clear()  # an earlier client may have left a reply unread
-        except Exception as error:  # pyvisa-py raises bare Exception too
-            self.abandon()
-            raise InstrumentError(
-                f"{self.name}: cannot connect ({error}). Check that it is on, its cable, and vna.address."
-            ) from error
+        with self._exchange("cannot connect", "Check that it is on, its cable, and vna.address.") as transport:
+            transport.open()
 
     def write(self, command: str) -> None:
-        self._exchange(command, reply=False)
+        self._send(command, reply=False)
 
     def query(self, command: str) -> bytes:
-        return self._exchange(command, reply=True)
+        return self._send(command, reply=True)
 
     def close(self) -> None:
-        resource, self._resource = self._resource, None
-        if resource is not None:
-            with suppress(Exception):
-                resource.close()
+        self._wire.allow(min(self._timeout_s, GRACE_S / 2))  # too short for the waiter to be asked
+        self._drop(in_step=True)
 
     def abandon(self) -> None:
-        """Close without the goodbye, for which pyvisa-py would spin for 5 s on a dead peer."""
-        with suppress(AttributeError, KeyError, OSError):
-            client = self._resource.visalib.sessions[self._resource.session].interface
-            client.sock.shutdown(socket.SHUT_RDWR)
-            client.destroy_link = lambda link: 0
-        self.close()
+        self._drop(in_step=False)
 
-    def _exchange(self, command: str, *, reply: bool) -> bytes:
-        if self._resource is None:
-            raise InstrumentError(f"{self.name}: cannot send {command}, as the link is closed. Open it again.")
+    @contextmanager
+    def leaving(self) -> Iterator[None]:
+        """For the last words before closing: no abort cuts them short, and after one they get little time."""
+        usual = self._timeout_s, self._waiter
+        self._waiter = Waiter()
+        if self.interrupted:
+            self._timeout_s = min(self._timeout_s, HURRIED_S)
         try:
-            self._resource.write_raw(command.encode("ascii") + b"\n")
-            return bytes(self._resource.read_raw()) if reply else b""
-        except Exception as error:
+            yield
+        finally:
+            self._timeout_s, self._waiter = usual
+
+    def _drop(self, *, in_step: bool) -> None:
+        transport, self._transport, self.interrupted = self._transport, None, False
+        if transport:
+            transport.close(in_step=in_step)
+
+    def _send(self, command: str, *, reply: bool) -> bytes:
+        if not self.is_open:
+            raise InstrumentError(f"{self.name}: cannot send {command}, as the link is closed. Open it again.")
+        with self._exchange(
+            f"no answer to {command} within {self._timeout_s:g} s",
+            "Check that it is on and its cable; if it is only slow, raise vna.timeout_s.",
+        ) as transport:
+            transport.write(command.encode("ascii") + b"\n")
+            return transport.read() if reply else b""
+
+    @contextmanager
+    def _exchange(self, failure: str, fix: str) -> Iterator["Transport"]:
+        assert self._transport
+        self._wire.allow(self._timeout_s)
+        try:
+            yield self._transport
+        except (OSError, UnicodeError, TypeError) as error:  # the last two are for a host name that cannot be encoded
             self.abandon()
-            raise InstrumentError(
-                f"{self.name}: no answer to {command} within {self._timeout_s:g} s ({error}). "
-                "Check that it is on and its cable; if it is only slow, raise vna.timeout_s."
-            ) from error
+            raise InstrumentError(f"{self.name}: {failure} ({error}). {fix}") from error
         except BaseException:
             self.abandon()
+            self.interrupted = True
             raise

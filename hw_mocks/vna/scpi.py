@@ -7,8 +7,10 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Self
 
+from hw_mocks.vna.raw_socket import RawSocketServer
 from hw_mocks.vna.receiver import Receiver, SweepRecord
-from hw_mocks.vna.vxi11 import Reply, Vxi11Server
+from hw_mocks.vna.server import Reply
+from hw_mocks.vna.vxi11 import Vxi11Server
 
 Fault = Callable[[bytes], Reply | None]
 
@@ -41,6 +43,7 @@ class ScpiMock:
     def __init__(self, receiver: Receiver) -> None:
         self.receiver = receiver
         self.server = Vxi11Server(self._execute)
+        self.socket_server = RawSocketServer(self._execute)
         self.commands: deque[str] = deque(maxlen=4096)  # the latest, in short form
         self.silent = False  # takes commands, answers none
         self.line_feed = True  # whether replies end with one
@@ -49,14 +52,20 @@ class ScpiMock:
 
     def __enter__(self) -> Self:
         self.server.start()
+        self.socket_server.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self.server.stop()
+        self.socket_server.stop()
 
     @property
     def address(self) -> str:
         return f"TCPIP::127.0.0.1,{self.server.port}::INSTR"
+
+    @property
+    def socket_address(self) -> str:
+        return f"TCPIP::127.0.0.1::{self.socket_server.port}::SOCKET"
 
     @property
     def sweeps(self) -> list[SweepRecord]:
@@ -70,10 +79,11 @@ class ScpiMock:
 
     def drop_link(self, down_s: float = 0.0) -> None:
         self.server.drop_links(down_s)
+        self.socket_server.drop_links(down_s)
 
     def reboot(self, down_s: float = 0.0) -> None:
         with self._lock:
-            self.server.drop_links(down_s)
+            self.drop_link(down_s)
             self.power_on()
 
     def answer_late(self, delay_s: float, query: str = "") -> None:

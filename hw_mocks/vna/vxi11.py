@@ -5,21 +5,16 @@ import struct
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from io import BufferedReader
+
+from hw_mocks.vna.server import Reply, Server
 
 PROGRAM = 0x0607AF
 CREATE_LINK, WRITE, READ, CLEAR, DESTROY_LINK = 10, 11, 12, 15, 23
 NOT_ACCESSIBLE, INVALID_LINK, TIMEOUT = 3, 4, 15
 END_FLAG, TERMINATOR_FLAG = 8, 128
 MAX_RECORD_BYTES = 2**21
-
-
-@dataclass
-class Reply:
-    data: bytes
-    ready: float = 0.0  # monotonic time before which it cannot be read
 
 
 @dataclass
@@ -36,71 +31,19 @@ def _opaque(data: bytes) -> bytes:
     return _words(len(data)) + data + bytes(-len(data) % 4)
 
 
-class Vxi11Server:
+class Vxi11Server(Server):
     """As in an instrument, all links share one output queue: an unread reply goes to whoever reads next."""
 
     def __init__(self, execute: Callable[[bytes], Reply | None]) -> None:
+        super().__init__(execute)
         self.max_receive_bytes = 2**20
-        self.port = 0
-        self._execute = execute
-        self._lock = threading.RLock()
         self._output: list[Reply] = []
-        self._clients: dict[socket.socket, tuple[threading.Thread, threading.Event]] = {}
-        self._down_until = 0.0
-        self._stopping = False
 
-    def start(self) -> None:
-        self._stopping = False
-        self._listener = socket.create_server(("127.0.0.1", 0))
-        self.port = self._listener.getsockname()[1]
-        self._thread = threading.Thread(target=self._accept, name="mock-vxi11", daemon=True)
-        self._thread.start()
-
-    def stop(self) -> None:
-        self._stopping = True
-        with suppress(OSError):
-            socket.create_connection(("127.0.0.1", self.port), timeout=1).close()  # wakes accept()
-        self._thread.join()
-        self._listener.close()
-        with self._lock:
-            threads = [thread for thread, _ in self._clients.values()]
-        self.drop_links()
-        for thread in threads:
-            thread.join()
-
-    def drop_links(self, down_s: float = 0.0) -> None:
-        """Cut every connection, and refuse new links for a while."""
-        with self._lock:
-            self._down_until = time.monotonic() + down_s
-            for client, (_, dropped) in self._clients.items():
-                dropped.set()
-                with suppress(OSError):
-                    client.shutdown(socket.SHUT_RDWR)
-
-    def _accept(self) -> None:
-        while True:
-            client, _ = self._listener.accept()
-            if self._stopping:
-                client.close()
-                return
-            dropped = threading.Event()
-            thread = threading.Thread(target=self._serve, args=(client, dropped), name="mock-vxi11-link", daemon=True)
-            with self._lock:
-                self._clients[client] = thread, dropped
-                thread.start()
-
-    def _serve(self, client: socket.socket, dropped: threading.Event) -> None:
+    def _talk(self, client: socket.socket, stream: BufferedReader, dropped: threading.Event) -> None:
         link = _Link()
-        try:
-            with suppress(OSError, struct.error), client.makefile("rb") as stream:
-                client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                while True:
-                    reply = self._answer(_read_record(stream), link, dropped)
-                    client.sendall(_words(0x80000000 | len(reply)) + reply)
-        finally:
-            with self._lock:
-                del self._clients[client]
-            client.close()
+        while True:
+            reply = self._answer(_read_record(stream), link, dropped)
+            client.sendall(_words(0x80000000 | len(reply)) + reply)
 
     def _answer(self, call: bytes, link: _Link, dropped: threading.Event) -> bytes:
         xid, _, _, program, _, procedure = struct.unpack_from(">6I", call)

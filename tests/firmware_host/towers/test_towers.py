@@ -1,9 +1,14 @@
 """Both drivers against their mocks, judged by the turntable's true angle."""
 
+import errno
 import math
+import os
+import subprocess
+import sys
 import threading
 import time
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 import serial
@@ -62,6 +67,7 @@ def move(tower, position_deg):
 @every_tower
 @pytest.mark.parametrize("start_deg", [-3, 0, 360])
 def test_whole_travel_is_reached_settled_and_no_further(rig, name, start_deg):
+    """Field report 24: `ok` means queued, so a scanner that trusts it measures on the move."""
     tower, mock = rig(name, start_deg)
     assert tower.position_deg is None
     tower.home()
@@ -151,6 +157,7 @@ def test_no_wait_once_settled(rig, name):
 
 @pytest.mark.parametrize("moving", [False, True])
 def test_grbl_restart_loses_the_position_until_homing(rig, moving):
+    """Field report 25: a banner in mid-scan means that the count is gone."""
     tower, mock = rig("grbl")
     tower.home()
     if moving:
@@ -163,13 +170,17 @@ def test_grbl_restart_loses_the_position_until_homing(rig, moving):
     assert move(tower, 15) == pytest.approx(true_deg(mock))
 
 
-def test_grbl_unplugged_and_replugged(rig):
+@pytest.mark.parametrize("moving", [False, True])
+def test_grbl_unplugged_and_replugged(rig, moving):
     tower, mock = rig("grbl")
     tower.home()
     move(tower, 40)
+    if moving:
+        tower.start_move(360)
     mock.unplug()
     with pytest.raises(InstrumentError, match="has gone"):
-        tower.confirm()
+        tower.finish_move() if moving else tower.confirm()
+    assert tower.position_deg is None
     with pytest.raises(InstrumentError, match="does not exist"):
         tower.open()
     mock.replug()
@@ -241,6 +252,7 @@ def test_gpio_faulty_switch_spares_the_cable(rig, stuck, cause):
 
 
 def test_gpio_close_disables_before_releasing_the_pins(rig):
+    """Field report 22: floating pins let the driver turn the motor at random."""
     tower, mock = rig("gpio")
     step, enabled_at_release = mock.pin_factory.pin(tower.settings.step_pin), []
     step.close = lambda: enabled_at_release.append(mock.enabled)
@@ -356,3 +368,84 @@ def test_ping_tells_a_restart_from_a_loss(rig):
     mock.unplug()
     with pytest.raises(InstrumentError, match="has gone"):
         tower.ping()
+
+
+def test_grbl_reconnecting_loses_the_position(rig):
+    """Field report 25: opening the port resets the board."""
+    tower, mock = rig("grbl")
+    tower.home()
+    move(tower, 40)
+    tower.open()
+    with pytest.raises(PositionLost, match="unknown"):
+        tower.start_move(45)
+    tower.home()
+    assert move(tower, 45) == pytest.approx(true_deg(mock))
+
+
+def test_grbl_port_not_permitted(rig, monkeypatch):
+    def refuse(path, *_):  # file modes would not stop root
+        raise PermissionError(errno.EACCES, "Permission denied", path)
+
+    tower, _ = rig("grbl")
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "open", refuse)
+        with pytest.raises(InstrumentError, match="group dialout"):
+            tower.open()
+
+
+def test_grbl_silent_port_has_no_banner():
+    device, host = os.openpty()
+    try:
+        with pytest.raises(InstrumentError, match="No Grbl banner"):
+            make_tower(TowerSettings(address=os.ttyname(host), boot_timeout_s=0.05), Waiter()).open()
+    finally:
+        os.close(device)
+        os.close(host)
+
+
+CLIENT = """
+import sys
+from firmware_host import TowerSettings, Waiter, make_tower
+tower = make_tower(TowerSettings.model_validate_json(sys.argv[1]), Waiter())
+tower.open()
+if sys.argv[2] == "Home":
+    tower.home()
+tower.jog(-300)
+"""
+
+
+@pytest.mark.parametrize("state", ["Jog", "Home"])
+@pytest.mark.parametrize("reboots", [True, False])
+def test_grbl_serves_the_successor_of_a_killed_client(rig, state, reboots):
+    tower, mock = rig("grbl", 300, speed=20)
+    tower.close()
+    mock.reboots_on_open = reboots
+    with subprocess.Popen([sys.executable, "-c", CLIENT, tower.settings.model_dump_json(), state]) as client:
+        while true_deg(mock) > 280 and client.poll() is None:
+            time.sleep(0.002)
+        client.kill()
+    assert mock.firmware.state == state
+    tower.open()
+    tower.home()
+    assert move(tower, 15) == pytest.approx(true_deg(mock))
+
+
+@every_tower
+def test_reopening_leaks_nothing(rig, name):
+    tower, _ = rig(name, speed=1000)
+    before = len(list(Path("/proc/self/fd").iterdir())), threading.active_count()
+    for _ in range(200):
+        tower.open()
+        tower.jog(0.1)
+    assert len(list(Path("/proc/self/fd").iterdir())) <= before[0]
+    assert threading.active_count() <= before[1]
+
+
+@every_tower
+def test_a_full_turn_in_tenths_of_a_degree(rig, name):
+    """Field report 1: scans hang at steps under 0.5°."""
+    tower, mock = rig(name, speed=5000)
+    tower.home()
+    for tenths in range(3601):
+        assert move(tower, tenths / 10) == tenths / 10
+        assert true_deg(mock) == pytest.approx(tenths / 10, abs=1e-6)

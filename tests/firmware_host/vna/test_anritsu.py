@@ -1,13 +1,18 @@
-"""The Anritsu driver against its mock, over VXI-11 on loopback."""
+"""The Anritsu driver against its mock, over VXI-11 and a raw socket on loopback."""
 
+import struct
 import subprocess
 import sys
+import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
 from pydantic import ValidationError
 
 from firmware_host import Band, InstrumentError, OutOfRange, VnaSettings, Waiter, make_vna
+from firmware_host.vna.scpi import ScpiInstrument
+from firmware_host.vna.visa import VisaLink
 from hw_mocks import SimulatedKit
 from hw_mocks.room import Room
 
@@ -32,6 +37,11 @@ def connect(kit):
     yield connect
     for vna in opened:
         vna.close()
+
+
+@pytest.fixture(params=["address", "socket_address"])
+def address(kit, request):
+    return getattr(kit.vna, request.param)
 
 
 def measure(kit, vna, angle_deg=0.0, band=BAND):
@@ -96,6 +106,7 @@ def test_a_trigger_that_does_nothing_is_an_error(kit, connect):
 
 
 def test_the_axis_is_the_one_read_back(kit, connect):
+    """Field report 3: the VNA alters the request, and the grid goes stale."""
     kit.vna.traps.frequency_step_hz, kit.vna.traps.max_points = 3e6, 101
     sweep = measure(kit, connect(), band=Band(3.5e9, 4.5e9, 401))
     np.testing.assert_allclose(sweep.frequency_hz, np.linspace(3.501e9, 4.5e9, 101), atol=1)
@@ -148,9 +159,10 @@ def test_an_unknown_scale_is_an_error(kit, connect, traps):
     ],
     ids=["late", "short", "headless", "garbled", "few", "unmeasured", "silent", "dropped", "rebooted"],
 )
-def test_a_fault_is_named_and_reopening_recovers(kit, connect, fault):
+def test_a_fault_is_named_and_reopening_recovers(kit, connect, address, fault):
+    """Field reports 11 and 13: a late reply answers the next query, and a timeout passes for an empty reply."""
     found = dict(kit.vna.state)
-    vna = connect(timeout_s=0.3)
+    vna = connect(address=address, timeout_s=0.3)
     vna.acquire(BAND)
     fault(kit.vna)
     with pytest.raises(InstrumentError, match=r"Anritsu VNA at TCPIP.*:CALC3:DATA\? SDAT"):
@@ -262,3 +274,95 @@ def test_nothing_changes_before_it_is_saved(kit, connect):
     with pytest.raises(OSError, match="disk full"):
         connect(memory=Broken()).acquire(BAND)
     assert kit.vna.state == found
+
+
+def test_a_raw_socket_works_on_default_settings(kit):
+    """Field report 13: raw sockets time out for want of a terminator."""
+    vna = make_vna(VnaSettings(address=kit.vna.socket_address), Waiter())
+    vna.open()
+    measure(kit, vna, 30)
+    vna.close()
+
+
+@pytest.mark.parametrize("missing", [1, 2, 9])
+def test_a_block_is_read_to_its_length(kit, address, missing):
+    """Field report 12: a binary read ends at the first byte that equals the terminator."""
+    kit.vna.server.max_receive_bytes = kit.vna.socket_server.packet_bytes = 3
+    kit.vna.socket_server.packet_gap_s = 0.002
+    payload = b"\n\x00ab\n\n\xffcd\r\n\n"
+    scpi = ScpiInstrument(VisaLink("VNA", address, 0.5, Waiter()))
+    scpi.link.open()
+    kit.vna.garble(lambda _: b"#212" + payload + b"\n")
+    assert scpi.block("*IDN?") == payload
+    assert scpi.text("*IDN?").startswith("Anritsu")
+    kit.vna.garble(lambda _: b"#212" + payload[: -missing - 1] + b"\n")
+    with pytest.raises(InstrumentError, match=r"\*IDN.*bytes"):
+        scpi.block("*IDN?")
+    assert not scpi.link.is_open
+
+
+def test_a_peer_that_hangs_up_is_not_waited_for(kit, connect, address):
+    class Cutter(Waiter):
+        def sleep(self, duration_s):
+            kit.vna.drop_link()
+
+    kit.vna.silent = True
+    with pytest.raises(InstrumentError, match="closed the connection"):
+        connect(Cutter(), address=address, timeout_s=60)
+
+
+def test_a_trickle_does_not_outlast_the_timeout(kit, connect):
+    kit.vna.socket_server.packet_bytes, kit.vna.socket_server.packet_gap_s = 1, 0.05
+    with pytest.raises(InstrumentError, match="timed out"):
+        connect(address=kit.vna.socket_address, timeout_s=0.2)
+
+
+def test_a_blocked_query_is_aborted_and_the_settings_still_return(kit, connect, address):
+    class Aborted(Exception):
+        pass
+
+    def abort(duration_s):
+        raise Aborted
+
+    found, waiter = dict(kit.vna.state), Waiter()
+    vna = connect(waiter, address=address, timeout_s=60)
+    vna.acquire(BAND)
+    kit.vna.answer_late(30, "FREQ:DATA")
+    waiter.sleep = abort
+    with pytest.raises(Aborted):
+        vna.read()
+    vna.close()
+    assert kit.vna.state == found
+
+
+def test_the_portmapper_is_asked_for_the_port(kit, connect, monkeypatch):
+    from pyvisa_py.protocols import rpc
+
+    class Portmapper(type(kit.vna.server)):
+        def _answer(self, call, link, dropped):
+            assert struct.unpack_from(">3I", call, 12) == (100000, 2, 3)
+            return call[:4] + struct.pack(">6I", 1, 0, 0, 0, 0, kit.vna.server.port)
+
+    mapper = Portmapper(None)
+    mapper.start()
+    monkeypatch.setattr(rpc, "PMAP_PORT", mapper.port)  # the usual one is privileged
+    try:
+        measure(kit, connect(address="TCPIP::127.0.0.1::INSTR"))
+    finally:
+        mapper.stop()
+
+
+def test_reopening_leaks_nothing(tmp_path):
+    before = len(list(Path("/proc/self/fd").iterdir())), threading.active_count()
+    with SimulatedKit(tmp_path) as kit:
+        vnas = [make_vna(VnaSettings(address=at), Waiter()) for at in (kit.vna.address, kit.vna.socket_address)]
+        for cycle in range(200):
+            for vna in vnas:
+                vna.open()
+                if cycle % 2:
+                    kit.vna.garble(lambda _: b"\xff\n")
+                    with pytest.raises(InstrumentError, match="garbled"):
+                        vna.open()
+                vna.close()
+    assert len(list(Path("/proc/self/fd").iterdir())) <= before[0]
+    assert threading.active_count() <= before[1]
