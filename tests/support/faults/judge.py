@@ -1,0 +1,83 @@
+"""Compare what a faulted scan left behind with a clean scan of the same antenna."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hw_mocks.room import Room
+
+MAX_SWEEP_RMS = 10 * Room.noise  # two honest sweeps differ by 1.4 times the noise
+MAX_ANGLE_DEG = 0.05
+MAX_PATTERN_CHANGE = 0.005  # of the peak's field
+
+
+@dataclass
+class Record:
+    stored: dict  # index: (angle_deg, s21)
+    stored_result: dict | None
+    heard: list  # the sweep messages, as they came
+    results: list
+    replies: list
+    crashes: list
+    log: str
+
+
+@dataclass
+class Verdict:
+    lost_sweeps: int = 0
+    wrong_sweeps: int = 0
+    wrong_patterns: int = 0
+    stated_failure: bool = False
+    problems: list = field(default_factory=list)
+
+
+def judge(scenario, record, clean):
+    verdict = Verdict(problems=list(record.crashes))
+    result = record.results[-1] if record.results else {}
+    expected = scenario.expected_error
+    verdict.stated_failure = bool(expected) and result.get("state") == "failed" and expected in result["error"]
+    if not verdict.stated_failure and (expected or result.get("state") != "done"):
+        verdict.problems.append(f"the run ended as {result.get('state')}: {result.get('error')}")
+    if any(each != record.stored_result for each in record.results):
+        verdict.problems.append("a published result is not the stored one")
+    if sum(reply["ok"] and not reply.get("duplicate") for reply in record.replies) != 1:
+        verdict.problems.append(f"the order was not taken exactly once: {record.replies}")
+
+    # The last message for an index counts, as the daemon streams a run again after a slip.
+    heard = {m["index"]: (m["angle_deg"], _s21(m["bands"][0])) for m in record.heard}
+    owed = set(record.stored if verdict.stated_failure else range(scenario.count))
+    lost = sorted(owed - (record.stored.keys() & heard.keys()))
+    wrong = [
+        i
+        for i in sorted(owed)
+        if any(i in got and not _same(got[i], clean.stored[i]) for got in (record.stored, heard))
+    ]
+    verdict.lost_sweeps, verdict.wrong_sweeps = len(lost), len(wrong)
+    verdict.problems += [f"{what} sweeps {which}" for what, which in (("lost", lost), ("wrong", wrong)) if which]
+
+    if result.get("state") == "done" and not _same_patterns(result["patterns"], clean.stored_result["patterns"]):
+        verdict.wrong_patterns = 1
+        verdict.problems.append("the pattern is not the clean run's")
+    return verdict
+
+
+def _s21(band):
+    return np.array(band["re"]) + 1j * np.array(band["im"])
+
+
+def _close(these, those, limit):
+    return np.shape(these) == np.shape(those) and bool(np.all(np.abs(np.subtract(these, those)) <= limit))
+
+
+def _same(sweep, clean):
+    if not _close(sweep[0], clean[0], MAX_ANGLE_DEG) or sweep[1].shape != clean[1].shape:
+        return False
+    return np.sqrt(np.mean(np.abs(sweep[1] - clean[1]) ** 2)) <= MAX_SWEEP_RMS
+
+
+def _same_patterns(patterns, clean):
+    return len(patterns) == len(clean) and all(
+        _close(got["angles_deg"], want["angles_deg"], MAX_ANGLE_DEG)
+        and _close(*(10 ** (np.array(each["level_db"]) / 20) for each in (got, want)), MAX_PATTERN_CHANGE)
+        for got, want in zip(patterns, clean, strict=True)
+    )
