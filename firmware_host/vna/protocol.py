@@ -17,12 +17,24 @@ class Band:
 
 
 @dataclass(frozen=True)
+class Stimulus:
+    """How to sweep. None leaves a setting as the instrument has it."""
+
+    if_bandwidth_hz: float | None = None  # the nearest that the instrument offers
+    power_dbm: float | None = None  # the nearest that is not higher
+    max_power_dbm: float | None = None  # a ceiling on the power found, too; OutOfRange if it cannot be kept
+    averages: int = 1
+
+
+@dataclass(frozen=True)
 class Sweep:
     """S21 on the axis that the instrument reported."""
 
     frequency_hz: NDArray[np.float64]
     s21: NDArray[np.complex128]
     calibrated: bool | None = None  # whether the user's calibration was applied; None if it cannot be told
+    if_bandwidth_hz: float | None = None  # these two as read back, where the instrument tells
+    power_dbm: float | None = None
 
 
 @dataclass(frozen=True)
@@ -31,6 +43,8 @@ class VnaInfo:
     min_hz: float
     max_hz: float
     max_points: int
+    min_power_dbm: float | None = None  # None where the power cannot be set in dBm
+    max_power_dbm: float | None = None
 
 
 class Memory(Protocol):
