@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any
 
 from controller.board import Board
@@ -111,7 +111,8 @@ class Rig:
         if errors:
             raise errors[0]
         assert self._vna_info
-        limits = {key: value for key, value in asdict(self._vna_info).items() if key != "identity"}
+        planned_by = {field.name for field in fields(Abilities)}
+        limits = {key: value for key, value in asdict(self._vna_info).items() if key in planned_by}
         resolution_deg = self._towers["tower"].resolution_deg
         return Abilities(**limits, resolution_deg=resolution_deg, zero_deg=self.zero_deg("tower"))
 
