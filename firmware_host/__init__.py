@@ -2,7 +2,7 @@
 
 from firmware_host.errors import InstrumentError, OutOfRange, PositionLost
 from firmware_host.towers import Tower, TowerSettings, make_tower
-from firmware_host.vna import Band, Sweep, Vna, VnaInfo, VnaSettings, make_vna
+from firmware_host.vna import Band, Stimulus, Sweep, Vna, VnaInfo, VnaSettings, make_vna
 from firmware_host.waiting import Waiter
 
 __all__ = [
@@ -10,6 +10,7 @@ __all__ = [
     "InstrumentError",
     "OutOfRange",
     "PositionLost",
+    "Stimulus",
     "Sweep",
     "Tower",
     "TowerSettings",

@@ -11,8 +11,9 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_host.errors import InstrumentError, OutOfRange
-from firmware_host.vna.protocol import Band, Memory, Sweep, VnaInfo
+from firmware_host.errors import InstrumentError
+from firmware_host.vna.limits import allowed_power_dbm, check_axis, check_request, nearest, steps
+from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, VnaInfo
 from firmware_host.vna.scpi import ScpiInstrument, same
 from firmware_host.vna.settings import VnaSettings
 from firmware_host.vna.visa import VisaLink
@@ -26,6 +27,8 @@ SWEEP_DONE = 256
 MODE, VNA_MODE = ":INST:NSEL", "26"
 START, STOP, POINTS = ":SENS:FREQ:STAR", ":SENS:FREQ:STOP", ":SENS:SWE:POIN"
 CORRECTION, TRACES = ":SENS:CORR:STAT", ":SENS:TRAC:TOT"
+BANDWIDTH, BANDWIDTHS_HZ = ":SENS:SWE:IFBW", steps((1, 2, 5), 10, 1e5)
+POWER, LEVELS_DBM = ":SOUR:POW", {"LOW": -15.0, "HIGH": 3.0}  # the most that each gives at any frequency
 DATA, SHOWN, AXIS = ":CALC3:DATA? SDAT", ":CALC3:DATA? FDAT", ":SENS3:FREQ:DATA?"
 # Trace 3 is S21 as shipped, so most of these need no writing.
 SET_UP = {
@@ -56,6 +59,8 @@ class Anritsu:
         self._band: Band | None = None
         self._axis_hz: NDArray[np.float64] = np.empty(0)
         self._calibrated = False
+        self._stimulus: Stimulus | None = None
+        self._bandwidth_hz = self._power_dbm = 0.0
         self._point_time_s = self._settings.point_time_s
         self._quickest_s: dict[Band, float] = {}
         self._scale: float | None = None
@@ -73,17 +78,25 @@ class Anritsu:
             self._link.close()
             raise self._scpi.error(f"*IDN? says {identity!r}, not an MS20xxC. Check vna.address and vna.driver.")
         self._scpi.recognise(identity)
-        self._info = VnaInfo(identity, MIN_HZ, MAX_HZ[model[1]], MAX_POINTS)
+        self._info = VnaInfo(identity, MIN_HZ, MAX_HZ[model[1]], MAX_POINTS, LEVELS_DBM["LOW"], LEVELS_DBM["HIGH"])
         return self._info
 
-    def acquire(self, band: Band) -> None:
+    def acquire(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
         self._acquired, self._proven = False, None
-        self._check(band)
+        if self._info is None:
+            raise self._scpi.error("it is not connected. Open it first.")
+        check_request(self._link.name, self._info, band, stimulus)
         try:
             if not self._in_control:
                 self._take_control()
+            changed = (band, stimulus) != (self._band, self._stimulus)
+            if stimulus != self._stimulus:
+                self._stimulate(stimulus)
             if band != self._band:
                 self._tune(band)
+            if changed:
+                number = self._scpi.number
+                self._calibrated = bool(number(f"{CORRECTION}?") and int(number(":SENS:CAL:STAT?")) & 4)
             self._sweep(band)
         except BaseException:
             self._forget()
@@ -103,7 +116,7 @@ class Anritsu:
             self._forget()
             raise
         self._last_point = values[-1]
-        return Sweep(self._axis_hz.copy(), values / self._scale, self._calibrated)
+        return Sweep(self._axis_hz.copy(), values / self._scale, self._calibrated, self._bandwidth_hz, self._power_dbm)
 
     def release(self) -> None:
         self._forget()
@@ -118,7 +131,7 @@ class Anritsu:
         if found.keys() - {MODE} and same(scpi.text(f"{MODE}?"), VNA_MODE):
             if START in found and STOP in found and float(found[START]) >= scpi.number(f"{STOP}?"):
                 scpi.restore(STOP)
-            for header in (START, STOP, POINTS):
+            for header in (START, STOP, POINTS, BANDWIDTH, POWER):
                 scpi.restore(header)
             self._restore_correction()
             for header in (*reversed(SET_UP), TRACES):
@@ -140,17 +153,6 @@ class Anritsu:
             self._forget()
             self._link.close()
 
-    def _check(self, band: Band) -> None:
-        if self._info is None:
-            raise self._scpi.error("it is not connected. Open it first.")
-        if not MIN_HZ <= band.start_hz < band.stop_hz <= self._info.max_hz:
-            raise OutOfRange(
-                f"{self._link.name} cannot sweep {_span(band.start_hz, band.stop_hz)}. "
-                f"Choose a rising band within {_span(MIN_HZ, self._info.max_hz)}."
-            )
-        if not 2 <= band.points <= MAX_POINTS:
-            raise OutOfRange(f"{self._link.name} cannot sweep {band.points} points. Choose 2 to {MAX_POINTS}.")
-
     def _take_control(self) -> None:
         scpi = self._scpi
         if scpi.number(f"{MODE}?") != float(VNA_MODE):
@@ -162,8 +164,24 @@ class Anritsu:
         for header, value in SET_UP.items():
             self._waiter.sleep(0)
             scpi.require(header, value)
-        self._point_time_s = max(self._settings.point_time_s, 1 / max(scpi.number(":SENS:SWE:IFBW?"), 10))
         self._in_control = True
+
+    def _stimulate(self, stimulus: Stimulus) -> None:
+        scpi = self._scpi
+        scpi.found.setdefault(BANDWIDTH, f"{scpi.number(f'{BANDWIDTH}?'):.15g}")
+        if (level := scpi.text(f"{POWER}?").upper()) not in LEVELS_DBM:
+            raise scpi.bad_reply(f"{POWER}?", f"is neither HIGH nor LOW: {level[:40]!r}")
+        allowed_dbm = allowed_power_dbm(stimulus, LEVELS_DBM[scpi.found.setdefault(POWER, level)])
+        level = "HIGH" if allowed_dbm >= LEVELS_DBM["HIGH"] else "LOW"
+        bandwidth_hz = float(scpi.found[BANDWIDTH])
+        if stimulus.if_bandwidth_hz is not None:
+            bandwidth_hz = nearest(BANDWIDTHS_HZ, stimulus.if_bandwidth_hz)
+        scpi.require(POWER, level)
+        scpi.require(BANDWIDTH, f"{bandwidth_hz:.15g}")
+        self._stimulus, self._bandwidth_hz, self._power_dbm = stimulus, bandwidth_hz, LEVELS_DBM[level]
+        self._point_time_s = max(self._settings.point_time_s, 1 / max(bandwidth_hz, 10))
+        self._quickest_s.clear()
+        self._last_point = None
 
     def _enter_vna_mode(self) -> None:
         self._scpi.remember(MODE)
@@ -192,15 +210,7 @@ class Anritsu:
         axis_hz = scpi.numbers(AXIS, round(scpi.number(f"{POINTS}?")))
         if len(axis_hz) < 2 or np.any(np.diff(axis_hz) < 0):
             raise scpi.bad_reply(AXIS, "is not a rising axis")
-        # Rounding is accepted, and shows in the axis. Clamping would measure another band.
-        slack_hz = max(1.0, (band.stop_hz - band.start_hz) / min(band.points - 1, 100) / 2)
-        if max(abs(axis_hz[0] - band.start_hz), abs(axis_hz[-1] - band.stop_hz)) > slack_hz:
-            raise OutOfRange(
-                f"{self._link.name} was asked for {_span(band.start_hz, band.stop_hz)} but set "
-                f"{_span(axis_hz[0], axis_hz[-1])}: its range does not cover that band. "
-                "Choose another frequency or a narrower bandwidth."
-            )
-        self._calibrated = bool(scpi.number(f"{CORRECTION}?") and int(scpi.number(":SENS:CAL:STAT?")) & 4)
+        check_axis(self._link.name, band, axis_hz)
         self._band, self._axis_hz, self._last_point = band, axis_hz, None
         self._idle = self._idle and self._flag()
 
@@ -292,7 +302,3 @@ class Anritsu:
                 raise
             log.warning("%s: its calibration did not come back on. Recall or repeat it.", self._link.name)
             del self._scpi.found[CORRECTION]
-
-
-def _span(start_hz: float, stop_hz: float) -> str:
-    return f"{start_hz / 1e9:.6g} to {stop_hz / 1e9:.6g} GHz"

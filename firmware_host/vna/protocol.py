@@ -26,6 +26,9 @@ class Stimulus:
     averages: int = 1
 
 
+AS_FOUND = Stimulus()
+
+
 @dataclass(frozen=True)
 class Sweep:
     """S21 on the axis that the instrument reported."""
@@ -61,7 +64,7 @@ class Vna(Protocol):
     def open(self) -> VnaInfo:
         """Connect and identify. Changes no setting."""
 
-    def acquire(self, band: Band) -> None:
+    def acquire(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
         """Take one provably fresh sweep, changing the set-up only if it differs. The antenna must be still."""
 
     def read(self) -> Sweep:

@@ -14,11 +14,12 @@ from hw_mocks.vna.scpi import ScpiMock, short_forms
 
 START, STOP, POINTS = "SENS:FREQ:STAR", "SENS:FREQ:STOP", "SENS:SWE:POIN"
 TYPE, CORRECTION, MODE = "SENS:SWE:TYPE", "SENS:CORR:STAT", "INST:NSEL"
+BANDWIDTH = "SENS:SWE:IFBW"
 PARAMETERS = ("S11", "S12", "S21", "S22")
 # Each plain setting with its default and the values that it takes.
 CHOICES: dict[str, tuple[str, Any]] = {
     TYPE: ("CONT", ("SING", "CONT", "EXT")),
-    "SENS:SWE:IFBW": ("10000", [str(m * 10**e) for e in range(1, 5) for m in (1, 2, 5)] + ["100000"]),
+    BANDWIDTH: ("10000", [str(m * 10**e) for e in range(1, 5) for m in (1, 2, 5)] + ["100000"]),
     "SOUR:POW": ("HIGH", ("HIGH", "LOW")),
     "SENS:AVER:COUN": ("1", range(1, 65536)),
     "SENS:TRAC:TOT": ("4", range(1, 5)),
@@ -60,8 +61,8 @@ class AnritsuMock(ScpiMock):
         self.traps = Traps()
         # A recording narrows the range, as if the instrument ended there.
         low_hz, high_hz = receiver.span_hz
-        self._range_hz = max(round(low_hz), 5_000), min(round(high_hz), 20 * 10**9)
-        if self._range_hz[0] >= self._range_hz[1]:
+        self.range_hz = max(round(low_hz), 5_000), min(round(high_hz), 20 * 10**9)
+        if self.range_hz[0] >= self.range_hz[1]:
             raise ValueError("The recording is outside the Anritsu's 5 kHz to 20 GHz. Is its axis in Hz?")
         self.power_on()
 
@@ -80,12 +81,13 @@ class AnritsuMock(ScpiMock):
 
     def power_on(self) -> None:
         self.state = {header: default for header, (default, _) in CHOICES.items()}
-        self.state |= {START: str(self._range_hz[0]), STOP: str(self._range_hz[1]), POINTS: "201"}
+        self.state |= {START: str(self.range_hz[0]), STOP: str(self.range_hz[1]), POINTS: "201"}
         self.state |= {CORRECTION: "0", MODE: "26"}
         self._calibrated_for: list[str] | None = None
         self._stale_until = self._switching_until = 0.0
         self._old_flag = False
         self._old_mode = "26"
+        self._pace()
         self._retune()
 
     def calibrate(self) -> None:
@@ -146,6 +148,8 @@ class AnritsuMock(ScpiMock):
                 if header == TYPE and self.state[TYPE] == "CONT":
                     self.receiver.free_run()  # holding leaves an old sweep on the screen, and the flag set
                 self.state[header] = value
+                if header == BANDWIDTH:
+                    self._pace()
 
     def _set_stimulus(self, header: str, text: str) -> None:
         try:
@@ -154,13 +158,16 @@ class AnritsuMock(ScpiMock):
         except (ValueError, OverflowError):
             return
         low, high = {
-            START: (self._range_hz[0], int(self.state[STOP])),
-            STOP: (int(self.state[START]), self._range_hz[1]),
+            START: (self.range_hz[0], int(self.state[STOP])),
+            STOP: (int(self.state[START]), self.range_hz[1]),
             POINTS: (2, self.traps.max_points),
         }[header]
         self.state[header] = str(min(max(value, low), high))
         self.state[CORRECTION] = "0"
         self._retune()
+
+    def _pace(self) -> None:
+        self.pace(float(self.state[BANDWIDTH]), float(CHOICES[BANDWIDTH][0]))
 
     def _stimulus(self) -> list[str]:
         return [self.state[header] for header in (START, STOP, POINTS)]

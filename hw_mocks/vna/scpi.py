@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Self
 
 from hw_mocks.vna.raw_socket import RawSocketServer
-from hw_mocks.vna.receiver import Receiver, SweepRecord
+from hw_mocks.vna.receiver import POINT_TIME_S, Receiver, SweepRecord
 from hw_mocks.vna.server import Reply
 from hw_mocks.vna.vxi11 import Vxi11Server
 
@@ -39,6 +39,7 @@ class ScpiMock:
     """A dialect supplies `keywords`, `handle` and `power_on`. Each fault hook acts once, on the next match."""
 
     keywords: dict[str, str]
+    range_hz: tuple[int, int]  # what it can sweep
 
     def __init__(self, receiver: Receiver) -> None:
         self.receiver = receiver
@@ -76,6 +77,11 @@ class ScpiMock:
 
     def power_on(self) -> None:
         raise NotImplementedError
+
+    def pace(self, bandwidth_hz: float, default_hz: float) -> None:
+        """A point takes a fixed time, plus the settling of the IF filter."""
+        self.receiver.halt()
+        self.receiver.point_time_s = (POINT_TIME_S + 1 / bandwidth_hz - 1 / default_hz) / self.receiver.speed
 
     def drop_link(self, down_s: float = 0.0) -> None:
         self.server.drop_links(down_s)
