@@ -65,6 +65,7 @@ class _Leg(NamedTuple):
     start: float
     from_deg: float
     phase: Phase
+    antenna_deg: float  # at the start
 
 
 class Turntable:
@@ -73,14 +74,15 @@ class Turntable:
     A motor either calls `step`, or calls `drive` and, once that motion is over or cut short, `halt`.
     """
 
-    def __init__(self, speed: float, busy: BusyClock, start_deg: float = 0.0) -> None:
+    def __init__(self, speed: float, busy: BusyClock, start_deg: float = 0.0, play_deg: float = 0.0) -> None:
+        self.play_deg = play_deg  # how far the shaft turns back before the antenna follows
         self.speed = speed
         self.busy = busy
         self.speed_deg_per_s = SPEED_DEG_PER_S * speed
         self.acceleration_deg_per_s2 = ACCELERATION_DEG_PER_S2 * speed**2
         self.sway_s = SWAY_S / speed
         self.lowest_deg = self.highest_deg = start_deg  # how far the cable was ever wound
-        self._legs = deque([_Leg(-math.inf, start_deg, Phase(0.0, 0.0, 0.0))], maxlen=HISTORY)
+        self._legs = deque([_Leg(-math.inf, start_deg, Phase(0.0, 0.0, 0.0), start_deg)], maxlen=HISTORY)
         self._driven_since: float | None = None
         self._lock = threading.RLock()
 
@@ -89,7 +91,7 @@ class Turntable:
         leg = self._leg(at)
         swayed = (at - leg.start - leg.phase.duration_s) / self.sway_s
         sway = (1 - swayed) * math.sin(2 * math.pi * SWAY_CYCLES * swayed) if 0 < swayed < 1 else 0.0
-        return leg.from_deg + leg.phase.travel_deg(at - leg.start) + SWAY_DEG * sway
+        return self._antenna_deg(leg, leg.from_deg + leg.phase.travel_deg(at - leg.start)) + SWAY_DEG * sway
 
     def is_still(self, at: float) -> bool:
         leg = self._leg(at)
@@ -118,7 +120,7 @@ class Turntable:
             for phase in phases:
                 if self._driven_since is None:
                     self._driven_since = at
-                self._legs.append(_Leg(at, angle_deg, phase))
+                self._add_leg(at, angle_deg, phase)
                 at += phase.duration_s
                 angle_deg += phase.travel_deg(phase.duration_s)
             return at
@@ -143,8 +145,14 @@ class Turntable:
         self.busy.add(since, at + self.sway_s)
 
     def _rest(self, at: float, angle_deg: float) -> None:
-        self._legs.append(_Leg(at, angle_deg, Phase(0.0, 0.0, 0.0)))
+        self._add_leg(at, angle_deg, Phase(0.0, 0.0, 0.0))
         self._wind(angle_deg)
+
+    def _add_leg(self, at: float, shaft_deg: float, phase: Phase) -> None:
+        self._legs.append(_Leg(at, shaft_deg, phase, self._antenna_deg(self._legs[-1], shaft_deg)))
+
+    def _antenna_deg(self, leg: _Leg, shaft_deg: float) -> float:
+        return min(max(leg.antenna_deg, shaft_deg), shaft_deg + self.play_deg)
 
     def _wind(self, angle_deg: float) -> None:
         self.lowest_deg = min(self.lowest_deg, angle_deg)

@@ -37,7 +37,7 @@ class GrblMotor:
 
     def open(self) -> None:
         settings = self._settings
-        self._line = SerialLine(settings.address, settings.baud, settings.reply_timeout_s)
+        self._line = SerialLine(settings.address, settings.baud or 115200, settings.reply_timeout_s)
         self._link = link = GrblLink(self._line, self._waiter, settings.reply_timeout_s)
         self._homing = False
         if not link.await_banner(settings.boot_timeout_s):  # native-USB boards do not reboot on opening

@@ -1,6 +1,6 @@
 """What `Tower` needs from a driver."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 
 class Rest(NamedTuple):
@@ -27,12 +27,6 @@ class Motor(Protocol):
     def read(self) -> float:
         """Return the count of a motor that should be at rest."""
 
-    def home(self, reach_deg: float) -> Rest:
-        """Find the switch, which is at most `reach_deg` away, and rest just clear of it."""
-
-    def rehome(self, home_deg: float) -> tuple[float, Rest]:
-        """Home from a count by which homing last ended at `home_deg`. Also return where, by that count, it ends now."""
-
     def ping(self) -> None:
         """Raise unless the controller answers, and `PositionLost` if it has restarted."""
 
@@ -43,3 +37,22 @@ class Motor(Protocol):
 
     def stop(self) -> Rest:
         """Brake. Does not use the caller's waiter, which may be raising."""
+
+
+@runtime_checkable
+class Switched(Protocol):
+    """A motor that can have a home switch."""
+
+    def home(self, reach_deg: float) -> Rest:
+        """Find the switch, which is at most `reach_deg` away, and rest just clear of it."""
+
+    def rehome(self, home_deg: float) -> tuple[float, Rest]:
+        """Home from a count by which homing last ended at `home_deg`. Also return where, by that count, it ends now."""
+
+
+@runtime_checkable
+class Absolute(Protocol):
+    """A motor whose angle is measured, not counted, and so means the same after a restart."""
+
+    def limits_deg(self) -> tuple[float, float]:
+        """The lowest and the highest angle that the controller accepts. Valid after `open`."""

@@ -1,10 +1,12 @@
 """The [tower] table of a kit's settings."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from firmware_host.towers.ramps import travel_time_s
+
+Pin = Annotated[int, Field(ge=0, le=27)]
 
 
 class TowerSettings(BaseModel):
@@ -12,8 +14,10 @@ class TowerSettings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    driver: Literal["grbl", "gpio"] = Field(default="grbl", description="The kind of tower.")
-    address: str = Field(default="", description="grbl: the serial port, best under /dev/serial/by-id/.")
+    driver: Literal["grbl", "gpio", "uln2003", "gdansk", "rotctld"] = Field(
+        default="grbl", description="The kind of tower."
+    )
+    address: str = Field(default="", description="The serial port, best under /dev/serial/by-id/. rotctld: HOST:PORT.")
     min_deg: float = Field(default=0.0, ge=-3600, description="The lowest angle that the cable allows.")
     max_deg: float = Field(default=360.0, le=3600, description="The highest angle that the cable allows.")
     direction: Literal[1, -1] = Field(default=1, description="-1 if angles grow as the motor counts down.")
@@ -25,7 +29,15 @@ class TowerSettings(BaseModel):
     poll_s: float = Field(default=0.01, gt=0, le=1, description="The time between checks once a move is due to end.")
     move_margin_s: float = Field(default=2.0, gt=0, description="How overdue a move may be before it is a stall.")
     homing: bool = Field(default=False, description="Whether there is a home switch, at the min_deg end.")
-    offset_deg: float = Field(default=0.0, ge=0, le=90, description="From where homing ends, on to min_deg.")
+    zero_at_first_start: bool = Field(
+        default=False, description="With no home switch: take the position at the kit's first start as 0°."
+    )
+    offset_deg: float = Field(
+        default=0.0, ge=-360, le=360, description="From where homing ends, on to min_deg. rotctld: the reading at 0°."
+    )
+    backlash_deg: float = Field(
+        default=0.0, ge=0, le=45, description="The gears' play: every angle is approached from this far below."
+    )
     home_margin_deg: float = Field(
         default=10.0, gt=0, le=90, description="How far past its expected place the switch is sought."
     )
@@ -33,12 +45,31 @@ class TowerSettings(BaseModel):
         default=0.5, gt=0, le=90, description="How far the count may be off at the switch before steps count as lost."
     )
 
-    baud: int = Field(default=115200, gt=0, le=4_000_000, description="grbl: the serial speed.")
+    baud: int | None = Field(default=None, gt=0, le=4_000_000, description="The serial speed, if not the usual one.")
     boot_timeout_s: float = Field(default=3.0, gt=0, description="grbl: the longest wait for the start-up banner.")
-    reply_timeout_s: float = Field(default=2.0, gt=0, description="grbl: the longest wait for a reply.")
+    reply_timeout_s: float = Field(default=2.0, gt=0, description="The longest wait for a reply.")
     home_command: Literal["$H", "$HX"] = Field(default="$H", description="grbl: the command that homes X alone.")
     hold_motor: bool = Field(default=True, description="grbl: store $1=255, so that the motor holds between moves.")
 
+    head_address: int = Field(default=0, ge=0, le=13, description="gdansk: the head's address on the RS-485 bus.")
+    speed_unit_deg_per_s: float = Field(
+        default=1.5, gt=0, description="gdansk: the speed that one unit of the head's speed byte gives."
+    )
+
+    axis: Literal["azimuth", "elevation"] = Field(default="azimuth", description="rotctld: the axis to drive.")
+    resolution_deg: float = Field(
+        default=0.1, ge=0.01, le=10, description="rotctld: the finest step; 1 if the rotator works in whole degrees."
+    )
+    tolerance_deg: float = Field(
+        default=1.0, ge=0.01, le=10, description="rotctld: how far from its target the rotator may come to rest."
+    )
+    still_s: float = Field(
+        default=1.0, gt=0, le=60, description="rotctld: how long a reading beside the target must stand to count."
+    )
+
+    coil_pins: tuple[Pin, Pin, Pin, Pin] | None = Field(
+        default=None, description="uln2003: the BCM numbers of IN1 to IN4."
+    )
     step_pin: int | None = Field(default=None, ge=0, le=27, description="gpio: the BCM number of STEP.")
     dir_pin: int | None = Field(default=None, ge=0, le=27, description="gpio: the BCM number of DIR.")
     enable_pin: int | None = Field(default=None, ge=0, le=27, description="gpio: the BCM number of ENABLE, if wired.")
@@ -60,18 +91,30 @@ class TowerSettings(BaseModel):
     def _check(self) -> Self:
         if self.min_deg >= self.max_deg:
             raise ValueError(f"max_deg ({self.max_deg:g}) must be above min_deg ({self.min_deg:g})")
+        if self.driver != "rotctld" and not 0 <= self.offset_deg <= 90:
+            raise ValueError(f"offset_deg of a {self.driver} tower must be from 0 to 90")
         needed = ["address"]
-        if self.driver == "gpio":
-            needed = ["step_pin", "dir_pin", "steps_per_turn", *(["home_pin"] if self.homing else [])]
+        if wires := {"gpio": ["step_pin", "dir_pin"], "uln2003": ["coil_pins"]}.get(self.driver):
+            needed = [*wires, "steps_per_turn", *(["home_pin"] if self.homing else [])]
+        if self.homing and self.driver == "gdansk":
+            raise ValueError("a gdansk head has no home switch; remove homing")
         if missing := [name for name in needed if getattr(self, name) in (None, "")]:
             raise ValueError(f"a {self.driver} tower needs {' and '.join(missing)} to be set")
         pins = [pin for pin in (self.step_pin, self.dir_pin, self.enable_pin, self.home_pin) if pin is not None]
+        pins += self.coil_pins or ()
         if len(set(pins)) < len(pins):
-            raise ValueError("step_pin, dir_pin, enable_pin and home_pin must all differ")
+            raise ValueError("step_pin, dir_pin, enable_pin, home_pin and coil_pins must all differ")
         return self
+
+    @property
+    def speed_units(self) -> int:
+        """The size of a Gdańsk head's speed byte."""
+        return min(max(int(self.speed_deg_per_s / self.speed_unit_deg_per_s + 1e-9), 1), 127)
 
     def move_time_s(self, distance_deg: float) -> float:
         """Estimate how long a move takes, settling included."""
         if distance_deg == 0:
             return 0.0
+        if self.driver == "gdansk":  # it has no ramps
+            return abs(distance_deg) / (self.speed_units * self.speed_unit_deg_per_s) + self.settle_s
         return travel_time_s(distance_deg, self.speed_deg_per_s, self.acceleration_deg_per_s2) + self.settle_s

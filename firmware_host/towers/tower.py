@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from firmware_host.errors import InstrumentError, OutOfRange, PositionLost
-from firmware_host.towers.protocol import Motor, Rest
+from firmware_host.towers.protocol import Absolute, Motor, Rest, Switched
 from firmware_host.towers.settings import TowerSettings
 from firmware_host.waiting import Waiter
 
@@ -19,12 +19,17 @@ class Tower:
     def __init__(self, settings: TowerSettings, motor: Motor, waiter: Waiter) -> None:
         self.settings = settings
         self._motor, self._waiter = motor, waiter
+        self._switch = motor if settings.homing and isinstance(motor, Switched) else None
+        self._absolute = motor if isinstance(motor, Absolute) else None
         self._is_open = False
+        self._travel_deg = settings.min_deg, settings.max_deg
+        self._taut = False  # whether the gears' play is known to be taken up from below
         self._rest = Rest(0.0, -math.inf)
-        # These three are in the motor's own degrees.
+        # These four are in the motor's own degrees.
         self._zero_deg: float | None = None
         self._home_deg: float | None = None
         self._target_deg: float | None = None
+        self._then_deg: float | None = None  # where to go after an overshoot
 
     @property
     def identity(self) -> str:
@@ -37,7 +42,18 @@ class Tower:
 
     @property
     def can_home(self) -> bool:
-        return self.settings.homing
+        """Whether `home` works. With an absolute reading it needs no switch."""
+        return self.keeps_frame
+
+    @property
+    def keeps_frame(self) -> bool:
+        """Whether positions mean the same after a restart, by a home switch or an absolute reading."""
+        return self._switch is not None or self._absolute is not None
+
+    @property
+    def travel_deg(self) -> tuple[float, float]:
+        """The settings' range and, once opened, only as much of it as the controller allows."""
+        return self._travel_deg
 
     @property
     def position_deg(self) -> float | None:
@@ -45,10 +61,13 @@ class Tower:
         return None if self._zero_deg is None else self._known_position_deg()
 
     def open(self) -> None:
-        """Connect. The position is unknown until `home` or `set_zero`."""
+        """Connect. Without an absolute reading, the position is unknown until `home` or `set_zero`."""
         self.close()
         try:
             self._motor.open()
+            if self._absolute:
+                self._travel_deg = _allowed_travel_deg(self.settings, self._absolute.limits_deg())
+                self._take_reading()
         except BaseException:
             self._motor.close()
             raise
@@ -62,8 +81,13 @@ class Tower:
         self._forget()
 
     def home(self) -> None:
-        """Find the switch, and settle at `min_deg`."""
-        self._require_switch()
+        """Find the switch, and settle at `min_deg`. With an absolute reading, go as near to 0° as the travel allows."""
+        if self._absolute:
+            self._prepare()
+            self.start_move(min(max(0.0, self._travel_deg[0]), self._travel_deg[1]))
+            self.finish_move()
+            return
+        switch = self._require_switch()
         self._prepare()
         if self._home_deg is not None:
             self._rehome(self._home_deg)
@@ -72,11 +96,14 @@ class Tower:
         self._forget()
         with self._guard():
             reach_deg = settings.max_deg - settings.min_deg + settings.offset_deg + settings.home_margin_deg
-            self._rest = self._motor.home(reach_deg)
+            self._rest = switch.home(reach_deg)
         self._leave_home()
 
     def lost_steps_deg(self) -> float:
         """Home, and return how far the count had run ahead of the tower since the last homing."""
+        if self._absolute:  # it has no count to lose
+            self.home()
+            return 0.0
         self._require_switch()
         self.stop()
         self.confirm()
@@ -88,21 +115,25 @@ class Tower:
         """Raise if the controller has gone. If it has restarted, the position becomes unknown."""
         with suppress(PositionLost), self._guard():
             self._motor.ping()
+            if self._absolute and self._target_deg is None:  # another client may have turned it
+                self._take_reading()
 
     def set_zero(self) -> None:
         """Call the present position 0°."""
+        if self._absolute:
+            raise OutOfRange("The tower's reading is absolute. Set offset_deg to the reading at 0° instead.")
         self._prepare()
         self._zero_deg = self._rest.angle_deg
 
     def jog(self, delta_deg: float) -> None:
         """Turn by `delta_deg` and settle. With the position unknown, the person aiming must watch the cable."""
-        travel_deg = self.settings.max_deg - self.settings.min_deg
+        travel_deg = self._travel_deg[1] - self._travel_deg[0]
         if not abs(delta_deg) <= travel_deg:
             raise OutOfRange(f"A jog of {delta_deg:g}° exceeds the tower's travel of {travel_deg:g}°. Jog less.")
         self._prepare()
         if self.position_deg is not None:
             self._check_range(self.position_deg + delta_deg, self.resolution_deg / 2)
-        self._start(self._rest.angle_deg + self.settings.direction * delta_deg)
+        self._approach(self._rest.angle_deg + self.settings.direction * delta_deg)
         self._finish()
         self._settle()
 
@@ -110,7 +141,7 @@ class Tower:
         """Set off and return at once."""
         self._check_range(position_deg, 1e-9)
         self._finish()
-        self._start(self._known_zero_deg() + self.settings.direction * position_deg)
+        self._approach(self._known_zero_deg() + self.settings.direction * position_deg)
 
     def finish_move(self) -> float:
         """Return the position read back, once the antenna has stopped and settled."""
@@ -123,7 +154,8 @@ class Tower:
         self._known_zero_deg()
         with self._guard():
             moved_deg = abs(self._motor.read() - self._rest.angle_deg)
-            if moved_deg > self.resolution_deg / 2 + ROUNDING_DEG:
+            # A measured angle may flicker by one step.
+            if moved_deg > self.resolution_deg * (1 if self._absolute else 0.5) + ROUNDING_DEG:
                 raise PositionLost(f"The tower moved {moved_deg:.3g}° while it should have stood. Home it or set zero.")
 
     def stop(self) -> None:
@@ -132,23 +164,30 @@ class Tower:
             with suppress(InstrumentError), self._guard():
                 rest = self._motor.stop()
                 if self._target_deg is not None:
-                    self._rest, self._target_deg = rest, None
+                    self._rest, self._target_deg, self._then_deg, self._taut = rest, None, None, False
 
-    def _require_switch(self) -> None:
-        if not self.can_home:
+    def _take_reading(self) -> None:
+        angle_deg = self._motor.read()
+        if self._zero_deg is None or abs(angle_deg - self._rest.angle_deg) > ROUNDING_DEG:
+            self._rest, self._taut = Rest(angle_deg, time.monotonic()), False
+        self._zero_deg = self.settings.offset_deg
+
+    def _require_switch(self) -> Switched:
+        if self._switch is None:
             raise OutOfRange("The tower has no home switch (homing = false). Aim it and set zero instead.")
+        return self._switch
 
     def _rehome(self, home_deg: float) -> float:
         # The count bounds the search, which keeps a dead switch from winding the cable.
         self._forget()
         with self._guard():
-            counted_deg, self._rest = self._motor.rehome(home_deg)
+            counted_deg, self._rest = self._require_switch().rehome(home_deg)
         self._leave_home()
         return round(self.settings.direction * (counted_deg - home_deg), 6) + 0.0
 
     def _leave_home(self) -> None:
         settings = self.settings
-        self._home_deg = self._rest.angle_deg
+        self._home_deg, self._taut = self._rest.angle_deg, True  # homing ends by leaving the switch upwards
         self._zero_deg = self._home_deg + settings.direction * (settings.offset_deg - settings.min_deg)
         self.start_move(settings.min_deg)
         self.finish_move()
@@ -161,6 +200,22 @@ class Tower:
         if self._zero_deg is None:
             with self._guard():
                 self._rest = Rest(self._motor.recover(), time.monotonic())
+                if self._absolute:
+                    self._take_reading()
+
+    def _approach(self, target_deg: float) -> None:
+        """Set off so as to arrive from below, overshooting first as far as the travel allows."""
+        sign, play_deg = self.settings.direction, self.settings.backlash_deg
+        ahead_deg = sign * (target_deg - self._rest.angle_deg)
+        self._taut = ahead_deg >= play_deg or (self._taut and ahead_deg > -self.resolution_deg / 2 - ROUNDING_DEG)
+        if play_deg and not self._taut and self._zero_deg is not None:
+            room_deg = max(sign * (target_deg - self._zero_deg) - self._travel_deg[0], 0.0)
+            self._taut = room_deg >= play_deg
+            self._start(target_deg - sign * min(play_deg, room_deg))
+            if self._target_deg is not None:
+                self._then_deg = target_deg
+                return
+        self._start(target_deg)
 
     def _start(self, target_deg: float) -> None:
         if abs(target_deg - self._rest.angle_deg) >= self.resolution_deg / 2:
@@ -169,20 +224,23 @@ class Tower:
                 self._motor.start(target_deg)
 
     def _finish(self) -> None:
-        if self._target_deg is None:
-            return
-        with self._guard():
-            self._rest = self._motor.wait()
-            missed_deg, self._target_deg = abs(self._rest.angle_deg - self._target_deg), None
-            if missed_deg > self.resolution_deg + ROUNDING_DEG:
-                raise PositionLost(f"The tower stopped {missed_deg:.3g}° from its target. Free it, then home it.")
+        allowed_deg = max(self.resolution_deg, self.settings.tolerance_deg if self._absolute else 0.0)
+        while self._target_deg is not None:
+            with self._guard():
+                self._rest = self._motor.wait()
+                missed_deg, self._target_deg = abs(self._rest.angle_deg - self._target_deg), None
+                if missed_deg > allowed_deg + ROUNDING_DEG:
+                    raise PositionLost(f"The tower stopped {missed_deg:.3g}° from its target. Free it, then home it.")
+            then_deg, self._then_deg = self._then_deg, None
+            if then_deg is not None:
+                self._start(then_deg)
 
     def _settle(self) -> None:
         while (left_s := self._rest.since + self.settings.settle_s - time.monotonic()) > 0:
             self._waiter.sleep(left_s)
 
     def _check_range(self, position_deg: float, slack_deg: float) -> None:
-        low, high = self.settings.min_deg, self.settings.max_deg
+        low, high = self._travel_deg
         if not low - slack_deg <= position_deg <= high + slack_deg:
             raise OutOfRange(f"{position_deg:g}° is outside the tower's travel (min_deg {low:g}, max_deg {high:g}).")
 
@@ -197,7 +255,8 @@ class Tower:
         return round(self.settings.direction * (self._rest.angle_deg - self._known_zero_deg()), 6) + 0.0
 
     def _forget(self) -> None:
-        self._zero_deg = self._home_deg = self._target_deg = None
+        self._zero_deg = self._home_deg = self._target_deg = self._then_deg = None
+        self._taut = False
 
     @contextmanager
     def _guard(self) -> Iterator[None]:
@@ -208,3 +267,17 @@ class Tower:
         except InstrumentError:
             self._forget()
             raise
+
+
+def _allowed_travel_deg(settings: TowerSettings, limits_deg: tuple[float, float]) -> tuple[float, float]:
+    lowest, highest = sorted(settings.direction * (limit - settings.offset_deg) + 0.0 for limit in limits_deg)
+    low, high = settings.min_deg, settings.max_deg
+    if not settings.model_fields_set & {"min_deg", "max_deg"}:  # no cable limit was given: any full turn will do
+        shift = max(min(0.0, highest - high), lowest - low)
+        low, high = low + shift, high + shift
+    low, high = max(low, lowest), min(high, highest)
+    if low >= high:
+        raise InstrumentError(
+            f"The tower's controller allows only {lowest:g}° to {highest:g}°. Correct min_deg, max_deg or offset_deg."
+        )
+    return low, high
