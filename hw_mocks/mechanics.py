@@ -103,7 +103,7 @@ class Turntable:
         return leg.from_deg + leg.phase.travel_deg(at - leg.start)
 
     def shaft_deg_per_s(self, at: float) -> float:
-        start, _, phase = self._leg(at)
+        start, _, phase, _ = self._leg(at)
         moving = 0 <= at - start < phase.duration_s
         return phase.speed_deg_per_s + phase.acceleration_deg_per_s2 * (at - start) if moving else 0.0
 
