@@ -10,7 +10,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import typer
 
 from controller import __version__
-from controller.cli import band, budget, installing, kit, offline, remote, simulated, steering
+from controller.cli import band, budget, installing, kit, offline, remote, setup, simulated, steering
 from controller.cli.output import emit_json
 from controller.errors import Failure, Refusal
 from correction import InputError
@@ -20,6 +20,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Try it": (simulated.demo, simulated.simulate),
     "Recorded scans": (offline.correct, band.correct_band, offline.calibrate, budget.budget),
+    "Set up a kit": (setup.init, setup.doctor),
     "On the kit": (installing.install, kit.serve, kit.report, kit.backup, kit.schema),
     "Order from a kit": (remote.scan, remote.recorrect, remote.result, steering.status, steering.runs),
     "Steer a kit": (steering.abort, steering.pause, steering.resume, steering.home, steering.jog, steering.zero),

@@ -1,0 +1,193 @@
+"""Checks each part of a kit by itself, so that one fault never hides or blames another."""
+
+import errno
+import fcntl
+import os
+import shutil
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from controller.errors import Failure, Refusal
+from controller.mqtt.client import KitClient
+from controller.plan import DEFAULT_BANDWIDTH_HZ, DEFAULT_POINTS
+from controller.settings import Settings
+from controller.units import show_hz
+from firmware_host import Band, InstrumentError, OutOfRange, Tower, TowerSettings, VnaInfo, Waiter, make_tower, make_vna
+from firmware_host.vna.protocol import Stimulus
+
+BROKER_WAIT_S = 4.0
+MOVE_DEG = 5.0
+TRIAL_BYTES = 1_000_000
+TOLERATED_FACTOR = 1.5  # between a time and its estimate
+JITTER_S = 0.1
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    ok: bool
+    detail: str
+    extra: dict[str, Any] = field(default_factory=dict)
+
+    def to_json(self) -> dict[str, Any]:
+        plain = asdict(self)
+        extra = plain.pop("extra")
+        return {**plain, **extra}
+
+
+def examine(settings: Settings, *, move: bool = True, pin_factory: Any = None) -> Iterator[Check]:
+    """The broker, the VNA, each tower and the disk, in that order."""
+    with ExitStack() as stack:
+        held = _is_held(settings.data_dir, stack)
+        broker, status = _check_broker(settings, held)
+        yield broker
+        if held or status or (held is None and not broker.ok):
+            yield from (_from_status(name, status) for name in ("vna", *settings.towers))
+        else:
+            yield _check_vna(settings)
+            for name, tower in settings.towers.items():
+                yield _check_tower(name, tower, move, pin_factory)
+        yield _check_disk(settings.data_dir, settings.limits.min_free_mb)
+
+
+def _is_held(folder: Path, stack: ExitStack) -> bool | None:
+    """Whether a daemon has the kit, or None if this user may not see. If not, none starts until `stack` closes."""
+    try:
+        # Never created here: one made under sudo would shut the service's own user out.
+        fcntl.flock(stack.enter_context((folder / "daemon.lock").open("rb")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
+    except PermissionError:
+        return None
+    except OSError:  # no daemon has run here, or the disk's check will tell why
+        pass
+    return False
+
+
+def _check_broker(settings: Settings, held: bool | None) -> tuple[Check, dict[str, Any]]:
+    """Also returns the daemon's status, if there is one to ask for."""
+    mqtt = settings.mqtt.model_copy(update={"timeout_s": min(settings.mqtt.timeout_s, BROKER_WAIT_S)})
+    detail, status = f"connected to {mqtt.host}:{mqtt.port}", {}
+    try:
+        with KitClient(mqtt, settings.kit) as client:  # it has no client id, so the daemon keeps its session
+            try:
+                status = {} if held is False else client.wait_online()
+            except Failure:
+                if held:
+                    fix = "see its log, and restart it if the settings have changed"
+                    return Check("broker", False, f"{detail}, but this kit's daemon is not connected there; {fix}"), {}
+    except (Failure, Refusal) as error:
+        return Check("broker", False, str(error)), {}
+    return Check("broker", True, detail + (f"; the daemon's state is {status['state']}" if status else "")), status
+
+
+def _from_status(name: str, status: dict[str, Any]) -> Check:
+    if health := (status.get("instruments") or {}).get(name):
+        return Check(name, health["ok"], f"the daemon reports: {health['detail']}")
+    detail = "not checked: a daemon may be using it, and has not reported on it; stop the daemon to check it directly"
+    return Check(name, True, detail, {"skipped": True})
+
+
+def _check_vna(settings: Settings) -> Check:
+    try:
+        with closing(make_vna(settings.vna, Waiter())) as vna:
+            info = vna.open()
+            band = _trial_band(info, settings.limits.allowed_bands)
+            stimulus = Stimulus(max_power_dbm=settings.limits.max_power_dbm)
+            vna.acquire(band, stimulus)  # this one includes the set-up
+            vna.read()
+            began = time.monotonic()
+            vna.acquire(band, stimulus)
+            sweep_s = time.monotonic() - began
+            sweep = vna.read()
+            vna.release()  # unlike `close`, it tells of a setting that did not go back
+    except (InstrumentError, OutOfRange) as error:
+        return Check("vna", False, str(error))
+    points = len(sweep.frequency_hz)
+    estimate_s = points * settings.vna.point_time_s
+    detail = f"{info.identity}; {points} points from {show_hz(band.start_hz)} to {show_hz(band.stop_hz)} "
+    detail += _compare(sweep_s, estimate_s, f"set vna.point_time_s = {sweep_s / points:.2g}")
+    return Check("vna", True, detail, {"sweep_s": sweep_s, "estimate_s": estimate_s})
+
+
+def _trial_band(info: VnaInfo, allowed: list[tuple[float, float]]) -> Band:
+    """A scan's usual band, in the middle of the widest stretch that the kit can and may use."""
+    stretches = [(max(low, info.min_hz), min(high, info.max_hz)) for low, high in allowed]
+    low_hz, high_hz = max(stretches, key=lambda each: each[1] - each[0], default=(info.min_hz, info.max_hz))
+    if low_hz >= high_hz:
+        raise OutOfRange(
+            f"None of limits.allowed_bands is within this VNA's {show_hz(info.min_hz)} to {show_hz(info.max_hz)}. "
+            "Correct the bands, and give each its unit."
+        )
+    # It keeps off the edges, which an instrument's rounding could cross.
+    middle_hz, half_hz = (low_hz + high_hz) / 2, min(DEFAULT_BANDWIDTH_HZ, 0.9 * (high_hz - low_hz)) / 2
+    return Band(middle_hz - half_hz, middle_hz + half_hz, min(DEFAULT_POINTS, info.max_points))
+
+
+def _check_tower(name: str, settings: TowerSettings, move: bool, pin_factory: Any) -> Check:
+    try:
+        with closing(make_tower(settings, Waiter(), pin_factory)) as tower:
+            tower.open()
+            if not move:
+                return Check(name, True, f"{tower.identity}; not moved")
+            if tower.position_deg is None and tower.can_home:
+                tower.home()
+            if tower.position_deg is None:
+                why = "with no home switch, its travel is unknown; watch the cable and try `quietzone jog`"
+                return Check(name, True, f"{tower.identity}; not moved: {why}")
+            distance_deg, move_s = _time_move(tower, tower.position_deg)
+    except (InstrumentError, OutOfRange) as error:
+        return Check(name, False, str(error))
+    estimate_s = settings.move_time_s(distance_deg)
+    fix = f"set {name}.speed_deg_per_s and acceleration_deg_per_s2 to the controller's own"
+    detail = f"{tower.identity}; {distance_deg:.3g}° and settling {_compare(move_s, estimate_s, fix)}"
+    return Check(name, True, detail, {"move_s": move_s, "estimate_s": estimate_s})
+
+
+def _time_move(tower: Tower, from_deg: float) -> tuple[float, float]:
+    """Turn towards the roomier side and back. Returns the distance and the time, one way."""
+    low_deg, high_deg = tower.settings.min_deg, tower.settings.max_deg
+    if not low_deg <= from_deg <= high_deg:  # read from the tower itself, so it could not be put back
+        tower.start_move(min(max(from_deg, low_deg), high_deg))
+        from_deg = min(max(tower.finish_move(), low_deg), high_deg)
+    rising = high_deg - from_deg >= from_deg - low_deg
+    to_deg = min(from_deg + MOVE_DEG, high_deg) if rising else max(from_deg - MOVE_DEG, low_deg)
+    began = time.monotonic()
+    for position_deg in (to_deg, from_deg):
+        tower.start_move(position_deg)
+        tower.finish_move()
+    return abs(to_deg - from_deg), (time.monotonic() - began) / 2
+
+
+def _compare(took_s: float, estimate_s: float, fix: str) -> str:
+    text = f"took {took_s:.2f} s, against an estimate of {estimate_s:.2f} s"
+    far = max(took_s, estimate_s) > TOLERATED_FACTOR * min(took_s, estimate_s) + JITTER_S
+    return f"{text}; for true estimates, {fix}" if far else text
+
+
+def _check_disk(folder: Path, min_free_mb: float) -> Check:
+    make_room = "free some space, set [retention] to delete old runs, or move data_dir"
+    try:
+        # A folder that is still to be made is left to the daemon, which must own it.
+        place = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
+        free_mb = shutil.disk_usage(place).free / 1e6
+        with tempfile.TemporaryFile(dir=place) as file:  # a quota or a worn card shows only on writing
+            file.write(os.urandom(TRIAL_BYTES))
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        fix = "choose a data_dir that this user may write, or run this as the daemon's user"
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            fix = f"the disk or this user's share of it is full, so {make_room}"
+        elif error.errno in (errno.EIO, errno.EROFS):
+            fix = "check the disk and how it is mounted, or move data_dir"
+        return Check("disk", False, f"cannot write in {folder}: {error.strerror}; {fix}")
+    free = f"{free_mb:,.0f} MB free in {folder}"
+    if free_mb < min_free_mb:
+        return Check("disk", False, f"only {free}, under limits.min_free_mb ({min_free_mb:g}); {make_room}")
+    return Check("disk", True, free)
