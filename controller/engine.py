@@ -7,20 +7,24 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 
 from controller import __version__
+from controller.aligning import Aligner
 from controller.board import Board
 from controller.control import Control, Interrupted
 from controller.errands import run_errands
 from controller.errors import Refusal
 from controller.intake import plan_order, require_room
 from controller.messages import Progress
-from controller.orders import Measurement
+from controller.orders import AlignOrder, Measurement
 from controller.plan import Abilities, Plan, check_allowed
 from controller.reading import parse_order
+from controller.refining import refined
 from controller.rig import NeedsPerson, Rig
 from controller.scanner import Scanner
 from controller.settings import Settings
 from controller.slip import Slipped
 from controller.store import Run, Store, StoreError
+from controller.store.records import to_scans
+from correction import InputError
 from firmware_host import InstrumentError, OutOfRange
 
 log = logging.getLogger(__name__)
@@ -167,7 +171,7 @@ class Engine:
             self._board.fault = self._trouble = None
         except Slipped as slip:
             self._start_over(run, slip)
-        except (Refusal, OutOfRange) as error:
+        except (Refusal, OutOfRange, InputError) as error:
             self._rig.halt()
             self._fail(run, str(error))
         except Interrupted:
@@ -185,6 +189,10 @@ class Engine:
             plan = plan_order(order, self._settings, self._store, abilities, before=run.number)
         log.info("run %s: %s", run.id, "carrying on" if begun else "starting")
         self._rig.find_positions()
+        if isinstance(order, AlignOrder):
+            self._store.end_run(run.id, "done", alignment=Aligner(order, plan, self._rig, scanner).align())
+            return
+        self._rig.aim_probe()
         if plan.survey_bands:
             scanner.survey(plan)
             plan = plan_order(order, self._settings, self._store, abilities, before=run.number)
@@ -193,7 +201,13 @@ class Engine:
         with self._store.transaction():
             self._store.set_plan(run.id, plan.model_dump())
             self._store.add_facts(run.id, facts)
-        scanner.measure(plan)
+
+        def refine(so_far: Plan) -> Plan | None:
+            if order.step_deg != "auto":
+                return None
+            return refined(so_far, to_scans(self._store.sweeps(run.id)), order, self._settings, abilities)
+
+        scanner.measure(plan, refine)
 
     def _start_over(self, run: Run, slip: Slipped) -> None:
         log.warning("run %s: %s; its sweeps are withdrawn", run.id, slip)

@@ -30,13 +30,13 @@ def run_errands(control: Control, rig: Rig, store: Store) -> bool:
 
 
 def _run(order: TowerOrder, rig: Rig, store: Store) -> dict[str, Any]:
-    name = "tower"
+    name = order.tower
     with rig.tower(name) as tower:
         tower.ping()
     if isinstance(order, HomeOrder):
         rig.home(name)
     elif isinstance(order, JogOrder):
-        if tower.can_home and tower.position_deg is None:
+        if tower.keeps_frame and tower.position_deg is None:
             rig.home(name)  # or the travel could not be kept
         with rig.tower(name):
             tower.jog(order.by_deg)

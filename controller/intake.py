@@ -1,5 +1,8 @@
 """Check a measuring order against what this kit is and has stored, and plan it."""
 
+from dataclasses import asdict
+from typing import Any
+
 from controller.errors import Refusal
 from controller.orders import CalibrateOrder, Correcting, CorrectOrder, Measurement, ScanOrder
 from controller.plan import SURVEY_SPAN_HZ, Abilities, Advice, Plan, make_plan, survey_bands
@@ -9,6 +12,7 @@ from controller.store.records import to_scans
 from controller.units import show_hz
 from correction import InputError, Reference, Scan, survey
 from correction.band import best_scan
+from correction.survey import Survey
 
 NOT_FAILED = ("queued", "scanning", "correcting", "done")
 NEED_NO_BANDWIDTH = ("none", "deconvolution")
@@ -47,7 +51,10 @@ def plan_order(order: Measurement, settings: Settings, store: Store, abilities: 
         plan = make_plan(order, settings, abilities, advice)
     else:
         plan = make_plan(order, settings, abilities)
-        if not (order.bandwidth_hz or order.aperture_m or getattr(order, "method", None) in NEED_NO_BANDWIDTH):
+        corrects = (
+            isinstance(order, ScanOrder | CalibrateOrder) and getattr(order, "method", 0) not in NEED_NO_BANDWIDTH
+        )
+        if corrects and not (order.bandwidth_hz or order.aperture_m):
             plan = _surveyed(order, settings, store, abilities, plan)
     if isinstance(order, ScanOrder | CalibrateOrder):
         _check_reference(order, order.frequencies_hz, plan)
@@ -77,17 +84,35 @@ def check_correction(order: CorrectOrder, store: Store, source: Run) -> None:
     _check_known(order, frequencies_hz, store, plan)
 
 
+def surveys(scans: list[Scan], frequencies_hz: list[float]) -> list[Survey]:
+    """What the room looks like around each frequency."""
+    rooms = []
+    for frequency_hz in frequencies_hz:
+        scan = best_scan(scans, frequency_hz)
+        near = abs(scan.frequency_hz - frequency_hz) <= SURVEY_SPAN_HZ / 2
+        rooms.append(survey(Scan(scan.frequency_hz[near], scan.angle_deg, scan.s21[:, near])))
+    return rooms
+
+
+def describe_plan(order: Measurement, plan: Plan, settings: Settings, from_deg: float | None) -> dict[str, Any]:
+    """What a reply says of the work ahead."""
+    told: dict[str, Any] = {
+        "sweeps": len(plan.positions_deg),
+        "duration_s": round(plan.duration_s(settings, from_deg=from_deg), 1),
+    }
+    if order.dry_run:
+        told |= {"dry_run": True, "step_deg": plan.step_deg, "bands": [asdict(band) for band in plan.bands]}
+        told |= {"may_grow": order.step_deg == "auto" or bool(plan.survey_bands)}
+    return told
+
+
 def _surveyed(order: Measurement, settings: Settings, store: Store, abilities: Abilities, usual: Plan) -> Plan:
     """The plan that the run's survey calls for, or until there is one, the usual plan with the bands to survey."""
     sweeps = store.sweeps(order.id, "survey")
     if not sweeps:
         return usual.model_copy(update={"survey_bands": survey_bands(order.frequencies_hz, settings, abilities)})
-    scans, advice = to_scans(sweeps), []
-    for frequency_hz in order.frequencies_hz:
-        scan = best_scan(scans, frequency_hz)
-        near = abs(scan.frequency_hz - frequency_hz) <= SURVEY_SPAN_HZ / 2
-        room = survey(Scan(scan.frequency_hz[near], scan.angle_deg, scan.s21[:, near]))
-        advice.append(Advice(room.bandwidth_hz, room.period_ns * 1e-9))
+    rooms = surveys(to_scans(sweeps), order.frequencies_hz)
+    advice = [Advice(room.bandwidth_hz, room.period_ns * 1e-9) for room in rooms]
     try:
         return make_plan(order, settings, abilities, advice)
     except Refusal:  # too large; the order was accepted on the usual plan

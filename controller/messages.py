@@ -31,7 +31,7 @@ class SweepMessage(BaseModel):
 
     run: str
     index: int = Field(description="From 0, in the order of measuring.")
-    count: int = Field(description="Sweeps planned.")
+    count: int = Field(description="Sweeps planned. An automatic step can raise it.")
     angle_deg: float = Field(description="As read back from the tower.")
     taken_at: str = Field(description="By the kit's clock, which may be wrong.")
     bands: list[BandMessage]
@@ -141,6 +141,11 @@ class Result(BaseModel):
     gate_start_ns: float | None = Field(None, description="What a calibration found.")
     gate_stop_ns: float | None = None
     source: str | None = Field(None, description="For a correction: the run that holds the sweeps.")
+    measured_angles_deg: list[float] | None = Field(
+        None, description="With an automatic step; the rest are interpolated."
+    )
+    surveys: list[dict[str, Any]] | None = Field(None, description="What a survey found at each frequency.")
+    alignment: dict[str, float] | None = Field(None, description="Where `align` left the towers, from their old zeros.")
     measurement: dict[str, Any] | None = Field(None, description="The kit, its instruments and version, and the note.")
     shortened: str | None = Field(None, description="What was left out to fit in one message.")
 

@@ -4,7 +4,7 @@ import time
 from datetime import datetime
 from typing import Annotated, Literal, Self, get_args
 
-from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, AwareDatetime, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from controller.errors import shorten, suggest
 from controller.names import NAME_PATTERN, check_name
@@ -14,6 +14,12 @@ from correction.methods import check_options
 MAX_FREQUENCIES = 64
 MAX_REPEATING_ID = 52  # leaves room for each run's number
 METHOD_OPTIONS = ("calibration", "gate_ns", "range_m", "echo_path_m", "cable_delay_ns", "known", "known_free")
+
+
+def _check_step(step: object) -> object:
+    if step != "auto" and not (isinstance(step, int | float) and not isinstance(step, bool) and 0 < step <= 120):
+        raise ValueError('give a number above 0 and at most 120, or "auto"')
+    return step
 
 
 def _check_method(method: str) -> str:
@@ -33,6 +39,7 @@ Name = Annotated[str, AfterValidator(check_name), Field(json_schema_extra={"patt
 Method = Annotated[str, AfterValidator(_check_method), Field(json_schema_extra={"enum": list(METHODS)})]
 Moment = Annotated[AwareDatetime, Field(strict=False)]
 Start = Annotated[Moment, AfterValidator(_check_moment)]
+Step = Annotated[float | Literal["auto"], BeforeValidator(_check_step)]
 Frequencies = Annotated[list[Annotated[float, Field(gt=0, le=1e13)]], Field(min_length=1, max_length=MAX_FREQUENCIES)]
 
 
@@ -67,22 +74,31 @@ class Order(Message):
 class Measurement(Order):
     frequencies_hz: Frequencies = Field(description="One pattern is made for each.")
     bandwidth_hz: float | None = Field(None, ge=1e3, le=1e12, description="The band swept around each frequency.")
-    aperture_m: float | None = Field(None, ge=1e-3, le=100, description="The antenna's size; sets the bandwidth.")
+    aperture_m: float | None = Field(
+        None, ge=1e-3, le=100, description="The antenna's size; gives the default bandwidth."
+    )
     points: int | None = Field(None, ge=21, le=20_001, description="Points across each bandwidth.")
-    step_deg: float = Field(5.0, gt=0, le=120, description="The angle between sweeps.")
+    if_bandwidth_hz: float | None = Field(None, ge=1, le=1e8, description="By default, as the VNA is set.")
+    power_dbm: float | None = Field(None, ge=-150, le=50, description="By default, as the VNA is set.")
+    averages: int = Field(1, ge=1, le=1000, description="Sweeps averaged at each angle.")
+    step_deg: Step = Field(5.0, description="The angle between sweeps. `auto` takes only as many as the antenna needs.")
     start_deg: float = Field(0.0, ge=-360, le=360, description="The first angle.")
     stop_deg: float | None = Field(None, ge=-360, le=720, description="The last angle; by default a full turn.")
     note: str = Field("", max_length=2000, description="Free text, kept with the run.")
+    dry_run: bool = Field(False, description="Only reply with the plan and how long it would take.")
     start_at: Start | None = Field(None, description="Wait until this time, like `2030-01-31T02:00:00+01:00`.")
     repeat_s: float | None = Field(None, ge=1, le=1e9, description="Repeat this often, as runs `<id>-1`, `<id>-2`…")
     repeat_count: int | None = Field(None, ge=1, description="Stop after so many; by default, when aborted.")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.stop_deg is not None and self.stop_deg < self.start_deg + self.step_deg:
+        if self.step_deg == "auto":
+            if self.stop_deg is not None or self.action != "scan" or getattr(self, "known", None):
+                raise ValueError(
+                    "step_deg: auto is for a scan of a full turn, and not for deconvolution; give a number"
+                )
+        elif self.stop_deg is not None and self.stop_deg < self.start_deg + self.step_deg:
             raise ValueError("stop_deg: must be at least one step above start_deg; write -60 to 60, not 300 to 60")
-        if self.bandwidth_hz and self.aperture_m:
-            raise ValueError("bandwidth_hz, aperture_m: give one of them, not both")
         if self.repeat_count and not self.repeat_s:
             raise ValueError("repeat_count: add repeat_s, the time between runs")
         if self.repeat_s and len(self.id) > MAX_REPEATING_ID:
@@ -135,6 +151,22 @@ class CalibrateOrder(Measurement):
     )
 
 
+class SurveyOrder(Measurement):
+    """Look at the site: its direct path, nearest echo, leakage and interference."""
+
+    action: Literal["survey"]
+    step_deg: Step = Field(120.0, description="The angle between sweeps.")
+
+
+class AlignOrder(Measurement):
+    """Turn the towers to the strongest direct path. The probe's tower then stays there for every scan."""
+
+    action: Literal["align"]
+    frequencies_hz: Frequencies = Field(max_length=1, description="One frequency, at which to aim.")
+    step_deg: Step = Field(20.0, description="The step of the first search; less than the beams' width.")
+    set_zero: bool = Field(False, description="Call the antenna's best direction 0°.")
+
+
 class CorrectOrder(Correcting):
     """Correct a stored run again. The result is a new run, and the old one stays as it is."""
 
@@ -166,6 +198,8 @@ class ResumeOrder(Order):
 
 class TowerOrder(Order):
     """Answered when the tower has finished."""
+
+    tower: str = Field("tower", max_length=64, description="The name of its table in the settings.")
 
 
 class HomeOrder(TowerOrder):
@@ -224,6 +258,6 @@ ORDERS: dict[str, type[Order]] = {
     get_args(model.model_fields["action"].annotation)[0]: model
     for model in (
         *(ScanOrder, CalibrateOrder, CorrectOrder, AbortOrder, PauseOrder, ResumeOrder, HomeOrder, JogOrder, ZeroOrder),
-        *(StatusOrder, RunsOrder, ResultOrder, SweepsOrder),
+        *(SurveyOrder, AlignOrder, StatusOrder, RunsOrder, ResultOrder, SweepsOrder),
     )
 }

@@ -8,11 +8,12 @@ from itertools import pairwise, repeat
 from pydantic import BaseModel, ConfigDict
 
 from controller.errors import Refusal
-from controller.orders import Measurement
+from controller.orders import Measurement, SurveyOrder
 from controller.settings import Settings
-from controller.units import show_hz
+from controller.units import show_duration, show_hz
 from correction import bandwidth_for_aperture_hz
-from firmware_host import Band, TowerSettings
+from correction.band import SPEED_OF_LIGHT_M_PER_S
+from firmware_host import Band, Stimulus
 
 DEFAULT_POINTS = 201  # the gate paper's K: more gained nothing in its offices (section 3.3)
 DEFAULT_BANDWIDTH_HZ = 1e9
@@ -21,6 +22,8 @@ SURVEY_SPAN_HZ = 3e9
 SURVEY_PERIOD_S = 250e-9
 JSON_BYTES_PER_POINT = 50
 SLACK_DEG = 1e-6
+AUTO_STEPS_DEG = (20.0, 10.0, 5.0, 2.5, 1.25)  # each holds the angles of the one before
+SPARE_MODES = 4
 MIN_PERIOD_S = 32e-9  # of 1/Δf; below it even a small room's echoes wrap onto the direct path
 
 
@@ -32,6 +35,9 @@ class Abilities:
     max_hz: float = 1e12
     max_points: int = 1_000_000
     resolution_deg: float = 0.0
+    min_power_dbm: float | None = None
+    max_power_dbm: float | None = None
+    travel_deg: tuple[float, float] | None = None  # if the tower allows less than its settings do
     zero_deg: float = 0.0  # the tower position that a person has called 0°
 
 
@@ -43,6 +49,13 @@ class Plan(BaseModel):
     positions_deg: list[float]  # of the tower, in the order of measuring
     survey_bands: list[Band] = []  # swept once before the scan, to choose its bandwidth
     zero_deg: float = 0.0
+    step_deg: float = 5.0
+    stimulus: Stimulus = Stimulus()
+    point_s: float = 0.0  # expected, with averaging
+
+    @property
+    def sweep_s(self) -> float:
+        return self.points * self.point_s
 
     @property
     def angles_deg(self) -> list[float]:
@@ -52,11 +65,17 @@ class Plan(BaseModel):
     def points(self) -> int:
         return sum(band.points for band in self.bands)
 
-    def duration_s(self, settings: Settings, done: int = 0) -> float:
-        """How long the sweeps after the first `done` should take."""
-        left = self.positions_deg[max(done - 1, 0) :]
-        moving_s = sum(settings.tower.move_time_s(abs(b - a)) for a, b in pairwise(left))
-        return moving_s + (len(self.positions_deg) - done) * self.points * settings.vna.point_time_s
+    def drift_position_deg(self, max_deg: float) -> float:
+        """Where the first angle is measured again. Going on round is shorter, where the cable allows it."""
+        first_deg, last_deg = self.positions_deg[0], self.positions_deg[-1]
+        return first_deg + 360 if first_deg + 360 <= max_deg and last_deg - first_deg >= 180 else first_deg
+
+    def duration_s(self, settings: Settings, done: int = 0, from_deg: float | None = None) -> float:
+        """How long the sweeps after the first `done` should take, with the drift check, starting at `from_deg`."""
+        stops_deg = [*self.positions_deg[done:], self.drift_position_deg(settings.tower.max_deg)]
+        way_deg = pairwise([stops_deg[0] if from_deg is None else from_deg, *stops_deg])
+        moving_s = sum(settings.tower.move_time_s(abs(b - a)) for a, b in way_deg)
+        return moving_s + len(stops_deg) * self.sweep_s + sum(band.points for band in self.survey_bands) * self.point_s
 
 
 @dataclass(frozen=True)
@@ -75,14 +94,39 @@ def make_plan(
         bandwidth_hz = _bandwidth_hz(order, frequency_hz, settings, abilities, aim.bandwidth_hz)
         bandwidths_hz.append(bandwidth_hz)
         wanted.append(_band(frequency_hz, bandwidth_hz, _points(order, bandwidth_hz, aim, abilities)))
+    step_deg = _first_step_deg(order) if order.step_deg == "auto" else order.step_deg
+    wide = isinstance(order, SurveyOrder) and not (order.bandwidth_hz or order.aperture_m)
     plan = Plan(
         bandwidths_hz=bandwidths_hz,
-        bands=_merged(wanted, abilities.max_points),
-        positions_deg=_positions_deg(order, settings, abilities),
+        bands=survey_bands(order.frequencies_hz, settings, abilities)
+        if wide
+        else _merged(wanted, abilities.max_points),
+        positions_deg=positions_deg(order, step_deg, settings, abilities),
         zero_deg=abilities.zero_deg,
+        step_deg=step_deg,
+        stimulus=_stimulus(order, settings, abilities),
+        point_s=order.averages * max(settings.vna.point_time_s, 1 / (order.if_bandwidth_hz or math.inf)),
     )
-    _check_size(plan, settings, abilities)
+    check_size(plan, settings, abilities)
     return plan
+
+
+def _first_step_deg(order: Measurement) -> float:
+    """A turn needs 2N + 1 angles for N modes, and an antenna of size D has about πD/λ and a few more."""
+    modes = math.pi * (order.aperture_m or 0) * max(order.frequencies_hz) / SPEED_OF_LIGHT_M_PER_S + SPARE_MODES
+    return next((step_deg for step_deg in AUTO_STEPS_DEG if 360 / step_deg > 2 * modes), AUTO_STEPS_DEG[-1])
+
+
+def _stimulus(order: Measurement, settings: Settings, abilities: Abilities) -> Stimulus:
+    limit_dbm = settings.limits.max_power_dbm
+    if order.power_dbm is not None:
+        low_dbm = -math.inf if abilities.min_power_dbm is None else abilities.min_power_dbm
+        high_dbm = min(limit_dbm or 0.0, math.inf if abilities.max_power_dbm is None else abilities.max_power_dbm)
+        if order.power_dbm > high_dbm:
+            raise Refusal(f"power_dbm: above what this kit can and may transmit; use {high_dbm:g} or less")
+        if order.power_dbm < low_dbm:
+            raise Refusal(f"power_dbm: below what the VNA can do; use {low_dbm:g} or more")
+    return Stimulus(order.if_bandwidth_hz, order.power_dbm, limit_dbm, order.averages)
 
 
 def survey_bands(frequencies_hz: Sequence[float], settings: Settings, abilities: Abilities) -> list[Band]:
@@ -126,6 +170,8 @@ def usable_range_hz(frequency_hz: float, settings: Settings, abilities: Abilitie
 
 def check_allowed(plan: Plan, settings: Settings, abilities: Abilities) -> None:
     """A run that is half measured keeps its plan, but the kit's limits may have changed since."""
+    if plan.stimulus.max_power_dbm != settings.limits.max_power_dbm:
+        raise Refusal("the kit's power limit has changed since the run began; order it anew")
     for band in plan.bands:
         low_hz, high_hz = usable_range_hz((band.start_hz + band.stop_hz) / 2, settings, abilities)
         if band.start_hz < low_hz - 1 or band.stop_hz > high_hz + 1:
@@ -177,36 +223,36 @@ def _merged(wanted: list[Band], max_points: int) -> list[Band]:
     return bands
 
 
-def _positions_deg(order: Measurement, settings: Settings, abilities: Abilities) -> list[float]:
+def positions_deg(order: Measurement, step_deg: float, settings: Settings, abilities: Abilities) -> list[float]:
     """Always ascending: each angle is then met from the same side, and play in the gears cancels."""
-    if order.step_deg < abilities.resolution_deg - SLACK_DEG:
+    if step_deg < abilities.resolution_deg - SLACK_DEG:
         raise Refusal(
-            f"step_deg: {order.step_deg:g}° is finer than the motor's step; use {abilities.resolution_deg:.4g}° or more"
+            f"step_deg: {step_deg:g}° is finer than the motor's step; use {abilities.resolution_deg:.4g}° or more"
         )
     last_deg = 360 - 2 * SLACK_DEG
     if order.stop_deg is not None:
         last_deg = min(order.stop_deg - order.start_deg + SLACK_DEG, last_deg)
-    if last_deg >= order.step_deg * settings.limits.max_sweeps:
+    if last_deg >= step_deg * settings.limits.max_sweeps:
         raise Refusal(f"step_deg: the plan has over {settings.limits.max_sweeps:,} sweeps; use a larger step")
-    count = math.floor(last_deg / order.step_deg) + 1
-    angles_deg = (order.start_deg + n * order.step_deg for n in range(count))
-    return sorted(position_deg(angle_deg, settings.tower, abilities.zero_deg) for angle_deg in angles_deg)
+    count = math.floor(last_deg / step_deg) + 1
+    travel_deg = abilities.travel_deg or (settings.tower.min_deg, settings.tower.max_deg)
+    angles_deg = (order.start_deg + n * step_deg for n in range(count))
+    return sorted(position_deg(angle_deg, travel_deg, abilities.zero_deg) for angle_deg in angles_deg)
 
 
-def position_deg(angle_deg: float, tower: TowerSettings, zero_deg: float) -> float:
+def position_deg(angle_deg: float, travel_deg: tuple[float, float], zero_deg: float) -> float:
     """The lowest position within the travel that points the antenna this way."""
-    position = round(
-        angle_deg + zero_deg + 360 * math.ceil((tower.min_deg - SLACK_DEG - angle_deg - zero_deg) / 360), 6
-    )
-    if position > tower.max_deg + SLACK_DEG:
+    min_deg, max_deg = travel_deg
+    position = round(angle_deg + zero_deg + 360 * math.ceil((min_deg - SLACK_DEG - angle_deg - zero_deg) / 360), 6)
+    if position > max_deg + SLACK_DEG:
         raise Refusal(
             f"start_deg, stop_deg: {angle_deg:g}° is beyond the tower's travel; "
-            f"keep them within {tower.min_deg - zero_deg:g}° to {tower.max_deg - zero_deg:g}°"
+            f"keep them within {min_deg - zero_deg:g}° to {max_deg - zero_deg:g}°"
         )
-    return min(max(position, tower.min_deg), tower.max_deg)
+    return min(max(position, min_deg), max_deg)
 
 
-def _check_size(plan: Plan, settings: Settings, abilities: Abilities) -> None:
+def check_size(plan: Plan, settings: Settings, abilities: Abilities) -> None:
     if max(band.points for band in plan.bands) > abilities.max_points:
         raise Refusal(f"points: the VNA sweeps at most {abilities.max_points:,}; ask for fewer")
     if plan.points * JSON_BYTES_PER_POINT > settings.mqtt.max_message_bytes:
@@ -215,4 +261,9 @@ def _check_size(plan: Plan, settings: Settings, abilities: Abilities) -> None:
         raise Refusal(
             f"the plan is too large: {len(plan.positions_deg):,} sweeps of {plan.points:,} points, but the limit is "
             f"{settings.limits.max_samples:,} samples; use a larger step_deg, or fewer frequencies_hz or points"
+        )
+    if (duration_s := plan.duration_s(settings)) > settings.limits.max_duration_s:
+        raise Refusal(
+            f"the plan is too large: it would take {show_duration(duration_s)}; use a larger step_deg or "
+            "if_bandwidth_hz, or fewer averages"
         )

@@ -2,19 +2,25 @@
 
 from typing import Any
 
-from controller.intake import find_calibration, known_scans, measured_run, reference_of
-from controller.orders import CalibrateOrder, Correcting, CorrectOrder, Measurement, ScanOrder
+from controller.intake import find_calibration, known_scans, measured_run, reference_of, surveys
+from controller.orders import CalibrateOrder, Correcting, CorrectOrder, Measurement, ScanOrder, SurveyOrder
 from controller.plan import Plan
 from controller.reading import parse_order
 from controller.store import Run, Store
 from controller.store.records import to_scans
 from correction import Calibration, calibrate, correct
+from correction.interpolation import interpolate
 
 Json = dict[str, Any]
+
+FINE_DEG = 5.0  # fewer angles than this step gives are interpolated to it
 
 
 def compute_result(store: Store, run: Run) -> Json:
     order = parse_order(run.order)
+    if isinstance(order, SurveyOrder):
+        rooms = zip(order.frequencies_hz, surveys(to_scans(store.sweeps(run.id)), order.frequencies_hz), strict=True)
+        return {"surveys": [{"frequency_hz": f_hz} | room.to_json() for f_hz, room in rooms], "measurement": run.facts}
     assert isinstance(order, ScanOrder | CalibrateOrder | CorrectOrder)
     source = measured_run(store, run)
     measurement = parse_order(source.order)
@@ -39,10 +45,17 @@ def compute_result(store: Store, run: Run) -> Json:
     planned_hz = dict(zip(measurement.frequencies_hz, plan.bandwidths_hz, strict=True))
     patterns = []
     for frequency_hz in order.frequencies_hz or measurement.frequencies_hz:
-        # The antenna's size gives the planned bandwidth again, and lets the warnings use it.
-        aperture_m = None if order.bandwidth_hz else measurement.aperture_m
-        bandwidth_hz = None if aperture_m else order.bandwidth_hz or planned_hz.get(frequency_hz)
-        patterns.append(correct(scans, frequency_hz, aperture_m=aperture_m, bandwidth_hz=bandwidth_hz, **options))
+        bandwidth_hz = order.bandwidth_hz or planned_hz.get(frequency_hz)
+        pattern = correct(scans, frequency_hz, aperture_m=measurement.aperture_m, bandwidth_hz=bandwidth_hz, **options)
+        if (
+            measurement.step_deg == "auto"
+            and source.state not in ("aborted", "failed")
+            and len(pattern.angles_deg) * FINE_DEG < 360
+        ):
+            pattern = interpolate(pattern, FINE_DEG, reference)
+        patterns.append(pattern)
+    if measurement.step_deg == "auto":
+        result["measured_angles_deg"] = sorted(scans[0].angle_deg.tolist())
     result |= {"source": source.id} if source is not run else {}
     return {"patterns": [pattern.to_json() for pattern in patterns], **result, "measurement": source.facts}
 

@@ -9,7 +9,7 @@ from controller.board import Board
 from controller.control import Interrupted
 from controller.errors import Refusal
 from controller.messages import Health
-from controller.plan import Abilities
+from controller.plan import Abilities, position_deg
 from controller.settings import Settings
 from controller.store import Store, StoreError
 from firmware_host import InstrumentError, Tower, Vna, VnaInfo, Waiter, make_tower, make_vna
@@ -41,8 +41,8 @@ class Rig:
         self._zeros_deg: dict[str, float] = store.recall("zeros_deg") or {}
         self._vna = make_vna(settings.vna, waiter, _FoundSettings(store))
         self._vna_info: VnaInfo | None = None  # None while closed
-        self._towers = {"tower": make_tower(settings.tower, waiter, pin_factory)}
-        self._open_towers: set[str] = set()
+        self.towers = {name: make_tower(each, waiter, pin_factory) for name, each in settings.towers.items()}
+        self._open: set[str] = set()
 
     @contextmanager
     def vna(self) -> Iterator[Vna]:
@@ -59,40 +59,47 @@ class Rig:
 
     @contextmanager
     def tower(self, name: str = "tower") -> Iterator[Tower]:
-        tower = self._towers[name]
+        tower = self.towers[name]
         try:
-            if name not in self._open_towers:
+            if name not in self._open:
                 tower.open()
-                self._open_towers.add(name)
+                self._open.add(name)
+                self._zero_if_new(name)
             yield tower
         except InstrumentError as error:
             self._close_tower(name)
             self._post(name, Health(ok=False, detail=str(error)))
             raise
         except Interrupted:
-            if name not in self._open_towers:
+            if name not in self._open:
                 tower.close()
             raise
         self._post(name, Health(ok=True, detail=tower.identity, position_deg=self.angle_deg(name)))
 
+    def _zero_if_new(self, name: str) -> None:
+        """Only ever once: after that, the tower may have been left anywhere."""
+        tower, started = self.towers[name], f"started:{name}"
+        if tower.settings.zero_at_first_start and not tower.keeps_frame and not self._store.recall(started):
+            self._store.remember(started, True)
+            tower.set_zero()
+
     def zero_deg(self, name: str) -> float:
-        return self._zeros_deg.get(name, 0.0) if self._towers[name].can_home else 0.0
+        return self._zeros_deg.get(name, 0.0)
 
     def angle_deg(self, name: str) -> float | None:
-        position_deg = self._towers[name].position_deg
+        position_deg = self.towers[name].position_deg
         return None if position_deg is None else round(position_deg - self.zero_deg(name), 6)
 
-    def set_zero(self, name: str) -> None:
-        """With a switch, zero is an offset from it that outlasts homing, and the travel stays where it is."""
+    def set_zero(self, name: str, *, keep_travel: bool = False) -> None:
+        """Where positions outlast a restart, zero is an offset that does too, and the travel stays where it is."""
         with self.tower(name) as tower:
-            if not tower.can_home:
+            if not (tower.keeps_frame or keep_travel):
                 self.homed_anew = True
                 tower.set_zero()
-            elif tower.position_deg is None:
+            if tower.position_deg is None:
                 raise Refusal("the tower's position is unknown; send home, aim it with jog, and then set zero")
-            else:
-                self._store.remember("zeros_deg", zeros_deg := self._zeros_deg | {name: tower.position_deg})
-                self._zeros_deg = zeros_deg
+            self._store.remember("zeros_deg", zeros_deg := self._zeros_deg | {name: tower.position_deg})
+            self._zeros_deg = zeros_deg
 
     def home(self, name: str) -> None:
         with self.tower(name) as tower:
@@ -102,7 +109,7 @@ class Rig:
     def connect(self) -> Abilities:
         """Open whatever is closed. Every instrument is tried, so that the status tells of each."""
         errors = []
-        for use in (self.vna(), *map(self.tower, self._towers)):
+        for use in (self.vna(), *map(self.tower, self.towers)):
             try:
                 with use:
                     pass
@@ -113,34 +120,42 @@ class Rig:
         assert self._vna_info
         planned_by = {field.name for field in fields(Abilities)}
         limits = {key: value for key, value in asdict(self._vna_info).items() if key in planned_by}
-        resolution_deg = self._towers["tower"].resolution_deg
-        return Abilities(**limits, resolution_deg=resolution_deg, zero_deg=self.zero_deg("tower"))
+        tower = self.towers["tower"]
+        return Abilities(
+            **limits, resolution_deg=tower.resolution_deg, travel_deg=tower.travel_deg, zero_deg=self.zero_deg("tower")
+        )
 
     def check(self) -> None:
         """Notice an instrument that has gone or restarted. It also hands the VNA back as it was found."""
         self._close_vna()
-        for name in tuple(self._open_towers):
+        for name in tuple(self._open):
             with suppress(InstrumentError), self.tower(name) as tower:
                 tower.ping()
 
     def require_positions(self) -> None:
-        for name, tower in self._towers.items():
-            if tower.position_deg is None and not tower.can_home:
+        for name, tower in self.towers.items():
+            if tower.position_deg is None and not tower.keeps_frame:
                 raise NeedsPerson(
                     f"The {name}'s position is unknown, and it has no home switch. Somebody must look at it, unwind "
                     "its cable and aim it at 0° (`quietzone jog`), then send `quietzone zero`."
                 )
 
     def find_positions(self) -> None:
-        for name in self._towers:
+        for name in self.towers:
             with self.tower(name) as tower:
                 tower.ping()  # it may have restarted while the kit was idle
-            if tower.position_deg is None and tower.can_home:
+            if tower.position_deg is None and tower.keeps_frame:
                 self.home(name)
         self.require_positions()
 
+    def aim_probe(self) -> None:
+        if "probe_tower" in self.towers:
+            with self.tower("probe_tower") as tower:
+                tower.start_move(position_deg(0.0, tower.travel_deg, self.zero_deg("probe_tower")))
+                tower.finish_move()
+
     def halt(self) -> None:
-        for name in tuple(self._open_towers):
+        for name in tuple(self._open):
             with suppress(InstrumentError), self.tower(name) as tower:
                 try:
                     tower.stop()
@@ -148,7 +163,7 @@ class Rig:
                     tower.stop()
 
     def close(self) -> None:
-        for name in tuple(self._open_towers):
+        for name in tuple(self._open):
             self._close_tower(name)
         self._close_vna()
 
@@ -157,8 +172,8 @@ class Rig:
         self._vna.close()
 
     def _close_tower(self, name: str) -> None:
-        self._open_towers.discard(name)
-        self._towers[name].close()
+        self._open.discard(name)
+        self.towers[name].close()
 
     def _post(self, name: str, health: Health) -> None:
         before = self._board.instruments.get(name)

@@ -13,8 +13,8 @@ from typing import Any
 from controller import __version__, orders, reading
 from controller.board import Board
 from controller.control import Control, Errand
-from controller.errors import Refusal
-from controller.intake import check_correction, measured_run, plan_order, require_room
+from controller.errors import Refusal, shorten, suggest
+from controller.intake import check_correction, describe_plan, measured_run, plan_order, require_room
 from controller.messages import Status
 from controller.plan import Abilities
 from controller.rate import RateLimit
@@ -44,6 +44,8 @@ class Service:
         self._handlers: dict[str, Callable[[Any], Reply]] = {
             "scan": self._measure,
             "calibrate": self._measure,
+            "survey": self._measure,
+            "align": self._measure,
             "correct": self._correct,
             "abort": self._abort,
             "pause": self._pause,
@@ -97,7 +99,8 @@ class Service:
 
     def _take(self, order: orders.Order, retained: bool, answer: Future[Reply]) -> Reply | None:
         # These do no harm twice, so their ids are not kept and may be used again.
-        harmless = isinstance(order, orders.Query) or (isinstance(order, orders.AbortOrder) and order.run)
+        harmless = isinstance(order, orders.Query) or getattr(order, "dry_run", False)
+        harmless = harmless or (isinstance(order, orders.AbortOrder) and order.run)
         if harmless and retained:
             raise Refusal(STALE)
         if not harmless and (seen := self.store.seen_order(order.id)):
@@ -139,6 +142,10 @@ class Service:
             self.store.note_order(order.id, _digest(order), reply)
 
     def _send_errand(self, order: orders.TowerOrder, answer: Future[Reply]) -> None:
+        if order.tower not in self.settings.towers:
+            raise Refusal(
+                f"tower: this kit has no {shorten(order.tower)}; {suggest(order.tower, self.settings.towers)}"
+            )
         if (self.store.run_ids("scanning") or self.store.run_ids("queued")) and self.status().state == "scanning":
             raise Refusal("action: the kit is scanning; pause or abort first")
         if len(self._control.errands) >= MAX_ERRANDS or self._control.stopping:
@@ -160,12 +167,17 @@ class Service:
         require_room(self.store, self.settings)
 
     def _measure(self, order: orders.Measurement) -> Reply:
+        abilities = Abilities(**self.store.recall("abilities") or {})
+        plan = plan_order(order, self.settings, self.store, abilities)
+        at_deg = health.position_deg if (health := self.board.instruments.get("tower")) else None
+        told = describe_plan(order, plan, self.settings, None if at_deg is None else at_deg + abilities.zero_deg)
+        if order.dry_run:
+            return told
         self._require_place()
-        plan = plan_order(order, self.settings, self.store, Abilities(**self.store.recall("abilities") or {}))
         later = order.repeat_s or (order.start_at and order.start_at.timestamp() > time.time())
         fields = order.model_dump(mode="json", exclude_none=True)
         self.store.add_run(fields, plan.model_dump(), "scheduled" if later else "queued")
-        return {"sweeps": len(plan.positions_deg), "duration_s": round(plan.duration_s(self.settings), 1)}
+        return told
 
     def _correct(self, order: orders.CorrectOrder) -> Reply:
         self._require_place()

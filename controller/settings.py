@@ -25,6 +25,7 @@ from controller.units import parse_hz
 from firmware_host import TowerSettings, VnaSettings
 
 MAX_FILE_BYTES = 100_000
+TOWER_NAMES = ("tower", "probe_tower")
 MAX_PASSWORD_CHARS = 10_000
 MQTT_FILES = ("password_file", "ca_file", "cert_file", "key_file")
 
@@ -85,6 +86,10 @@ class LimitSettings(Section):
     allowed_bands: list[tuple[Hertz, Hertz]] = Field(
         [], description='Where the kit may transmit, as `[["2GHz", "6GHz"]]`. Empty allows the VNA\'s whole range.'
     )
+    max_power_dbm: float | None = Field(
+        None, description="The VNA is turned down to this. If unset, it is left alone, and orders may ask for 0 dBm."
+    )
+    max_duration_s: float = Field(172_800.0, gt=0, description="The longest that one run may be planned to take.")
     max_queue: int = Field(200, ge=1, description="Runs that may wait.")
     min_free_mb: float = Field(50.0, ge=0, description="With less free disk than this, measuring waits.")
     max_sweeps: int = Field(30_000, ge=1, description="Sweeps in one run.")
@@ -115,9 +120,14 @@ class Settings(Section):
     mqtt: MqttSettings = MqttSettings()
     vna: VnaSettings
     tower: TowerSettings
+    probe_tower: TowerSettings | None = Field(None, description="Turns the probe, so that `align` can aim it.")
     limits: LimitSettings = LimitSettings()
     recovery: RecoverySettings = RecoverySettings()
     retention: RetentionSettings = RetentionSettings()
+
+    @property
+    def towers(self) -> dict[str, TowerSettings]:
+        return {name: tower for name in TOWER_NAMES if (tower := getattr(self, name))}
 
 
 def load_settings(path: Path) -> Settings:

@@ -60,8 +60,7 @@ def correct(
     options = Options(**given)
     frequency_hz = positive(frequency_hz, "frequency_hz")
     scan = best_scan(scan, frequency_hz)
-    if bandwidth_hz is not None and aperture_m is not None:
-        raise InputError("give bandwidth_hz or aperture_m, not both")
+    aperture_m = None if aperture_m is None else positive(aperture_m, "aperture_m")
     if bandwidth_hz is not None:
         bandwidth_hz = positive(bandwidth_hz, "bandwidth_hz")
     elif aperture_m is not None:

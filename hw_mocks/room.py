@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 LIGHT_M_PER_S = 299_792_458.0
 RANGE_M = 2.0
 CABLE_S = 1.5e-9
+PROBE_AIMED_DEG = 47.0  # a probe on a tower faces the antenna here, so it needs aligning
 PHASE_CENTRE_M = 0.03  # ahead of the axis
 # Each surface as (the axis of its normal, where it crosses that axis in m, its reflection coefficient).
 SURFACES = (
@@ -33,20 +34,22 @@ class Room:
 
     def __init__(self) -> None:
         probe_m = np.array([RANGE_M, 0.0, 0.0])
-        images_m, weights = [probe_m], [1.0]
+        images_m, reflections, leaving = [probe_m], [1.0], [np.array([-1.0, 0.0, 0.0])]
         for axis, position_m, reflection in SURFACES:
             image_m = probe_m.copy()
             image_m[axis] = 2 * position_m - probe_m[axis]
-            # The probe faces the tower with a broad beam; its image in an end wall faces the other way.
-            cosine = image_m[0] / np.linalg.norm(image_m) * (-1 if axis == 0 else 1)
             images_m.append(image_m)
-            weights.append(reflection * (0.8 + 0.2 * cosine))
+            reflections.append(reflection)
+            leaving.append(-image_m / np.linalg.norm(image_m) * np.where(np.arange(3) == axis, -1, 1))
         self._images_m = np.array(images_m)
-        self._weights = np.array(weights)[:, None]
+        self._reflections = np.array(reflections)[:, None]
+        self._leaving = np.array(leaving)  # each ray's direction at the probe
 
-    def s21(self, frequency_hz: NDArray[np.float64], angle_deg: NDArray[np.float64]) -> NDArray[np.complex128]:
-        """S21 for each pair of a frequency and an angle."""
-        return np.asarray(self._paths(frequency_hz, angle_deg).sum(axis=0))
+    def s21(
+        self, frequency_hz: NDArray[np.float64], angle_deg: NDArray[np.float64], probe_deg: float | None = None
+    ) -> NDArray[np.complex128]:
+        """S21 for each pair of a frequency and an angle. `probe_deg` is that of the probe's tower, if it has one."""
+        return np.asarray(self._paths(frequency_hz, angle_deg, probe_deg).sum(axis=0))
 
     def truth_db(self, frequency_hz: float, angles_deg: ArrayLike) -> NDArray[np.float64]:
         """The direct path alone, normalised to its peak among these angles."""
@@ -54,7 +57,14 @@ class Room:
         level = np.abs(self._paths(np.full(angles.shape, float(frequency_hz)), angles)[0])
         return np.asarray(20 * np.log10(level / level.max()))
 
-    def _paths(self, frequency_hz: NDArray[np.float64], angle_deg: NDArray[np.float64]) -> NDArray[np.complex128]:
+    def _paths(
+        self, frequency_hz: NDArray[np.float64], angle_deg: NDArray[np.float64], probe_deg: float | None = None
+    ) -> NDArray[np.complex128]:
+        if probe_deg is None:  # a fixed probe, with a broad beam
+            probe = 0.8 - 0.2 * self._leaving[:, :1]
+        else:
+            off = np.radians(probe_deg - PROBE_AIMED_DEG)
+            probe = _antenna(frequency_hz, np.clip(self._leaving @ [[-np.cos(off)], [-np.sin(off)], [0]], -1, 1))
         angle = np.radians(angle_deg)
         boresight = np.stack([np.cos(angle), np.sin(angle), np.zeros_like(angle)], axis=-1)
         rays_m = self._images_m[:, None, :] - PHASE_CENTRE_M * boresight
@@ -62,5 +72,5 @@ class Room:
         cosine = np.clip((rays_m * boresight).sum(axis=-1) / length_m, -1, 1)
         # Friis with 6 dBi at each end. Both antennas cut off below 500 MHz, which keeps S21 passive.
         wavelength_m = LIGHT_M_PER_S * frequency_hz / (frequency_hz**2 + 5e8**2)
-        level = self._weights * _antenna(frequency_hz, cosine) * wavelength_m / (np.pi * length_m)
+        level = self._reflections * probe * _antenna(frequency_hz, cosine) * wavelength_m / (np.pi * length_m)
         return np.asarray(level * np.exp(-2j * np.pi * frequency_hz * (length_m / LIGHT_M_PER_S + CABLE_S)))

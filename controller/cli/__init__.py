@@ -10,7 +10,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import typer
 
 from controller import __version__
-from controller.cli import band, budget, installing, kit, offline, remote, setup, simulated, steering
+from controller.cli import band, budget, installing, kit, offline, remote, setup, simulated, site, steering
 from controller.cli.output import emit_json
 from controller.errors import Failure, Refusal
 from correction import InputError
@@ -23,6 +23,7 @@ COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Set up a kit": (setup.init, setup.doctor),
     "On the kit": (installing.install, kit.serve, kit.report, kit.backup, kit.schema),
     "Order from a kit": (remote.scan, remote.recorrect, remote.result, steering.status, steering.runs),
+    "Prepare a site": (site.align, site.survey),
     "Steer a kit": (steering.abort, steering.pause, steering.resume, steering.home, steering.jog, steering.zero),
 }
 for panel, commands in COMMANDS.items():

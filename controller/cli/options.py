@@ -17,6 +17,14 @@ def hertz(text: str) -> float:
         raise typer.BadParameter(str(error)) from None
 
 
+def step_field(text: str) -> float | str:
+    """As an order carries it. The order's own check names what is wrong with other text."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 _FREQ = typer.Option("--freq", parser=hertz, metavar="F", help="A frequency, like 2.45GHz. Repeat it for more.")
 
 Frequencies = Annotated[list[float], _FREQ]
@@ -29,7 +37,7 @@ Aperture = Annotated[
 ]
 Method = Annotated[str, typer.Option("--method", metavar="M", help=f"One of {', '.join(METHODS)}.")]
 ReferenceFile = Annotated[Path | None, typer.Option("--reference", metavar="FILE", help="The antenna's known pattern.")]
-Step = Annotated[float, typer.Option("--step", metavar="DEG", help="The angle between sweeps.")]
+Step = Annotated[str, typer.Option("--step", metavar="DEG", help="The angle between sweeps, or auto.")]
 Config = Annotated[
     Path, typer.Option("--config", metavar="KIT.toml", envvar="QUIETZONE_CONFIG", help="The kit's settings.")
 ]

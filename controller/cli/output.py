@@ -32,6 +32,25 @@ def describe(pattern: dict[str, Any]) -> list[str]:
     return lines
 
 
+def describe_survey(room: dict[str, Any]) -> list[str]:
+    echo = leakage = "none found"
+    if room["echo_db"] is not None:
+        late_ns, level_db = room["echo_delay_ns"] - room["direct_delay_ns"], room["echo_db"] - room["direct_db"]
+        echo = f"{late_ns:.1f} ns later, {level_db:+.1f} dB"
+    if room["leakage_db"] is not None:
+        leakage = f"{room['leakage_db']:.1f} dB"
+    stretches = ", ".join(f"{show_hz(start_hz)} to {show_hz(stop_hz)}" for start_hz, stop_hz in room["interference_hz"])
+    return [
+        f"Around {show_hz(room['frequency_hz'])}",
+        f"  direct path   {room['direct_db']:.1f} dB at {room['direct_delay_ns']:.1f} ns",
+        f"  nearest echo  {echo}",
+        f"  leakage       {leakage}",
+        f"  noise         {room['noise_db']:.1f} dB",
+        f"  interference  {stretches or 'none found'}",
+        *(f"  {line}" for line in room["advice"]),
+    ]
+
+
 def show_result(result: dict[str, Any], report: Path | None, as_json: bool) -> None:
     """Exits with 1 for a run that did not end well."""
     if as_json:
@@ -41,6 +60,12 @@ def show_result(result: dict[str, Any], report: Path | None, as_json: bool) -> N
             print(f"Run {result['run']}: {result['state']}")
         if "gate_start_ns" in result:
             print(f"Gate: {result['gate_start_ns']:.4g} to {result['gate_stop_ns']:.4g} ns")
+        if "vna_calibration" in result.get("measurement", {}):
+            print(f"The VNA's own calibration was {result['measurement']['vna_calibration']}.")
+        for name, value in result.get("alignment", {}).items():
+            print(f"{name}: {value:g}")
+        for room in result.get("surveys", ()):
+            print(*describe_survey(room), sep="\n")
         for pattern in result["patterns"]:
             print(*describe(pattern), sep="\n")
         if report:

@@ -7,6 +7,7 @@ import typer
 
 from controller.cli import options as opt
 from controller.cli.output import show_result
+from controller.cli.site import show_plan
 from controller.cli.steering import ask
 from controller.names import new_id
 from controller.units import parse_duration_s, parse_moment, show_duration
@@ -31,10 +32,14 @@ def scan(
     known_free: opt.KnownFree = None,
     reference: opt.ReferenceFile = None,
     calibrate: Annotated[bool, typer.Option("--calibrate", help="Find the site's gate; needs --reference.")] = False,
-    step: opt.Step = 5.0,
+    step: opt.Step = "5",
     start: Annotated[float | None, typer.Option(metavar="DEG", help="The first angle.")] = None,
     stop: Annotated[float | None, typer.Option(metavar="DEG", help="The last angle; by default a full turn.")] = None,
     points: Annotated[int | None, typer.Option(help="Points across each bandwidth.")] = None,
+    ifbw: Annotated[float | None, typer.Option(parser=opt.hertz, metavar="F", help="The VNA's IF bandwidth.")] = None,
+    power: Annotated[float | None, typer.Option(metavar="DBM", help="The VNA's power.")] = None,
+    averages: Annotated[int | None, typer.Option(help="Sweeps averaged at each angle.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show the plan and how long it takes.")] = False,
     run_id: NewId = None,
     note: Annotated[str | None, typer.Option(help="Free text, kept with the run.")] = None,
     at: Annotated[str | None, typer.Option(metavar="TIME", help="Start then: 02:00, or an ISO date and time.")] = None,
@@ -66,16 +71,22 @@ def scan(
         "known": known,
         "known_free": known_free,
         "reference": reference_field(load_reference(reference), freq) if reference else None,
-        "step_deg": step,
+        "step_deg": opt.step_field(step),
         "start_deg": start,
         "stop_deg": stop,
         "points": points,
+        "if_bandwidth_hz": ifbw,
+        "power_dbm": power,
+        "averages": averages,
         "note": note,
         "start_at": parse_moment(at) if at else None,
         "repeat_s": parse_duration_s(every) if every else None,
         "repeat_count": count,
         "expires_at": parse_moment(expires) if expires else None,
     }
+    if dry_run:
+        show_plan(config, order, as_json)
+        return
     if at or every or not wait:
         reply = ask(config, order, as_json)
         if not as_json:

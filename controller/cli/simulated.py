@@ -30,7 +30,7 @@ def demo(
     aperture: opt.Aperture = None,
     method: opt.Method = DEFAULT_METHOD,
     reference: opt.ReferenceFile = None,
-    step: opt.Step = 5.0,
+    step: opt.Step = "5",
     vna: VnaName = "anritsu",
     tower: TowerName = "grbl",
     speed: Speed = 20.0,
@@ -49,13 +49,13 @@ def demo(
         tempfile.TemporaryDirectory(prefix="quietzone-") as folder,
         simulation.simulate(Path(folder), replay=replay, speed=speed, vna=vna, tower=tower) as sim,
     ):
-        frequencies_hz = freq or [_default_hz(*sim.kit.span_hz)]
+        frequencies_hz = freq or [_default_hz(*sim.kit.range_hz)]
         known = known or _truth(sim, frequencies_hz)
         common = {
             "frequencies_hz": frequencies_hz,
             "bandwidth_hz": bandwidth,
             "aperture_m": aperture,
-            "step_deg": step,
+            "step_deg": opt.step_field(step),
             "reference": reference_field(known, frequencies_hz) if known else None,
             "note": f"Simulated instruments replaying {replay.name}" if replay else "Simulated instruments and room",
         }
@@ -79,15 +79,17 @@ def simulate(
     broker: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Use this broker; else one is run.")] = None,
     vna: VnaName = "anritsu",
     tower: TowerName = "grbl",
+    probe_tower: Annotated[str | None, typer.Option(metavar="T", help="Also a tower that turns the probe.")] = None,
     speed: Speed = 20.0,
 ) -> None:
     """Run simulated instruments for `serve`, until stopped."""
     from controller import simulation
     from controller.process import stop_signal
 
-    if tower == "gpio":
+    if {tower, probe_tower} & {"gpio", "uln2003"}:
         raise Refusal("simulated pins cannot be reached from another process; try `quietzone demo --tower gpio`")
     parts: dict[str, Any] = {"broker": _address(broker) if broker else None, "vna": vna, "tower": tower}
+    parts["probe_tower"] = probe_tower
     with stop_signal() as stop, simulation.simulate(folder, replay=replay, speed=speed, **parts) as sim:
         tell(f"The simulated kit is listening. In another terminal:\n  quietzone serve --config {sim.config}")
         stop.wait()
@@ -101,7 +103,9 @@ def _address(text: str) -> tuple[str, int]:
 
 
 def _default_hz(low_hz: float, high_hz: float) -> float:
-    return DEMO_HZ if low_hz <= 0.875 * DEMO_HZ and high_hz >= 1.125 * DEMO_HZ else (low_hz + high_hz) / 2
+    if low_hz <= 0.875 * DEMO_HZ and high_hz >= 1.125 * DEMO_HZ:
+        return DEMO_HZ
+    return float(f"{max((low_hz + high_hz) / 2, min(2 / 3 * high_hz, DEMO_HZ)):.3g}")  # high enough for a wide band
 
 
 def _truth(sim: "Simulation", frequencies_hz: list[float]) -> Reference | None:

@@ -13,6 +13,7 @@ from controller.units import show_duration, show_hz
 TOWER_TIMEOUT_S = 600.0
 
 AnyRun = Annotated[str | None, typer.Argument(metavar="[RUN]", help="The run's id.")]
+Tower = Annotated[str, typer.Option(metavar="NAME", help="Its table in the settings, like probe_tower.")]
 
 
 def ask(config: Path, order: dict[str, Any], as_json: bool, timeout_s: float | None = None) -> dict[str, Any]:
@@ -72,23 +73,24 @@ def resume(config: opt.Config, run: AnyRun = None, as_json: opt.AsJson = False) 
     _tell(ask(config, {"action": "resume", "run": run}, as_json), "Resumed", as_json)
 
 
-def home(config: opt.Config, as_json: opt.AsJson = False) -> None:
+def home(config: opt.Config, tower: Tower = "tower", as_json: opt.AsJson = False) -> None:
     """Send a tower to its home switch."""
-    _tell(ask(config, {"action": "home"}, as_json, TOWER_TIMEOUT_S), "Homed", as_json)
+    _tell(ask(config, {"action": "home", "tower": tower}, as_json, TOWER_TIMEOUT_S), "Homed", as_json)
 
 
 def jog(
     config: opt.Config,
     by: Annotated[float, typer.Option(metavar="DEG", help="How far; negative turns back.")],
+    tower: Tower = "tower",
     as_json: opt.AsJson = False,
 ) -> None:
     """Turn a tower a little."""
-    _tell(ask(config, {"action": "jog", "by_deg": by}, as_json, TOWER_TIMEOUT_S), "Turned", as_json)
+    _tell(ask(config, {"action": "jog", "by_deg": by, "tower": tower}, as_json, TOWER_TIMEOUT_S), "Turned", as_json)
 
 
-def zero(config: opt.Config, as_json: opt.AsJson = False) -> None:
+def zero(config: opt.Config, tower: Tower = "tower", as_json: opt.AsJson = False) -> None:
     """Call a tower's present direction 0°."""
-    _tell(ask(config, {"action": "zero"}, as_json, TOWER_TIMEOUT_S), "Zero set", as_json)
+    _tell(ask(config, {"action": "zero", "tower": tower}, as_json, TOWER_TIMEOUT_S), "Zero set", as_json)
 
 
 def _tell(reply: dict[str, Any], done: str, as_json: bool) -> None:

@@ -85,7 +85,7 @@ class KitClient:
 
     def fetch_sweeps(self) -> None:
         """Ask again for whatever sweeps of the run have not come."""
-        count = next((sweep.count for sweep in self.sweeps.values()), None)
+        count = max((sweep.count for sweep in self.sweeps.values()), default=None)
         missing = None if count is None else [index for index in range(count) if index not in self.sweeps]
         if missing != []:
             wanted = len(self.sweeps)

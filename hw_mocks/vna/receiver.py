@@ -3,6 +3,7 @@
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -18,7 +19,9 @@ class Source(Protocol):
     span_hz: tuple[float, float]
     noise: float
 
-    def s21(self, frequency_hz: NDArray[np.float64], angle_deg: NDArray[np.float64]) -> NDArray[np.complex128]: ...
+    @property
+    def s21(self) -> Callable[..., NDArray[np.complex128]]:
+        """Takes a frequency and an angle for each point, and any other axis's angle by name."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,8 @@ class Receiver:
     def __init__(self, source: Source, turntable: Turntable, busy: BusyClock, *, speed: float, seed: int) -> None:
         self.span_hz = source.span_hz
         self.speed = speed
+        self.other_axes: dict[str, Turntable] = {}
+        self._pose_deg: dict[str, float] = {}
         self.point_time_s = POINT_TIME_S / speed
         self._source, self._turntable, self._busy = source, turntable, busy
         self._random = np.random.default_rng(seed)
@@ -94,7 +99,8 @@ class Receiver:
             for index in range(len(self._still), due):
                 at = self._start + (index + 0.5) * self.point_time_s
                 self._angles_deg.append(self._turntable.angle_deg(at))
-                self._still.append(self._turntable.is_still(at))
+                self._still.append(all(axis.is_still(at) for axis in (self._turntable, *self.other_axes.values())))
+                self._pose_deg = {name: axis.angle_deg(at) for name, axis in self.other_axes.items()}
             if due == points:
                 stop = self._start + points * self.point_time_s
                 self._busy.add(min(self._counted, stop), stop)
@@ -121,7 +127,7 @@ class Receiver:
         done = len(self._still)
         if done == self._filled:
             return
-        values = self._source.s21(self.axis_hz[:done], np.array(self._angles_deg))
+        values = self._source.s21(self.axis_hz[:done], np.array(self._angles_deg), **self._pose_deg)
         values += self._source.noise * self._random.normal(scale=0.5**0.5, size=2 * done).view(complex)
         # A flexing cable, exaggerated, so that a sweep on the move is wrong even at the nearest recorded angle.
         moving = ~np.array(self._still)

@@ -69,7 +69,7 @@ def test_the_aperture_sets_the_bandwidth(room):
         ({"bandwidth_hz": 2e7}, "too few points"),
         ({"bandwidth_hz": -1}, "bandwidth_hz must be"),
         ({"aperture_m": 0}, "aperture_m must be"),
-        ({"aperture_m": 0.1, "bandwidth_hz": 1e9}, "not both"),
+        ({"aperture_m": -0.1, "bandwidth_hz": 1e9}, "aperture_m"),
         ({"method": "magic"}, "choose from .*wavelet"),
         ({"method": "gate"}, "needs a calibration"),
         ({"method": "gate", "calibration": Calibration(0, 150)}, "too few points"),
