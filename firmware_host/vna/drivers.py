@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from firmware_host.vna.anritsu import Anritsu
 from firmware_host.vna.protocol import Memory, Vna
+from firmware_host.vna.segments import Segmented
 from firmware_host.vna.settings import VnaSettings
 from firmware_host.waiting import Waiter
 
@@ -12,4 +13,4 @@ DRIVERS: dict[str, Callable[[VnaSettings, Waiter, Memory | None], Vna]] = {"anri
 
 def make_vna(settings: VnaSettings, waiter: Waiter, memory: Memory | None = None) -> Vna:
     """Return the driver that the settings name, not yet connected. `memory` keeps the settings it must restore."""
-    return DRIVERS[settings.driver](settings, waiter, memory)
+    return Segmented(DRIVERS[settings.driver](settings, waiter, memory))

@@ -56,7 +56,7 @@ def measure(kit, vna, angle_deg=0.0, band=BAND):
 
 def test_open_identifies_and_changes_nothing(kit, connect):
     info = connect().open()
-    assert (info.min_hz, info.max_hz, info.max_points) == (5e3, 20e9, 4001)
+    assert (info.min_hz, info.max_hz, info.max_points) == (5e3, 20e9, 100_001)
     assert set(kit.vna.commands) == {"*IDN?"}
 
 
@@ -121,7 +121,7 @@ def test_a_change_on_the_front_panel_is_noticed(kit, connect):
     measure(kit, vna)
 
 
-@pytest.mark.parametrize("band", [Band(4, 5, 11), Band(19e9, 21e9, 11), Band(1e9, 2e9, 4002), Band(np.nan, 2e9, 11)])
+@pytest.mark.parametrize("band", [Band(4, 5, 11), Band(19e9, 21e9, 11), Band(1e9, 2e9, 10**6), Band(np.nan, 2e9, 11)])
 def test_a_band_beyond_the_model_is_refused_unsent(kit, connect, band):
     with pytest.raises(OutOfRange):
         connect().acquire(band)
