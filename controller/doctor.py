@@ -151,7 +151,7 @@ def _check_tower(name: str, settings: TowerSettings, move: bool, pin_factory: An
 
 def _time_move(tower: Tower, from_deg: float) -> tuple[float, float]:
     """Turn towards the roomier side and back. Returns the distance and the time, one way."""
-    low_deg, high_deg = tower.settings.min_deg, tower.settings.max_deg
+    low_deg, high_deg = tower.travel_deg
     if not low_deg <= from_deg <= high_deg:  # read from the tower itself, so it could not be put back
         tower.start_move(min(max(from_deg, low_deg), high_deg))
         from_deg = min(max(tower.finish_move(), low_deg), high_deg)

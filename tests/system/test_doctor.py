@@ -8,6 +8,8 @@ import pytest
 from controller.broker import free_port
 from controller.doctor import examine
 from controller.settings import load_settings
+from hw_mocks.towers import TOWERS
+from hw_mocks.vna import VNAS
 from tests.support.kits import COMMAND, edit_settings, quietzone, quietzone_json
 
 
@@ -95,10 +97,12 @@ def test_disk_short_of_space(idle):
     assert_only(faults(idle), "disk", "min_free_mb")
 
 
-def test_a_gpio_tower_is_timed(start_kit):
-    kit = start_kit(daemon=False, tower="gpio")
-    checks = {check.name: check for check in examine(kit.settings, pin_factory=kit.mocks.pin_factory)}
-    assert checks["tower"].extra["move_s"] > 0
+@pytest.mark.parametrize(("part", "driver"), [*(("vna", name) for name in VNAS), *(("tower", name) for name in TOWERS)])
+def test_every_simulated_instrument_passes(start_kit, part, driver):
+    kit = start_kit(daemon=False, **{part: driver})
+    checks = list(examine(kit.settings, move=part == "tower", pin_factory=kit.mocks.pin_factory))
+    assert [check for check in checks if not check.ok] == []
+    assert checks[1].extra["sweep_s"] > 0
 
 
 def test_a_running_daemon_is_asked_and_its_instruments_left_alone(kit):
