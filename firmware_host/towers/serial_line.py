@@ -7,7 +7,7 @@ from firmware_host.errors import InstrumentError
 
 READ_SLICE_S = 0.02
 OPEN_FAULTS = {
-    errno.ENOENT: "does not exist. Plug the tower in, or correct its address (see /dev/serial/by-id/).",
+    errno.ENOENT: "does not exist. Plug the {owner} in, or correct its address (see /dev/serial/by-id/).",
     errno.EACCES: "is not permitted to this user. Add the user to the group dialout, and log in again.",
     errno.EAGAIN: "is in use. Stop the other program, which may be another quietzone.",
     errno.EBUSY: "is in use. Stop the other program, which may be ModemManager.",
@@ -17,17 +17,18 @@ OPEN_FAULTS = {
 class SerialLine:
     """Open from construction until `close`."""
 
-    def __init__(self, address: str, baud: int, write_timeout_s: float) -> None:
+    def __init__(self, address: str, baud: int, write_timeout_s: float, owner: str = "tower") -> None:
         import serial
 
-        self._address = address
+        self._address, self._owner = address, owner
         try:
             self._port = serial.Serial(
                 address, baud, timeout=READ_SLICE_S, write_timeout=write_timeout_s, exclusive=True
             )
         except Exception as error:  # pyserial lets OSError, ValueError and termios.error through
             fault = OPEN_FAULTS.get(getattr(error, "errno", 0), f"cannot be opened: {error}. Check address and baud.")
-            raise InstrumentError(f"The tower's serial port {address} {fault}") from error
+            fault = fault.replace("{owner}", owner)
+            raise InstrumentError(f"The {owner}'s serial port {address} {fault}") from error
 
     def close(self) -> None:
         with suppress(OSError):
@@ -48,5 +49,5 @@ class SerialLine:
 
     def _gone(self, error: OSError) -> InstrumentError:
         return InstrumentError(
-            f"The tower's serial port {self._address} has gone ({error}). Check its cable and power."
+            f"The {self._owner}'s serial port {self._address} has gone ({error}). Check its cable and power."
         )

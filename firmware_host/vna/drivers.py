@@ -3,12 +3,20 @@
 from collections.abc import Callable
 
 from firmware_host.vna.anritsu import Anritsu
+from firmware_host.vna.librevna import LibreVna
+from firmware_host.vna.nanovna import NanoVna
+from firmware_host.vna.nanovna_v2 import NanoVnaV2
 from firmware_host.vna.protocol import Memory, Vna
 from firmware_host.vna.segments import Segmented
 from firmware_host.vna.settings import VnaSettings
 from firmware_host.waiting import Waiter
 
-DRIVERS: dict[str, Callable[[VnaSettings, Waiter, Memory | None], Vna]] = {"anritsu": Anritsu}
+DRIVERS: dict[str, Callable[[VnaSettings, Waiter, Memory | None], Vna]] = {
+    "anritsu": Anritsu,
+    "librevna": LibreVna,
+    "nanovna": NanoVna,
+    "nanovna-v2": NanoVnaV2,
+}
 
 
 def make_vna(settings: VnaSettings, waiter: Waiter, memory: Memory | None = None) -> Vna:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_host.errors import InstrumentError, OutOfRange
+from firmware_host.vna.limits import check_request
 from firmware_host.vna.protocol import AS_FOUND, Band, Stimulus, Sweep, Vna, VnaInfo
 
 MAX_POINTS = 100_001
@@ -112,13 +113,7 @@ class Segmented:
 
 def _grid_hz(band: Band, info: VnaInfo) -> NDArray[np.float64]:
     """An even grid of whole hertz, in the middle of the band and never outside it."""
-    if band.points > MAX_POINTS:
-        raise OutOfRange(f"The VNA cannot sweep {band.points} points. Choose 2 to {MAX_POINTS}.")
-    if not info.min_hz <= band.start_hz < band.stop_hz <= info.max_hz:
-        raise OutOfRange(
-            f"The VNA cannot sweep {band.start_hz / 1e9:g} to {band.stop_hz / 1e9:g} GHz. "
-            f"Choose a rising band within {info.min_hz / 1e9:g} to {info.max_hz / 1e9:g} GHz."
-        )
+    check_request("The VNA", replace(info, max_points=MAX_POINTS), band, AS_FOUND)
     start_hz, step_hz = whole_hz(band)
     return start_hz + step_hz * np.arange(band.points, dtype=np.float64)
 

@@ -1,7 +1,19 @@
 """Mock VNAs. A new one is a file and a line in `VNAS`."""
 
-from hw_mocks.vna.anritsu import AnritsuMock
+from collections.abc import Callable
+from typing import Any
 
-VNAS = {"anritsu": AnritsuMock}
+from hw_mocks.vna.anritsu import AnritsuMock
+from hw_mocks.vna.librevna import LibreVnaMock
+from hw_mocks.vna.nanovna import NanoVnaMock
+from hw_mocks.vna.nanovna_v2 import NanoVnaV2Mock
+from hw_mocks.vna.receiver import Receiver
+
+VNAS: dict[str, Callable[[Receiver], Any]] = {
+    "anritsu": AnritsuMock,
+    "librevna": LibreVnaMock,
+    "nanovna": NanoVnaMock,
+    "nanovna-v2": NanoVnaV2Mock,
+}
 
 __all__ = ["VNAS"]

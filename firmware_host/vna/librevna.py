@@ -1,0 +1,266 @@
+"""LibreVNA, through the SCPI server of its GUI program."""
+
+import logging
+import math
+import re
+import time
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_host.errors import InstrumentError, OutOfRange
+from firmware_host.vna.limits import check_request
+from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, VnaInfo
+from firmware_host.vna.scpi import ScpiInstrument, same
+from firmware_host.vna.settings import VnaSettings
+from firmware_host.vna.visa import VisaLink
+from firmware_host.waiting import Waiter
+
+log = logging.getLogger(__name__)
+
+PORT = 19542
+MIN_HZ, MAX_HZ, MAX_POINTS = 100e3, 6e9, 4501
+MIN_DBM, MAX_DBM = -40.0, 0.0
+START, STOP, POINTS = ":VNA:FREQ:START", ":VNA:FREQ:STOP", ":VNA:ACQ:POINTS"
+IFBW, POWER, AVERAGES = ":VNA:ACQ:IFBW", ":VNA:STIM:LVL", ":VNA:ACQ:AVG"
+MODE, SINGLE, HALT, DATA = ":DEV:MODE", ":VNA:ACQ:SINGLE", ":VNA:ACQ:STOP", ":VNA:TRAC:DATA? S21"
+TRACE = {"TYPE": "OVERWRITE", "PAUSED": "FALSE", "PARAM": "S21"}
+HEALTH = {
+    ":DEV:STA:ADCOVER?": "its receiver is overloaded. Lower the power, or fit an attenuator.",
+    ":DEV:STA:UNLO?": "its synthesiser is unlocked. Check its supply and reference clock.",
+}
+
+
+class GuiLink(VisaLink):
+    """Speaks both dialects: old versions answer every command, and current ones not even a failed query."""
+
+    answers_all = False
+
+    def open(self) -> None:
+        super().open()
+        self.answers_all = self._before_identity("*CLS") is not None
+
+    def write(self, command: str) -> None:
+        if not self.answers_all:
+            super().write(command)
+        elif reply := self.query(command).strip():
+            self.abandon()
+            raise InstrumentError(f"{self.name}: it answered {command} with {reply[:40]!r}. Update LibreVNA-GUI.")
+
+    def optional(self, query: str) -> str | None:
+        """The reply to a query that this version may lack."""
+        reply = self._before_identity(query)
+        return None if reply == "ERROR" else reply
+
+    def _before_identity(self, command: str) -> str | None:
+        """*IDN? always gets a line, so what comes before that line, if anything, belongs to `command`."""
+        first = self.query(f"{command}\n*IDN?").decode("ascii", "replace").strip()
+        if "LibreVNA-GUI" in first:
+            return None
+        if first.count(",") < 3:  # otherwise it is another instrument's identity
+            with self._exchange(f"no answer to *IDN? after {command}", "Check vna.address and vna.driver.") as wire:
+                if b"LibreVNA-GUI" in wire.read():
+                    return first
+        self.abandon()
+        raise InstrumentError(f"{self.name}: it says {first[:80]!r}, not LibreVNA. Check vna.address and vna.driver.")
+
+
+def _resource(address: str) -> str:
+    """A VISA name for `host` or `host:port`."""
+    plain = re.fullmatch(r"([^:]+)(?::(\d+))?", address)
+    return f"TCPIP::{plain[1]}::{plain[2] or PORT}::SOCKET" if plain else address
+
+
+class LibreVna:
+    def __init__(self, settings: VnaSettings, waiter: Waiter, memory: Memory | None = None) -> None:
+        self._settings, self._waiter = settings, waiter
+        self._link = GuiLink("LibreVNA", _resource(settings.address), settings.timeout_s, waiter)
+        self._scpi = ScpiInstrument(self._link, memory)
+        self._info: VnaInfo | None = None
+        self._forget()
+
+    def _forget(self) -> None:
+        """Drop all that is believed about the instrument's present state."""
+        self._in_control = self._can_halt = False
+        self._set_up: tuple[Band, Stimulus] | None = None
+        self._axis_hz: NDArray[np.float64] = np.empty(0)
+        self._calibrated: bool | None = None
+        self._if_bandwidth_hz = self._power_dbm = 0.0
+        self._held = b""  # the trace that it shows while no sweep runs
+        self._sweep: Sweep | None = None
+
+    def open(self) -> VnaInfo:
+        self._forget()
+        self._link.open()
+        if self._scpi.text(":DEV:CONN?") == "Not connected":
+            self._link.write(":DEV:CONN")
+            if self._scpi.text(":DEV:CONN?") == "Not connected":
+                self._link.close()
+                raise self._scpi.error("LibreVNA-GUI runs, but finds no device. Plug the LibreVNA in.")
+        identity = self._scpi.text("*IDN?")
+        self._scpi.recognise(identity)
+        self._info = VnaInfo(identity, MIN_HZ, MAX_HZ, MAX_POINTS, MIN_DBM, MAX_DBM)
+        return self._info
+
+    def acquire(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
+        self._sweep = None
+        if self._info is None:
+            raise self._scpi.error("it is not connected. Open it first.")
+        check_request(self._link.name, self._info, band, stimulus)
+        try:
+            if not self._in_control:
+                self._take_control()
+            if (band, stimulus) != self._set_up:
+                self._tune(band, stimulus)
+                self._come_to_rest()
+            table = self._measure(self._held)
+        except BaseException:
+            self._forget()
+            raise
+        s21 = table[:, 1] + 1j * table[:, 2]
+        self._sweep = Sweep(table[:, 0], s21, self._calibrated, self._if_bandwidth_hz, self._power_dbm)
+
+    def read(self) -> Sweep:
+        if self._sweep is None:
+            raise self._scpi.error("there is no finished sweep to read. Acquire one first.")
+        for query, fault in HEALTH.items():
+            if self._link.optional(query) == "TRUE":
+                raise self._scpi.error(fault)
+        return self._sweep
+
+    def release(self) -> None:
+        self._forget()
+        scpi, found = self._scpi, self._scpi.found
+        try:
+            if found.keys() - {MODE}:
+                scpi.require(MODE, "VNA")
+            if START in found and STOP in found and float(found[START]) >= scpi.number(f"{STOP}?"):
+                scpi.restore(STOP)
+            was_running = found.get(SINGLE) == "FALSE"
+            for header in (START, STOP, POINTS, IFBW, POWER, AVERAGES, SINGLE):
+                scpi.restore(header)
+            if was_running:
+                self._link.optional(":VNA:ACQ:RUN")
+            scpi.restore(MODE)
+        finally:
+            scpi.forget_restored()
+
+    def close(self) -> None:
+        try:
+            with self._link.leaving():
+                if self._link.interrupted and self._scpi.found:
+                    self.open()
+                if self._link.is_open:
+                    self.release()
+        except Exception as error:
+            log.warning("Settings not restored: %s", error)
+        finally:
+            self._forget()
+            self._link.close()
+
+    def _take_control(self) -> None:
+        scpi, link = self._scpi, self._link
+        scpi.require(MODE, "VNA")
+        if "S21" not in scpi.text(":VNA:TRAC:LIST?").split(","):
+            raise scpi.error("it has no trace named S21. Add one in LibreVNA-GUI.")
+        for name, wanted in TRACE.items():
+            if (value := link.optional(f":VNA:TRAC:{name}? S21")) not in (None, wanted):
+                raise scpi.error(f"trace S21 has {name} {value}. Make it a live, running S21 trace in LibreVNA-GUI.")
+        for header in (START, STOP, POINTS, IFBW, POWER, SINGLE):
+            scpi.remember(header)
+        scpi.require(AVERAGES, "1")
+        if not link.answers_all:
+            link.optional("*ESR?")  # reading clears it
+            scpi.change(HALT, "")
+            self._can_halt = link.optional("*ESR?") == "0"
+        self._in_control = True
+
+    def _set(self, header: str, value: float) -> float:
+        """Write a setting if it differs, and return what it became: values are clamped without a word."""
+        text = f"{value:.15g}"
+        if not same(self._scpi.text(f"{header}?"), text):
+            self._scpi.change(header, text)
+        return self._scpi.number(f"{header}?")
+
+    def _tune(self, band: Band, stimulus: Stimulus) -> None:
+        scpi = self._scpi
+        asked_dbm = [level for level in (stimulus.power_dbm, stimulus.max_power_dbm) if level is not None]
+        found_dbm = float(scpi.found[POWER]) if stimulus.power_dbm is None else MAX_DBM
+        self._power_dbm = self._set(POWER, min([found_dbm, *asked_dbm]))
+        if asked_dbm and self._power_dbm > min(asked_dbm) + 1e-3:
+            raise OutOfRange(
+                f"{self._link.name} set {self._power_dbm:g} dBm when asked for {min(asked_dbm):g}. "
+                "Allow that much, and fit an attenuator."
+            )
+        self._if_bandwidth_hz = self._set(IFBW, round(stimulus.if_bandwidth_hz or float(scpi.found[IFBW])))
+        start_hz, stop_hz = math.ceil(band.start_hz), math.floor(band.stop_hz)
+        if start_hz >= scpi.number(f"{STOP}?"):
+            self._set(STOP, stop_hz)
+        taken = self._set(START, start_hz), self._set(STOP, stop_hz), round(self._set(POINTS, band.points))
+        slack_hz = (stop_hz - start_hz) / (band.points - 1) / 2
+        if max(abs(taken[0] - start_hz), abs(taken[1] - stop_hz)) > slack_hz or taken[0] >= taken[1] or taken[2] < 2:
+            raise OutOfRange(
+                f"{self._link.name} set {taken[0] / 1e9:g} to {taken[1] / 1e9:g} GHz when asked for "
+                f"{start_hz / 1e9:g} to {stop_hz / 1e9:g} GHz. Choose a band within its range."
+            )
+        self._axis_hz = np.linspace(*taken)
+        calibration = self._link.optional(":VNA:CAL:ACTIVE?")
+        self._calibrated = None if calibration is None else calibration.upper() not in ("", "NONE")
+        self._set_up = band, stimulus
+
+    def _come_to_rest(self) -> None:
+        """Make sure that no sweep of unknown age is running, since it would swallow the trigger."""
+        if self._can_halt:
+            self._link.write(HALT)
+            self._held = self._link.query(DATA)
+        else:
+            self._measure(None)
+
+    def _trigger(self) -> float:
+        if self._can_halt:
+            self._link.write(HALT)
+        self._scpi.change(SINGLE, "TRUE")
+        return time.monotonic()
+
+    def _measure(self, old: bytes | None) -> NDArray[np.float64]:
+        """Trigger, and wait for a whole trace that is not `old`; without one, wait out a stale flag.
+
+        The flag alone proves nothing: it lags, and stays set if the trigger is ignored (jankae/LibreVNA#190).
+        """
+        settings = self._settings
+        sweep_s = len(self._axis_hz) * max(settings.point_time_s, 1 / max(self._if_bandwidth_hz, 1))
+        triggered, fell = self._trigger(), False
+        allowed_s = settings.timeout_s + 5 * sweep_s + 2 * settings.stale_flag_s
+        deadline = triggered + allowed_s
+        while (now := time.monotonic()) < deadline:
+            overdue = now - triggered > settings.stale_flag_s
+            if self._scpi.text(":VNA:ACQ:FIN?") != "TRUE":
+                fell = True
+            elif old is not None or fell or overdue:
+                trace = self._link.query(DATA)
+                if trace == old and not fell:
+                    triggered = self._trigger() if overdue else triggered
+                elif (table := self._whole(trace)) is not None:
+                    self._held = trace
+                    return table
+            self._waiter.sleep(settings.poll_s)
+        raise self._scpi.error(
+            f"no fresh sweep of the band came within {allowed_s:.3g} s of {SINGLE} TRUE. "
+            "Check its USB cable, and that LibreVNA-GUI is set to a linear frequency sweep."
+        )
+
+    def _whole(self, trace: bytes) -> NDArray[np.float64] | None:
+        """Rows of frequency, real part and imaginary part, unless the trace is short or of another band."""
+        if trace.strip() == b"EMPTY":
+            return None
+        try:
+            rows = trace.strip().removeprefix(b"[").removesuffix(b"]").split(b"],[")
+            table = np.array([[float(field) for field in row.split(b",")] for row in rows])
+        except ValueError:
+            table = np.empty(0)
+        if table.shape[1:] != (3,) or not np.isfinite(table).all() or not trace.rstrip().endswith(b"]"):
+            raise self._scpi.bad_reply(DATA, f"is garbled: {trace[:40]!r}")
+        axis_hz = self._axis_hz
+        if len(table) != len(axis_hz) or np.abs(table[:, 0] - axis_hz).max() > (axis_hz[1] - axis_hz[0]) / 5 + 1:
+            return None
+        return table

@@ -1,0 +1,192 @@
+"""NanoVNA, NanoVNA-H and NanoVNA-H 4: a text shell on a USB serial port."""
+
+import logging
+import math
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_host.errors import OutOfRange
+from firmware_host.vna.limits import nearest
+from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, VnaInfo
+from firmware_host.vna.scpi import IDENTITY
+from firmware_host.vna.settings import VnaSettings
+from firmware_host.vna.usb_serial import PROMPT, Kind, UsbSerial, check_nanovna_request
+from firmware_host.waiting import Waiter
+
+log = logging.getLogger(__name__)
+
+MIN_HZ, MAX_HZ = 50e3, 1.5e9
+MASK = 1 | 4 | 16  # frequency and S21, without the screen's electrical delay
+FIRST_WITH_SCAN, FIRST_WITH_MASK = (0, 2, 0), (0, 7, 1)
+DIVIDER = re.compile(r"bandwidth (\d+) \((\d+)Hz\)")
+MAX_DIVIDER = 255
+USUAL_BANDWIDTHS_HZ = (10, 30, 100, 300, 1000)  # of firmware that takes hertz and lists none
+
+
+def identify(settings: VnaSettings, waiter: Waiter) -> Kind:
+    """The driver for the NanoVNA on this serial port. Changes nothing, and leaves the port closed."""
+    link = UsbSerial("NanoVNA", settings, waiter)
+    try:
+        return link.open()
+    finally:
+        link.close()
+
+
+class NanoVna:
+    def __init__(self, settings: VnaSettings, waiter: Waiter, memory: Memory | None = None) -> None:
+        self._settings, self._memory = settings, memory
+        self._link = UsbSerial("NanoVNA", settings, waiter)
+        self._info: VnaInfo | None = None
+        self._found_divider: str | None = None  # the user's, until it is restored
+        self._point_limit = 401  # lowered if the firmware refuses that many
+        self._has_mask = self._paused = False
+        self._forget()
+
+    def _forget(self) -> None:
+        self._stimulus: Stimulus | None = None
+        self._sweep: Sweep | None = None
+        self._calibrated: bool | None = None
+        self._if_bandwidth_hz: float | None = None
+
+    def open(self) -> VnaInfo:
+        self._forget()
+        self._link.open("nanovna")
+        about, version = " ".join(self._ask("info")), " ".join(self._ask("version"))[:60]
+        numbers = re.search(r"(\d+)\.(\d+)(?:\.(\d+))?", version)
+        release = tuple(int(part or 0) for part in numbers.groups()) if numbers else FIRST_WITH_SCAN
+        model = next((name for name in ("NanoVNA-H 4", "NanoVNA-H", "NanoVNA") if name in about), None)
+        if model is None:
+            self._link.close()
+            raise self._link.error(f"info says {about[:80]!r}, not a NanoVNA. Check vna.address and vna.driver.")
+        if release < FIRST_WITH_SCAN:
+            self._link.close()
+            raise self._link.error(f"firmware {version} cannot take a fresh sweep. Update it to 0.2.0 or later.")
+        self._has_mask = release >= FIRST_WITH_MASK
+        identity = f"{model}, firmware {version}"
+        if self._info is None or self._info.identity != identity:
+            kept = self._memory.load() if self._memory is not None else {}
+            divider = str(kept.get("bandwidth", ""))
+            self._found_divider = divider if kept.get(IDENTITY) == identity and divider.isdecimal() else None
+        points = min(self._point_limit, 401 if model == "NanoVNA-H 4" else 101)
+        self._info = VnaInfo(identity, MIN_HZ, MAX_HZ, points)
+        return self._info
+
+    def acquire(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
+        self._sweep = None
+        check_nanovna_request(self._link.name, self._info, band, stimulus)
+        if stimulus != self._stimulus:
+            self._stimulus = None
+            status = " ".join(self._ask("cal"))
+            self._calibrated = None if status == "cal?" else "cal'ed" in status
+            self._if_bandwidth_hz = self._set_bandwidth(stimulus.if_bandwidth_hz)
+            self._stimulus = stimulus
+        table = self._scan(math.ceil(band.start_hz), math.floor(band.stop_hz), band.points)
+        self._sweep = Sweep(table[:, 0], table[:, 1] + 1j * table[:, 2], self._calibrated, self._if_bandwidth_hz)
+
+    def read(self) -> Sweep:
+        if self._sweep is None:
+            raise self._link.error("there is no finished sweep to read. Acquire one first.")
+        return self._sweep
+
+    def release(self) -> None:
+        self._forget()
+        if self._found_divider is not None:
+            self._set_divider(int(self._found_divider))
+            self._keep(None)
+        if self._paused:
+            self._ask("resume")
+            self._paused = False
+
+    def close(self) -> None:
+        try:
+            with self._link.leaving():
+                if self._link.interrupted and (self._paused or self._found_divider):
+                    self.open()
+                if self._link.is_open:
+                    self.release()
+        except Exception as error:
+            log.warning("Settings not restored: %s", error)
+        finally:
+            self._forget()
+            self._link.close()
+
+    def _ask(self, command: str, work_s: float = 0.0) -> list[str]:
+        """The lines between a command's echo and the next prompt. What precedes the echo is left over."""
+        echo = command.encode("ascii") + b"\r\n"
+        reply = self._link.ask(echo[:-1], command, lambda data: data.endswith(PROMPT) and echo in data, work_s)
+        text = reply.partition(echo)[2].removesuffix(PROMPT).decode("ascii", "replace")
+        return [line.strip() for line in text.splitlines() if line.strip()]
+
+    def _scan(self, start_hz: int, stop_hz: int, points: int) -> NDArray[np.float64]:
+        """Rows of frequency, real part and imaginary part."""
+        if stop_hz - start_hz < points - 1:
+            raise OutOfRange(f"{self._link.name} cannot space {points} points under 1 Hz apart. Widen the band.")
+        command = f"scan {start_hz} {stop_hz} {points}" + f" {MASK}" * self._has_mask
+        point_s = max(self._settings.point_time_s, 1 / (self._if_bandwidth_hz or math.inf))
+        self._paused = True
+        lines = self._ask(command, 10 * points * point_s)
+        if lines == ["frequency range is invalid"]:
+            raise OutOfRange(
+                f"{self._link.name} refuses {start_hz / 1e9:g} to {stop_hz / 1e9:g} GHz. Choose a band in its range."
+            )
+        if lines and (limit := re.fullmatch(r"sweep points exceeds range (\d+)", lines[0])):
+            self._point_limit = max(int(limit[1]), 3)
+            raise self._link.error(f"its firmware takes only {limit[1]} points. Open it again to sweep in segments.")
+        if self._has_mask:
+            table = self._table(command, lines, (points, 3))
+        else:
+            axis_hz = self._table("frequencies", self._ask("frequencies")[:points], (points, 1))
+            table = np.c_[axis_hz, self._table("data 1", self._ask("data 1")[:points], (points, 2))]
+        wanted_hz, step_hz = np.linspace(start_hz, stop_hz, points, retstep=True)
+        if np.abs(table[:, 0] - wanted_hz).max() > max(step_hz / 5, 1):
+            raise self._link.bad_reply(command, "has other frequencies than were asked for")
+        return table
+
+    def _table(self, command: str, lines: list[str], shape: tuple[int, int]) -> NDArray[np.float64]:
+        try:
+            table = np.array([[float(word) for word in line.split()] for line in lines])
+        except ValueError:
+            table = np.empty(0)
+        if table.shape != shape or not np.isfinite(table).all():
+            raise self._link.bad_reply(command, f"is not {shape[0]} rows of numbers: {' '.join(lines)[:60]!r}")
+        return table
+
+    def _set_bandwidth(self, wanted_hz: float | None) -> float | None:
+        """Choose the nearest IF bandwidth, and return the one in force if the firmware tells."""
+        reply = " ".join(self._ask("bandwidth"))
+        if now := DIVIDER.search(reply):
+            divider, present_hz = int(now[1]), max(int(now[2]), 1)
+            if wanted_hz is None:
+                wanted = int(self._found_divider or divider)
+            else:
+                offered_hz = round(present_hz * (divider + 1), -3) / np.arange(1, MAX_DIVIDER + 2)
+                wanted = int(np.abs(np.log(offered_hz / wanted_hz)).argmin())
+            if wanted == divider:
+                return float(present_hz)
+            if self._found_divider is None:
+                self._keep(now[1])
+            return self._set_divider(wanted)
+        if wanted_hz is None:
+            return None
+        if reply == "bandwidth?":
+            raise OutOfRange(f"{self._link.name} has no IF bandwidth setting. Leave if_bandwidth_hz out, and average.")
+        listed = [int(word) for word in re.findall(r"[1-9]\d*", reply)] if "|" in reply else []
+        nearest_hz = round(nearest(listed or USUAL_BANDWIDTHS_HZ, wanted_hz))
+        if "usage" in " ".join(self._ask(f"bandwidth {nearest_hz}")):
+            raise OutOfRange(f"{self._link.name} refuses an IF bandwidth of {nearest_hz} Hz. Leave it out.")
+        log.warning("%s does not tell its IF bandwidth, so it will stay at %d Hz.", self._link.name, nearest_hz)
+        return float(nearest_hz)
+
+    def _set_divider(self, divider: int) -> float:
+        self._ask(f"bandwidth {divider}")
+        taken = DIVIDER.search(" ".join(self._ask("bandwidth")))
+        if not taken or int(taken[1]) != divider:
+            raise self._link.error(f"it did not take bandwidth {divider}. Set the IF bandwidth on its screen.")
+        return float(taken[2])
+
+    def _keep(self, divider: str | None) -> None:
+        if self._memory is not None and self._info:
+            self._memory.save({} if divider is None else {IDENTITY: self._info.identity, "bandwidth": divider})
+        self._found_divider = divider

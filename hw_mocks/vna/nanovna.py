@@ -1,0 +1,109 @@
+"""A NanoVNA-H's text shell. What differs between firmware builds is a switch in `Traps`."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from hw_mocks.vna.receiver import Receiver
+from hw_mocks.vna.usb_serial import UsbSerialMock, narrowed
+
+CR, MAX_ARGUMENTS = 13, 4
+BANDWIDTHS_HZ = ("10", "30", "100", "300", "1000")
+S11 = 0.2 + 0.1j
+
+
+@dataclass
+class Traps:
+    board: str = "NanoVNA-H"
+    version: tuple[int, int, int] = (1, 2, 27)  # `scan` came with 0.2.0, and its mask with 0.7.1
+    max_points: int = 101
+    line_length: int = 47
+    bandwidth: str = "divider"  # or "hz", or "none"
+    first_point_spike: float = 0.0  # added to the first S21 of each scan
+
+
+class NanoVnaMock(UsbSerialMock):
+    driver = "nanovna"
+
+    def __init__(self, receiver: Receiver) -> None:
+        super().__init__(receiver)
+        self.traps = Traps()
+        self.range_hz = narrowed(receiver, "NanoVNA", 50e3, 1.5e9)
+        self.state = {"bandwidth": 3, "paused": False, "calibrated": False}
+        self.commands: deque[str] = deque(maxlen=4096)
+        self._line = ""
+        self._axis_hz = np.linspace(*self.range_hz, 101).round()
+        self._s21 = np.zeros(101, dtype=complex)
+
+    def calibrate(self) -> None:
+        self.state["calibrated"] = True
+
+    def receive(self, data: bytes) -> None:
+        echo = b""
+        for byte in data:
+            if byte == CR:
+                self.send(echo + b"\r\n")
+                words, self._line, echo = self._line.split(), "", b""
+                lines = self._execute(words[0], words[1:]) if words else []
+                self.send("".join(f"{line}\r\n" for line in lines).encode() + b"ch> ", measured=len(lines) > 2)
+            elif 32 <= byte < 127 and len(self._line) < self.traps.line_length:
+                self._line += chr(byte)
+                echo += bytes([byte])
+        self.send(echo)
+
+    def _execute(self, name: str, arguments: list[str]) -> list[str]:
+        self.commands.append(" ".join([name, *arguments]))
+        if len(arguments) > MAX_ARGUMENTS:
+            return [f"too many arguments, max {MAX_ARGUMENTS}"]
+        match name, arguments:
+            case "info", _:
+                return [f"Board: {self.traps.board}", "Simulated"]
+            case "version", _:
+                return [".".join(map(str, self.traps.version))]
+            case "scan", _ if self.traps.version >= (0, 2, 0):
+                return self._scan(arguments)
+            case "frequencies", _:
+                return [f"{each:.0f}" for each in self._axis_hz]
+            case "data", _:
+                values = self._s21 if arguments == ["1"] else np.full(len(self._s21), S11)
+                return [f"{value.real:.9f} {value.imag:.9f}" for value in values]
+            case "bandwidth", _ if self.traps.bandwidth != "none":
+                return self._bandwidth(arguments)
+            case "cal", []:
+                return ["load open short thru isoln Es Er Et cal'ed " if self.state["calibrated"] else ""]
+            case (("cal" | "recall" | "clearconfig" | "reset"), _):
+                self.state["calibrated"] = False
+            case (("pause" | "resume"), _):
+                self.state["paused"] = name == "pause"
+            case _:
+                return [f"{name}?"]
+        return []
+
+    def _bandwidth(self, arguments: list[str]) -> list[str]:
+        value = arguments[0] if arguments else ""
+        if self.traps.bandwidth == "hz":
+            if value not in BANDWIDTHS_HZ:
+                return [f"usage: bandwidth {{{'|'.join(BANDWIDTHS_HZ)}}}"]
+            self.state["bandwidth"] = int(value)
+            return []
+        if value.isdigit():
+            self.state["bandwidth"] = int(value) % 512
+        return [f"bandwidth {self.state['bandwidth']} ({4000 // (self.state['bandwidth'] + 1)}Hz)"]
+
+    def _scan(self, arguments: list[str]) -> list[str]:
+        most = 4 if self.traps.version >= (0, 7, 1) else 3
+        if not 3 <= len(arguments) <= most or not all(word.isdigit() for word in arguments):
+            return ["usage: scan {start(Hz)} {stop(Hz)} [points]"]
+        start_hz, stop_hz, points, mask = [*map(int, arguments), 0][:4]
+        if not self.range_hz[0] <= start_hz <= stop_hz <= self.range_hz[1]:
+            return ["frequency range is invalid"]
+        if not 0 < points <= self.traps.max_points:
+            return [f"sweep points exceeds range {self.traps.max_points}"]
+        self.state["paused"] = True
+        self._axis_hz = np.linspace(start_hz, stop_hz, points).round()
+        self._s21 = self.measure(self._axis_hz)
+        self._s21[0] += self.traps.first_point_spike
+        style = "{0:.0f} " * (mask & 1) + f"{S11.real} {S11.imag} " * bool(mask & 2)
+        style += "{1.real:.9f} {1.imag:.9f} " * bool(mask & 4)
+        return [style.format(*row) for row in zip(self._axis_hz.tolist(), self._s21.tolist(), strict=True) if style]

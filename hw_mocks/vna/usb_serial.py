@@ -1,0 +1,113 @@
+"""What the mock NanoVNAs share: a pseudo-terminal, and a thread that does one thing at a time, as firmware does."""
+
+import os
+import select
+import tempfile
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hw_mocks.towers.serial_port import SerialPort
+from hw_mocks.vna.receiver import Receiver, SweepRecord
+
+SLICE_S = 0.02
+
+
+def narrowed(receiver: Receiver, name: str, low_hz: float, high_hz: float) -> tuple[float, float]:
+    """A recording narrows the range, as if the instrument ended there."""
+    low, high = max(round(receiver.span_hz[0]), low_hz), min(round(receiver.span_hz[1]), high_hz)
+    if low >= high:
+        raise ValueError(
+            f"The recording is outside the {name}'s {low_hz / 1e3:g} kHz to {high_hz / 1e9:g} GHz. "
+            "Choose another VNA, or shift the recording's frequencies."
+        )
+    return low, high
+
+
+class UsbSerialMock:
+    """A model supplies `driver` and `receive`."""
+
+    driver: str
+
+    def __init__(self, receiver: Receiver) -> None:
+        self.receiver = receiver
+        self.silent = False  # takes commands, answers none
+        self.address = ""  # once entered
+        self._changes: list[Callable[[bytes], bytes]] = []
+        self._stopping = threading.Event()
+
+    def __enter__(self) -> Self:
+        self._folder = tempfile.TemporaryDirectory(prefix="quietzone-vna-")
+        self.address = str(Path(self._folder.name, "ttyACM0"))
+        self._plug()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._unplug()
+        self._folder.cleanup()
+
+    @property
+    def sweeps(self) -> list[SweepRecord]:
+        return self.receiver.sweeps
+
+    def settings(self) -> dict[str, Any]:
+        return {
+            "driver": self.driver,
+            "address": self.address,
+            "timeout_s": min(max(5 / self.receiver.speed, 2.0), 600.0),  # a busy computer is no quicker at speed
+            "point_time_s": self.receiver.point_time_s,
+        }
+
+    def drop_link(self) -> None:
+        """Pull the cable out, and put it back."""
+        self._unplug()
+        self._plug()
+
+    def garble(self, change: Callable[[bytes], bytes]) -> None:
+        """Pass the next measured data through `change`."""
+        self._changes.append(change)
+
+    def receive(self, data: bytes) -> None:
+        raise NotImplementedError
+
+    def send(self, data: bytes, *, measured: bool = False) -> None:
+        """USB has flow control: it waits for the host, and drops nothing."""
+        if measured and self._changes:
+            data = self._changes.pop(0)(data)
+        device = self._port.descriptors[0]
+        while data and not self.silent and not self._stopping.is_set():
+            if select.select([], [device], [], SLICE_S)[1]:
+                with suppress(BlockingIOError):
+                    data = data[os.write(device, data) :]
+
+    def measure(self, axis_hz: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """S21 at these frequencies, one after another, in the time that takes."""
+        receiver = self.receiver
+        receiver.tune(axis_hz)
+        receiver.trigger()
+        wait_s = len(axis_hz) * receiver.point_time_s
+        while not receiver.finished and not self._stopping.wait(wait_s):
+            receiver.advance()
+            wait_s = receiver.point_time_s
+        return receiver.trace()
+
+    def _plug(self) -> None:
+        self._stopping.clear()
+        self._port = SerialPort(Path(self.address))
+        self._thread = threading.Thread(target=self._run, name="mock-vna", daemon=True)
+        self._thread.start()
+
+    def _unplug(self) -> None:
+        self._stopping.set()
+        self._thread.join()
+        self._port.unplug()
+
+    def _run(self) -> None:
+        while not self._stopping.is_set():
+            if select.select(self._port.descriptors[:1], [], [], SLICE_S)[0]:
+                self.receive(self._port.read())
