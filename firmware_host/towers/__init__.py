@@ -3,16 +3,22 @@
 from collections.abc import Callable
 from typing import Any
 
+from firmware_host.towers.gdansk import GdanskMotor
 from firmware_host.towers.gpio import GpioMotor
 from firmware_host.towers.grbl import GrblMotor
 from firmware_host.towers.protocol import Motor
+from firmware_host.towers.rotctld import RotctldMotor
 from firmware_host.towers.settings import TowerSettings
 from firmware_host.towers.tower import Tower
+from firmware_host.towers.uln2003 import Uln2003Motor
 from firmware_host.waiting import Waiter
 
 DRIVERS: dict[str, Callable[[TowerSettings, Waiter, Any], Motor]] = {
     "grbl": lambda settings, waiter, _: GrblMotor(settings, waiter),
     "gpio": GpioMotor,
+    "uln2003": Uln2003Motor,
+    "gdansk": lambda settings, waiter, _: GdanskMotor(settings, waiter),
+    "rotctld": lambda settings, waiter, _: RotctldMotor(settings, waiter),
 }
 
 

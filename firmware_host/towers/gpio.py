@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from firmware_host.errors import InstrumentError, PositionLost
+from firmware_host.towers.gpio_chip import header_pin_factory
 from firmware_host.towers.protocol import Rest
 from firmware_host.towers.ramps import step_interval_s
 from firmware_host.towers.settings import TowerSettings
@@ -35,20 +36,15 @@ class GpioMotor:
         self._failure: Exception | None = None
 
     def open(self) -> None:
-        from gpiozero import InputDevice, OutputDevice
+        from gpiozero import InputDevice
 
-        settings, factory = self._settings, self._factory
+        settings = self._settings
         try:
-            if settings.enable_pin is not None:  # first, so that the driver is off while STEP is set up
-                self._pins["enable"] = OutputDevice(
-                    settings.enable_pin, active_high=settings.enable_active_high, pin_factory=factory
-                )
-            self._pins["step"] = OutputDevice(settings.step_pin, pin_factory=factory)
-            self._pins["dir"] = OutputDevice(settings.dir_pin, pin_factory=factory)
+            factory = self._factory or header_pin_factory()
+            self._open_outputs(factory)
             if settings.home_pin is not None:
                 self._pins["home"] = InputDevice(settings.home_pin, pull_up=True, pin_factory=factory)
-            if "enable" in self._pins:
-                self._pins["enable"].on()
+            self._power(True)
         except Exception as error:  # each of gpiozero's back ends has exceptions of its own
             raise InstrumentError(
                 f"The tower's GPIO pins cannot be opened: {error}. Check that this is a Raspberry Pi with lgpio "
@@ -58,9 +54,8 @@ class GpioMotor:
         self._waiter.sleep(settings.wake_s)
 
     def close(self) -> None:
-        if "enable" in self._pins:
-            with suppress(Exception):
-                self._pins["enable"].off()
+        with suppress(Exception):
+            self._power(False)
         while self._pins:  # ENABLE goes last
             with suppress(Exception):
                 self._pins.popitem()[1].close()
@@ -120,6 +115,32 @@ class GpioMotor:
         if self._failure:
             raise InstrumentError(f"The tower's GPIO pins failed: {self._failure}. Check them, then home it.")
 
+    def _open_outputs(self, factory: Any) -> None:
+        from gpiozero import OutputDevice
+
+        settings = self._settings
+        if settings.enable_pin is not None:  # first, so that the driver is off while STEP is set up
+            self._pins["enable"] = OutputDevice(
+                settings.enable_pin, active_high=settings.enable_active_high, pin_factory=factory
+            )
+        self._pins["step"] = OutputDevice(settings.step_pin, pin_factory=factory)
+        self._pins["dir"] = OutputDevice(settings.dir_pin, pin_factory=factory)
+
+    def _power(self, on: bool) -> None:
+        if "enable" in self._pins:
+            self._pins["enable"].value = on
+
+    def _set_direction(self, sign: int) -> None:
+        self._pins["dir"].value = sign > 0
+        self._hold()
+
+    def _step(self, sign: int) -> None:
+        self._pins["step"].on()
+        self._count += sign
+        self._hold()
+        self._pins["step"].off()
+        self._hold()
+
     def _stuck(self) -> PositionLost:
         return PositionLost(
             f"The tower's home switch on GPIO{self._settings.home_pin} stays tripped. "
@@ -167,14 +188,13 @@ class GpioMotor:
 
     def _run(self, steps: int, speed: float, watch: Callable[[], None] | None) -> None:
         try:
-            self._pins["dir"].value = steps > 0
-            self._hold()
-            self._pulse_train(abs(steps), 1 if steps > 0 else -1, speed, watch)
+            sign = 1 if steps > 0 else -1
+            self._set_direction(sign)
+            self._pulse_train(abs(steps), sign, speed, watch)
         except Exception as error:  # handed to the caller's thread by `read`
             self._failure = error
 
     def _pulse_train(self, left: int, sign: int, speed: float, watch: Callable[[], None] | None) -> None:
-        step = self._pins["step"]
         ramp_steps = math.ceil(speed**2 / (2 * self._acceleration))
         done, due = 0, self._stepped_at
         while True:
@@ -192,11 +212,7 @@ class GpioMotor:
             self._ends_at = due + (0 if watch else (left - 1) / speed)
             if due > now:
                 time.sleep(due - now)
-            step.on()
-            self._count += sign
-            self._hold()
-            step.off()
-            self._hold()
+            self._step(sign)
             self._stepped_at = time.monotonic()
             done, left = done + 1, left - 1
 

@@ -5,9 +5,18 @@ from pathlib import Path
 
 from hw_mocks.mechanics import Turntable
 from hw_mocks.towers.base import MockTower
+from hw_mocks.towers.gdansk import MockGdansk
 from hw_mocks.towers.gpio import MockStepper
 from hw_mocks.towers.grbl import MockGrbl
+from hw_mocks.towers.rotctld import MockRotctld
+from hw_mocks.towers.uln2003 import MockUln2003
 
-TOWERS: dict[str, Callable[[Path, Turntable], MockTower]] = {"grbl": MockGrbl, "gpio": MockStepper}
+TOWERS: dict[str, Callable[[Path, Turntable], MockTower]] = {
+    "grbl": MockGrbl,
+    "gpio": MockStepper,
+    "uln2003": MockUln2003,
+    "gdansk": MockGdansk,
+    "rotctld": MockRotctld,
+}
 
 __all__ = ["TOWERS", "MockTower"]

@@ -1,4 +1,4 @@
-"""Both drivers against their mocks, judged by the turntable's true angle."""
+"""The Grbl and STEP/DIR drivers against their mocks, judged by the turntable's true angle."""
 
 import errno
 import math
@@ -7,7 +7,6 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -19,52 +18,12 @@ from firmware_host.towers import TowerSettings, make_tower
 from firmware_host.waiting import Waiter
 from hw_mocks.mechanics import BusyClock, Turntable, trapezoid
 from hw_mocks.towers import TOWERS
+from tests.support.towers import Aborted, Tripwire, move, true_deg
 
-every_tower = pytest.mark.parametrize("name", TOWERS)
-
-
-class Aborted(Exception):
-    pass
+both_towers = pytest.mark.parametrize("name", ["grbl", "gpio"])
 
 
-class Tripwire(Waiter):
-    """Aborts every wait once `condition` holds."""
-
-    def __init__(self):
-        self.condition = lambda: False
-
-    def sleep(self, duration_s):
-        if self.condition():
-            raise Aborted
-        super().sleep(duration_s)
-
-
-@pytest.fixture
-def rig(tmp_path):
-    with ExitStack() as stack:
-
-        def build(name, start_deg=0.0, speed=50, eeprom=None, waiter=None, **changes):
-            mock = stack.enter_context(TOWERS[name](tmp_path, Turntable(speed, BusyClock(), start_deg)))
-            if eeprom:
-                mock.firmware.eeprom |= eeprom
-            tower = make_tower(TowerSettings(**mock.settings() | changes), waiter or Waiter(), mock.pin_factory)
-            stack.callback(tower.close)
-            tower.open()
-            return tower, mock
-
-        yield build
-
-
-def true_deg(mock):
-    return mock.turntable.angle_deg(time.monotonic())
-
-
-def move(tower, position_deg):
-    tower.start_move(position_deg)
-    return tower.finish_move()
-
-
-@every_tower
+@both_towers
 @pytest.mark.parametrize("start_deg", [-3, 0, 360])
 def test_whole_travel_is_reached_settled_and_no_further(rig, name, start_deg):
     """Field report 24: `ok` means queued, so a scanner that trusts it measures on the move."""
@@ -81,7 +40,7 @@ def test_whole_travel_is_reached_settled_and_no_further(rig, name, start_deg):
     assert -3.01 < mock.turntable.lowest_deg < mock.turntable.highest_deg < 360.01
 
 
-@every_tower
+@both_towers
 def test_bad_moves_are_refused_before_anything_turns(rig, name):
     tower, mock = rig(name)
     with pytest.raises(PositionLost):
@@ -95,7 +54,7 @@ def test_bad_moves_are_refused_before_anything_turns(rig, name):
     assert mock.turntable.lowest_deg == mock.turntable.highest_deg == 0
 
 
-@every_tower
+@both_towers
 def test_aiming_by_hand_with_a_reversed_motor(rig, name):
     tower, mock = rig(name, 100, homing=False, direction=-1)
     tower.jog(10)
@@ -105,7 +64,7 @@ def test_aiming_by_hand_with_a_reversed_motor(rig, name):
     assert true_deg(mock) == pytest.approx(70)
 
 
-@every_tower
+@both_towers
 def test_offset_places_the_travel_beyond_the_switch(rig, name):
     tower, mock = rig(name, min_deg=-180, max_deg=180, offset_deg=3)
     tower.home()
@@ -113,7 +72,7 @@ def test_offset_places_the_travel_beyond_the_switch(rig, name):
     assert true_deg(mock) == pytest.approx(13)
 
 
-@every_tower
+@both_towers
 def test_aborted_move_keeps_the_position(rig, name):
     waiter = Tripwire()
     tower, mock = rig(name, speed=20, waiter=waiter)
@@ -128,7 +87,7 @@ def test_aborted_move_keeps_the_position(rig, name):
     assert true_deg(mock) == pytest.approx(10)
 
 
-@every_tower
+@both_towers
 def test_aborted_homing_stops_and_can_be_repeated(rig, name):
     waiter = Tripwire()
     tower, mock = rig(name, 200, speed=20, waiter=waiter)
@@ -143,7 +102,7 @@ def test_aborted_homing_stops_and_can_be_repeated(rig, name):
     assert true_deg(mock) == pytest.approx(0, abs=1e-6)
 
 
-@every_tower
+@both_towers
 def test_no_wait_once_settled(rig, name):
     waiter = Tripwire()
     tower, _ = rig(name, waiter=waiter)
@@ -311,7 +270,7 @@ def test_busy_time_is_a_union():
     assert busy.busy_s(2, 8.5) == 4.5
 
 
-@every_tower
+@both_towers
 @pytest.mark.parametrize(("slip_deg", "to_deg"), [(0, 0), (0, 360), (0.7, 5), (8, 90), (60, 90), (90, 90)])
 def test_lost_steps_are_measured_at_the_switch(rig, name, slip_deg, to_deg):
     tower, mock = rig(name, speed=10 if slip_deg > 10 else 50)
@@ -326,7 +285,7 @@ def test_lost_steps_are_measured_at_the_switch(rig, name, slip_deg, to_deg):
     assert tower.lost_steps_deg() == pytest.approx(0, abs=0.06)
 
 
-@every_tower
+@both_towers
 def test_a_tower_ahead_of_its_count_is_measured_too(rig, name):
     tower, mock = rig(name)
     tower.home()
@@ -345,7 +304,7 @@ def test_grbl_limits_are_back_on_after_probing(rig):
     assert mock.firmware.eeprom[20] == mock.firmware.eeprom[21] == 1
 
 
-@every_tower
+@both_towers
 def test_lost_steps_need_a_homed_tower(rig, name):
     tower, _ = rig(name)
     tower.ping()
@@ -430,7 +389,7 @@ def test_grbl_serves_the_successor_of_a_killed_client(rig, state, reboots):
     assert move(tower, 15) == pytest.approx(true_deg(mock))
 
 
-@every_tower
+@both_towers
 def test_reopening_leaks_nothing(rig, name):
     tower, _ = rig(name, speed=1000)
     before = len(list(Path("/proc/self/fd").iterdir())), threading.active_count()
@@ -441,7 +400,7 @@ def test_reopening_leaks_nothing(rig, name):
     assert threading.active_count() <= before[1]
 
 
-@every_tower
+@both_towers
 def test_a_full_turn_in_tenths_of_a_degree(rig, name):
     """Field report 1: scans hang at steps under 0.5°."""
     tower, mock = rig(name, speed=5000)

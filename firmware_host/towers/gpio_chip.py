@@ -1,0 +1,39 @@
+"""Which GPIO chip drives the Raspberry Pi's header. Its number changes with the kernel; its label does not."""
+
+import functools
+import os
+from pathlib import Path
+from typing import Any
+
+DEVICES = Path("/dev")
+HEADER_LABELS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
+
+
+@functools.cache  # towers share it: closing a factory would release every tower's pins
+def header_pin_factory() -> Any:
+    """None leaves the choice to GPIOZERO_PIN_FACTORY."""
+    if os.environ.get("GPIOZERO_PIN_FACTORY", "lgpio") != "lgpio":
+        return None
+    import lgpio
+    from gpiozero.pins.lgpio import LGPIOFactory
+
+    found = []
+    for number in sorted(int(path.name.removeprefix("gpiochip")) for path in DEVICES.glob("gpiochip[0-9]*")):
+        try:
+            handle = lgpio.gpiochip_open(number)
+            try:
+                label = lgpio.gpio_get_chip_info(handle)[3]
+            finally:
+                lgpio.gpiochip_close(handle)
+        except lgpio.error as error:
+            label = str(error)
+        if label in HEADER_LABELS:
+            factory = LGPIOFactory(chip=number)
+            if factory.chip != number:  # early releases ignore the argument
+                opened = DEVICES / f"gpiochip{factory.chip}"
+                if not opened.samefile(DEVICES / f"gpiochip{number}"):
+                    factory.close()
+                    raise OSError(f"this gpiozero opens {opened.name}, not the header's gpiochip{number}; upgrade it")
+            return factory
+        found.append(f"gpiochip{number}: {label}")
+    raise OSError(f"no GPIO chip belongs to the header ({'; '.join(found) or f'{DEVICES} has none'})")

@@ -1,0 +1,128 @@
+"""One axis of any rotator that Hamlib's rotctld drives."""
+
+import math
+import time
+from collections import Counter
+from contextlib import suppress
+
+from firmware_host.errors import InstrumentError, PositionLost
+from firmware_host.towers.protocol import Rest
+from firmware_host.towers.rotctld_link import RotctldLink
+from firmware_host.towers.settings import TowerSettings
+from firmware_host.waiting import Waiter
+
+DIGIT_DEG = 0.01  # rotctld prints two decimals
+COARSE_POLLS = 20
+
+
+class RotctldMotor:
+    """Nothing tells of the end of a move. Arrival is a reading near the target that has stopped changing."""
+
+    _link: RotctldLink
+
+    def __init__(self, settings: TowerSettings, waiter: Waiter) -> None:
+        self._settings, self._waiter = settings, waiter
+        self.identity = f"rotctld {settings.axis} at {settings.address}"
+        self.resolution_deg = settings.resolution_deg
+        self._axis = int(settings.axis == "elevation")
+        self._connected = self._moving = self._wraps = False
+        self._from_deg = self._target_deg = self._last_deg = 0.0
+        self._digit_deg = max(1.0, settings.resolution_deg)  # of the readings, until they prove finer
+
+    def open(self) -> None:
+        self._link = RotctldLink(self._settings.address, self._settings.reply_timeout_s)
+        self._connected, self._moving = True, False
+        self._limits_deg = self._link.limits_deg()
+
+    def close(self) -> None:
+        if self._connected:
+            self._link.close()
+            self._connected = False
+
+    def limits_deg(self) -> tuple[float, float]:
+        return self._limits_deg[self._axis]
+
+    def recover(self) -> float:
+        return self.stop().angle_deg
+
+    def read(self) -> float:
+        angle_deg = self._link.position_deg()[self._axis]
+        if angle_deg != round(angle_deg) and self.resolution_deg < 1:
+            self._digit_deg = min(self._digit_deg, 0.1 if angle_deg == round(angle_deg, 1) else DIGIT_DEG)
+        low, high = self.limits_deg()
+        slack_deg = self._settings.tolerance_deg
+        # Some back ends take ±180° and answer in 0° to 360°, or the reverse.
+        turns = [angle_deg + turn for turn in (0, -360, 360) if low - slack_deg <= angle_deg + turn <= high + slack_deg]
+        self._wraps |= bool(turns) and angle_deg not in turns
+        if self._wraps:
+            angle_deg = min(turns, key=lambda each: abs(each - self._last_deg), default=angle_deg)
+        self._last_deg = angle_deg
+        return angle_deg
+
+    def ping(self) -> None:
+        self.read()
+
+    def start(self, angle_deg: float) -> None:
+        wanted = list(self._link.position_deg())  # a move needs both axes: the other one stays
+        self._from_deg = wanted[self._axis]
+        wanted[self._axis] = round(angle_deg, 2)
+        wanted = [min(max(each, low), high) for each, (low, high) in zip(wanted, self._limits_deg, strict=True)]
+        self._target_deg, self._moving = wanted[self._axis], True
+        self._link.command(f"P {wanted[0]:.6f} {wanted[1]:.6f}")
+
+    def wait(self) -> Rest:
+        settings = self._settings
+        visits = Counter([self._from_deg])
+        last_deg = steady_deg = self._from_deg
+        changed_at = progressed_at = time.monotonic()
+        while True:
+            asked = time.monotonic()
+            angle_deg = self.read()
+            now = time.monotonic()
+            if angle_deg != last_deg:
+                last_deg = angle_deg
+                visits[angle_deg] += 1
+                if visits[angle_deg] == 1:
+                    progressed_at = now
+                flickers = visits[angle_deg] > 2 and abs(angle_deg - steady_deg) <= self.resolution_deg + DIGIT_DEG / 2
+                if not flickers:
+                    steady_deg, changed_at = angle_deg, now
+            # The last half digit of a move does not show in the readings.
+            unseen_s = self._digit_deg / 2 / settings.speed_deg_per_s
+            unseen_s += math.sqrt(self._digit_deg / settings.acceleration_deg_per_s2)
+            left_deg = abs(angle_deg - self._target_deg)
+            on_target = left_deg <= self.resolution_deg / 2 + DIGIT_DEG / 2
+            # On target, the watch ends with the settling time, and so costs nothing.
+            proven_at = changed_at + unseen_s + max(settings.settle_s, 0.0 if on_target else settings.still_s)
+            # A rotator that never set off has not arrived, however short the move.
+            near = on_target or (len(visits) > 1 and left_deg <= settings.tolerance_deg)
+            if near and asked >= proven_at:
+                self._moving = False
+                return Rest(angle_deg, changed_at + unseen_s)
+            patience_s = settings.move_margin_s + 2 * unseen_s
+            if asked > progressed_at + patience_s + (max(settings.settle_s, settings.still_s) if near else 0.0):
+                with suppress(InstrumentError):
+                    self.stop()
+                raise PositionLost(
+                    f"The rotctld tower stalled {left_deg:.3g}° from its target. Free it; if it only works in "
+                    "coarse steps, raise resolution_deg and tolerance_deg."
+                )
+            pause_s = min(max(left_deg / settings.speed_deg_per_s / 2, settings.poll_s), COARSE_POLLS * settings.poll_s)
+            self._waiter.sleep(min(pause_s, max(proven_at - now, 0.0)) if near else pause_s)
+
+    def stop(self) -> Rest:
+        if not self._moving:  # `S` would stop the other axis too
+            return Rest(self.read(), time.monotonic())
+        settings = self._settings
+        self._link.command("S")
+        self._moving = False
+        coast_s = settings.speed_deg_per_s / settings.acceleration_deg_per_s2
+        deadline = time.monotonic() + coast_s + settings.move_margin_s
+        angle_deg = self.read()
+        while True:
+            time.sleep(min(max(coast_s, settings.poll_s), settings.still_s))
+            before_deg, angle_deg = angle_deg, self.read()
+            if abs(angle_deg - before_deg) <= self.resolution_deg:
+                return Rest(angle_deg, time.monotonic())
+            if time.monotonic() > deadline:
+                raise PositionLost("The rotctld tower does not stop. Switch it off, and check its controller.")

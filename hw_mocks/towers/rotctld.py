@@ -1,0 +1,115 @@
+"""Hamlib's rotctld on loopback, in front of a rotator whose azimuth is the turntable."""
+
+import socket
+import threading
+import time
+from io import BufferedReader
+from pathlib import Path
+from typing import Any
+
+from hw_mocks.mechanics import Phase, Turntable, trapezoid
+from hw_mocks.towers.base import MockTower
+from hw_mocks.vna.server import Server
+
+LONG_NAMES = {"\\set_pos": "P", "\\get_pos": "p", "\\stop": "S"}
+
+
+class _Lines(Server):
+    def __init__(self, rotator: "MockRotctld") -> None:
+        super().__init__(lambda _: None)
+        self._rotator = rotator
+
+    def _talk(self, client: socket.socket, stream: BufferedReader, dropped: threading.Event) -> None:
+        # Arguments are read as words, so a missing one is taken from the next line.
+        words = (word for line in iter(lambda: stream.readline(1024), b"") for word in line.decode("latin-1").split())
+        for word in words:
+            command = LONG_NAMES.get(word, word)
+            if command == "q":
+                return
+            arguments = [next(words, ""), next(words, "")] if command == "P" else []
+            client.sendall(self._rotator.answer(command, arguments).encode())
+
+
+class MockRotctld(MockTower):
+    """`RPRT 0` comes at once, an unknown command gets nothing, and a move outlives its client."""
+
+    def __init__(self, folder: Path, turntable: Turntable) -> None:
+        super().__init__(turntable)
+        self.limits_deg = [-180.0, 450.0, 0.0, 90.0]
+        self.protocol = 1  # 0 up to Hamlib 4.0
+        self.digits = 2  # 0: targets and readings are whole degrees, as on a GS-232A
+        self.short_deg = 0.0  # the dead band: every move ends this much early
+        self.start_delay_s = 0.0
+        self.reads_positive = False  # -10° reads as 350°
+        self.fault = 0  # the code with which `p` fails
+        self.elevation_deg = 0.0
+        self._stalled = False
+        self._ends = 0.0
+        self._lock = threading.Lock()
+        self._server = _Lines(self)
+
+    def __enter__(self) -> "MockRotctld":
+        self._server.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._server.stop()
+
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | {
+            "driver": "rotctld",
+            "address": f"127.0.0.1:{self._server.port}",
+            "homing": False,
+            "still_s": min(1 / self.turntable.speed, 60),
+        }
+
+    def drop_links(self) -> None:
+        self._server.drop_links()
+
+    def stall(self, stalled: bool = True) -> None:
+        with self._lock:
+            self._stalled = stalled
+            if stalled:
+                self.turntable.halt(time.monotonic())
+
+    def answer(self, command: str, arguments: list[str]) -> str:
+        with self._lock:
+            table, now = self.turntable, time.monotonic()
+            if now >= self._ends:
+                table.halt(now)
+            if command == "P":
+                return f"RPRT {self._set_position(now, arguments)}\n"
+            if command == "S":
+                speed = table.shaft_deg_per_s(now)
+                coast_s = abs(speed) / table.acceleration_deg_per_s2
+                self._ends = table.drive(now, [Phase(coast_s, speed, -speed / coast_s)] if speed else [])
+                return "RPRT 0\n"
+            if command == "p":
+                azimuth_deg = round(table.shaft_deg(now), self.digits)
+                azimuth_deg += 360 if self.reads_positive and azimuth_deg < 0 else 0
+                return f"RPRT {self.fault}\n" if self.fault else f"{azimuth_deg:.2f}\n{self.elevation_deg:.2f}\n"
+            return {"\\dump_state": self._state(), "_": "Simulated rotator\n"}.get(command, "")
+
+    def _state(self) -> str:
+        if self.protocol == 0:
+            return "0\n1\n" + "".join(f"{limit:f}\n" for limit in self.limits_deg)
+        limits = "min_az={:f}\nmax_az={:f}\nmin_el={:f}\nmax_el={:f}\n".format(*self.limits_deg)
+        return f"1\n1\n{limits}south_zero=0\nrot_type=AzEl\ndone\n"
+
+    def _set_position(self, now: float, arguments: list[str]) -> int:
+        try:
+            azimuth_deg, elevation_deg = map(float, arguments)
+        except ValueError:
+            return -1
+        min_az, max_az, min_el, max_el = self.limits_deg
+        if not (min_az <= azimuth_deg <= max_az and min_el <= elevation_deg <= max_el):
+            return -1
+        self.elevation_deg = elevation_deg
+        table = self.turntable
+        table.halt(now)
+        distance_deg = round(azimuth_deg, self.digits) - table.shaft_deg(now)
+        distance_deg -= min(max(distance_deg, -self.short_deg), self.short_deg)
+        if abs(distance_deg) > 1e-9 and not self._stalled:
+            phases = trapezoid(distance_deg, table.speed_deg_per_s, table.acceleration_deg_per_s2)
+            self._ends = table.drive(now + self.start_delay_s, phases)
+        return 0
