@@ -36,7 +36,8 @@ class Aligner:
         for name in names:
             best_deg[name], level = self._search(name, self._near_deg(name, best_deg[name]), fit=True)
         found = {
-            f"{name}_deg": round((at_deg - self._rig.zero_deg(name)) % 360, 2) for name, at_deg in best_deg.items()
+            f"{name}_deg": round((at_deg - self._rig.zero_deg(name)) % 360, 2) % 360
+            for name, at_deg in best_deg.items()
         }
         for name in names:
             if name == "probe_tower" or self._order.set_zero:  # scans keep the probe at its zero
@@ -58,11 +59,14 @@ class Aligner:
     def _reachable(at_deg: float, low_deg: float, high_deg: float) -> float | None:
         return next((at for at in (at_deg, at_deg + 360, at_deg - 360) if low_deg <= at <= high_deg), None)
 
-    def _move(self, name: str, at_deg: float) -> None:
+    def _move(self, name: str, at_deg: float) -> float:
+        """Returns where the tower went, which the end of its travel may cut short."""
         with self._rig.tower(name) as tower:
             reachable_deg = self._reachable(at_deg, *tower.travel_deg)
-            tower.start_move(float(np.clip(at_deg, *tower.travel_deg) if reachable_deg is None else reachable_deg))
+            to_deg = float(np.clip(at_deg, *tower.travel_deg) if reachable_deg is None else reachable_deg)
+            tower.start_move(to_deg)
             tower.finish_move()
+        return to_deg
 
     def _search(self, name: str, positions_deg: NDArray[np.float64], fit: bool = False) -> tuple[float, float]:
         for at_deg in positions_deg:
@@ -80,5 +84,4 @@ class Aligner:
             curve, slope, _ = np.polyfit(positions_deg - best_deg, np.log(levels), 2, w=(levels / levels.max()) ** 2)
             if curve < 0:
                 best_deg = float(np.clip(best_deg - slope / (2 * curve), positions_deg[0], positions_deg[-1]))
-        self._move(name, best_deg)
-        return best_deg, float(levels.max())
+        return self._move(name, best_deg), float(levels.max())

@@ -8,7 +8,7 @@ from itertools import pairwise, repeat
 from pydantic import BaseModel, ConfigDict
 
 from controller.errors import Refusal
-from controller.orders import Measurement, SurveyOrder
+from controller.orders import AlignOrder, Measurement, SurveyOrder
 from controller.settings import Settings
 from controller.units import show_duration, show_hz
 from correction import bandwidth_for_aperture_hz
@@ -236,6 +236,11 @@ def positions_deg(order: Measurement, step_deg: float, settings: Settings, abili
         raise Refusal(f"step_deg: the plan has over {settings.limits.max_sweeps:,} sweeps; use a larger step")
     count = math.floor(last_deg / step_deg) + 1
     travel_deg = abilities.travel_deg or (settings.tower.min_deg, settings.tower.max_deg)
+    low_deg, high_deg = travel_deg
+    if isinstance(order, AlignOrder | SurveyOrder) and order.stop_deg is None and high_deg - low_deg < 360 - SLACK_DEG:
+        # These need no particular angles, so they make do with the travel that there is.
+        gaps = max(2, math.ceil((high_deg - low_deg) / step_deg))
+        return [min(low_deg + (high_deg - low_deg) * n / gaps, high_deg) for n in range(gaps + 1)]
     angles_deg = (order.start_deg + n * step_deg for n in range(count))
     return sorted(position_deg(angle_deg, travel_deg, abilities.zero_deg) for angle_deg in angles_deg)
 

@@ -1,15 +1,17 @@
 """Turn a run's stored sweeps into its result."""
 
+from dataclasses import replace
 from typing import Any
 
 from controller.intake import find_calibration, known_scans, measured_run, reference_of, surveys
 from controller.orders import CalibrateOrder, Correcting, CorrectOrder, Measurement, ScanOrder, SurveyOrder
 from controller.plan import Plan
 from controller.reading import parse_order
+from controller.refining import NEVER_ENOUGH
 from controller.store import Run, Store
 from controller.store.records import to_scans
-from correction import Calibration, calibrate, correct
-from correction.interpolation import interpolate
+from correction import Calibration, Pattern, Reference, calibrate, correct
+from correction.interpolation import interpolate, unresolved
 
 Json = dict[str, Any]
 
@@ -52,12 +54,18 @@ def compute_result(store: Store, run: Run) -> Json:
             and source.state not in ("aborted", "failed")
             and len(pattern.angles_deg) * FINE_DEG < 360
         ):
-            pattern = interpolate(pattern, FINE_DEG, reference)
+            pattern = filled_in(pattern, reference)
         patterns.append(pattern)
     if measurement.step_deg == "auto":
         result["measured_angles_deg"] = sorted(scans[0].angle_deg.tolist())
     result |= {"source": source.id} if source is not run else {}
     return {"patterns": [pattern.to_json() for pattern in patterns], **result, "measurement": source.facts}
+
+
+def filled_in(pattern: Pattern, reference: Reference | None) -> Pattern:
+    """The kit's limits can end an automatic step early, and then the warning of too few angles must stay."""
+    fine = interpolate(pattern, FINE_DEG, reference)
+    return replace(fine, warnings=pattern.warnings) if unresolved(pattern) > NEVER_ENOUGH else fine
 
 
 def _method_options(store: Store, run: Run, order: Correcting) -> tuple[Json, Json]:

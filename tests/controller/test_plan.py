@@ -59,3 +59,9 @@ def test_a_full_turn_stays_within_the_travel(min_deg, step_deg, start_deg):
 def test_what_the_kit_cannot_do_is_refused(fields, message):
     with pytest.raises(Refusal, match=message):
         plan(**fields)
+
+
+@pytest.mark.parametrize(("action", "count"), [("align", 7), ("survey", 3)])
+def test_aligning_and_surveying_make_do_with_a_short_travel(action, count):
+    positions_deg = plan({"min_deg": -60, "max_deg": 60}, action=action).positions_deg
+    assert (positions_deg[0], positions_deg[-1], len(positions_deg)) == (-60, 60, count)
