@@ -3,29 +3,24 @@
 It has no *OPC? and no error queue, so reading back is the only check. *RST would reset its network address.
 """
 
-import logging
 import re
 import time
-from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_host.errors import InstrumentError
-from firmware_host.vna.limits import allowed_power_dbm, check_axis, check_request, nearest, steps
+from firmware_host.vna.limits import allowed_power_dbm, check_request, nearest, steps
 from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, VnaInfo
-from firmware_host.vna.scpi import ScpiInstrument, same
+from firmware_host.vna.scpi import same
+from firmware_host.vna.scpi_driver import ScpiDriver
 from firmware_host.vna.settings import VnaSettings
-from firmware_host.vna.visa import VisaLink
 from firmware_host.waiting import Waiter
 
-log = logging.getLogger(__name__)
-
+IDENTITY = r"Anritsu,\s*MS20[23]([678])C"
 MIN_HZ, MAX_POINTS = 5e3, 4001
 MAX_HZ = {"6": 6e9, "7": 15e9, "8": 20e9}  # by the model's last digit
 SWEEP_DONE = 256
 MODE, VNA_MODE = ":INST:NSEL", "26"
-START, STOP, POINTS = ":SENS:FREQ:STAR", ":SENS:FREQ:STOP", ":SENS:SWE:POIN"
 CORRECTION, TRACES = ":SENS:CORR:STAT", ":SENS:TRAC:TOT"
 BANDWIDTH, BANDWIDTHS_HZ = ":SENS:SWE:IFBW", steps((1, 2, 5), 10, 1e5)
 POWER, LEVELS_DBM = ":SOUR:POW", {"LOW": -15.0, "HIGH": 3.0}  # the most that each gives at any frequency
@@ -41,20 +36,13 @@ SET_UP = {
     ":FORM:DATA": "ASC",
 }
 SCALES = (1.0, 1e6)  # the manuals of related models disagree on the unit of the data
-LONGEST_SLEEP_S = 0.5
 
 
-class Anritsu:
+class Anritsu(ScpiDriver):
     def __init__(self, settings: VnaSettings, waiter: Waiter, memory: Memory | None = None) -> None:
-        self._settings = settings
-        self._waiter = waiter
-        self._link = VisaLink("Anritsu VNA", settings.address, settings.timeout_s, waiter)
-        self._scpi = ScpiInstrument(self._link, memory)
-        self._info: VnaInfo | None = None
-        self._forget()
+        super().__init__("Anritsu VNA", ":SENS", settings, waiter, memory)
 
     def _forget(self) -> None:
-        """Drop all that is believed about the instrument's present state."""
         self._in_control = False
         self._band: Band | None = None
         self._axis_hz: NDArray[np.float64] = np.empty(0)
@@ -73,7 +61,7 @@ class Anritsu:
         self._forget()
         self._link.open()
         identity = self._scpi.text("*IDN?")
-        model = re.match(r"Anritsu,\s*MS20[23]([678])C", identity, re.IGNORECASE)
+        model = re.match(IDENTITY, identity, re.IGNORECASE)
         if not model:
             self._link.close()
             raise self._scpi.error(f"*IDN? says {identity!r}, not an MS20xxC. Check vna.address and vna.driver.")
@@ -118,47 +106,26 @@ class Anritsu:
         self._last_point = values[-1]
         return Sweep(self._axis_hz.copy(), values / self._scale, self._calibrated, self._bandwidth_hz, self._power_dbm)
 
-    def release(self) -> None:
-        self._forget()
-        try:
-            self._restore()
-        finally:
-            self._scpi.forget_restored()
-
     def _restore(self) -> None:
         scpi, found = self._scpi, self._scpi.found
         # After a reboot it may be in another mode, where these settings cannot be reached.
         if found.keys() - {MODE} and same(scpi.text(f"{MODE}?"), VNA_MODE):
-            if START in found and STOP in found and float(found[START]) >= scpi.number(f"{STOP}?"):
-                scpi.restore(STOP)
-            for header in (START, STOP, POINTS, BANDWIDTH, POWER):
-                scpi.restore(header)
-            self._restore_correction()
+            self._restore_axis()
+            scpi.restore(BANDWIDTH)
+            scpi.restore(POWER)
+            self._restore_correction(CORRECTION)
             for header in (*reversed(SET_UP), TRACES):
                 scpi.restore(header)
         if MODE in found:
             self._link.write(f"{MODE} {found[MODE]}")  # takes a minute, which nobody need wait for
             del found[MODE]
 
-    def close(self) -> None:
-        try:
-            with self._link.leaving():
-                if self._link.interrupted and self._scpi.found:
-                    self.open()
-                if self._link.is_open:
-                    self.release()
-        except Exception as error:
-            log.warning("Settings not restored: %s", error)
-        finally:
-            self._forget()
-            self._link.close()
-
     def _take_control(self) -> None:
         scpi = self._scpi
         if scpi.number(f"{MODE}?") != float(VNA_MODE):
-            self._enter_vna_mode()
-        for header in (START, STOP, POINTS, CORRECTION):
-            scpi.found.setdefault(header, f"{scpi.number(f'{header}?'):.15g}")
+            self._enter_mode(MODE, VNA_MODE)
+        for header in (*self._axis_headers, CORRECTION):
+            self._keep_number(header)
         if scpi.number(f"{TRACES}?") < 3:
             scpi.require(TRACES, "3")
         for header, value in SET_UP.items():
@@ -168,12 +135,11 @@ class Anritsu:
 
     def _stimulate(self, stimulus: Stimulus) -> None:
         scpi = self._scpi
-        scpi.found.setdefault(BANDWIDTH, f"{scpi.number(f'{BANDWIDTH}?'):.15g}")
+        bandwidth_hz = self._keep_number(BANDWIDTH)
         if (level := scpi.text(f"{POWER}?").upper()) not in LEVELS_DBM:
             raise scpi.bad_reply(f"{POWER}?", f"is neither HIGH nor LOW: {level[:40]!r}")
         allowed_dbm = allowed_power_dbm(stimulus, LEVELS_DBM[scpi.found.setdefault(POWER, level)])
         level = "HIGH" if allowed_dbm >= LEVELS_DBM["HIGH"] else "LOW"
-        bandwidth_hz = float(scpi.found[BANDWIDTH])
         if stimulus.if_bandwidth_hz is not None:
             bandwidth_hz = nearest(BANDWIDTHS_HZ, stimulus.if_bandwidth_hz)
         scpi.require(POWER, level)
@@ -183,34 +149,8 @@ class Anritsu:
         self._quickest_s.clear()
         self._last_point = None
 
-    def _enter_vna_mode(self) -> None:
-        self._scpi.remember(MODE)
-        self._scpi.change(MODE, VNA_MODE)
-        deadline = time.monotonic() + self._settings.mode_switch_s
-        while time.monotonic() < deadline:
-            self._sleep(10 * self._settings.poll_s)
-            with suppress(InstrumentError):  # it may not answer while it switches
-                if not self._link.is_open:
-                    self._link.open()
-                if same(self._scpi.text(f"{MODE}?"), VNA_MODE):
-                    return
-        raise self._scpi.error(
-            f"it is not in VNA mode {self._settings.mode_switch_s:g} s after {MODE} {VNA_MODE}. "
-            "Choose that mode on its front panel, or raise vna.mode_switch_s."
-        )
-
     def _tune(self, band: Band) -> None:
-        scpi = self._scpi
-        wanted = {START: round(band.start_hz), STOP: round(band.stop_hz), POINTS: band.points}
-        present = {header: scpi.number(f"{header}?") for header in wanted}
-        # Start may not pass stop, even for a moment.
-        for header in (STOP, START, POINTS) if wanted[START] >= present[STOP] else (START, STOP, POINTS):
-            if wanted[header] != present[header]:
-                scpi.change(header, wanted[header])
-        axis_hz = scpi.numbers(AXIS, round(scpi.number(f"{POINTS}?")))
-        if len(axis_hz) < 2 or np.any(np.diff(axis_hz) < 0):
-            raise scpi.bad_reply(AXIS, "is not a rising axis")
-        check_axis(self._link.name, band, axis_hz)
+        axis_hz = self._set_axis(band, AXIS)
         self._band, self._axis_hz, self._last_point = band, axis_hz, None
         self._idle = self._idle and self._flag()
 
@@ -265,11 +205,6 @@ class Anritsu:
             self._quickest_s.clear()
         self._quickest_s[band] = min(duration_s, self._quickest_s.get(band, duration_s))
 
-    def _sleep(self, duration_s: float) -> None:
-        while duration_s > 0:
-            self._waiter.sleep(min(duration_s, LONGEST_SLEEP_S))
-            duration_s -= LONGEST_SLEEP_S
-
     def _fetch(self) -> NDArray[np.complex128]:
         return self._scpi.numbers(DATA, 2 * len(self._axis_hz)).view(np.complex128)
 
@@ -293,12 +228,3 @@ class Anritsu:
         if level_db.max() <= 0:
             return 1.0
         raise self._scpi.error(f"the scale of {DATA} cannot be checked against {SHOWN}. Set trace 3 to Log Mag.")
-
-    def _restore_correction(self) -> None:
-        try:
-            self._scpi.restore(CORRECTION)
-        except InstrumentError:
-            if not self._link.is_open:
-                raise
-            log.warning("%s: its calibration did not come back on. Recall or repeat it.", self._link.name)
-            del self._scpi.found[CORRECTION]

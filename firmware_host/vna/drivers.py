@@ -1,8 +1,12 @@
 """The table of VNA drivers."""
 
 from collections.abc import Callable
+from functools import partial
 
 from firmware_host.vna.anritsu import Anritsu
+from firmware_host.vna.auto import AutoVna
+from firmware_host.vna.families import FAMILIES
+from firmware_host.vna.family_vna import FamilyVna
 from firmware_host.vna.librevna import LibreVna
 from firmware_host.vna.nanovna import NanoVna
 from firmware_host.vna.nanovna_v2 import NanoVnaV2
@@ -13,10 +17,12 @@ from firmware_host.waiting import Waiter
 
 DRIVERS: dict[str, Callable[[VnaSettings, Waiter, Memory | None], Vna]] = {
     "anritsu": Anritsu,
+    **{name: partial(FamilyVna, family) for name, family in FAMILIES.items()},
     "librevna": LibreVna,
     "nanovna": NanoVna,
     "nanovna-v2": NanoVnaV2,
 }
+DRIVERS["auto"] = partial(AutoVna, DRIVERS)
 
 
 def make_vna(settings: VnaSettings, waiter: Waiter, memory: Memory | None = None) -> Vna:

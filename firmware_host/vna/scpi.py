@@ -20,7 +20,7 @@ def same(one: str, other: str) -> bool:
     try:
         return float(one) == float(other)
     except ValueError:
-        return one.upper() == other.upper()
+        return re.sub('[+"]', "", one.upper()) == re.sub('[+"]', "", other.upper())
 
 
 class ScpiInstrument:
@@ -90,15 +90,23 @@ class ScpiInstrument:
             raise self.bad_reply(command, f"has {len(body)} bytes where its header says {size}")
         return body[:size]
 
-    def numbers(self, command: str, count: int) -> NDArray[np.float64]:
-        """Exactly `count` finite numbers from a block of comma-separated text."""
-        fields = self.block(command).strip().removesuffix(b",").split(b",")
+    def array(self, command: str, count: int, form: str = "block") -> NDArray[np.float64]:
+        """Exactly `count` numbers: comma-separated `text`, that in a `block`, or a block of little-endian `float64`."""
+        payload = self.link.query(command) if form == "text" else self.block(command)
         try:
-            values = np.array([float(field) for field in fields])
+            if form == "float64":
+                values = np.frombuffer(payload, "<f8").astype(np.float64)
+            else:
+                values = np.array([float(field) for field in payload.strip().removesuffix(b",").split(b",")])
         except ValueError:
             raise self.bad_reply(command, "holds something other than numbers") from None
         if len(values) != count:
             raise self.bad_reply(command, f"has {len(values)} numbers instead of {count}")
+        return values
+
+    def numbers(self, command: str, count: int, form: str = "block") -> NDArray[np.float64]:
+        """An array with no point missing."""
+        values = self.array(command, count, form)
         if not np.all(np.abs(values) < NOT_A_NUMBER):
             raise self.bad_reply(command, "holds points that were not measured")
         return values

@@ -8,7 +8,7 @@ class VnaSettings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    driver: str = Field(default="anritsu", description="The instrument's family.")
+    driver: str = Field(default="anritsu", description="The instrument's family, or auto to ask it.")
     address: str = Field(
         min_length=1, max_length=300, description="VISA resource name, such as TCPIP::vna.example.org::INSTR."
     )

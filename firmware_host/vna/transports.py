@@ -192,6 +192,7 @@ class OtherVisa:
 
     def read(self) -> bytes:
         with self._failing():
+            self._resource.timeout = max(1, round(self._wire.left_s * 1000))
             return bytes(self._resource.read_raw())
 
     def close(self, *, in_step: bool) -> None:

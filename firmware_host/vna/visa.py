@@ -45,8 +45,9 @@ class VisaLink:
     def write(self, command: str) -> None:
         self._send(command, reply=False)
 
-    def query(self, command: str) -> bytes:
-        return self._send(command, reply=True)
+    def query(self, command: str, *, extra_s: float = 0.0) -> bytes:
+        """`extra_s` lengthens the timeout, for a reply that waits on a sweep."""
+        return self._send(command, reply=True, extra_s=extra_s)
 
     def close(self) -> None:
         self._wire.allow(min(self._timeout_s, GRACE_S / 2))  # too short for the waiter to be asked
@@ -72,20 +73,21 @@ class VisaLink:
         if transport:
             transport.close(in_step=in_step)
 
-    def _send(self, command: str, *, reply: bool) -> bytes:
+    def _send(self, command: str, *, reply: bool, extra_s: float = 0.0) -> bytes:
         if not self.is_open:
             raise InstrumentError(f"{self.name}: cannot send {command}, as the link is closed. Open it again.")
         with self._exchange(
-            f"no answer to {command} within {self._timeout_s:g} s",
+            f"no answer to {command} within {self._timeout_s + extra_s:g} s",
             "Check that it is on and its cable; if it is only slow, raise vna.timeout_s.",
+            extra_s,
         ) as transport:
             transport.write(command.encode("ascii") + b"\n")
             return transport.read() if reply else b""
 
     @contextmanager
-    def _exchange(self, failure: str, fix: str) -> Iterator["Transport"]:
+    def _exchange(self, failure: str, fix: str, extra_s: float = 0.0) -> Iterator["Transport"]:
         assert self._transport
-        self._wire.allow(self._timeout_s)
+        self._wire.allow(self._timeout_s + extra_s)
         try:
             yield self._transport
         except (OSError, UnicodeError, TypeError) as error:  # the last two are for a host name that cannot be encoded

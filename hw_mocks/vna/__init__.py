@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from hw_mocks.vna.anritsu import AnritsuMock
+from hw_mocks.vna.dialects import DIALECTS
 from hw_mocks.vna.librevna import LibreVnaMock
 from hw_mocks.vna.nanovna import NanoVnaMock
 from hw_mocks.vna.nanovna_v2 import NanoVnaV2Mock
@@ -11,6 +12,7 @@ from hw_mocks.vna.receiver import Receiver
 
 VNAS: dict[str, Callable[[Receiver], Any]] = {
     "anritsu": AnritsuMock,
+    **DIALECTS,
     "librevna": LibreVnaMock,
     "nanovna": NanoVnaMock,
     "nanovna-v2": NanoVnaV2Mock,

@@ -67,17 +67,7 @@ class AnritsuMock(ScpiMock):
         self.power_on()
 
     def settings(self) -> dict[str, Any]:
-        speed = self.receiver.speed
-        return {
-            "driver": "anritsu",
-            "address": self.address,
-            # A busy computer is no quicker at a higher speed, so these three have floors.
-            "timeout_s": max(5 / speed, 2.0),
-            "mode_switch_s": min(max(120 / speed, 2.0), 3600.0),
-            "poll_s": max(0.01 / speed, 0.0003),
-            "stale_flag_s": 0.5 / speed,
-            "point_time_s": self.receiver.point_time_s,
-        }
+        return {"driver": "anritsu", "address": self.address, **self.timing()}
 
     def power_on(self) -> None:
         self.state = {header: default for header, (default, _) in CHOICES.items()}

@@ -48,6 +48,7 @@ class ScpiMock:
         self.commands: deque[str] = deque(maxlen=4096)  # the latest, in short form
         self.silent = False  # takes commands, answers none
         self.line_feed = True  # whether replies end with one
+        self.reply_at = 0.0  # `handle` may set when its reply is ready
         self._faults: list[tuple[str, Fault]] = []
         self._lock = threading.RLock()
 
@@ -78,6 +79,18 @@ class ScpiMock:
     def power_on(self) -> None:
         raise NotImplementedError
 
+    def timing(self) -> dict[str, float]:
+        """The driver's waits, at the kit's speed."""
+        speed = self.receiver.speed
+        return {
+            # A busy computer is no quicker at a higher speed, so these three have floors.
+            "timeout_s": max(5 / speed, 2.0),
+            "mode_switch_s": min(max(120 / speed, 2.0), 3600.0),
+            "poll_s": max(0.01 / speed, 0.0003),
+            "stale_flag_s": 0.5 / speed,
+            "point_time_s": POINT_TIME_S / speed,
+        }
+
     def pace(self, bandwidth_hz: float, default_hz: float) -> None:
         """A point takes a fixed time, plus the settling of the IF filter."""
         self.receiver.halt()
@@ -104,7 +117,7 @@ class ScpiMock:
 
     def _execute(self, message: bytes) -> Reply | None:
         with self._lock:
-            answers, asked = [], ""
+            answers, asked, self.reply_at = [], "", 0.0
             for header, argument in parse(message.decode("latin-1"), self.keywords):
                 self.commands.append(f"{header} {argument}".strip())
                 if (answer := self.handle(header, argument)) is not None:
@@ -116,4 +129,4 @@ class ScpiMock:
             for index, (query, _) in enumerate(self._faults):
                 if query in asked:
                     return self._faults.pop(index)[1](data)
-            return Reply(data)
+            return Reply(data, self.reply_at)

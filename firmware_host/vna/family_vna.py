@@ -1,0 +1,252 @@
+"""One driver for every SCPI family in `families.py`. It never presets or resets."""
+
+import logging
+import math
+import time
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_host.errors import InstrumentError, OutOfRange
+from firmware_host.vna.families import Family, NamedTraces
+from firmware_host.vna.limits import allowed_power_dbm, check_request, nearest
+from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, VnaInfo
+from firmware_host.vna.scpi import NOT_A_NUMBER, VALUE, same
+from firmware_host.vna.scpi_driver import ScpiDriver
+from firmware_host.vna.settings import VnaSettings
+from firmware_host.waiting import Waiter
+
+log = logging.getLogger(__name__)
+
+OWN_TRACE, SELECTED = "QUIETZONE", ":CALC1:PAR:SEL"
+
+
+class FamilyVna(ScpiDriver):
+    def __init__(self, family: Family, settings: VnaSettings, waiter: Waiter, memory: Memory | None = None) -> None:
+        self._family = family
+        self._tells_correction = True
+        super().__init__(family.name, family.sense, settings, waiter, memory)
+
+    def _forget(self) -> None:
+        self._in_control = False
+        self._band: Band | None = None
+        self._stimulus: Stimulus | None = None
+        self._axis_hz: NDArray[np.float64] = np.empty(0)
+        self._bandwidth_hz = self._power_dbm = 0.0
+        self._quickest_s = math.inf
+        self._held: NDArray[np.complex128] | None = None  # the trace, if the instrument is known to be holding it
+        self._acquired: NDArray[np.complex128] | None = None
+
+    def open(self) -> VnaInfo:
+        self._forget()
+        self._link.open()
+        family, identity = self._family, self._scpi.text("*IDN?")
+        if (range_hz := family.range_hz(identity)) is None:
+            self._link.close()
+            raise self._scpi.error(
+                f'*IDN? says {identity!r}, not a {family.name}. Check vna.address, or set vna.driver = "auto".'
+            )
+        self._scpi.recognise(identity)
+        self._tells_correction = True
+        self._info = VnaInfo(identity, *range_hz, family.max_points, *family.power_dbm)
+        return self._info
+
+    def acquire(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
+        self._acquired = None
+        if self._info is None:
+            raise self._scpi.error("it is not connected. Open it first.")
+        check_request(self._link.name, self._info, band, stimulus)
+        try:
+            if not self._in_control:
+                self._take_control()
+            if (band, stimulus) != (self._band, self._stimulus):
+                self._held, self._quickest_s = None, math.inf
+                if stimulus != self._stimulus:
+                    self._stimulate(stimulus)
+                if band != self._band:
+                    self._tune(band)
+            self._acquired = self._sweep()
+        except BaseException:
+            self._forget()
+            raise
+
+    def read(self) -> Sweep:
+        """Proving the sweep fresh took its data. What is left is to check that the data mean what they should."""
+        scpi, family = self._scpi, self._family
+        if self._acquired is None:
+            raise scpi.error("there is no finished sweep to read. Acquire one first.")
+        try:
+            axis_hz = scpi.numbers(family.axis, len(self._axis_hz), family.form)
+            if not (np.array_equal(axis_hz, self._axis_hz) and self._reads_s21()):
+                raise scpi.error("its frequencies or its trace changed during the scan. Leave its front panel alone.")
+            calibrated = bool(scpi.number(f"{family.correction}?")) if self._tells_correction else None
+        except BaseException:
+            self._forget()
+            raise
+        return Sweep(axis_hz, self._acquired.copy(), calibrated, self._bandwidth_hz, self._power_dbm)
+
+    def _take_control(self) -> None:
+        scpi, family = self._scpi, self._family
+        if family.mode and not same(scpi.text(f"{family.mode[0]}?"), family.mode[1]):
+            self._enter_mode(*family.mode)
+        for header in self._axis_headers:
+            self._keep_number(header)
+        self._keep_correction()
+        if family.error_queue:
+            self._link.write("*CLS")
+        for header, value in family.set_up.items():
+            self._waiter.sleep(0)
+            try:
+                scpi.require(header, value)
+            except InstrumentError as error:
+                if self._last_error().startswith("-113"):
+                    raise scpi.error(f"its firmware does not know {header}. Update the firmware.") from error
+                raise
+        if family.traces:
+            self._make_trace(family.traces)
+        if family.select:
+            self._link.write(family.select)
+        self._in_control = True
+
+    def _keep_correction(self) -> None:
+        """Not every manual promises this query, and one that is unknown gets no reply."""
+        header = self._family.correction
+        if not self._tells_correction:
+            return
+        try:
+            self._keep_number(header)
+        except InstrumentError as error:
+            if header in self._scpi.found or not isinstance(error.__cause__, OSError):
+                raise
+            self._link.open()
+            self._scpi.text("*IDN?")  # fails if the fault was the link's
+            self._tells_correction = False
+            log.warning("%s does not answer %s?. Check its calibration after the scan.", self._link.name, header)
+
+    def _last_error(self) -> str:
+        """The instrument's own account of a failure, if it has one."""
+        if self._family.error_queue:
+            with suppress(InstrumentError):
+                if not self._link.is_open:
+                    self._link.open()
+                return self._scpi.text("SYST:ERR?")
+        return ""
+
+    def _names(self, query: str) -> list[str]:
+        return [name.strip("'\" ") for name in self._link.query(query).decode("latin-1").strip().split(",")]
+
+    def _own_parameter(self, traces: NamedTraces) -> str | None:
+        names = [name.upper() for name in self._names(traces.catalogue)]
+        return dict(zip(names[::2], names[1::2], strict=False)).get(OWN_TRACE)
+
+    def _make_trace(self, traces: NamedTraces) -> None:
+        """A trace of our own leaves the user's as they are."""
+        scpi, selected = self._scpi, self._names(f"{SELECTED}?")[0]
+        scpi.found.setdefault(SELECTED, selected if VALUE.fullmatch(selected) else OWN_TRACE)
+        if self._own_parameter(traces) is None:
+            scpi.change(*traces.create.format(OWN_TRACE).split())
+        scpi.change(SELECTED, f"'{OWN_TRACE}'")
+        if self._own_parameter(traces) != "S21" or not self._reads_s21():
+            raise scpi.error(f"it did not make an S21 trace named {OWN_TRACE}. Delete a trace, that one if it exists.")
+
+    def _reads_s21(self) -> bool:
+        if self._family.traces:
+            return same(self._names(f"{SELECTED}?")[0], OWN_TRACE)
+        return all(same(self._scpi.text(f"{key}?"), "S21") for key in self._family.set_up if key.endswith(":DEF"))
+
+    def _stimulate(self, stimulus: Stimulus) -> None:
+        family = self._family
+        bandwidth_hz, found_dbm = self._keep_number(family.bandwidth), self._keep_number(family.power)
+        if stimulus.if_bandwidth_hz is not None:
+            bandwidth_hz = nearest(family.bandwidths_hz, stimulus.if_bandwidth_hz)
+        power_dbm = allowed_dbm = allowed_power_dbm(stimulus, found_dbm)
+        if power_dbm != found_dbm:
+            # Rounded down here, so that the instrument does not round up.
+            power_dbm = math.floor(round(10 * min(power_dbm, family.power_dbm[1]), 6)) / 10
+        self._power_dbm = self._offer(family.power, power_dbm)
+        if self._power_dbm > allowed_dbm + 1e-3:
+            raise OutOfRange(
+                f"{self._link.name} was asked for {allowed_dbm:g} dBm but set {self._power_dbm:g} dBm. "
+                "Choose that or more, and add an attenuator if it is too much."
+            )
+        self._bandwidth_hz = self._offer(family.bandwidth, bandwidth_hz)
+        self._stimulus = stimulus
+
+    def _offer(self, header: str, value: float) -> float:
+        """Write a number that the instrument may round or clip, and return what it took."""
+        if self._scpi.number(f"{header}?") == value:
+            return value
+        self._scpi.change(header, f"{value:.15g}")
+        return self._scpi.number(f"{header}?")
+
+    def _tune(self, band: Band) -> None:
+        axis_hz = self._set_axis(band, self._family.axis, self._family.form)
+        gaps_hz = np.diff(axis_hz)
+        if np.ptp(gaps_hz) > max(2.0, 0.01 * gaps_hz.mean()):
+            raise self._scpi.error("its frequencies are not evenly spaced. Choose a linear sweep on its front panel.")
+        self._band, self._axis_hz = band, axis_hz
+
+    def _sweep(self) -> NDArray[np.complex128]:
+        """Trigger, and return the trace once every point of it has been measured anew.
+
+        *OPC? can answer early, and a trigger can be ignored. But noise makes each measurement differ from the last.
+        """
+        settings = self._settings
+        point_s = max(settings.point_time_s, 1 / max(self._bandwidth_hz, 1))
+        limit_s = 5 * len(self._axis_hz) * point_s + 2 * settings.stale_flag_s
+        self._waiter.sleep(0)
+        old = self._fetch() if self._held is None else self._held
+        self._held, last_point, only_sweep = None, old[-1], True
+        began = time.monotonic()
+        self._trigger(limit_s)
+        while True:
+            values = self._fetch()
+            size = np.abs(values)
+            fresh = (values != old) & (size > self._family.unmeasured) & (size < NOT_A_NUMBER)
+            if fresh.all():
+                break
+            if time.monotonic() - began > limit_s + settings.timeout_s:
+                raise self._scpi.error(
+                    f"no fresh sweep ended within {limit_s + settings.timeout_s:.3g} s of {self._family.trigger}. "
+                    "Restart it; if it is only slow, raise vna.point_time_s."
+                )
+            if fresh[-1] and values[-1] != last_point:  # an older sweep has ended, and may have swallowed the trigger
+                last_point, only_sweep = values[-1], False
+                self._trigger(limit_s)
+            else:
+                self._sleep(settings.poll_s)
+        if only_sweep:
+            self._held, self._quickest_s = values, min(self._quickest_s, time.monotonic() - began)
+        return values
+
+    def _trigger(self, limit_s: float) -> None:
+        self._link.write(self._family.trigger)
+        self._waiter.sleep(0)
+        if self._quickest_s < math.inf:
+            self._sleep(0.8 * self._quickest_s)  # an abort during *OPC? would cost the link
+        if (reply := self._link.query("*OPC?", extra_s=limit_s).strip()) not in (b"1", b"+1"):
+            raise self._scpi.bad_reply("*OPC?", f"is not 1: {reply[:40]!r}")
+
+    def _fetch(self) -> NDArray[np.complex128]:
+        return self._scpi.array(self._family.data, 2 * len(self._axis_hz), self._family.form).view(np.complex128)
+
+    def _restore(self) -> None:
+        scpi, family, found = self._scpi, self._family, self._scpi.found
+        # After a reboot it may be in another mode, where these settings cannot be reached.
+        if found and (not family.mode or same(scpi.text(f"{family.mode[0]}?"), family.mode[1])):
+            if family.traces and SELECTED in found:
+                if self._own_parameter(family.traces):
+                    self._link.write(f":CALC1:PAR:DEL '{OWN_TRACE}'")
+                if found[SELECTED] != OWN_TRACE:
+                    self._link.write(f"{SELECTED} '{found[SELECTED]}'")
+                del found[SELECTED]
+            self._restore_axis()
+            scpi.restore(family.bandwidth)
+            scpi.restore(family.power)
+            for header in reversed(family.set_up):
+                scpi.restore(header)
+            self._restore_correction(family.correction)
+        if family.mode and family.mode[0] in found:
+            self._link.write(f'{family.mode[0]} "{found[family.mode[0]]}"')
+            del found[family.mode[0]]

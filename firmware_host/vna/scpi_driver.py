@@ -1,0 +1,119 @@
+"""What every SCPI driver does alike: change mode, set the axis, and leave the instrument as it was found."""
+
+import logging
+import time
+from abc import ABC, abstractmethod
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_host.errors import InstrumentError
+from firmware_host.vna.limits import check_axis
+from firmware_host.vna.protocol import Band, Memory, VnaInfo
+from firmware_host.vna.scpi import ScpiInstrument, same
+from firmware_host.vna.settings import VnaSettings
+from firmware_host.vna.visa import VisaLink
+from firmware_host.waiting import Waiter
+
+log = logging.getLogger(__name__)
+
+LONGEST_SLEEP_S = 0.5
+
+
+class ScpiDriver(ABC):
+    def __init__(self, name: str, sense: str, settings: VnaSettings, waiter: Waiter, memory: Memory | None) -> None:
+        self._settings = settings
+        self._waiter = waiter
+        self._link = VisaLink(name, settings.address, settings.timeout_s, waiter)
+        self._scpi = ScpiInstrument(self._link, memory)
+        self._axis_headers = f"{sense}:FREQ:STAR", f"{sense}:FREQ:STOP", f"{sense}:SWE:POIN"
+        self._info: VnaInfo | None = None
+        self._forget()
+
+    @abstractmethod
+    def open(self) -> VnaInfo: ...
+
+    @abstractmethod
+    def _forget(self) -> None:
+        """Drop all that is believed about the instrument's present state."""
+
+    @abstractmethod
+    def _restore(self) -> None: ...
+
+    def release(self) -> None:
+        self._forget()
+        try:
+            self._restore()
+        finally:
+            self._scpi.forget_restored()
+
+    def close(self) -> None:
+        try:
+            with self._link.leaving():
+                if self._link.interrupted and self._scpi.found:
+                    self.open()
+                if self._link.is_open:
+                    self.release()
+        except Exception as error:
+            log.warning("Settings not restored: %s", error)
+        finally:
+            self._forget()
+            self._link.close()
+
+    def _enter_mode(self, header: str, mode: str) -> None:
+        self._scpi.remember(header)
+        self._scpi.change(header, mode)
+        deadline = time.monotonic() + self._settings.mode_switch_s
+        while time.monotonic() < deadline:
+            self._sleep(10 * self._settings.poll_s)
+            with suppress(InstrumentError):  # it may not answer while it switches
+                if not self._link.is_open:
+                    self._link.open()
+                if same(self._scpi.text(f"{header}?"), mode):
+                    return
+        raise self._scpi.error(
+            f"it is not in VNA mode {self._settings.mode_switch_s:g} s after {header} {mode}. "
+            "Choose that mode on its front panel, or raise vna.mode_switch_s."
+        )
+
+    def _keep_number(self, header: str) -> float:
+        """Note a numeric setting as the one to restore, unless one is noted. Returns the noted one."""
+        return float(self._scpi.found.setdefault(header, f"{self._scpi.number(f'{header}?'):.15g}"))
+
+    def _set_axis(self, band: Band, axis_query: str, form: str = "block") -> NDArray[np.float64]:
+        """Write what differs, and return the axis that the instrument made of it."""
+        scpi = self._scpi
+        start, stop, points = self._axis_headers
+        wanted = {start: round(band.start_hz), stop: round(band.stop_hz), points: band.points}
+        present = {header: scpi.number(f"{header}?") for header in wanted}
+        # Start may not pass stop, even for a moment.
+        for header in (stop, start, points) if wanted[start] >= present[stop] else (start, stop, points):
+            if wanted[header] != present[header]:
+                scpi.change(header, wanted[header])
+        axis_hz = scpi.numbers(axis_query, round(scpi.number(f"{points}?")), form)
+        if len(axis_hz) < 2 or np.any(np.diff(axis_hz) < 0):
+            raise scpi.bad_reply(axis_query, "is not a rising axis")
+        check_axis(self._link.name, band, axis_hz)
+        return axis_hz
+
+    def _restore_axis(self) -> None:
+        scpi, (start, stop, _) = self._scpi, self._axis_headers
+        if start in scpi.found and stop in scpi.found and float(scpi.found[start]) >= scpi.number(f"{stop}?"):
+            scpi.restore(stop)
+        for header in self._axis_headers:
+            scpi.restore(header)
+
+    def _restore_correction(self, header: str) -> None:
+        try:
+            self._scpi.restore(header)
+        except InstrumentError:
+            if not self._link.is_open:
+                raise
+            log.warning("%s: its calibration did not come back on. Recall or repeat it.", self._link.name)
+            del self._scpi.found[header]
+
+    def _sleep(self, duration_s: float) -> None:
+        while duration_s > 0:
+            self._waiter.sleep(min(duration_s, LONGEST_SLEEP_S))
+            duration_s -= LONGEST_SLEEP_S
