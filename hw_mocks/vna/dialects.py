@@ -71,8 +71,8 @@ class _NumberedTraces(FamilyMock):
 
 
 class PnaMock(_NamedTraces):
-    driver, identity = "pna", "Agilent Technologies,N5225A,SIMULATED,A.09.80.20"
-    model_range_hz, bandwidths_hz = (1e7, 50e9), _series(1, 15e6)
+    driver, identity = "pna", "Agilent Technologies,N5232A,SIMULATED,A.09.80.20"
+    model_range_hz, bandwidths_hz = (3e5, 20e9), _series(1, 15e6)  # a model that ends where the room does
     usual_traps = Traps(max_points=100_001, power_dbm=(-30, 10), plus_signs=True)
     choices: ClassVar[Choices] = {
         **COMMON,
