@@ -16,6 +16,8 @@ from pydantic import (
     Field,
     SecretStr,
     ValidationError,
+    ValidationInfo,
+    field_validator,
     model_validator,
 )
 
@@ -124,6 +126,13 @@ class Settings(Section):
     limits: LimitSettings = LimitSettings()
     recovery: RecoverySettings = RecoverySettings()
     retention: RetentionSettings = RetentionSettings()
+
+    @field_validator("probe_tower")
+    @classmethod
+    def _is_another_tower(cls, probe: TowerSettings | None, info: ValidationInfo) -> TowerSettings | None:
+        if probe and (tower := info.data.get("tower")) and (shared := probe.clash(tower)):
+            raise ValueError(f"it has the same {shared} as [tower]; give each tower its own")
+        return probe
 
     @property
     def towers(self) -> dict[str, TowerSettings]:

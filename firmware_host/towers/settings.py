@@ -1,10 +1,12 @@
 """The [tower] table of a kit's settings."""
 
+import os
 from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from firmware_host.towers.ramps import travel_time_s
+from firmware_host.towers.rotctld_link import DEFAULT_PORT
 
 Pin = Annotated[int, Field(ge=0, le=27)]
 
@@ -105,6 +107,27 @@ class TowerSettings(BaseModel):
         if len(set(pins)) < len(pins):
             raise ValueError("step_pin, dir_pin, enable_pin, home_pin and coil_pins must all differ")
         return self
+
+    def clash(self, other: "TowerSettings") -> str | None:
+        """What two towers share that they must not, if anything."""
+        if shared := self._pins & other._pins:
+            return f"pin {min(shared)}"
+        if self._pins or other._pins or self._port != other._port:
+            return None
+        if self.driver == other.driver and (key := {"rotctld": "axis", "gdansk": "head_address"}.get(self.driver)):
+            return f"address and {key}" if getattr(self, key) == getattr(other, key) else None
+        return "address"
+
+    @property
+    def _pins(self) -> set[int]:
+        wires = {"gpio": (self.step_pin, self.dir_pin, self.enable_pin), "uln2003": self.coil_pins}.get(self.driver)
+        return {pin for pin in (*wires, self.home_pin) if pin is not None} if wires else set()
+
+    @property
+    def _port(self) -> str:
+        if self.driver == "rotctld":
+            return self.address.lower().removesuffix(f":{DEFAULT_PORT}").replace("localhost", "127.0.0.1")
+        return os.path.realpath(self.address)  # /dev/serial/by-id/ holds links
 
     @property
     def speed_units(self) -> int:

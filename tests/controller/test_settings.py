@@ -1,7 +1,9 @@
+import tomllib
+
 import pytest
 
 from controller.errors import Refusal
-from controller.settings import load_settings
+from controller.settings import load_settings, to_toml
 from controller.units import parse_hz
 
 KIT = """\
@@ -51,3 +53,31 @@ def test_a_mistake_names_its_key(tmp_path, text, message):
     (tmp_path / "kit.toml").write_text(text, encoding="utf-8")
     with pytest.raises(Refusal, match=message):
         load_settings(tmp_path / "kit.toml")
+
+
+ROTATOR = {"driver": "rotctld", "address": "localhost:4533"}
+HEAD = {"driver": "gdansk", "address": "/dev/ttyUSB0"}
+STEPPER = {"driver": "gpio", "step_pin": 17, "dir_pin": 27, "steps_per_turn": 3200}
+
+
+@pytest.mark.parametrize(
+    ("tower", "probe", "shared"),
+    [
+        (ROTATOR, {"address": "127.0.0.1"}, "address and axis"),
+        (ROTATOR, {"axis": "elevation"}, None),
+        (ROTATOR, {"address": "localhost:4535"}, None),
+        (HEAD, {}, "address and head_address"),
+        (HEAD, {"head_address": 1}, None),
+        (HEAD, {"driver": "grbl"}, "address"),
+        (STEPPER, {"step_pin": 5}, "pin 27"),
+        (STEPPER, {"step_pin": 5, "dir_pin": 6}, None),
+    ],
+)
+def test_two_towers_cannot_be_one_motor(tmp_path, tower, probe, shared):
+    path = tmp_path / "kit.toml"
+    path.write_text(to_toml(tomllib.loads(KIT) | {"tower": tower, "probe_tower": tower | probe}))
+    if shared:
+        with pytest.raises(Refusal, match=f"probe_tower: it has the same {shared} as"):
+            load_settings(path)
+    else:
+        assert len(load_settings(path).towers) == 2
