@@ -116,7 +116,7 @@ def _check_vna(settings: Settings) -> Check:
 
 
 def _trial_band(info: VnaInfo, allowed: list[tuple[float, float]]) -> Band:
-    """A scan's usual band, in the middle of the widest stretch that the kit can and may use."""
+    """A scan's usual band, low in the widest stretch that the kit can and may use: a family's models end apart."""
     stretches = [(max(low, info.min_hz), min(high, info.max_hz)) for low, high in allowed]
     low_hz, high_hz = max(stretches, key=lambda each: each[1] - each[0], default=(info.min_hz, info.max_hz))
     if low_hz >= high_hz:
@@ -125,7 +125,8 @@ def _trial_band(info: VnaInfo, allowed: list[tuple[float, float]]) -> Band:
             "Correct the bands, and give each its unit."
         )
     # It keeps off the edges, which an instrument's rounding could cross.
-    middle_hz, half_hz = (low_hz + high_hz) / 2, min(DEFAULT_BANDWIDTH_HZ, 0.9 * (high_hz - low_hz)) / 2
+    half_hz = min(DEFAULT_BANDWIDTH_HZ, 0.9 * (high_hz - low_hz)) / 2
+    middle_hz = min((low_hz + high_hz) / 2, low_hz + 2 * DEFAULT_BANDWIDTH_HZ)
     return Band(middle_hz - half_hz, middle_hz + half_hz, min(DEFAULT_POINTS, info.max_points))
 
 

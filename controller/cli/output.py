@@ -66,6 +66,8 @@ def show_result(result: dict[str, Any], report: Path | None, as_json: bool) -> N
             print(f"{name}: {value:g}")
         for room in result.get("surveys", ()):
             print(*describe_survey(room), sep="\n")
+        if "measured_angles_deg" in result:
+            print(f"The automatic step measured {len(result['measured_angles_deg'])} angles.")
         for pattern in result["patterns"]:
             print(*describe(pattern), sep="\n")
         if report:
