@@ -1,0 +1,252 @@
+"""Tables of numbers as spreadsheets and instruments write them: find the header, then read columns."""
+
+import csv
+import re
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from correction.errors import InputError
+from correction.formats.text import MAX_LINE_CHARACTERS, is_number, numbered_lines, parse_number, plain
+from correction.scan import MAX_SAMPLES
+
+MAX_HEAD_LINES = 500
+FREQUENCY_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+ANGLE_UNITS = {"deg": 1.0, "rad": 180 / np.pi}
+COMMENT_MARKS = ("#", "!", "%", "//")
+
+_SEPARATORS = ",;\t| "
+_SPELLINGS = {
+    **{unit: unit for unit in (*FREQUENCY_UNITS, *ANGLE_UNITS, "db", "dbi", "dbd", "dbm", "lin")},
+    **dict.fromkeys(("°", "degs", "degree", "degrees"), "deg"),
+    **dict.fromkeys(("radian", "radians"), "rad"),
+    "linear": "lin",
+    "hertz": "hz",
+}
+# The degree sign of the DOS, Mac, Chinese and Japanese code pages, as Windows-1252 shows it.
+_DEGREE_SIGNS = re.compile(r"(?<=[(\[])(?:ø|¡|¡ã|¡Æ|\ufffd‹|Â°)(?=[)\]])")
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_CELLS_AT_ONCE = 40_000
+
+
+@dataclass(frozen=True)
+class Column:
+    """`Freq (GHz)` has the name `freq` and the unit `ghz`; `S21_re` has the name `s21 re` and the unit ``."""
+
+    label: str
+    name: str
+    unit: str
+
+
+def split_label(label: str) -> Column:
+    """Split off a known unit, in brackets or as a word. The name is the other words, in lower case."""
+    label = _DEGREE_SIGNS.sub("°", label.strip())
+    text = re.sub(r"(?<=[a-z])([kMG]?Hz|Deg|Rad|dB)$", r" \1", plain(label)).lower()
+    for bracket in reversed(list(_BRACKETS.finditer(text))):
+        if unit := _SPELLINGS.get(bracket[1].strip()):
+            return Column(label, " ".join(_words(f"{text[: bracket.start()]} {text[bracket.end() :]}")), unit)
+    words = _words(text)
+    for index in reversed(range(len(words))):
+        if unit := _SPELLINGS.get(words[index]):
+            before = words[: index - 1] if index and words[index - 1] == "in" else words[:index]
+            return Column(label, " ".join(before + words[index + 1 :]), unit)
+    return Column(label, " ".join(words), "")
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+|[°∠]", text)
+
+
+@dataclass
+class Table:
+    """A table whose header has been read. Its rows can be read once, by `rows` or by `numbers`."""
+
+    columns: list[Column]
+    separator: str
+    header_line: int
+    preamble: list[tuple[int, str]]  # the numbered lines above the header
+    body: Iterator[tuple[int, str]]
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Yield each row's line number and cells, leaving out blank rows, comments and a repeated header."""
+        labels, separator = [column.label for column in self.columns], self.separator
+        width, padding = len(labels), f'{separator} \t\xa0"'
+        for line, text in self.body:
+            start = text.lstrip(padding)
+            if not start or (not start[0].isdigit() and _is_aside(start, separator)):
+                continue
+            cells = split_cells(text, separator)
+            if len(cells) != width and (len(cells) < width or "".join(cells[width:]).strip()):
+                raise InputError(f"line {line} has {len(cells)} cells and the header {width}; mend or remove it")
+            if cells[0] != labels[0] or [cell.strip() for cell in cells[:width]] != labels:
+                yield line, cells
+
+    def numbers(
+        self, wanted: Sequence[int], *, max_rows: int = MAX_SAMPLES, finite: bool = True
+    ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+        """Return the columns at these indices, one to a row of the array, and each sample's line number."""
+        values, lines, marks = array("d"), array("q"), [_Marks() for _ in wanted]
+        rows = self.rows()
+        while chunk := list(islice(rows, max(1, _CELLS_AT_ONCE // len(self.columns)))):
+            at = [line for line, _ in chunk]
+            lines.extend(at)
+            if len(lines) > max_rows:
+                raise InputError(f"it is over the limit of {max_rows:,} rows; split it")
+            block = np.empty((len(chunk), len(wanted)))
+            for place, index in enumerate(wanted):
+                cells = [row[index] for _, row in chunk]
+                block[:, place] = _parse(cells, at, self.columns[index].label, marks[place])
+            values.frombytes(block.tobytes())
+        if not lines:
+            raise InputError("it has a header and no rows; save it again")
+        _refuse_thousands(marks)
+        table = np.frombuffer(values).reshape(-1, len(wanted))
+        if finite and not (good := np.isfinite(table)).all():
+            row, place = divmod(int(good.argmin()), len(wanted))
+            label = self.columns[wanted[place]].label
+            raise InputError(f"line {lines[row]}: {label} is NaN or infinite; give a number there")
+        return table.T, np.frombuffer(lines, np.int64)
+
+
+def open_table(
+    file: BinaryIO,
+    is_header: Callable[[list[Column]], bool] | None = None,
+    max_characters: int = MAX_LINE_CHARACTERS,
+) -> Table:
+    """Find the header: the first line that `is_header` accepts, or else the first line of names above numbers."""
+    return find_table(numbered_lines(file, max_characters), is_header)
+
+
+def find_table(lines: Iterable[tuple[int, str]], is_header: Callable[[list[Column]], bool] | None = None) -> Table:
+    lines = iter(lines)
+    head = list(islice(lines, MAX_HEAD_LINES))
+    stated = [found[1] for _, text in head[:5] if (found := re.match(r'"?sep=(.)', text, re.I))]
+    fallback = None
+    for table, above_numbers in _candidates(head, lines, stated[0] if stated else _SEPARATORS):
+        if is_header(table.columns) if is_header else above_numbers:
+            return table
+        if above_numbers and not fallback:
+            fallback = table
+    if fallback:
+        return fallback
+    raise InputError(f"no line among the first {MAX_HEAD_LINES} names the columns; put a header above the numbers")
+
+
+def _candidates(
+    head: list[tuple[int, str]], rest: Iterator[tuple[int, str]], separators: str
+) -> Iterator[tuple[Table, bool]]:
+    """Yield each line that could be the header, and whether numbers follow it."""
+    filled = [index for index, (_, text) in enumerate(head) if re.search(r"\w", text)]
+    for place, index in enumerate(filled):
+        line, text = head[index]
+        below = (head[at] for at in filled[place + 1 :] if not _is_comment(head[at][1]))
+        first, second = next(below, (0, "")), next(below, (0, ""))
+        # A comment is a header only right above the rows, where numpy.savetxt puts it.
+        if _is_comment(text) and first[0] != head[filled[min(place + 1, len(filled) - 1)]][0]:
+            continue
+        text = text.lstrip("#!%/ ")
+        separator = max(separators, key=lambda mark: _fit(text, first[1], mark))
+        labels = _labels(text, separator)
+        if sum(map(bool, labels)) < 2 or all(is_number(label) for label in labels if label):
+            continue
+        if _is_comment(head[index][1]) and first[1] and not _has_numbers(first[1], separator):
+            continue
+        start = index + 1
+        if units := _units(first[1], separator, len(labels)):
+            labels = [f"{label} ({unit})" if unit else label for label, unit in zip(labels, units, strict=True)]
+            start, first = head.index(first) + 1, second
+        table = Table([*map(split_label, labels)], separator, line, head[:index], chain(head[start:], rest))
+        yield table, _has_numbers(first[1], separator) and not any(map(is_number, labels))
+
+
+def _fit(header: str, row: str, separator: str) -> tuple[bool, bool, int]:
+    """Rank a separator. Spaces come last, since names hold them; and tabs that only pad make no cells."""
+    names = sum(map(bool, _labels(header, separator)))
+    cells = sum(bool(cell.strip()) for cell in split_cells(row, separator))
+    return names > 1 and (cells > 1 or not row), separator != " ", names
+
+
+def _labels(text: str, separator: str) -> list[str]:
+    if separator == " " and '"' not in text:
+        return re.findall(r"\S+(?:\s[(\[][^\s()\[\]]*[)\]])?", text)
+    labels = [cell.strip() for cell in split_cells(text, separator)]
+    while labels and not labels[-1]:
+        labels.pop()
+    return labels
+
+
+def _units(text: str, separator: str, width: int) -> list[str]:
+    """Return the cells of a row that only gives units, or nothing."""
+    cells = [cell.strip(" ()[]-") for cell in split_cells(text, separator)]
+    known = [cell.lower() in _SPELLINGS for cell in cells if cell]
+    return (cells + [""] * width)[:width] if known and all(known) else []
+
+
+def _has_numbers(text: str, separator: str) -> bool:
+    return sum(map(is_number, split_cells(text, separator))) >= 2
+
+
+def _is_comment(text: str) -> bool:
+    return text.lstrip(' \t"').startswith(COMMENT_MARKS)
+
+
+def _is_aside(start: str, separator: str) -> bool:
+    """Tell a comment or a rule from a row, which may start with a spreadsheet's #N/A."""
+    if start.startswith(COMMENT_MARKS):
+        return not re.match(r"#(N/A|[A-Z/0]+[!?]|#+\s*[,;\t]\s*[-\d])", start)
+    return not start.strip(f"-=_ \t{separator}")
+
+
+def split_cells(text: str, separator: str) -> list[str]:
+    if '"' not in text:
+        return text.split(None if separator == " " else separator)
+    try:
+        return next(csv.reader([text.strip(" ")], delimiter=separator, skipinitialspace=True))
+    except (csv.Error, ValueError):
+        return [text]
+
+
+@dataclass
+class _Marks:
+    """What a column has shown of its decimal mark. 2,450 and 2.450 may each be thousands."""
+
+    sure: str = ""
+    doubtful: tuple[tuple[str, int, str], ...] = ()  # a mark, with the first line and cell that leave it open
+
+
+_DOUBTFUL = {mark: re.compile(rf"^ *[+−-]?[1-9]\d{{0,2}}[{mark}]\d{{3}} *$", re.M) for mark in ",."}
+_SURE = {
+    mark: re.compile(rf"^(?! *[+−-]?[1-9]\d{{0,2}}[{mark}]\d{{3}} *$)[^{mark}\n]*[{mark}][^,.\n]*$", re.M)
+    for mark in ",."
+}
+
+
+def _parse(cells: list[str], lines: list[int], label: str, marks: _Marks) -> list[float]:
+    text = "\n".join(cells)
+    for mark in ",.":
+        if mark in text and mark not in marks.sure:
+            if _SURE[mark].search(text):
+                marks.sure += mark
+            elif all(mark != seen[0] for seen in marks.doubtful) and (found := _DOUBTFUL[mark].search(text)):
+                marks.doubtful += ((mark, lines[text.count("\n", 0, found.start())], found[0].strip()),)
+    if "_" not in text:  # float() reads 1_0 as ten
+        with suppress(ValueError):
+            return list(map(float, text.replace(",", ".").split("\n") if "," in text else cells))
+    return [parse_number(cell, line, label) for cell, line in zip(cells, lines, strict=True)]
+
+
+def _refuse_thousands(columns: list[_Marks]) -> None:
+    anywhere = set("".join(column.sure for column in columns))
+    for column in columns:
+        for mark, line, cell in column.doubtful:
+            if mark not in column.sure and (anywhere != {","} if mark == "," else "," in anywhere):
+                raise InputError(
+                    f"line {line}: {cell} may be {cell.replace(mark, '')} or {float(plain(cell).replace(',', '.')):g}; "
+                    "save the numbers with no thousands separator, and one kind of decimal mark"
+                )
