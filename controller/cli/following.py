@@ -27,7 +27,7 @@ def reference_field(reference: Reference, frequencies_hz: list[float]) -> list[d
     """The cuts that an order needs, as it carries them."""
     cuts = []
     for frequency_hz in dict.fromkeys(frequencies_hz):
-        angles_deg = min(reference.cuts, key=lambda cut: abs(cut.frequency_hz - frequency_hz)).angles_deg
+        angles_deg = reference.cut_at(frequency_hz).angles_deg
         level_db = reference.level_db(frequency_hz, angles_deg)
         cuts.append({"frequency_hz": frequency_hz, "angles_deg": angles_deg.tolist(), "level_db": level_db.tolist()})
     return cuts

@@ -1,0 +1,129 @@
+"""Find a pattern's columns in a CSV file, and read their cells."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from correction.errors import InputError
+from correction.formats.delimited import MAX_HEAD_LINES, Column, Table, find_table, split_cells, split_label
+from correction.formats.patterns.grid import MAX_ROWS, Lines
+from correction.formats.patterns.titles import Title, quantity_of, title_of
+from correction.formats.text import is_number, plain
+
+ANGLES = ("theta", "phi", "angle", "azimuth", "elevation")
+MAX_CELLS = 8 * MAX_ROWS
+_NUMBER = r"(?:\d+(?:[.,]\d*)?|\.\d+)(?:e[+-]?\d+)?"
+_POLAR = re.compile(rf"\(?({_NUMBER})\s*(?:[mu]?v)?(?:\s*[∠<@/]\s*|\s+)([+-]?{_NUMBER})\s*(deg|rad|°)?\)?")
+_CARTESIAN = re.compile(rf"\(?([+-]?{_NUMBER})\s*([+-])\s*(?:({_NUMBER})\s*[ij]|[ij]\s*({_NUMBER}))\)?")
+
+
+@dataclass(frozen=True)
+class Series:
+    title: Title
+    values: NDArray[np.float64]  # NaN where a cell is empty; for a column of words, indices into `names`
+    names: tuple[str, ...] = ()
+
+
+def find_header(lines: Lines) -> tuple[Table, list[Title]]:
+    lines = iter(lines)
+    head = list(islice(lines, MAX_HEAD_LINES))
+    table = _bare(head, lines) or find_table(chain(head, lines), _is_header)
+    return table, _titles(table.columns)
+
+
+def _bare(head: list[tuple[int, str]], rest: Lines) -> Table | None:
+    """Two columns of numbers with no header are angle and level."""
+    line, text = next(((line, text) for line, text in head if re.search(r"\w", text)), (0, ""))
+    for separator in ";\t ,":
+        cells = split_cells(text.strip(), separator)
+        if len(cells) == 2 and all(map(is_number, cells)):
+            return Table([split_label("angle"), split_label("level")], separator, line, [], chain(head, rest))
+    return None
+
+
+def _titles(columns: list[Column]) -> list[Title]:
+    titles = [title_of(column.label) for column in columns]
+    if not any(title.role in ("magnitude", "re") for title in titles):
+        # With no known name, any column in dB is a level: "Measured (dB)".
+        return [replace(each, role="magnitude") if not each.role and each.unit[:2] == "db" else each for each in titles]
+    return titles
+
+
+def _is_header(columns: list[Column]) -> bool:
+    titles = _titles(columns)
+    return any(title.role in ANGLES for title in titles) and any(title.is_level for title in titles)
+
+
+@dataclass
+class _Respelled(Table):
+    """A table whose cells have been rewritten as plain numbers."""
+
+    cells: Iterator[tuple[int, list[str]]]
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        return self.cells
+
+
+class _Reader:
+    """Reads one column. Its first cell shows whether cells hold a unit or a complex value."""
+
+    def __init__(self, index: int, title: Title, first: str) -> None:
+        self.index, self.title, self.titles, self.form = index, title, [title], "number"
+        self.names: dict[str, int] = {}
+        first = plain(first).lower()
+        if title.role in ("cut", "polarisation"):
+            self.form = "word"
+        elif is_number(first):
+            pass
+        elif not title.is_level and (found := quantity_of(first)) and title.unit in ("", found[1]):
+            self.form, self.titles = "with unit", [replace(title, unit=found[1])]
+        elif title.role == "magnitude" and _CARTESIAN.fullmatch(first):
+            self.form, self.titles = "cartesian", [replace(title, role="re"), replace(title, role="im")]
+        elif title.role == "magnitude" and (polar := _POLAR.fullmatch(first.lstrip("+-"))):
+            self.form = "polar"
+            self.titles = [
+                replace(title, unit=title.unit or "volt"),
+                replace(title, role="phase", unit=(polar[3] or "deg").replace("°", "deg")),
+            ]
+
+    def spell(self, cell: str, line: int) -> list[str]:
+        if self.form == "word":
+            return [str(self.names.setdefault(plain(cell).lower()[:40], len(self.names)))]
+        if not cell.strip():
+            return ["nan"] * len(self.titles)
+        if self.form == "number":
+            return [cell]
+        text, unit = plain(cell).lower()[:200], self.titles[-1].unit
+        if self.form == "with unit" and (found := quantity_of(text)) and found[1] == unit:
+            return [f"{found[0]:.17e}"]
+        if self.form == "cartesian" and (parts := _CARTESIAN.fullmatch(text)):
+            return [parts[1], parts[2] + (parts[3] or parts[4])]
+        if self.form == "polar" and (parts := _POLAR.fullmatch(text.lstrip("+-"))):
+            stated = (parts[3] or "").replace("°", "deg")
+            # Two bare numbers may as well be real and imaginary parts.
+            if stated == unit or (not stated and re.search("[∠<@]", text)):
+                return ["-" * text.startswith("-") + parts[1], parts[2]]
+        example = {"with unit": f"90{unit}", "cartesian": "1.5-2i", "polar": f"1.5 -30{unit}"}[self.form]
+        raise InputError(f"line {line}: cannot read {cell[:40]!r} in {self.title.label[:60]}; write it like {example}")
+
+
+def read_series(table: Table, titles: list[Title]) -> tuple[list[Series], NDArray[np.int64]]:
+    """Return the columns that have a role, and each row's line."""
+    rows = table.rows()
+    if (first := next(rows, None)) is None:
+        raise InputError(f"line {table.header_line} is a header with no rows under it; save the file again")
+    readers = [_Reader(index, title, first[1][index]) for index, title in enumerate(titles) if title.role]
+    cells = (
+        (line, [part for reader in readers for part in reader.spell(row[reader.index], line)])
+        for line, row in chain([first], rows)
+    )
+    parts = [(reader, title) for reader in readers for title in reader.titles]
+    columns = [Column(title.label, "", "") for _, title in parts]
+    values, lines = _Respelled(columns, "", table.header_line, [], iter(()), cells).numbers(
+        range(len(parts)), max_rows=min(MAX_ROWS, MAX_CELLS // len(parts)), finite=False
+    )
+    return [Series(title, row, tuple(reader.names)) for (reader, title), row in zip(parts, values, strict=True)], lines

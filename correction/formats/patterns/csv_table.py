@@ -1,0 +1,223 @@
+"""Patterns as CSV, from HFSS or a spreadsheet. Frequency and cut may be columns, or stand in the levels' titles."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from correction.errors import InputError
+from correction.formats.delimited import ANGLE_UNITS, FREQUENCY_UNITS, Table
+from correction.formats.patterns import grid
+from correction.formats.patterns.csv_columns import ANGLES, Series, find_header, read_series
+from correction.formats.patterns.csv_levels import Components, amplitudes
+from correction.formats.patterns.grid import Held
+from correction.formats.patterns.titles import Title, polarisation_of, quantity_of
+from correction.formats.text import numbered_lines
+
+MAX_HEADER_CHARACTERS = 1_000_000  # HFSS gives each phi and frequency a column, with a long title
+_HFSS_WIDE = re.compile(r"^\W*(theta|phi) \[(deg|rad)\].*(gain|dir|re)(total|theta|phi|[lr]hcp|l3[xy])", re.M)
+_STATED_FREQUENCY = re.compile(r"\W*freq(?:uency)?[\s_(\[]*([kmg]?hz)?[)\]]?\s*[:=][\s,;]*(\d[\w.,+ ]*?)[\s,;\"]*")
+
+
+class _Piece(NamedTuple):
+    theta_deg: NDArray[np.float64]
+    phi_deg: NDArray[np.float64]
+    lines: NDArray[np.int64]
+    fields: Components
+    gains: Components
+
+
+def recognises(head: str) -> bool:
+    """Claim a table of angles and levels, unless it looks like a scan or a sweep."""
+    if _HFSS_WIDE.search(head):
+        return True
+    try:
+        table, titles = find_header(enumerate(head.splitlines(), 1))
+    except InputError:
+        return False
+    roles = [title.role for title in titles]
+    angle = next((index for index, role in enumerate(roles) if role in ANGLES), None)
+    if angle is None or not any(title.is_level for title in titles):
+        return False
+    try:
+        rows = [cells for _, cells in islice(table.rows(), 3)]
+    except InputError:
+        rows = []
+    if [title.label for title in titles] == ["angle", "level"]:  # perhaps no header, and a sweep starts above 0
+        return bool(rows) and -360 <= (quantity_of(rows[0][0]) or (1, ""))[0] <= 0
+    if any("level" in title.words and title.unit == "db" for title in titles) and "phase" not in roles:
+        return True
+    if "frequency" not in roles:
+        return True
+    of_a_port = any(re.search(r"(?<![a-z])s\(?\d,?\d", title.label.lower()) for title in titles)
+    with_phase = any(each.role in ("phase", "re", "im") and each.polarisation == "total" for each in titles)
+    # In a sweep the frequency changes with every row, and so does the "angle", which is a phase.
+    changing = [len({row[index] for row in rows}) == 3 for index in (angle, roles.index("frequency"))]
+    return not (of_a_port or all(changing) or (with_phase and not any("level" in each.words for each in titles)))
+
+
+def read(file: BinaryIO) -> Iterator[Held]:
+    table, titles = find_header(numbered_lines(file, MAX_HEADER_CHARACTERS))
+    at = table.header_line
+    _check_titles(titles, at)
+    series, lines = read_series(table, titles)
+    axes = {each.title.role: each for each in series if not each.title.is_level}
+    angles = _angles_deg(axes, lines, at)
+    groups: dict[tuple, list[Series]] = defaultdict(list)
+    for each in series:
+        if each.title.is_level:
+            groups[each.title.settings].append(each)
+    _refuse_variations(list(groups), at)
+    parts = list(_parts(axes, lines, at))
+    if len(parts) * len(groups) > 20 * grid.MAX_PATTERNS:
+        raise InputError(f"it is over the limit of {20 * grid.MAX_PATTERNS:,} cuts; keep those you need")
+    pieces: dict[tuple, list[_Piece]] = defaultdict(list)
+    for pairs, columns in groups.items():
+        settings = dict(pairs)
+        stated_hz = _setting_hz(settings["frequency"], at) if "frequency" in settings else _frequency_above(table)
+        theta_deg, phi_deg, name, angle = _directions(angles, settings, at)
+        for frequency_hz, cut, rows in parts:
+            chosen = _by_polarisation(columns, axes.get("polarisation"), rows, angles, lines)
+            rows = chosen[1]
+            fields, gains, quantity = amplitudes(chosen[0], lines[rows], at)
+            named = name if name is None else cut or name
+            key = (frequency_hz or stated_hz, named, angle, quantity, tuple(sorted(fields)), tuple(sorted(gains)))
+            pieces[key].append(_Piece(theta_deg[rows], phi_deg[rows], lines[rows], fields, gains))
+    for (frequency_hz, name, angle, quantity, *_), found in pieces.items():
+        theta_deg, phi_deg, at_lines = (np.concatenate([piece[index] for piece in found]) for index in range(3))
+        fields = {each: np.concatenate([piece.fields[each] for piece in found]) for each in found[0].fields}
+        gains = {each: np.concatenate([piece.gains[each] for piece in found]) for each in found[0].gains}
+        if name is None:
+            yield Held(grid.gridded(frequency_hz, theta_deg, phi_deg, at_lines, fields, gains, quantity), at)
+        else:
+            yield Held(grid.lone_cut(frequency_hz, phi_deg, at_lines, fields, gains, quantity), at, name, angle)
+
+
+def _check_titles(titles: list[Title], line: int) -> None:
+    roles = [title.role for title in titles]
+    if not set(roles) & set(ANGLES) or not set(roles) & {"magnitude", "re"}:
+        lacking = "a level" if set(roles) & set(ANGLES) else "an angle"
+        raise InputError(
+            f"line {line} names no column for {lacking}, so this is not a pattern; "
+            "title the columns like frequency_hz,angle_deg,level_db"
+        )
+    for role in (*ANGLES, "frequency"):
+        if roles.count(role) > 1:
+            raise InputError(f"line {line} names two columns for {role}; keep one")
+    if "frequency" in roles and "re" in roles and all("s21" in each.words for each in titles if each.is_level):
+        raise InputError(f"line {line}: this is a scan, not a pattern; correct it, and give the exported pattern")
+    for title in titles:
+        # Ignored, such a column would let one frequency's pattern serve them all.
+        if not title.role and "frequency" not in roles and re.match(r"\W*fr[eé]q", title.label.lower()):
+            raise InputError(f"line {line}: cannot read the title {title.label[:60]!r}; write it like 'Freq (GHz)'")
+
+
+def _angles_deg(axes: dict[str, Series], lines: NDArray[np.int64], at: int) -> dict[str, NDArray[np.float64]]:
+    angles = {}
+    for role in ANGLES:
+        if role in axes:
+            title, values = axes[role].title, grid.finite(axes[role].values, lines)
+            if not title.unit and np.abs(values).max() < 6.3 and (values != np.round(values)).any():
+                raise InputError(
+                    f"line {at}: {title.label!r} may be in degrees or radians; title it '{title.label} (deg)' or "
+                    f"'{title.label} (rad)'"
+                )
+            angles[role] = values * ANGLE_UNITS[title.unit or "deg"]
+    if "theta" in angles and "phi" in angles:
+        return {role: angles[role] for role in ("theta", "phi")}
+    varying = {role: values for role, values in angles.items() if np.ptp(values) > 0}
+    if set(varying) == {"azimuth", "elevation"}:
+        return {"theta": 90 - angles["elevation"], "phi": angles["azimuth"]}
+    if len(angles) == 2 and "angle" in angles and (fixed := {"theta", "phi"} & set(angles)):
+        return {"phi" if "theta" in fixed else "theta": angles.pop("angle"), **angles}
+    if len(varying) > 1:
+        raise InputError(f"line {at}: both {' and '.join(varying)} vary; title them theta and phi, or keep one")
+    return varying or dict([next(iter(angles.items()))])
+
+
+def _directions(
+    angles: dict[str, NDArray[np.float64]], settings: dict[str, str], at: int
+) -> tuple[NDArray[np.float64], NDArray[np.float64], str | None, str]:
+    """Return theta and phi. For a cut that has only one angle, return that twice, then its name and the angle's."""
+    if len(angles) == 2:
+        return angles["theta"], angles["phi"], None, ""
+    ((role, values),) = angles.items()
+    for fixed in ("phi", "theta"):
+        if fixed in settings and fixed != role:
+            value, unit = quantity_of(settings[fixed]) or (0, "?")
+            if unit not in ("", *ANGLE_UNITS):
+                raise InputError(
+                    f"line {at}: cannot read {fixed}={settings[fixed][:30]!r}; write it like {fixed}=90deg"
+                )
+            constant = np.full(len(values), value * ANGLE_UNITS[unit or "deg"])
+            return (values, constant, None, fixed) if fixed == "phi" else (constant, values, None, fixed)
+    name = settings.get("cut") or {"azimuth": "horizontal", "elevation": "vertical"}.get(role, "")
+    return values, values, name, role if role in ("theta", "phi") else "angle"
+
+
+def _refuse_variations(groups: list[tuple], at: int) -> None:
+    values = defaultdict(set)
+    for name, value in (pair for settings in groups for pair in settings):
+        values[name].add(value)
+    for name in values.keys() - {"frequency", "theta", "phi", "cut"}:
+        if len(values[name]) > 1:
+            raise InputError(f"line {at}: the columns are for several values of {name}; export one design")
+
+
+def _parts(axes: dict[str, Series], lines: NDArray[np.int64], at: int) -> Iterator[tuple[float | None, str, NDArray]]:
+    """Yield the rows of each frequency and named cut."""
+    frequency_hz = np.zeros(len(lines))
+    stated = "frequency" in axes and not np.isnan(axes["frequency"].values).all()
+    if stated:
+        title, values = axes["frequency"].title, grid.finite(axes["frequency"].values, lines)
+        if title.unit not in FREQUENCY_UNITS and (title.unit or values.min() < 1e6):
+            raise InputError(f"line {at}: {title.label!r} has no known unit; title it like 'Freq (GHz)'")
+        frequency_hz = np.round(values * FREQUENCY_UNITS[title.unit or "hz"], 3)
+    cuts = axes.get("cut")
+    code = cuts.values if cuts else np.zeros(len(lines))
+    order = np.lexsort((code, frequency_hz))
+    starts = np.flatnonzero((np.diff(frequency_hz[order]) != 0) | (np.diff(code[order]) != 0)) + 1
+    if len(starts) >= grid.MAX_PATTERNS:
+        raise InputError(f"it is over the limit of {grid.MAX_PATTERNS:,} frequencies; keep those you need")
+    for rows in np.split(order, starts):
+        each_hz = grid.checked_hz(frequency_hz[rows[0]], lines[rows[0]]) if stated else None
+        yield each_hz, cuts.names[int(code[rows[0]])] if cuts else "", rows
+
+
+def _by_polarisation(
+    columns: list[Series], names: Series | None, rows: NDArray, angles: dict[str, NDArray], lines: NDArray[np.int64]
+) -> tuple[list[Series], NDArray]:
+    """Return the columns at these rows. A column that names each row's polarisation is spread into several."""
+    known = {code: polarisation_of(name) for code, name in enumerate(names.names)} if names else {}
+    if names is None or not all(known.values()):
+        return [replace(each, values=each.values[rows]) for each in columns], rows
+    rows = rows[np.lexsort([values[rows] for values in angles.values()])]
+    spread, first = [], None
+    for code in np.unique(names.values[rows]):
+        own = rows[names.values[rows] == code]
+        first = own if first is None else first
+        if not all(np.array_equal(values[own], values[first]) for values in angles.values()):
+            raise InputError(f"line {lines[own[0]]}: its polarisation has other angles; give each at every angle")
+        spread += [Series(replace(each.title, polarisation=str(known[code])), each.values[own]) for each in columns]
+    return spread, rows if first is None else first
+
+
+def _setting_hz(text: str, line: int) -> float:
+    value, unit = quantity_of(text) or (0, "?")
+    if unit not in FREQUENCY_UNITS and (unit or value < 1e6):
+        raise InputError(f"line {line}: cannot read the frequency {text[:30]!r}; write it like 2.45GHz")
+    return grid.checked_hz(round(value * FREQUENCY_UNITS[unit or "hz"], 3), line)
+
+
+def _frequency_above(table: Table) -> float | None:
+    """Read a line such as `# frequency: 2.45 GHz` above the header."""
+    for line, text in table.preamble:
+        found = _STATED_FREQUENCY.fullmatch(text.lower()[:200])
+        if found and (stated := quantity_of(found[2] + (found[1] or ""))) and stated[1] in FREQUENCY_UNITS:
+            return _setting_hz(found[2] + (found[1] or ""), line)
+    return None
