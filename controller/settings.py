@@ -1,8 +1,8 @@
 """kit.toml: what a kit is made of, and the limits that no order can pass."""
 
-import codecs
 import json
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -24,12 +24,14 @@ from pydantic import (
 from controller.errors import Refusal, explain
 from controller.names import check_name
 from controller.units import parse_hz
+from correction.formats.text import encoding_of
 from firmware_host import TowerSettings, VnaSettings
 
 MAX_FILE_BYTES = 100_000
 TOWER_NAMES = ("tower", "probe_tower")
 MAX_PASSWORD_CHARS = 10_000
 MQTT_FILES = ("password_file", "ca_file", "cert_file", "key_file")
+_COMMENT = re.compile(r"""^((?:[^#"']|"(?:[^"\\]|\\.)*"|'[^']*')*+)#.*""")
 
 Hertz = Annotated[float, BeforeValidator(parse_hz)]
 
@@ -169,16 +171,30 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise Refusal(f"{path}: {error.strerror}; give the path of the kit's settings file") from None
     if len(raw) > MAX_FILE_BYTES:
         raise Refusal(f"{path}: larger than {MAX_FILE_BYTES:,} bytes, so this is not a settings file")
-    encoding = "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     try:
-        return tomllib.loads(raw.decode(encoding))
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise Refusal(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+        return _lower_keys(tomllib.loads(_decoded(raw, path)), path)
     except tomllib.TOMLDecodeError as error:
         raise Refusal(f'{path}: {error}; write key = 1.5 or key = "text", with straight quotes') from None
     except RecursionError:
         raise Refusal(f"{path}: brackets are nested too deeply; no setting needs more than two levels") from None
+
+
+def _decoded(raw: bytes, path: Path) -> str:
+    """A legacy code page does no harm in a comment. In a value, its letters could only be guessed."""
+    lines = re.split(r"\r\n?|\n", raw.decode(encoding_of(raw), "replace").lstrip("\ufeff"))
+    for number, line in enumerate(lines, 1):
+        if "\ufffd" in _COMMENT.sub(r"\1", line):
+            raise Refusal(f"{path}: line {number} is not UTF-8; save the file as UTF-8, with straight quotes")
+    return "\n".join(lines)
+
+
+def _lower_keys(table: dict[str, Any], path: Path) -> dict[str, Any]:
+    lowered: dict[str, Any] = {}
+    for key, value in table.items():
+        if key.lower() in lowered:
+            raise Refusal(f"{path}: {key.lower()!r:.60} is given twice, in different letter case; keep one")
+        lowered[key.lower()] = _lower_keys(value, path) if isinstance(value, dict) else value
+    return lowered
 
 
 def to_toml(values: Mapping[str, Any]) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 from controller.broker import LOOPBACK, embedded_broker
 from controller.errors import Refusal
 from controller.settings import RecoverySettings, to_toml
-from correction import load_scan
+from correction import Scan, load_scan
 from hw_mocks import SimulatedKit
 
 KIT_NAME = "sim"
@@ -29,7 +29,7 @@ class Simulation:
 def simulate(
     folder: Path,
     *,
-    replay: Path | None = None,
+    replay: Path | Scan | None = None,
     broker: tuple[str, int] | None = None,
     speed: float = 20.0,
     **parts: Any,
@@ -39,7 +39,7 @@ def simulate(
     folder.mkdir(parents=True, exist_ok=True)
     config = folder / "kit.toml"
     _remove_stale(config)
-    recording = load_scan(replay) if replay else None
+    recording = replay if replay is None or isinstance(replay, Scan) else load_scan(replay)
     arrays = (recording.frequency_hz, recording.angle_deg, recording.s21) if recording else None
     with ExitStack() as stack:
         try:

@@ -10,7 +10,20 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import typer
 
 from controller import __version__
-from controller.cli import band, budget, installing, kit, offline, remote, setup, simulated, site, steering
+from controller.cli import (
+    band,
+    budget,
+    gain,
+    inputs,
+    installing,
+    kit,
+    offline,
+    remote,
+    setup,
+    simulated,
+    site,
+    steering,
+)
 from controller.cli.output import emit_json
 from controller.errors import Failure, Refusal
 from correction import InputError
@@ -19,11 +32,11 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 
 COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Try it": (simulated.demo, simulated.simulate),
-    "Recorded scans": (offline.correct, band.correct_band, offline.calibrate, budget.budget),
+    "Recorded scans": (inputs.inspect, offline.correct, band.correct_band, offline.calibrate, budget.budget, gain.gain),
     "Set up a kit": (setup.init, setup.doctor),
     "On the kit": (installing.install, kit.serve, kit.report, kit.backup, kit.schema),
     "Order from a kit": (remote.scan, remote.recorrect, remote.result, steering.status, steering.runs),
-    "Prepare a site": (site.align, site.survey),
+    "Prepare a site": (site.align, site.survey, gain.through),
     "Steer a kit": (steering.abort, steering.pause, steering.resume, steering.home, steering.jog, steering.zero),
 }
 for panel, commands in COMMANDS.items():

@@ -8,23 +8,27 @@ import typer
 
 import correction
 from controller.cli import options as opt
+from controller.cli.inputs import Input, ScanOptions, read_scan, with_scan_options
 from controller.cli.output import emit_json
 from controller.errors import Refusal
 from controller.units import show_hz
 from correction.formats.access import writing
 
 
+@with_scan_options
 def correct_band(
-    source: Annotated[Path, typer.Argument(metavar="INPUT", help="A recorded scan.")],
+    source: Input,
     bandwidth: opt.Bandwidth = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the corrected scan: .npz or .csv.")] = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Save a map of angle and frequency: .png.")] = None,
     as_json: opt.AsJson = False,
+    *,
+    reading: ScanOptions,
 ) -> None:
     """Remove the room at every frequency of a recorded scan."""
     _check_output("--out", out, (".npz", ".csv"), source)
     _check_output("--plot", plot, (".png",), source)
-    band = correction.correct_band(correction.load_scan(source), bandwidth_hz=bandwidth)
+    band = correction.correct_band(read_scan(source, reading), bandwidth_hz=bandwidth)
     if out:
         with writing(out) as file:
             (_write_npz if out.suffix.lower() == ".npz" else _write_csv)(file, band)

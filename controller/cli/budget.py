@@ -9,16 +9,18 @@ import typer
 
 import correction
 from controller.cli import options as opt
+from controller.cli.inputs import ScanOptions, read_scan, with_scan_options
 from controller.cli.output import emit_json
 from controller.errors import Refusal
 from controller.units import show_hz
-from correction.formats.access import reading
+from correction.formats import access
 from correction.uncertainty import COVERAGE_FACTOR, POOLED_RANGE_DB
 
 UNNAMED = "repeatability"
 MAX_RESULT_BYTES = 50_000_000
 
 
+@with_scan_options
 def budget(
     groups: Annotated[
         list[str],
@@ -37,10 +39,12 @@ def budget(
         Path | None, typer.Option(metavar="KIT.toml", envvar="QUIETZONE_CONFIG", help="The kit that holds the runs.")
     ] = None,
     as_json: opt.AsJson = False,
+    *,
+    reading: ScanOptions,
 ) -> None:
     """Combine repeated runs into an uncertainty budget."""
     patterns = {
-        name: [_pattern(item, freq, method, bandwidth, config) for item in items]
+        name: [_pattern(item, freq, method, bandwidth, config, reading) for item in items]
         for name, items in _parse(groups).items()
     }
     result = correction.uncertainty_budget(patterns, rectangular=rectangular or ())
@@ -78,14 +82,14 @@ def _exists(text: str) -> bool:
 
 
 def _pattern(
-    item: str, frequency_hz: float, method: str, bandwidth_hz: float | None, config: Path | None
+    item: str, frequency_hz: float, method: str, bandwidth_hz: float | None, config: Path | None, reading: ScanOptions
 ) -> correction.Pattern:
     result = _stored_result(item, config) if config else None
     if result is None:
         if not _exists(item):
             fix = "no finished run has that id either" if config else "for a stored run, add --config"
             raise Refusal(f"{item}: no such file; {fix}")
-        result = _saved_result(Path(item)) if item.lower().endswith(".json") else correction.load_scan(item)
+        result = _saved_result(Path(item)) if item.lower().endswith(".json") else read_scan(item, reading)
     try:
         if isinstance(result, correction.Scan):
             return correction.correct(result, frequency_hz, method=method, bandwidth_hz=bandwidth_hz)
@@ -103,7 +107,7 @@ def _stored_result(run_id: str, config: Path) -> Any:
 
 
 def _saved_result(path: Path) -> Any:
-    with reading(path, MAX_RESULT_BYTES) as file:
+    with access.reading(path, MAX_RESULT_BYTES) as file:
         try:
             return json.load(file)
         except (ValueError, RecursionError):

@@ -7,12 +7,12 @@ import typer
 
 import correction
 from controller.cli import options as opt
+from controller.cli.inputs import Input, ScanOptions, read_scan, with_scan_options
 from controller.cli.output import emit_json, show_result
 from controller.errors import Refusal
 
-Input = Annotated[Path, typer.Argument(metavar="INPUT", help="A recorded scan.")]
 
-
+@with_scan_options
 def correct(
     source: Input,
     freq: opt.Frequencies,
@@ -29,12 +29,14 @@ def correct(
     reference: opt.ReferenceFile = None,
     out: opt.ReportFolder = None,
     as_json: opt.AsJson = False,
+    *,
+    reading: ScanOptions,
 ) -> None:
     """Remove the room from a recorded scan."""
-    scan = correction.load_scan(source)
+    scan = read_scan(source, reading)
     site = correction.load_calibration(calibration) if calibration else None
     truth = correction.load_reference(reference) if reference else None
-    in_room, in_free_space = (correction.load_scan(path) if path else None for path in (known, known_free))
+    in_room, in_free_space = (read_scan(path, reading) if path else None for path in (known, known_free))
     patterns = [
         correction.correct(
             scan,
@@ -57,6 +59,7 @@ def correct(
     show_result({"patterns": [pattern.to_json() for pattern in patterns]}, report, as_json)
 
 
+@with_scan_options
 def calibrate(
     source: Input,
     reference: Annotated[Path, typer.Option(metavar="FILE", help="The scanned antenna's known pattern.")],
@@ -65,6 +68,8 @@ def calibrate(
     bandwidth: opt.Bandwidth = None,
     aperture: opt.Aperture = None,
     as_json: opt.AsJson = False,
+    *,
+    reading: ScanOptions,
 ) -> None:
     """Find a site's time gate from the scan of a known antenna."""
     if aperture is not None and bandwidth is None:
@@ -73,7 +78,7 @@ def calibrate(
         raise Refusal("give either --bandwidth, or the antenna's size as --aperture")
     if out.exists() and any(path.exists() and out.samefile(path) for path in (source, reference)):
         raise Refusal(f"--out: {out} is one of the inputs; choose a new file")
-    scan, known = correction.load_scan(source), correction.load_reference(reference)
+    scan, known = read_scan(source, reading), correction.load_reference(reference)
     site = correction.calibrate(
         scan, known, freq, bandwidth_hz=bandwidth, source=f"{source.name} against {reference.name}"
     )

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from controller.cli import options as opt
+from controller.cli.inputs import ScanOptions, read_scan, with_scan_options
 from controller.cli.output import show_result, tell
 from controller.errors import Refusal
 from controller.names import new_id
@@ -23,6 +24,7 @@ TowerName = Annotated[str, typer.Option("--tower", metavar="T", help="Which towe
 Speed = Annotated[float, typer.Option(metavar="X", help="How many times faster than real instruments.")]
 
 
+@with_scan_options
 def demo(
     replay: Replay = None,
     freq: opt.AnyFrequencies = None,
@@ -36,6 +38,8 @@ def demo(
     speed: Speed = 20.0,
     out: opt.ReportFolder = None,
     as_json: opt.AsJson = False,
+    *,
+    reading: ScanOptions,
 ) -> None:
     """Order a scan over MQTT from a simulated kit, and write its report."""
     from controller import simulation
@@ -45,9 +49,10 @@ def demo(
     from controller.settings import load_settings
 
     known = load_reference(reference) if reference else None
+    recording = read_scan(replay, reading) if replay else None
     with (
         tempfile.TemporaryDirectory(prefix="quietzone-") as folder,
-        simulation.simulate(Path(folder), replay=replay, speed=speed, vna=vna, tower=tower) as sim,
+        simulation.simulate(Path(folder), replay=recording, speed=speed, vna=vna, tower=tower) as sim,
     ):
         frequencies_hz = freq or [_default_hz(*sim.kit.range_hz)]
         known = known or _truth(sim, frequencies_hz)
@@ -73,6 +78,7 @@ def demo(
     show_result(run.result | {"timing": timing}, run.report, as_json)
 
 
+@with_scan_options
 def simulate(
     folder: Annotated[Path, typer.Option("--dir", metavar="DIR", help="For kit.toml and the kit's data.")],
     replay: Replay = None,
@@ -81,6 +87,8 @@ def simulate(
     tower: TowerName = "grbl",
     probe_tower: Annotated[str | None, typer.Option(metavar="T", help="Also a tower that turns the probe.")] = None,
     speed: Speed = 20.0,
+    *,
+    reading: ScanOptions,
 ) -> None:
     """Run simulated instruments for `serve`, until stopped."""
     from controller import simulation
@@ -90,7 +98,8 @@ def simulate(
         raise Refusal("simulated pins cannot be reached from another process; try `quietzone demo --tower gpio`")
     parts: dict[str, Any] = {"broker": _address(broker) if broker else None, "vna": vna, "tower": tower}
     parts["probe_tower"] = probe_tower
-    with stop_signal() as stop, simulation.simulate(folder, replay=replay, speed=speed, **parts) as sim:
+    recording = read_scan(replay, reading) if replay else None
+    with stop_signal() as stop, simulation.simulate(folder, replay=recording, speed=speed, **parts) as sim:
         tell(f"The simulated kit is listening. In another terminal:\n  quietzone serve --config {sim.config}")
         stop.wait()
 

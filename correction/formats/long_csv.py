@@ -1,49 +1,150 @@
-"""Scans and references as CSV, one sample a row."""
+"""Scans as CSV with one sample a row, and single sweeps as instruments export them."""
 
-import codecs
-import csv
 import io
-from array import array
+import re
+from collections import deque
 from collections.abc import Iterator
-from itertools import chain
 from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from correction.errors import InputError, format_hz
-from correction.reference import Reference
-from correction.scan import MAX_SAMPLES, Scan
+from correction.formats import roles, text
+from correction.formats.delimited import MAX_HEAD_LINES, Column, Table, find_table, split_cells, split_label
+from correction.formats.recording import Choices, Progress, Recording
+from correction.scan import Scan
 
 SCAN_COLUMNS = ("angle_deg", "frequency_hz", "s21_re", "s21_im")
-REFERENCE_COLUMNS = ("frequency_hz", "angle_deg", "level_db")
-MAX_LINE_CHARACTERS = 10_000
-MAX_REFERENCE_FREQUENCIES = 10_000
-_MAX_HEAD_LINES = 100
-_UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_LINES_A_REPORT = 20_000
+
+Lines = Iterator[tuple[int, str]]
+
+recognises = text.is_text
 
 
-def recognises(head: bytes) -> bool:
-    return head.startswith(_UTF16_MARKS) or b"\0" not in head
+def read(file: BinaryIO, choices: Choices) -> Recording:
+    whole, last = text.ends_whole(file), deque[tuple[int, str]](maxlen=text.ENDING_CELLS)
+    table = _open(_watched(file, last, choices.progress), choices)
+    try:
+        found, angles, parameter = roles.find_roles(table.columns, choices, "column")
+    except InputError as error:
+        raise InputError(f"line {table.header_line}: {error}") from None
+    wanted = [*found.values(), *angles]
+    numbers, lines = table.numbers(wanted)
+    if not whole and lines[-1] == last[-1][0] and len(table.columns) - 1 in wanted:
+        text.check_last_number([split_cells(row, table.separator)[-1] for _, row in last if row.strip()], lines[-1])
+    columns = [(table.columns[index], values) for index, values in zip(wanted, numbers, strict=True)]
+    parts = dict(zip(found, columns, strict=False))
+    labels = {role: column.label for role, (column, _) in parts.items()}
+    angle = np.zeros(len(lines))
+    try:
+        frequency, unit = roles.frequencies_hz(*parts["frequency"], choices)
+        values, form = roles.combine(parts, choices)
+        if angles:
+            column, angle = roles.turning(columns[len(found) :], choices)
+            labels["angle"] = column.label
+    except InputError as error:
+        raise InputError(f"line {table.header_line}: {error}") from None
+    angles_deg, frequencies_hz, order = _grid(angle, frequency, lines, bool(angles))
+    facts = {"format": "CSV", "columns": labels, "units": {"frequency": unit, "values": form}}
+    if ignored := [column.label for column in table.columns if column.label and column.label not in labels.values()]:
+        facts["ignored"] = ignored
+    problem = roles.problem_with(values, parameter, choices)
+    sweeps = values[order].reshape(len(angles_deg), -1)
+    return Recording(frequencies_hz, sweeps, parameter, facts, angles_deg if angles else None, problem)
 
 
-def read_scan(file: BinaryIO) -> Scan:
-    angle, frequency, real, imaginary = _columns(file, SCAN_COLUMNS)
-    angles_deg, row = np.unique(angle, return_inverse=True)
-    frequencies_hz, column = np.unique(frequency, return_inverse=True)
-    cells = row * len(frequencies_hz) + column
+def names_a_trace(head: bytes) -> bool:
+    """Whether a table's header names a frequency and an S-parameter, and not a level or a field."""
+    try:
+        columns = _open(enumerate(text.decode(head).split("\n"), 1), Choices()).columns
+    except InputError:
+        return False
+    found = [roles.role_of(column) for column in columns]
+    bare = any(column.name in ("re", "real", "phase") for column in columns)
+    return ("frequency", "") in found and (bare or any(parameter for _, parameter in found))
+
+
+def _open(lines: Lines, choices: Choices) -> Table:
+    named = {name.lower() for name in (choices.variables or {}).values()}
+
+    def is_header(columns: list[Column]) -> bool:
+        found = {roles.role_of(column)[0] for column in columns}
+        ours = "frequency" in found and len(found - {"", "angle"}) > 1
+        return ours or bool(named and named <= {column.label.lower() for column in columns})
+
+    return find_table(_without_blocks(lines), is_header)
+
+
+def _watched(file: BinaryIO, last: deque[tuple[int, str]], progress: Progress | None) -> Lines:
+    size = file.seek(0, io.SEEK_END)
+    for numbered in text.numbered_lines(file):
+        if progress and numbered[0] % _LINES_A_REPORT == 0:
+            progress(file.tell(), size)
+        last.append(numbered)
+        yield numbered
+
+
+def _without_blocks(lines: Lines) -> Lines:
+    """Take away Keysight's BEGIN and END, and give a FieldFox export the header that its comments describe."""
+    stated: dict[str, str] = {}
+    for line, row in lines:
+        if found := re.match(r'"?! ?(DATA UNIT|FREQ UNIT|DATA) (.*)', row, re.I):
+            stated[found[1].upper()] = found[2].strip(' \t,;"')
+        if re.fullmatch(r'"?BEGIN( CH\w+)?[\s,;"]*', row, re.I):
+            yield from _block(lines, line, stated)
+        else:
+            yield line, row
+        if line > MAX_HEAD_LINES:
+            break
+    yield from lines
+
+
+def _block(lines: Lines, start: int, stated: dict[str, str]) -> Lines:
+    line = start
+    for line, row in lines:
+        if row.strip(' \t,;"').upper() == "END":
+            break
+        if "DATA" in stated and row.strip(" \t,;"):
+            names = re.split(r"[,;\t]", stated.pop("DATA"))
+            units = [stated.get("FREQ UNIT", "")] + [stated.get("DATA UNIT", "")] * len(names)
+            labels = [
+                name if split_label(name).unit else f"{name} ({unit})" for name, unit in zip(names, units, strict=False)
+            ]
+            yield start, next((mark for mark in ";\t" if mark in row), ",").join(labels)
+        yield line, row
+    else:
+        raise InputError(f"it ends at line {line} with no END, so it is cut short; copy it again")
+    for line, row in lines:
+        if row.strip(' \t,;"')[:1] not in ("", "!"):
+            raise InputError(f"line {line} follows END; save one channel in a file")
+
+
+def _grid(
+    angle: NDArray[np.float64], frequency: NDArray[np.float64], lines: NDArray[np.int64], has_angles: bool
+) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.intp]]:
+    """Return the two axes, and the order that sorts the rows by angle and then by frequency."""
+    angles_deg, frequencies_hz = np.unique(angle), np.unique(frequency)
+    row = np.searchsorted(angles_deg, angle)
+    cells = row * len(frequencies_hz) + np.searchsorted(frequencies_hz, frequency)
     order = np.argsort(cells, kind="stable")
     if (repeated := np.diff(cells[order]) == 0).any():
-        index = order[repeated.argmax()]
-        raise InputError(f"angle {angle[index]:g}° has {format_hz(frequency[index])} twice; keep one of the rows")
-    if (counts := np.bincount(row)).min() < len(frequencies_hz):
-        short = counts.argmin()
-        lacking_hz = np.setdiff1d(frequencies_hz, frequency[row == short])[0]
+        first, second = order[repeated.argmax() :][:2]
+        fix = "keep one of the rows" if has_angles else "if a column holds angles, name it with --variable angle=NAME"
         raise InputError(
-            f"angle {angles_deg[short]:g}° has no whole sweep: it lacks {format_hz(lacking_hz)}; "
-            "every angle needs the same frequencies"
+            f"lines {lines[first]} and {lines[second]}: {f'angle {angle[first]:g}°' if has_angles else 'it'} "
+            f"has {format_hz(frequency[first])} twice; {fix}"
         )
-    return Scan(frequencies_hz, angles_deg, (real + 1j * imaginary)[order].reshape(len(angles_deg), -1))
+    if (counts := np.bincount(row)).min() < len(frequencies_hz):
+        short = row == counts.argmin()
+        lacking_hz = np.setdiff1d(frequencies_hz, frequency[short])[0]
+        cut = ", so the file may be cut short" if short[-1] else ""
+        raise InputError(
+            f"angle {angle[short][0]:g}° has no whole sweep: it ends at line {lines[short][-1]} and lacks "
+            f"{format_hz(lacking_hz)}{cut}; every angle needs the same frequencies"
+        )
+    return angles_deg, frequencies_hz, order
 
 
 def write_scan(scan: Scan, file: BinaryIO) -> None:
@@ -54,88 +155,3 @@ def write_scan(scan: Scan, file: BinaryIO) -> None:
     for angle, sweep in zip(scan.angle_deg.tolist(), scan.s21, strict=True):
         samples = zip(frequencies_hz, sweep.tolist(), strict=True)
         file.write("".join(f"{angle!r},{f!r},{s21.real!r},{s21.imag!r}\n" for f, s21 in samples).encode())
-
-
-def read_reference(file: BinaryIO) -> Reference:
-    frequency, angle, level = _columns(file, REFERENCE_COLUMNS)
-    order = np.argsort(frequency, kind="stable")
-    frequencies_hz, first = np.unique(frequency[order], return_index=True)
-    if len(frequencies_hz) > MAX_REFERENCE_FREQUENCIES:
-        raise InputError(f"it is over the limit of {MAX_REFERENCE_FREQUENCIES:,} frequencies; keep those you need")
-    cuts = []
-    for frequency_hz, rows in zip(frequencies_hz, np.split(order, first[1:]), strict=True):
-        if len(np.unique(angle[rows])) < len(rows):
-            raise InputError(f"it holds an angle twice at {format_hz(frequency_hz)}; keep one cut for each frequency")
-        cuts.append({"frequency_hz": frequency_hz, "angles_deg": angle[rows], "level_db": level[rows]})
-    return Reference.from_json(cuts)
-
-
-def _columns(file: BinaryIO, names: tuple[str, ...]) -> NDArray[np.float64]:
-    """Return the named columns, whatever their order and letter case."""
-    rows = _rows(file)
-    header = [cell.strip().lower() for cell in next(rows, (0, []))[1]]
-    for name in names:
-        if header.count(name) != 1:
-            raise InputError(f"the first line must name the column {name} once; expected {','.join(names)}")
-    wanted = [header.index(name) for name in names]
-    values, lines = array("d"), array("q")
-    for line, cells in rows:
-        if len(cells) != len(header):
-            raise InputError(f"line {line} has {len(cells)} cells and the header {len(header)}; mend or remove it")
-        try:
-            values.extend([float(cells[index]) for index in wanted])
-        except ValueError:
-            name, cell = next((header[index], cells[index]) for index in wanted if not _is_number(cells[index]))
-            raise InputError(
-                f"line {line} needs a number in {name}, not {cell[:40]!r}; "
-                "write it like -1234.5, with a decimal point and no unit"
-            ) from None
-        lines.append(line)
-        if len(lines) > MAX_SAMPLES:
-            raise InputError(f"it is over the limit of {MAX_SAMPLES:,} rows; split it")
-    if not lines:
-        raise InputError("it has a header and no rows; save it again")
-    table = np.frombuffer(values).reshape(-1, len(names))
-    if not (finite := np.isfinite(table)).all():
-        row, column = divmod(int(finite.argmin()), len(names))
-        raise InputError(f"line {lines[row]}: {names[column]} is NaN or infinite; give a number there")
-    return table.T
-
-
-def _is_number(cell: str) -> bool:
-    try:
-        float(cell)
-    except ValueError:
-        return False
-    return True
-
-
-def _rows(file: BinaryIO) -> Iterator[tuple[int, list[str]]]:
-    encoding = "utf-16" if file.read(2) in _UTF16_MARKS else "utf-8-sig"
-    file.seek(0)
-    with io.TextIOWrapper(file, encoding, errors="replace", newline="") as text:
-        lines, head = _lines(text), []
-        for line in lines:
-            head.append(line)
-            if line.strip() or len(head) == _MAX_HEAD_LINES:
-                break
-        # Only the header decides, since the rows may hold decimal commas.
-        reader = csv.reader(chain(head, lines), delimiter=max(",;\t", key=lambda mark: _names(head, mark)))
-        try:
-            for cells in reader:
-                if "".join(cells).strip():
-                    yield reader.line_num, cells
-        except csv.Error as error:
-            raise InputError(f"line {reader.line_num} is not CSV ({error}); mend it") from None
-
-
-def _names(head: list[str], delimiter: str) -> int:
-    """Count the cells that this delimiter finds in the header; tabs that only pad make none."""
-    return sum(bool(cell.strip()) for cell in "".join(head[-1:]).split(delimiter))
-
-
-def _lines(text: io.TextIOWrapper) -> Iterator[str]:
-    while line := text.readline(MAX_LINE_CHARACTERS + 1):
-        if len(line) > MAX_LINE_CHARACTERS:
-            raise InputError(f"a line is over the limit of {MAX_LINE_CHARACTERS:,} characters; give one sample a row")
-        yield line

@@ -1,48 +1,124 @@
 """Load and save through the table of formats. Content decides how a file is read, its suffix how it is written."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
 
 from correction.errors import InputError
-from correction.formats import long_csv, npz
+from correction.formats import long_csv, matlab, npz, series, touchstone
 from correction.formats.access import reading, writing
-from correction.reference import Reference
+from correction.formats.recording import Choices, Progress, Recording, given_angles_deg
 from correction.scan import Scan
+
+HEAD_BYTES = 65_536
+
+Source = str | PathLike[str] | Iterable[Any]
 
 
 @dataclass(frozen=True)
 class Format:
     suffix: str
     recognises: Callable[[bytes], bool]
-    read_scan: Callable[[BinaryIO], Scan] | None = None
+    read: Callable[[BinaryIO, Choices], Recording]
     write_scan: Callable[[Scan, BinaryIO], None] | None = None
-    read_reference: Callable[[BinaryIO], Reference] | None = None
 
 
 # The first that recognises a file reads it, so CSV, which takes any text, comes last.
 FORMATS = (
-    Format(".npz", npz.recognises, npz.read_scan, npz.write_scan),
-    Format(".csv", long_csv.recognises, long_csv.read_scan, long_csv.write_scan, long_csv.read_reference),
+    Format(".npz", npz.recognises, npz.read, npz.write_scan),
+    Format(".mat", matlab.recognises, matlab.read),
+    Format(".s2p", touchstone.recognises, touchstone.read),
+    Format(".csv", long_csv.recognises, long_csv.read, long_csv.write_scan),
 )
 
 
-def load_scan(path: str | PathLike[str]) -> Scan:
-    """Read a scan from a .npz or .csv file."""
-    with reading(Path(path)) as file:
-        if (found := _recognise(file)) and found.read_scan:
-            return found.read_scan(file)
-        raise InputError(f"not a scan; give {' or '.join(each.suffix for each in FORMATS if each.read_scan)}")
+def load_scan(
+    source: Source,
+    *,
+    angles_deg: Sequence[float] | NDArray[np.float64] | None = None,
+    variables: Mapping[str, str] | None = None,
+    parameter: str | None = None,
+    frequency_unit: str | None = None,
+    angle_unit: str | None = None,
+    phase_unit: str | None = None,
+    rows: str | None = None,
+    files: str | None = None,
+    name_pattern: str | None = None,
+    progress: Progress | None = None,
+) -> Scan:
+    """Read a scan: a CSV, NPZ or MATLAB file; a folder or zip of sweeps; or a list of paths or scikit-rf Networks.
+
+    The options say what the source does not. `angles_deg` follows the order of a list, or of the files' names.
+    `variables` names columns or arrays by role, like `{"angle": "az"}`. `parameter` replaces S21. `rows` is
+    `angles` or `frequencies`, for a square matrix. `files` picks among a folder's, like `*.s2p`, and
+    `name_pattern` shows where the angle is, like `az-{angle}deg`. `progress(done, total)` is called while reading.
+    """
+    choices = Choices(
+        angles_deg, variables, parameter, frequency_unit, angle_unit, phase_unit, rows, files, name_pattern, progress
+    )
+    return scan_of(read_source(source, choices), source)
 
 
-def load_reference(path: str | PathLike[str]) -> Reference:
-    """Read a known antenna's patterns from a .csv file."""
-    with reading(Path(path)) as file:
-        if (found := _recognise(file)) and found.read_reference:
-            return found.read_reference(file)
-        raise InputError(f"not a reference; give {' or '.join(each.suffix for each in FORMATS if each.read_reference)}")
+def scan_of(recording: Recording, source: Source) -> Scan:
+    try:
+        return recording.scan()
+    except InputError as error:
+        raise InputError(f"{source}: {error}" if isinstance(source, str | PathLike) else str(error)) from None
+
+
+def read_source(source: Source, choices: Choices) -> Recording:
+    with np.errstate(all="ignore"):  # what overflows is refused later, as not finite
+        if isinstance(source, str | PathLike):
+            return _read_path(Path(source), choices)
+        if series.is_network(source) or isinstance(source, Mapping) or not isinstance(source, Iterable):
+            raise InputError(f"cannot read a scan from one {type(source).__name__}; give a path, or a list of Networks")
+        return series.read_list(list(source), _read_file, choices)
+
+
+def _read_path(path: Path, choices: Choices) -> Recording:
+    if is_folder(path):
+        try:
+            return _with_angles(series.read_folder(path, _read_file, choices), choices)
+        except (InputError, OSError) as error:
+            raise InputError(f"{path}: {error}") from None
+    with reading(path) as file:
+        head = file.read(HEAD_BYTES)
+        if head.startswith((b"PK\3\4", b"PK\5\6")) and not npz.recognises(head):
+            return _with_angles(series.read_zip(file, _read_file, choices), choices)
+        return _with_angles(_read_file(file, path.name, choices), choices)
+
+
+def is_folder(path: Path) -> bool:
+    try:
+        return path.is_dir()
+    except OSError:  # opening it then says why
+        return False
+
+
+def _with_angles(recording: Recording, choices: Choices) -> Recording:
+    if choices.angles_deg is not None:
+        angles_deg = given_angles_deg(choices, len(recording.values))
+        if recording.angle_deg is not None and not np.array_equal(recording.angle_deg, angles_deg):
+            raise InputError("it states its own angles, and --angles gives others; drop the option")
+        recording.angle_deg = angles_deg
+    return recording
+
+
+def _read_file(file: BinaryIO, name: str, choices: Choices) -> Recording:
+    file.seek(0)
+    head = file.read(HEAD_BYTES)
+    file.seek(0)
+    found = next((each for each in FORMATS if each.recognises(head)), None)
+    if found is None:
+        raise InputError("not Touchstone, CSV, NPZ or MATLAB; save it as one of these")
+    if found.suffix == ".csv" and touchstone.SUFFIX.search(name) and not long_csv.names_a_trace(head):
+        return touchstone.read(file, choices)  # it says what the file lacks
+    return found.read(file, choices)
 
 
 def save_scan(scan: Scan, path: str | PathLike[str]) -> None:
@@ -53,9 +129,3 @@ def save_scan(scan: Scan, path: str | PathLike[str]) -> None:
         raise InputError(f"{path}: cannot tell the format; end the name with {' or '.join(writers)}")
     with writing(path) as file:
         write(scan, file)
-
-
-def _recognise(file: BinaryIO) -> Format | None:
-    head = file.read(4096)
-    file.seek(0)
-    return next((each for each in FORMATS if each.recognises(head)), None)

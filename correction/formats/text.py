@@ -4,7 +4,7 @@ import codecs
 import io
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import BinaryIO
 
@@ -12,6 +12,7 @@ from correction.errors import InputError
 
 HEAD_BYTES = 4096
 MAX_LINE_CHARACTERS = 10_000
+ENDING_CELLS = 30
 
 # UTF-32 comes first, since its mark starts with that of UTF-16.
 _MARKS = (
@@ -119,3 +120,27 @@ def parse_numbers(text: str, line: int) -> list[float]:
         with suppress(ValueError):
             return list(map(float, cells))
     return [parse_number(cell, line) for cell in cells]
+
+
+def ends_whole(file: BinaryIO) -> bool:
+    """Whether something follows the file's last number, which shows that no digit of it was lost."""
+    at = file.tell()
+    file.seek(max(file.seek(0, io.SEEK_END) - 4, 0))
+    last = file.read().replace(b"\0", b"")[-1:]
+    file.seek(at)
+    return not last or last not in b"0123456789.,"
+
+
+def check_last_number(cells: Sequence[str], line: int) -> None:
+    """Refuse a file's last number if it has lost digits or an exponent, judged by those above it."""
+    spelled = [number for cell in cells[-ENDING_CELLS:] if (number := with_point(cell))]
+    if len(spelled) < 5:
+        return
+    *above, last = (len(number.partition(".")[2]) for number in spelled)
+    shorter = min(above) >= 3 and last < min(above) - (0 if min(above) == max(above) else 4)
+    larger = all("e-" in number for number in spelled[-4:-1]) and abs(float(spelled[-1])) >= 1
+    if shorter or larger:
+        raise InputError(
+            f"line {line} ends in {cells[-1].strip()!r}, so the file seems cut short; "
+            "copy it again, or if it is whole, end that line with Enter"
+        )

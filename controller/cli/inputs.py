@@ -1,0 +1,175 @@
+"""Read users' scans: the options that say what a file does not, and the command that shows what was understood."""
+
+import inspect as signatures
+import math
+import re
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from controller.cli import options as opt
+from controller.cli.output import emit_json, tell
+from controller.errors import Refusal
+from controller.units import show_hz
+from correction import Scan
+from correction.formats.recording import ROLES, Choices, Progress
+from correction.formats.series import MAX_FILES
+from correction.formats.table import read_source, scan_of
+
+BAR_AFTER_S = 0.3
+LISTED = 8
+
+
+def _option(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="Reading a scan")
+
+
+Input = Annotated[Path, typer.Argument(metavar="INPUT", help="A recorded scan: a file, a folder or a zip.")]
+ScanOptions = dict[str, Any]  # keyword arguments of load_scan
+SCAN_OPTIONS = {
+    "angles": Annotated[
+        str | None, _option("--angles", "LIST", "Degrees, in the order of the files' names: 0,15,40 or 0:355:5.")
+    ],
+    "variable": Annotated[
+        list[str] | None, _option("--variable", "ROLE=NAME", f"The column or variable for: {', '.join(ROLES)}.")
+    ],
+    "parameter": Annotated[str | None, _option("--parameter", "SIJ", "The transmission, if it is not S21.")],
+    "frequency_unit": Annotated[str | None, _option("--frequency-unit", "UNIT", "Hz, kHz, MHz or GHz, if unstated.")],
+    "angle_unit": Annotated[str | None, _option("--angle-unit", "UNIT", "deg or rad, if unstated.")],
+    "phase_unit": Annotated[str | None, _option("--phase-unit", "UNIT", "deg or rad, if unstated.")],
+    "rows": Annotated[str | None, _option("--rows", "WHAT", "A square matrix's rows: angles or frequencies.")],
+    "files": Annotated[str | None, _option("--files", "GLOB", "Which files of a folder or zip, like '*.s2p'.")],
+    "name_pattern": Annotated[
+        str | None, _option("--name-pattern", "TEXT", "Where the names hold the angle, like az-{angle}deg.")
+    ],
+}
+
+
+def with_scan_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command every scan option, gathered in its keyword parameter `reading`."""
+    own = [each for each in signatures.signature(command).parameters.values() if each.name != "reading"]
+    added = [
+        signatures.Parameter(name, signatures.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in SCAN_OPTIONS.items()
+    ]
+
+    @wraps(command)
+    def gathering(**given: Any) -> None:
+        reading = {name: given.pop(name) for name in SCAN_OPTIONS}
+        reading["angles_deg"] = parse_angles_deg(reading.pop("angles"))
+        reading["variables"] = _variables(reading.pop("variable") or [])
+        command(**given, reading=reading)
+
+    vars(gathering)["__signature__"] = signatures.Signature(own + added)
+    gathering.__annotations__ = {each.name: each.annotation for each in own + added}
+    return gathering
+
+
+def parse_angles_deg(text: str | None) -> list[float] | None:
+    """Read `0,15,40`, or `START:STOP:STEP` with both ends included."""
+    if text is None:
+        return None
+    try:
+        numbers = [float(cell) for cell in re.split(":" if ":" in text else r"[,\s]+", text.replace("−", "-").strip())]
+        if ":" not in text:
+            return numbers
+        start, stop, step = numbers
+        steps = (stop - start) / step
+        if 0 <= steps < MAX_FILES and math.isclose(steps, round(steps), abs_tol=1e-6):
+            return [round(start + index * step, 9) for index in range(round(steps) + 1)]
+    except (ValueError, ZeroDivisionError):
+        pass
+    raise Refusal(
+        f"--angles: cannot read {text!r:.60}; write 0,15,40 or START:STOP:STEP with whole steps, like 0:355:5"
+    )
+
+
+def _variables(pairs: list[str]) -> dict[str, str]:
+    variables: dict[str, str] = {}
+    for role, _, name in (pair.partition("=") for pair in pairs):
+        if not name or role.strip() in variables:
+            raise Refusal(f"--variable {role!r:.40}: give each role once, with its name, like angle=az")
+        variables[role.strip()] = name
+    return variables
+
+
+def read_scan(path: str | Path, reading: ScanOptions | None = None) -> Scan:
+    """Load a scan, with its progress and any skipped files on standard error."""
+    with _progress_bar(Path(path)) as progress:
+        recording = read_source(path, Choices(**(reading or {}), progress=progress))
+    scan = scan_of(recording, path)
+    if skipped := [each["file"] for each in recording.facts.get("skipped", ())]:
+        tell(_printable(f"{path}: skipped {_some(skipped)}; `quietzone inspect` says why"))
+    return scan
+
+
+@contextmanager
+def _progress_bar(path: Path) -> Iterator[Progress]:
+    """A bar on a terminal, and one line in a log. A quick read shows neither."""
+    from rich.console import Console
+    from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeRemainingColumn
+    from rich.progress import Progress as Bar
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+    bar, started_s = Bar(*columns, console=Console(stderr=True), redirect_stdout=False), time.monotonic()
+    task = bar.add_task(_printable(f"Reading {path.name}"))
+    with ExitStack() as stack:
+
+        def report(done: int, total: int) -> None:
+            bar.update(task, completed=done, total=total)
+            if not bar.live.is_started and time.monotonic() - started_s > BAR_AFTER_S:
+                stack.enter_context(bar)
+
+        yield report
+        bar.update(task, completed=1, total=1)
+
+
+@with_scan_options
+def inspect(
+    source: Annotated[Path, typer.Argument(metavar="FILE", help="A sweep, scan or pattern: a file, folder or zip.")],
+    as_json: opt.AsJson = False,
+    *,
+    reading: ScanOptions,
+) -> None:
+    """Say what a file or folder holds, and how it was understood."""
+    from correction.formats.describe import describe_file
+
+    with _progress_bar(source) as progress:
+        found = describe_file(source, **reading, progress=progress)
+    if as_json:
+        emit_json(found)
+        return
+    print(_printable(f"{source}: a {found.pop('kind')}"))
+    skipped = found.pop("skipped", ())
+    for key, value in found.items():
+        print(_printable(f"  {key.removesuffix('_hz').replace('_', ' '):16} {_shown(key, value)}"))
+    for each in skipped:
+        print(_printable(f"  {'skipped':16} {each['file']}: {each['reason']}"))
+
+
+def _shown(key: str, value: Any) -> str:
+    if key == "files":
+        return _some([f"{each['file']} at {each['angle_deg']:g}°" for each in value])
+    if isinstance(value, dict):
+        return "; ".join(f"{name}: {_shown(name, each)}" for name, each in value.items())
+    if isinstance(value, list) and key.startswith("first_s"):
+        return f"{complex(*value):.6g}"
+    if isinstance(value, list):
+        return _some([_shown(key, each) for each in value])
+    if isinstance(value, float):
+        return show_hz(value) if key.endswith("_hz") else f"{value:.6g}"
+    return str(value)
+
+
+def _some(items: list[str]) -> str:
+    return ", ".join(items if len(items) <= LISTED else [*items[: LISTED // 2], "...", items[-1]])
+
+
+def _printable(text: str) -> str:
+    """A file's name or header must not steer the terminal."""
+    return "".join(character if character.isprintable() else "?" for character in text)

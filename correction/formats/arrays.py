@@ -1,0 +1,68 @@
+"""Make a scan of named arrays, as NumPy and MATLAB files hold them."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from correction.errors import InputError, real_vector
+from correction.formats import roles
+from correction.formats.delimited import split_label
+from correction.formats.recording import Choices, Recording
+from correction.scan import MAX_SAMPLES
+
+KEYS = {"frequency": "frequency_hz", "angle": "angle_deg", "s21": "s21"}
+
+
+def from_arrays(names: Sequence[str], load: Callable[[str], NDArray], choices: Choices, format_name: str) -> Recording:
+    """`load` is asked only for the arrays that are used."""
+    ours = set(KEYS.values()) <= set(names) and not choices.variables and choices.parameter in (None, "S21")
+    columns = [split_label(name) for name in (KEYS.values() if ours else names)]
+    found, angles, parameter = roles.find_roles(columns, choices, "array")
+    parts = {role: (columns[index], _numbers(load, columns[index].label, role)) for role, index in found.items()}
+    labels = {role: column.label for role, (column, _) in parts.items()}
+    column, frequencies = parts.pop("frequency")
+    frequency_hz, unit = roles.frequencies_hz(column, _vector(frequencies, column.label), choices)
+    if len({values.shape for _, values in parts.values()}) > 1:
+        raise InputError(f"{' and '.join(labels[role] for role in parts)} differ in shape; save them again")
+    angle_deg, rows = None, choices.rows or ("angles" if ours else "")
+    if angles:
+        candidates = [(columns[at], _vector(load(columns[at].label), columns[at].label)) for at in angles]
+        column, angle_deg = roles.turning(candidates, choices)
+        labels["angle"] = column.label
+    for role, (column, values) in parts.items():
+        parts[role] = column, _by_angle(values, column.label, len(frequency_hz), rows)
+    values, form = roles.combine(parts, choices)
+    if angle_deg is None and len(values) > 1:
+        if choices.angles_deg is None:
+            raise InputError("no array holds the angles; name it with --variable angle=NAME, or give them as --angles")
+    elif angle_deg is not None and len(angle_deg) != len(values):
+        raise InputError(f"it has {len(angle_deg)} angles and {len(values)} sweeps; every angle needs one whole sweep")
+    facts = {"format": format_name, "variables": labels, "units": {"frequency": unit, "values": form}}
+    return Recording(frequency_hz, values, parameter, facts, angle_deg, roles.problem_with(values, parameter, choices))
+
+
+def _numbers(load: Callable[[str], NDArray], name: str, role: str) -> NDArray:
+    values = load(name)
+    if values.dtype.kind not in ("iufc" if role == "s21" else "iuf") or not values.size:
+        raise InputError(f"{name} must hold {'complex' if role == 's21' else 'real'} numbers; save it again")
+    if values.size > MAX_SAMPLES:
+        raise InputError(f"{name} is over the limit of {MAX_SAMPLES:,} samples; split the scan")
+    return values.astype(np.complex128 if values.dtype.kind == "c" else np.float64, copy=False)
+
+
+def _vector(values: NDArray, name: str) -> NDArray[np.float64]:
+    return real_vector(np.atleast_1d(values.squeeze()), name)
+
+
+def _by_angle(values: NDArray, name: str, points: int, rows: str) -> NDArray:
+    """Return the matrix with a sweep in each row."""
+    shape, values = values.shape, values if values.ndim == 2 else np.atleast_2d(values.squeeze())
+    if values.ndim != 2 or points not in shape:
+        raise InputError(f"{name} has shape {shape}, but there are {points} frequencies; save angles × frequencies")
+    if not rows and values.shape == (points, points) and points > 1:
+        raise InputError(f"{name} is square, so its rows may be angles or frequencies; say which with --rows")
+    turned = rows == "frequencies" if rows else values.shape[1] != points
+    if values.shape[0 if turned else 1] != points:
+        raise InputError(f"{name} has shape {shape} for {points} frequencies; transpose it, or set --rows")
+    return values.T if turned else values
