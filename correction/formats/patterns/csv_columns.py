@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from correction.errors import InputError
 from correction.formats.delimited import MAX_HEAD_LINES, Column, Table, find_table, split_cells, split_label
-from correction.formats.patterns.grid import MAX_ROWS, Lines
+from correction.formats.patterns.grid import MAX_ROWS, Lines, is_row
 from correction.formats.patterns.titles import Title, quantity_of, title_of
 from correction.formats.text import is_number, plain
 
@@ -31,7 +31,10 @@ class Series:
 def find_header(lines: Lines) -> tuple[Table, list[Title]]:
     lines = iter(lines)
     head = list(islice(lines, MAX_HEAD_LINES))
-    table = _bare(head, lines) or find_table(chain(head, lines), _is_header)
+    # Titles such as "2,4 GHz" hold as many commas as there are columns, so the rows decide.
+    rows = [text for _, text in head if is_row(text)][:20]
+    stated = [(0, f"sep={mark}") for mark in ";\t" if rows and all(re.search(rf"\d{mark}-?\d", row) for row in rows)]
+    table = _bare(head, lines) or find_table(chain(stated, head, lines), _is_header)
     return table, _titles(table.columns)
 
 
