@@ -9,7 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from correction.errors import InputError
-from correction.formats.delimited import MAX_HEAD_LINES, Column, Table, find_table, split_cells, split_label
+from correction.formats.delimited import (
+    ANGLE_UNITS,
+    MAX_HEAD_LINES,
+    Column,
+    Table,
+    find_table,
+    split_cells,
+    split_label,
+)
 from correction.formats.patterns.grid import MAX_ROWS, Lines, is_row
 from correction.formats.patterns.titles import Title, quantity_of, title_of
 from correction.formats.text import is_number, plain
@@ -17,6 +25,7 @@ from correction.formats.text import is_number, plain
 ANGLES = ("theta", "phi", "angle", "azimuth", "elevation")
 MAX_CELLS = 8 * MAX_ROWS
 _NUMBER = r"(?:\d+(?:[.,]\d*)?|\.\d+)(?:e[+-]?\d+)?"
+_PHASE = re.compile(r"phase|∠|(?<![a-z])s\d\d", re.I)
 _POLAR = re.compile(rf"\(?({_NUMBER})\s*(?:[mu]?v)?(?:\s*[∠<@/]\s*|\s+)([+-]?{_NUMBER})\s*(deg|rad|°)?\)?")
 _CARTESIAN = re.compile(rf"\(?([+-]?{_NUMBER})\s*([+-])\s*(?:({_NUMBER})\s*[ij]|[ij]\s*({_NUMBER}))\)?")
 
@@ -49,10 +58,16 @@ def _bare(head: list[tuple[int, str]], rest: Lines) -> Table | None:
 
 
 def _titles(columns: list[Column]) -> list[Title]:
+    """Where no name is known, the unit tells: "Table (deg)", "Horn 2 (dB)"."""
     titles = [title_of(column.label) for column in columns]
-    if not any(title.role in ("magnitude", "re") for title in titles):
-        # With no known name, any column in dB is a level: "Measured (dB)".
-        return [replace(each, role="magnitude") if not each.role and each.unit[:2] == "db" else each for each in titles]
+    roles = {title.role for title in titles}
+    for index, title in enumerate(titles):
+        if title.role:
+            continue
+        if title.unit.startswith("db") and not roles & {"magnitude", "re"}:
+            titles[index] = replace(title, role="magnitude", family="gain" if title.unit in ("dbi", "dbd") else "level")
+        elif title.unit in ANGLE_UNITS and not roles & set(ANGLES) and not _PHASE.search(title.label):
+            titles[index] = replace(title, role="angle")
     return titles
 
 

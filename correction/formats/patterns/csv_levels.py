@@ -43,7 +43,7 @@ def amplitudes(
                 values = values * grid.phasor(phases[0].values * ANGLE_UNITS.get(phases[0].title.unit, 1), lines)
             families.setdefault(family, {})[polarisation] = values
     if not families:
-        raise InputError(f"line {lines[0]} has no level; give one at every angle")
+        raise InputError(f"line {lines[0]} has no level in {columns[0].title.label[:60]!r}; give one at every angle")
     quantity = next((name for name in GAINS if name in families), None)
     return families.get("field") or families.get("level", {}), families[quantity] if quantity else {}, quantity
 

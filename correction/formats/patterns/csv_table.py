@@ -113,7 +113,12 @@ def _check_titles(titles: list[Title], line: int) -> None:
         raise InputError(f"line {line}: this is a scan, not a pattern; correct it, and give the exported pattern")
     for title in titles:
         # Ignored, such a column would let one frequency's pattern serve them all.
-        if not title.role and "frequency" not in roles and re.match(r"\W*fr[eé]q", title.label.lower()):
+        if (
+            not title.role
+            and "frequency" not in roles
+            and not title.settings
+            and re.search("fr[eé]q", title.label.lower())
+        ):
             raise InputError(f"line {line}: cannot read the title {title.label[:60]!r}; write it like 'Freq (GHz)'")
 
 

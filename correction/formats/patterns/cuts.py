@@ -105,8 +105,8 @@ def _take(held: Held, wanted: str) -> tuple[NDArray[np.float64], tuple[NDArray, 
 
 
 def _default_polarisation(field: FarField) -> str:
-    """The total, or the only one that the file has."""
-    return field.polarisations[0] if len(field.polarisations) == 1 else "total"
+    """The total, or the only one that the file has. Nobody means the cross-polar pattern without saying so."""
+    return field.polarisations[0] if len(field.polarisations) == 1 and "cross" not in field.polarisations else "total"
 
 
 def _best(found: list[tuple[Held, NDArray[np.float64], tuple]], polarisation: str | None) -> Cut:

@@ -44,12 +44,12 @@ def refuse_cut_number(file: BinaryIO) -> None:
     if encoding_of(head) != "utf-8-sig":
         return  # an editor saved it
     file.seek(max(0, size - 8192))
-    *above, last = (re.split(r"[\s,;]", text)[-1] for text in re.split(r"\s*\n", file.read().decode("latin-1")))
-    above = above[1:][-10:]
+    *texts, ending = file.read().decode("latin-1").split("\n")
+    *above, last = (re.split(r"[\s,;]", text)[-1] for text in (*map(str.rstrip, texts[1:][-10:]), ending))
     forms = {re.sub(r"\d", "0", cell.partition(".")[2]).replace("-", "+") for cell in above}
     is_padded = any(re.fullmatch(r"-?\d+\.\d*(0|[eE][+-]\d+)", cell) for cell in above)
     is_fixed = len(above) == 10 and len(forms) == 1 and is_padded
-    if is_fixed and is_row(last) and len(last.partition(".")[2]) < len(forms.pop()):
+    if is_fixed and is_row(ending.strip()) and is_row(last) and len(last.partition(".")[2]) < len(forms.pop()):
         line = sum(1 for _ in numbered_lines(file, size))
         raise InputError(f"line {line}: the last number, {last[:40]}, is cut short; {AGAIN}")
 

@@ -43,7 +43,7 @@ _MEANINGS = {
     "rad": "rad radian radians",
     "volt": "v mv uv kv",
     "watt": "w mw",
-    "": "in m of",
+    "": "in m of antenna aut radiation measured meas simulated sim received rx",
     **{unit: unit for unit in ("db20", "dbi", "dbd", "dbic", *FREQUENCY_UNITS)},
 }
 _WORDS = {word: meaning for meaning, words in _MEANINGS.items() for word in words.split()}
@@ -51,7 +51,7 @@ _JOINED = re.compile("|".join(sorted((word for word in _WORDS if len(word) > 1 o
 _POLARISATIONS = ("theta", "phi", "co", "cross", "x", "y", "rhcp", "lhcp", "total")
 _NUMBER = r"[+-]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:e[+-]?\d+)?"
 _SETTING = re.compile(rf"([$a-zθφ]\w*)\s*=\s*(?:'([^']*)'|({_NUMBER}\s*(?:[kmgt]?hz|deg\w*|rad|°)?))")
-_FREQUENCY = re.compile(r"(?<![a-z\d.])(\d+(?:[.,]\d+)?)[\s_]*([kmgt]?hz)")
+_FREQUENCY = re.compile(r"(?<![a-z\d.])(\d+(?:[.,p_]\d+)?)[\s_]*([kmgt]?hz)")
 _PLANE = re.compile(r"(?<![a-z])(?:(e|h|xy|xz|yz)[\s_-]?plane|(horizontal|vertical))(?![a-z])")
 _VOLTS = {"mv": 1e-3, "uv": 1e-6, "kv": 1e3}
 
@@ -85,11 +85,12 @@ def polarisation_of(text: str) -> str | None:
 
 
 def title_of(label: str) -> Title:
-    """A title with any unknown word, such as `raw_db`, has no role."""
+    """A title with any unknown word, such as `raw_db`, has no role, unless it is plainly a frequency."""
     text, settings = _without_settings(plain(split_label(label).label).lower()[:400])
     words = _meanings(text)
     if words is None:
-        return Title(label, unit=split_label(text).unit, settings=settings)
+        unit = split_label(text).unit
+        return Title(label, "frequency" if unit in FREQUENCY_UNITS and "freq" in text else "", unit, settings=settings)
     units = ("db20", "dbi", "dbic", "dbd", "db", *FREQUENCY_UNITS, *ANGLE_UNITS, "volt", "watt", "lin")
     unit = next((unit for unit in units if unit in words), "")
     title = Title(label, unit=unit, settings=settings, words=frozenset(words))
@@ -136,7 +137,7 @@ def _without_settings(text: str) -> tuple[str, tuple[tuple[str, str], ...]]:
     for name, quoted, bare in _SETTING.findall(text):
         settings.append((_WORDS[name] if _WORDS.get(name) in ("frequency", "theta", "phi") else name, quoted or bare))
     text = _SETTING.sub(" ", text)
-    settings += [("frequency", number + unit) for number, unit in _FREQUENCY.findall(text)]
+    settings += [("frequency", re.sub("[p_]", ".", number) + unit) for number, unit in _FREQUENCY.findall(text)]
     settings += [("cut", f"{letters}-plane" if letters else word) for letters, word in _PLANE.findall(text)]
     return _PLANE.sub(" ", _FREQUENCY.sub(" ", text)), tuple(sorted(settings))
 

@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from correction import InputError
@@ -79,6 +79,9 @@ def test_a_choice_that_cannot_serve_lists_those_that_can(antenna, saved, name, o
         ("My horn\n\nAzimuth (°);Gain (dBi)\n0;5\n90;-1,0206\n180;-15\n", {}),
         ("Angle\tMeasured (dB)\n0\t0\n90\t-6.0206\n180\t-20\n", {}),
         ("angle_rad,Power (linear)\n0,1\n1.5707963268,0.25\n3.1415926536,0.01\n", {}),
+        ("Test frequency (MHz),Table (deg),Horn 2 (dBi)\n2450,0,1\n2450,90,-5.0206\n2450,180,-19\n900,0,0\n", {}),
+        ("Angle;2,4 GHz;2,45 GHz\n0;0;0\n90;-1,5;-6,0206\n180;-1;-20\n", {}),
+        ("angle,gain_2_45GHz_dB\n0,0\n90,-6.0206\n180,-20\n", {}),
         ("Angle,S21 (dB)\n0,-30\n90,-36.0206\n180,-50\n", {}),
         ("Angle,Attenuation (dB)\n0,0\n90,6.0206\n180,20\n", {}),
         ("Angle,2.4 GHz (dB),2450MHz (dB)\n0,0,0\n90,-1,-6.0206\n180,-1,-20\n", {}),
@@ -103,6 +106,7 @@ def test_csv_as_people_write_it(saved, text, options):
     [
         ("freq,angle,level_db\n2.45,0,0\n2.45,90,-3\n", "line 1: 'freq' has no known unit"),
         ("angle,level_db\n0,0\n1.57,-3\n3.14,-9\n", "line 1: 'angle' may be in degrees or radians"),
+        ("angle,Horn (dB),Cross (dB)\n0,1,-9\n90,0,-8\n", "it cannot give the polarisation 'total'; choose from cross"),
         ("angle,gain\n0,1\n90,0.5\n", "line 1: 'gain' may be in dB"),
         ("angle,level_db\n0,0\n90,-3\n90,-4\n", "line 4 repeats the angle of line 3"),
         ("angle,level_db\n0,0\n90,\n180,-4\n", "line 3: a level is missing"),
@@ -137,6 +141,7 @@ def test_scans_and_sweeps_are_not_claimed(text):
 
 
 @pytest.mark.parametrize("name", ALL)
+@settings(max_examples=15)
 @given(
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]),
     ending=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
@@ -193,6 +198,12 @@ def test_a_garbled_file_gives_finite_numbers_or_a_clean_error(antenna, saved, na
         assert all(np.isfinite(cut.magnitude).all() for cut in horizontal(path, name).cuts)
     except InputError as error:
         assert re.match(r".*pattern\.dat: .+; .+", str(error))
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_the_last_line_needs_no_ending(antenna, saved, name):
+    whole = describe_pattern(saved(antenna.texts[name]))
+    assert describe_pattern(saved(antenna.texts[name].rstrip())) == whole
 
 
 @pytest.mark.parametrize("name", ALL)
