@@ -188,6 +188,10 @@ class Engine:
         else:  # planned again, since the instruments may not have answered when the order came
             plan = plan_order(order, self._settings, self._store, abilities, before=run.number)
         log.info("run %s: %s", run.id, "carrying on" if begun else "starting")
+        if plan.still:
+            self._note(run, order, plan)
+            scanner.measure_still(plan)
+            return
         self._rig.find_positions()
         if isinstance(order, AlignOrder):
             self._store.end_run(run.id, "done", alignment=Aligner(order, plan, self._rig, scanner).align())
@@ -196,11 +200,7 @@ class Engine:
         if plan.survey_bands:
             scanner.survey(plan)
             plan = plan_order(order, self._settings, self._store, abilities, before=run.number)
-        facts = {name: health.detail for name, health in self._board.instruments.items()}
-        facts |= {"kit": self._settings.kit, "version": __version__} | ({"note": order.note} if order.note else {})
-        with self._store.transaction():
-            self._store.set_plan(run.id, plan.model_dump())
-            self._store.add_facts(run.id, facts)
+        self._note(run, order, plan)
 
         def refine(so_far: Plan) -> Plan | None:
             if order.step_deg != "auto":
@@ -208,6 +208,13 @@ class Engine:
             return refined(so_far, to_scans(self._store.sweeps(run.id)), order, self._settings, abilities)
 
         scanner.measure(plan, refine)
+
+    def _note(self, run: Run, order: Measurement, plan: Plan) -> None:
+        facts = {name: health.detail for name, health in self._board.instruments.items()}
+        facts |= {"kit": self._settings.kit, "version": __version__} | ({"note": order.note} if order.note else {})
+        with self._store.transaction():
+            self._store.set_plan(run.id, plan.model_dump())
+            self._store.add_facts(run.id, facts)
 
     def _start_over(self, run: Run, slip: Slipped) -> None:
         log.warning("run %s: %s; its sweeps are withdrawn", run.id, slip)

@@ -4,13 +4,14 @@ from dataclasses import asdict
 from typing import Any
 
 from controller.errors import Refusal
+from controller.gaining import check_gain
 from controller.orders import CalibrateOrder, Correcting, CorrectOrder, Measurement, ScanOrder
 from controller.plan import SURVEY_SPAN_HZ, Abilities, Advice, Plan, make_plan, survey_bands
 from controller.settings import Settings
 from controller.store import ENDED, Run, Store, StoreError
 from controller.store.records import to_scans
 from controller.units import show_hz
-from correction import InputError, Reference, Scan, survey
+from correction import InputError, Mask, Reference, Scan, survey
 from correction.band import best_scan
 from correction.survey import Survey
 
@@ -25,6 +26,10 @@ def require_room(store: Store, settings: Settings) -> None:
 
 def reference_of(order: Correcting | CalibrateOrder) -> Reference | None:
     return Reference.from_json([cut.model_dump() for cut in order.reference]) if order.reference else None
+
+
+def mask_of(order: Correcting) -> Mask | None:
+    return Mask.from_json([limit.model_dump() for limit in order.mask]) if order.mask else None
 
 
 def find_calibration(store: Store, name: str | None, states: tuple[str, ...], before: int = 2**62) -> Run:
@@ -60,6 +65,7 @@ def plan_order(order: Measurement, settings: Settings, store: Store, abilities: 
         _check_reference(order, order.frequencies_hz, plan)
     if isinstance(order, ScanOrder):
         _check_known(order, order.frequencies_hz, store, plan)
+        _check_numbers(order, order.frequencies_hz, store, None)
     return plan
 
 
@@ -76,12 +82,15 @@ def measured_run(store: Store, run: Run) -> Run:
 def check_correction(order: CorrectOrder, store: Store, source: Run) -> None:
     if source.state not in ENDED or not store.sweep_indices(source.id):
         raise Refusal(f"run: {source.id} has not ended, or has no sweeps; name a run that was measured")
+    if source.order["action"] == "through":
+        raise Refusal(f"run: {source.id} is a through, which has no pattern; name a scan")
     if order.uses_calibration:
         find_calibration(store, order.calibration, NOT_FAILED)
     plan, frequencies_hz = Plan.model_validate(source.plan), order.frequencies_hz or source.order["frequencies_hz"]
     _check_covers("frequencies_hz", source.id, plan, frequencies_hz)
     _check_reference(order, frequencies_hz, plan)
     _check_known(order, frequencies_hz, store, plan)
+    _check_numbers(order, frequencies_hz, store, source)
 
 
 def surveys(scans: list[Scan], frequencies_hz: list[float]) -> list[Survey]:
@@ -135,6 +144,18 @@ def _check_known(order: Correcting, frequencies_hz: list[float], store: Store, p
             _check_covers(field, name, other, frequencies_hz)
 
 
+def _check_numbers(order: Correcting, frequencies_hz: list[float], store: Store, source: Run | None) -> None:
+    if order.gain:
+        # A correction does not wait its turn behind scans, so its runs must have been measured.
+        check_gain(store, order.gain, frequencies_hz, ("correcting", "done") if source else NOT_FAILED, source)
+    try:
+        if mask := mask_of(order):
+            for frequency_hz in frequencies_hz:
+                mask.limits_at(frequency_hz, has_gain=order.gain is not None)
+    except InputError as error:
+        raise Refusal(f"mask: {error}") from None
+
+
 def _check_covers(field: str, name: str, plan: Plan, frequencies_hz: list[float]) -> None:
     for frequency_hz in frequencies_hz:
         if not any(band.start_hz <= frequency_hz <= band.stop_hz for band in plan.bands):
@@ -146,6 +167,9 @@ def _check_reference(order: Correcting | CalibrateOrder, frequencies_hz: list[fl
     try:
         if reference := reference_of(order):
             for frequency_hz in frequencies_hz:
-                reference.level_db(frequency_hz, plan.angles_deg)
+                if getattr(order, "fit_reference", False):
+                    reference.cut_at(frequency_hz)  # which angles it must cover depends on the turn
+                else:
+                    reference.level_db(frequency_hz, plan.angles_deg)
     except InputError as error:
         raise Refusal(f"reference: {error}") from None

@@ -126,6 +126,13 @@ class PatternMessage(BaseModel):
     field_im: list[float] | None = Field(None, description="Its imaginary part.")
     error_db: float | None = Field(None, description="The RMS difference from the reference, if one was given.")
     drift_db: float | None = Field(None, description="The direct path's change from the start of the run to its end.")
+    reference_turn_deg: float | None = Field(None, description="How far the reference was turned to fit.")
+    figures: dict[str, Any] | None = Field(None, description="Beam direction, beamwidth and so on: those that exist.")
+    level_doubt_db: float | None = Field(None, description="How far the corrected S21's level may be off.")
+    peak_gain_dbi: float | None = Field(None, description="The realised gain at the peak, if it was ordered.")
+    gain_dbi: list[float] | None = Field(None, description="The realised gain at each angle.")
+    gain_method: str | None = None
+    mask: dict[str, Any] | None = Field(None, description="`passed`, the worst margin and where, and all `checks`.")
     warnings: list[WarningMessage] = Field(description="Empty for a pattern that can be trusted.")
 
 
@@ -145,6 +152,8 @@ class Result(BaseModel):
         None, description="With an automatic step; the rest are interpolated."
     )
     surveys: list[dict[str, Any]] | None = Field(None, description="What a survey found at each frequency.")
+    cables: list[dict[str, Any]] | None = Field(None, description="A through's `loss_db` at each frequency.")
+    gain: dict[str, Any] | None = Field(None, description="The order's `gain`: what the gain rests on.")
     alignment: dict[str, float] | None = Field(None, description="Where `align` left the towers, from their old zeros.")
     measurement: dict[str, Any] | None = Field(None, description="The kit, its instruments and version, and the note.")
     shortened: str | None = Field(None, description="What was left out to fit in one message.")

@@ -9,6 +9,8 @@ from pydantic import AfterValidator, AwareDatetime, BaseModel, BeforeValidator, 
 from controller.errors import shorten, suggest
 from controller.names import NAME_PATTERN, check_name
 from correction import DEFAULT_METHOD, METHODS
+from correction.gain_methods import NEEDS, check_gain_inputs
+from correction.mask import FIGURES, MAX_LIMITS, Limit
 from correction.methods import check_options
 
 MAX_FREQUENCIES = 64
@@ -28,6 +30,13 @@ def _check_method(method: str) -> str:
     return method
 
 
+def _check_table(table: object) -> object:
+    rows = table if isinstance(table, list) and table else [[1, table]]
+    if not all(isinstance(row, list) and len(row) == 2 and all(type(n) in (int, float) for n in row) for row in rows):
+        raise ValueError("give a number, or rows of frequency and value like [[2e9, 6.1], [3e9, 7.4]]")
+    return table
+
+
 def _check_moment(moment: datetime) -> datetime:
     """`2030` or `20300131` is read as seconds since 1970, and would start a scan at once."""
     if moment.year < 2000:
@@ -40,6 +49,7 @@ Method = Annotated[str, AfterValidator(_check_method), Field(json_schema_extra={
 Moment = Annotated[AwareDatetime, Field(strict=False)]
 Start = Annotated[Moment, AfterValidator(_check_moment)]
 Step = Annotated[float | Literal["auto"], BeforeValidator(_check_step)]
+Table = Annotated[float | list[list[float]], BeforeValidator(_check_table)]
 Frequencies = Annotated[list[Annotated[float, Field(gt=0, le=1e13)]], Field(min_length=1, max_length=MAX_FREQUENCIES)]
 
 
@@ -59,6 +69,39 @@ class ReferenceCut(Message):
         if len(self.angles_deg) != len(self.level_db):
             raise ValueError("give one level_db for each of angles_deg")
         return self
+
+
+class MaskLimit(Message):
+    """Bounds on the level over a stretch of angles, or on a figure."""
+
+    start_deg: float | None = None
+    stop_deg: float | None = Field(None, description="0° to 360° above start_deg.")
+    figure: str | None = Field(None, description=f"In place of angles: one of {', '.join(FIGURES)}.")
+    lower: float | None = None
+    upper: float | None = None
+    lower_stop: float | None = Field(None, description="The lower bound at stop_deg, if it slopes.")
+    upper_stop: float | None = Field(None, description="The upper bound at stop_deg, if it slopes.")
+    unit: Literal["db", "dbi"] = Field("db", description="Of bounds on the level: from the peak, or gain.")
+    start_hz: float | None = Field(None, description="It applies only from this frequency.")
+    stop_hz: float | None = Field(None, description="It applies only up to this frequency.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        Limit(**self.model_dump())
+        return self
+
+
+class Gain(Message):
+    """How to find the realised gain. All but substitution also need the order's `range_m`."""
+
+    method: str = Field(json_schema_extra={"enum": list(NEEDS)})
+    standard: Name | None = Field(None, description="For `substitution`: the run of an antenna of known gain.")
+    standard_gain_dbi: Table | None = Field(None, description="Its peak gain: a number, or rows of [Hz, dBi].")
+    probe_gain_dbi: Table | None = Field(None, description="For `friis`: a number, or rows of [Hz, dBi].")
+    through: Name | None = Field(None, description="A `through` run, which gives the cables' loss.")
+    cable_loss_db: Table | None = Field(None, description="In place of a through: a number, or rows of [Hz, dB].")
+    with_third: Name | None = Field(None, description="For `three-antenna`: the antenna's run with the third one.")
+    probe_with_third: Name | None = Field(None, description="For `three-antenna`: the probe's run with the third one.")
 
 
 class Order(Message):
@@ -122,6 +165,11 @@ class Correcting(Order):
     reference: list[ReferenceCut] | None = Field(
         None, min_length=1, max_length=MAX_FREQUENCIES, description="Known patterns; the result then has `error_db`."
     )
+    fit_reference: bool = Field(False, description="Turn the reference to fit; the result says by how much.")
+    gain: Gain | None = Field(None, description="The result then has `peak_gain_dbi` and `gain_dbi`.")
+    mask: list[MaskLimit] | None = Field(
+        None, min_length=1, max_length=MAX_LIMITS, description="Limits; each pattern then has a verdict in `mask`."
+    )
 
     @property
     def uses_calibration(self) -> bool:
@@ -133,6 +181,11 @@ class Correcting(Order):
         check_options(self.method, given | ({"calibration"} if self.uses_calibration else set()))
         if self.gate_ns and self.gate_ns[0] >= self.gate_ns[1]:
             raise ValueError("gate_ns: write it as [start, stop]")
+        if self.fit_reference and not self.reference:
+            raise ValueError("fit_reference: add a reference to fit")
+        if self.gain:
+            inputs = self.gain.model_dump(exclude={"method"}, exclude_none=True)
+            check_gain_inputs(self.gain.method, inputs.keys() | (given & {"range_m"}))
         return self
 
 
@@ -165,6 +218,18 @@ class AlignOrder(Measurement):
     frequencies_hz: Frequencies = Field(max_length=1, description="One frequency, at which to aim.")
     step_deg: Step = Field(20.0, description="The step of the first search; less than the beams' width.")
     set_zero: bool = Field(False, description="Call the antenna's best direction 0°.")
+
+
+class ThroughOrder(Measurement):
+    """Store one sweep with the two cables joined, for gain. Nothing moves."""
+
+    action: Literal["through"]
+
+    @model_validator(mode="after")
+    def _still(self) -> Self:
+        if (self.step_deg, self.start_deg, self.stop_deg) != (5, 0, None):
+            raise ValueError("step_deg, start_deg, stop_deg: a through has no angles; leave them out")
+        return self
 
 
 class CorrectOrder(Correcting):
@@ -258,6 +323,6 @@ ORDERS: dict[str, type[Order]] = {
     get_args(model.model_fields["action"].annotation)[0]: model
     for model in (
         *(ScanOrder, CalibrateOrder, CorrectOrder, AbortOrder, PauseOrder, ResumeOrder, HomeOrder, JogOrder, ZeroOrder),
-        *(SurveyOrder, AlignOrder, StatusOrder, RunsOrder, ResultOrder, SweepsOrder),
+        *(SurveyOrder, AlignOrder, ThroughOrder, StatusOrder, RunsOrder, ResultOrder, SweepsOrder),
     )
 }

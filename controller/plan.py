@@ -8,7 +8,7 @@ from itertools import pairwise, repeat
 from pydantic import BaseModel, ConfigDict
 
 from controller.errors import Refusal
-from controller.orders import AlignOrder, Measurement, SurveyOrder
+from controller.orders import AlignOrder, Measurement, SurveyOrder, ThroughOrder
 from controller.settings import Settings
 from controller.units import show_duration, show_hz
 from correction import bandwidth_for_aperture_hz
@@ -52,6 +52,7 @@ class Plan(BaseModel):
     step_deg: float = 5.0
     stimulus: Stimulus = Stimulus()
     point_s: float = 0.0  # expected, with averaging
+    still: bool = False  # one sweep wherever the tower is, which counts as 0°
 
     @property
     def sweep_s(self) -> float:
@@ -72,6 +73,8 @@ class Plan(BaseModel):
 
     def duration_s(self, settings: Settings, done: int = 0, from_deg: float | None = None) -> float:
         """How long the sweeps after the first `done` should take, with the drift check, starting at `from_deg`."""
+        if self.still:
+            return self.sweep_s
         stops_deg = [*self.positions_deg[done:], self.drift_position_deg(settings.tower.max_deg)]
         way_deg = pairwise([stops_deg[0] if from_deg is None else from_deg, *stops_deg])
         moving_s = sum(settings.tower.move_time_s(abs(b - a)) for a, b in way_deg)
@@ -96,12 +99,14 @@ def make_plan(
         wanted.append(_band(frequency_hz, bandwidth_hz, _points(order, bandwidth_hz, aim, abilities)))
     step_deg = _first_step_deg(order) if order.step_deg == "auto" else order.step_deg
     wide = isinstance(order, SurveyOrder) and not (order.bandwidth_hz or order.aperture_m)
+    still = isinstance(order, ThroughOrder)
     plan = Plan(
         bandwidths_hz=bandwidths_hz,
         bands=survey_bands(order.frequencies_hz, settings, abilities)
         if wide
         else _merged(wanted, abilities.max_points),
-        positions_deg=positions_deg(order, step_deg, settings, abilities),
+        positions_deg=[abilities.zero_deg] if still else positions_deg(order, step_deg, settings, abilities),
+        still=still,
         zero_deg=abilities.zero_deg,
         step_deg=step_deg,
         stimulus=_stimulus(order, settings, abilities),

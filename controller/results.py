@@ -1,16 +1,27 @@
 """Turn a run's stored sweeps into its result."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
-from controller.intake import find_calibration, known_scans, measured_run, reference_of, surveys
-from controller.orders import CalibrateOrder, Correcting, CorrectOrder, Measurement, ScanOrder, SurveyOrder
+from controller.gaining import with_gain
+from controller.intake import find_calibration, known_scans, mask_of, measured_run, reference_of, surveys
+from controller.orders import (
+    CalibrateOrder,
+    Correcting,
+    CorrectOrder,
+    Measurement,
+    ScanOrder,
+    SurveyOrder,
+    ThroughOrder,
+)
 from controller.plan import Plan
 from controller.reading import parse_order
 from controller.refining import NEVER_ENOUGH
 from controller.store import Run, Store
 from controller.store.records import to_scans
-from correction import Calibration, Pattern, Reference, calibrate, correct
+from correction import Calibration, Pattern, Reference, Scan, calibrate, check_mask, correct
+from correction.gain import cable_loss_db
 from correction.interpolation import interpolate, unresolved
 
 Json = dict[str, Any]
@@ -23,6 +34,9 @@ def compute_result(store: Store, run: Run) -> Json:
     if isinstance(order, SurveyOrder):
         rooms = zip(order.frequencies_hz, surveys(to_scans(store.sweeps(run.id)), order.frequencies_hz), strict=True)
         return {"surveys": [{"frequency_hz": f_hz} | room.to_json() for f_hz, room in rooms], "measurement": run.facts}
+    if isinstance(order, ThroughOrder):
+        through = to_scans(store.sweeps(run.id))
+        return {"cables": [_cables(through, f_hz) for f_hz in order.frequencies_hz], "measurement": run.facts}
     assert isinstance(order, ScanOrder | CalibrateOrder | CorrectOrder)
     source = measured_run(store, run)
     measurement = parse_order(source.order)
@@ -30,6 +44,7 @@ def compute_result(store: Store, run: Run) -> Json:
     plan = Plan.model_validate(source.plan)
     scans = to_scans(store.sweeps(source.id))
     reference = reference_of(order)
+    mask = mask_of(order) if isinstance(order, Correcting) else None
     if isinstance(order, CalibrateOrder):
         assert reference
         site = calibrate(
@@ -43,23 +58,48 @@ def compute_result(store: Store, run: Run) -> Json:
         }
     else:
         options, result = _method_options(store, run, order)
-    options |= {"reference": reference, "repeat": to_scans(store.sweeps(source.id, "drift")) or None}
-    planned_hz = dict(zip(measurement.frequencies_hz, plan.bandwidths_hz, strict=True))
     patterns = []
     for frequency_hz in order.frequencies_hz or measurement.frequencies_hz:
-        bandwidth_hz = order.bandwidth_hz or planned_hz.get(frequency_hz)
-        pattern = correct(scans, frequency_hz, aperture_m=measurement.aperture_m, bandwidth_hz=bandwidth_hz, **options)
-        if (
-            measurement.step_deg == "auto"
-            and source.state not in ("aborted", "failed")
-            and len(pattern.angles_deg) * FINE_DEG < 360
-        ):
-            pattern = filled_in(pattern, reference)
-        patterns.append(pattern)
+        compared = {"reference": reference, "fit_reference": getattr(order, "fit_reference", False)}
+        pattern = _corrected(store, source, frequency_hz, order.bandwidth_hz, options | compared, scans)
+        if isinstance(order, Correcting) and order.gain:
+            alike = partial(_corrected, store, frequency_hz=frequency_hz, bandwidth_hz=None, options=options)
+            pattern = with_gain(store, order, source, pattern, alike)
+        patterns.append(check_mask(pattern, mask) if mask else pattern)
     if measurement.step_deg == "auto":
         result["measured_angles_deg"] = sorted(scans[0].angle_deg.tolist())
     result |= {"source": source.id} if source is not run else {}
     return {"patterns": [pattern.to_json() for pattern in patterns], **result, "measurement": source.facts}
+
+
+def _corrected(
+    store: Store,
+    run: Run,
+    frequency_hz: float,
+    bandwidth_hz: float | None,
+    options: Json,
+    scans: list[Scan] | None = None,
+) -> Pattern:
+    """The pattern of a measured run, by default over the band that was planned for it."""
+    order = parse_order(run.order)
+    assert isinstance(order, Measurement)
+    planned_hz = dict(zip(order.frequencies_hz, Plan.model_validate(run.plan).bandwidths_hz, strict=True))
+    pattern = correct(
+        scans or to_scans(store.sweeps(run.id)),
+        frequency_hz,
+        aperture_m=order.aperture_m,
+        bandwidth_hz=bandwidth_hz or planned_hz.get(frequency_hz),
+        repeat=to_scans(store.sweeps(run.id, "drift")) or None,
+        **options,
+    )
+    if order.step_deg == "auto" and run.state not in ("aborted", "failed") and len(pattern.angles_deg) * FINE_DEG < 360:
+        return filled_in(pattern, options.get("reference"))
+    return pattern
+
+
+def _cables(through: list[Scan], frequency_hz: float) -> Json:
+    loss_db, doubts = cable_loss_db(through, frequency_hz)
+    return {"frequency_hz": frequency_hz, "loss_db": loss_db, "warnings": [asdict(doubt) for doubt in doubts]}
 
 
 def filled_in(pattern: Pattern, reference: Reference | None) -> Pattern:
@@ -72,6 +112,7 @@ def _method_options(store: Store, run: Run, order: Correcting) -> tuple[Json, Js
     """The arguments for `correct`, and what the result says of them."""
     options = order.model_dump(include={"method", "gate_ns", "range_m", "echo_path_m", "cable_delay_ns"})
     told = order.model_dump(include={"known", "known_free"}, exclude_none=True)
+    told |= {"gain": order.gain.model_dump(exclude_none=True)} if order.gain else {}
     if order.uses_calibration:
         site = find_calibration(store, order.calibration, ("done",), before=run.number)
         options["calibration"] = Calibration.from_json((store.result(site.id) or {})["site_calibration"])

@@ -54,6 +54,21 @@ class Scanner:
             self._store.add_sweep(self._run_id, again, "drift")
             self._store.move_run(self._run_id, "scanning", "correcting")
 
+    def measure_still(self, plan: Plan) -> None:
+        """One sweep of each band, with the towers left alone."""
+        sweeps = []
+        for band in () if self._first else plan.bands:
+            with self._rig.vna() as vna:
+                vna.acquire(band, plan.stimulus)
+                sweeps.append(vna.read())
+        if sweeps:
+            self._check(sweeps, plan)
+        with self._store.transaction():
+            if sweeps:
+                self._store.add_sweep(self._run_id, StoredSweep(0, 1, 0.0, sweeps))
+                self._store.add_facts(self._run_id, _vna_facts(sweeps, plan))
+            self._store.move_run(self._run_id, "scanning", "correcting")
+
     def _measure_missing(self, plan: Plan) -> None:
         """Leaves the tower on its way to the drift check."""
         count, stored = len(plan.positions_deg), self._store.sweep_indices(self._run_id)

@@ -46,6 +46,7 @@ class Service:
             "calibrate": self._measure,
             "survey": self._measure,
             "align": self._measure,
+            "through": self._measure,
             "correct": self._correct,
             "abort": self._abort,
             "pause": self._pause,

@@ -3,8 +3,13 @@
 from correction.band import bandwidth_for_aperture_hz
 from correction.calibration import Calibration, load_calibration
 from correction.errors import InputError
-from correction.formats.table import load_reference, load_scan, save_scan
+from correction.figures import beam_figures
+from correction.formats.patterns import load_reference
+from correction.formats.table import load_scan, save_scan
+from correction.gain import gain_by_friis, gain_by_substitution, gain_by_three_antennas, gain_by_two_antennas
 from correction.gate_search import calibrate
+from correction.mask import Mask, check_mask
+from correction.mask_file import load_gain_table, load_mask
 from correction.methods import DEFAULT_METHOD, METHODS
 from correction.pattern import Caveat, Pattern, pattern_error_db
 from correction.pipeline import correct
@@ -23,15 +28,24 @@ __all__ = [
     "Caveat",
     "CorrectedBand",
     "InputError",
+    "Mask",
     "Pattern",
     "Reference",
     "Scan",
     "Survey",
     "bandwidth_for_aperture_hz",
+    "beam_figures",
     "calibrate",
+    "check_mask",
     "correct",
     "correct_band",
+    "gain_by_friis",
+    "gain_by_substitution",
+    "gain_by_three_antennas",
+    "gain_by_two_antennas",
     "load_calibration",
+    "load_gain_table",
+    "load_mask",
     "load_reference",
     "load_scan",
     "pattern_error_db",

@@ -42,6 +42,9 @@ def interpolate(pattern: Pattern, step_deg: float, reference: Reference | None =
         return np.asarray(20 * np.log10(np.clip(10 ** (level_db / 20) + sign * margin, 10 ** (FLOOR_DB / 20), 1)))
 
     raw_db = normalised_db(linear(10 ** (pattern.raw_db / 20)))
+    if reference and pattern.reference_turn_deg:
+        reference = reference.turned(pattern.reference_turn_deg)
+    rise_db = float(20 * np.log10(np.abs(field).max() / np.abs(pattern.field).max()))
     reference_db = None if reference is None else reference.level_db(pattern.frequency_hz, angles_deg)
     return replace(
         pattern,
@@ -55,6 +58,8 @@ def interpolate(pattern: Pattern, step_deg: float, reference: Reference | None =
         reference_db=reference_db,
         error_db=None if reference_db is None else pattern_error_db(level_db, reference_db),
         raw_error_db=None if reference_db is None else pattern_error_db(raw_db, reference_db),
+        peak_gain_dbi=None if pattern.peak_gain_dbi is None else pattern.peak_gain_dbi + rise_db,
+        mask=None,  # it was for other angles
         warnings=tuple(warning for warning in pattern.warnings if warning.code != "step_too_coarse"),
     )
 

@@ -1,13 +1,17 @@
 """A corrected pattern, its JSON form, and the error between two patterns."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from correction.errors import InputError, real_vector
+from correction.figures import beam_figures
+from correction.verdict import Verdict
 
 FLOOR_DB = -200.0  # stands for an exact null, since JSON has no infinity
 
@@ -21,6 +25,9 @@ _NUMBERS = (
     "gate_stop_ns",
     "drift_db",
     "drift_deg",
+    "reference_turn_deg",
+    "level_doubt_db",
+    "peak_gain_dbi",
 )
 
 
@@ -38,7 +45,8 @@ class Pattern:
 
     `field` is the corrected S21 itself, `raw_db` the pattern before correction, and `delay_ns` the
     direct path's delay where the method follows it from angle to angle. The drift is the direct
-    path's change from the start of the scan to its end.
+    path's change from the start of the scan to its end. `level_doubt_db` is how far the level of `field`
+    may be off, and `reference_turn_deg` how far the reference was turned to fit.
     """
 
     frequency_hz: float
@@ -59,6 +67,21 @@ class Pattern:
     drift_db: float | None = None
     drift_deg: float | None = None
     warnings: tuple[Caveat, ...] = ()
+    reference_turn_deg: float | None = None
+    level_doubt_db: float | None = None
+    peak_gain_dbi: float | None = None
+    gain_method: str | None = None
+    mask: Verdict | None = None
+
+    @cached_property
+    def figures(self) -> dict[str, Any]:
+        """Beam direction, beamwidth and the like: those that this pattern has."""
+        return beam_figures(self.angles_deg, self.level_db)
+
+    @property
+    def gain_dbi(self) -> NDArray[np.float64] | None:
+        """The realised gain at each angle, once a gain method has been applied."""
+        return None if self.peak_gain_dbi is None else self.level_db + self.peak_gain_dbi
 
     def to_json(self) -> dict[str, Any]:
         """Return the pattern as plain JSON values, without the keys that it lacks."""
@@ -66,6 +89,11 @@ class Pattern:
         data |= {key: float(value) for key in _NUMBERS if (value := getattr(self, key)) is not None}
         data |= {key: np.round(value, 6).tolist() for key in _PER_ANGLE if (value := getattr(self, key)) is not None}
         data |= {"field_re": self.field.real.tolist(), "field_im": self.field.imag.tolist()}
+        data["figures"] = deepcopy(self.figures)
+        if (gain_dbi := self.gain_dbi) is not None:
+            data |= {"gain_method": self.gain_method, "gain_dbi": np.round(gain_dbi, 6).tolist()}
+        if self.mask:
+            data["mask"] = self.mask.to_json()
         return data | {"warnings": [asdict(warning) for warning in self.warnings]}
 
     @classmethod
@@ -77,6 +105,8 @@ class Pattern:
             if len({len(value) for value in values.values()}) > 1:
                 raise InputError("its lists differ in length")
             values |= {key: float(data[key]) for key in _NUMBERS if key in data}
+            values["gain_method"] = str(data["gain_method"]) if data.get("gain_method") else None
+            values["mask"] = Verdict.from_json(data["mask"]) if "mask" in data else None
             warnings = tuple(Caveat(str(item["code"]), str(item["message"])) for item in data["warnings"])
             return cls(method=str(data["method"]), warnings=warnings, **values)
         except KeyError as error:

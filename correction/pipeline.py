@@ -14,7 +14,7 @@ from correction.methods import DEFAULT_METHOD, METHODS, check_options
 from correction.methods.none import raw_field
 from correction.methods.protocol import Options
 from correction.pattern import Pattern, normalised_db, pattern_error_db
-from correction.reference import Reference
+from correction.reference import Reference, best_turn_deg
 from correction.scan import Scan
 
 
@@ -27,6 +27,7 @@ def correct(
     aperture_m: float | None = None,
     calibration: Calibration | None = None,
     reference: Reference | None = None,
+    fit_reference: bool = False,
     gate_ns: tuple[float, float] | None = None,
     range_m: float | None = None,
     echo_path_m: float | None = None,
@@ -39,7 +40,8 @@ def correct(
 
     A sequence of scans is the separate bands of one run. The bandwidth is `bandwidth_hz`, or what
     `aperture_m` calls for, or the calibration's if the method uses one and it fits, or else the widest
-    centred on the frequency. With a reference, the pattern carries its error before and after.
+    centred on the frequency. With a reference, the pattern carries its error before and after;
+    `fit_reference` first turns the reference to fit, and says by how much.
 
     `gate` takes a `calibration` or its bounds `gate_ns`. `gate-distances` takes the direct path `range_m`, the
     shortest reflected one `echo_path_m`, and any `cable_delay_ns`. `deconvolution` takes a known antenna's
@@ -57,6 +59,8 @@ def correct(
         "known_free": known_free,
     }
     check_options(method, {name for name, value in given.items() if value is not None})
+    if fit_reference and reference is None:
+        raise InputError("fit_reference (--fit-reference) needs a reference; give one, or leave it out")
     options = Options(**given)
     frequency_hz = positive(frequency_hz, "frequency_hz")
     scan = best_scan(scan, frequency_hz)
@@ -75,6 +79,10 @@ def correct(
         level_db, raw_db = normalised_db(estimate.field), normalised_db(raw_field(band))
     if not (np.isfinite(level_db).all() and np.isfinite(raw_db).all()):
         raise InputError("s21 is zero or out of range at this frequency; check that it is a linear ratio")
+    turn_deg = None
+    if fit_reference and reference:
+        turn_deg = best_turn_deg(reference, frequency_hz, band.angles_deg, level_db)
+        reference = reference.turned(turn_deg)
     reference_db = None if reference is None else reference.level_db(frequency_hz, band.angles_deg)
     pair = repeated_sweeps(scan, None if repeat is None else best_scan(repeat, frequency_hz))
     drift = measure_drift(band, pair, estimate) if pair else None
@@ -98,4 +106,6 @@ def correct(
         drift_db=drift.level_db if drift else None,
         drift_deg=drift.phase_deg if drift else None,
         warnings=warnings,
+        reference_turn_deg=turn_deg,
+        level_doubt_db=estimate.level_doubt_db,
     )

@@ -2,16 +2,18 @@
 
 import math
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.band import cut_band
+from correction.band import as_scan, cut_band
 from correction.delay import MIN_POINTS, phasor
 from correction.direct_path import isolate
 from correction.errors import InputError, format_hz, positive
-from correction.pattern import Caveat, Pattern
+from correction.figures import beam_figures
+from correction.pattern import Caveat, Pattern, normalised_db
 from correction.pipeline import correct
 from correction.scan import Scan
 
@@ -30,6 +32,14 @@ class CorrectedBand:
     valid: NDArray[np.bool_]
     warnings: tuple[Caveat, ...] = ()
 
+    @cached_property
+    def figures(self) -> list[dict[str, Any]]:
+        """`frequency_hz` and the beam figures, for each valid frequency."""
+        return [
+            {"frequency_hz": float(f_hz)} | beam_figures(self.angles_deg, normalised_db(field))
+            for f_hz, field in zip(self.frequency_hz[self.valid], self.s21.T[self.valid], strict=True)
+        ]
+
     def to_json(self) -> dict[str, Any]:
         return {
             "frequency_hz": self.frequency_hz.tolist(),
@@ -37,6 +47,7 @@ class CorrectedBand:
             "s21_re": self.s21.real.tolist(),
             "s21_im": self.s21.imag.tolist(),
             "valid": self.valid.tolist(),
+            "figures": self.figures,
             "warnings": [asdict(warning) for warning in self.warnings],
         }
 
@@ -48,6 +59,7 @@ def correct_band(scan: Scan, *, bandwidth_hz: float | None = None) -> CorrectedB
     interpolated. Within half a bandwidth of either end the band is one-sided, and the result is not valid;
     nor is it where there is no direct path. The sweep is never extended past its ends.
     """
+    scan = as_scan(scan)
     if not isinstance(scan, Scan):
         raise InputError("expected a Scan; read a file with load_scan")
     hz = scan.frequency_hz

@@ -9,6 +9,15 @@ import typer
 
 from controller.units import show_hz
 
+FIGURES = {
+    "beam_deg": "beam at {:.1f}°",
+    "beamwidth_deg": "beamwidth {:.1f}°",
+    "front_to_back_db": "front to back {:.1f} dB",
+    "side_lobe_db": "side lobe {:.1f} dB",
+    "ripple_db": "ripple {:.1f} dB",
+}
+MAX_NULLS = 6
+
 
 def emit_json(document: Any) -> None:
     print(json.dumps(document, allow_nan=False))
@@ -25,10 +34,26 @@ def describe(pattern: dict[str, Any]) -> list[str]:
         f"{len(levels_db)} angles, peak at {pattern['angles_deg'][levels_db.index(max(levels_db))]:g}°"
     ]
     lines += [f"  warning ({warning['code']}): {warning['message']}" for warning in pattern["warnings"]]
+    if "peak_gain_dbi" in pattern:
+        lines.append(f"  realised gain {pattern['peak_gain_dbi']:.2f} dBi at the peak ({pattern['gain_method']})")
+    lines += describe_figures(pattern.get("figures", {}))
+    if "mask" in pattern:
+        lines.append(f"  mask {'PASS' if pattern['mask']['passed'] else 'FAIL'}: {pattern['mask']['worst']}")
+    if "reference_turn_deg" in pattern:
+        lines.append(f"  the reference was turned by {pattern['reference_turn_deg']:+.1f}° to fit")
     if "drift_db" in pattern:
         lines.append(f"  drift over the scan {pattern['drift_db']:+.2f} dB, {pattern['drift_deg']:+.1f}°")
     if "error_db" in pattern:
         lines.append(f"  error before correction {pattern['raw_error_db']:.1f} dB, after {pattern['error_db']:.1f} dB")
+    return lines
+
+
+def describe_figures(figures: dict[str, Any]) -> list[str]:
+    parts = [words.format(figures[name]) for name, words in FIGURES.items() if name in figures]
+    lines = ["  " + ", ".join(parts)] if parts else []
+    if nulls := figures.get("nulls"):
+        shown = ", ".join(f"{null['angle_deg']:.1f}° ({null['level_db']:.0f} dB)" for null in nulls[:MAX_NULLS])
+        lines.append(f"  nulls at {shown}" + (f" and {len(nulls) - MAX_NULLS} more" if nulls[MAX_NULLS:] else ""))
     return lines
 
 
@@ -66,6 +91,10 @@ def show_result(result: dict[str, Any], report: Path | None, as_json: bool) -> N
             print(f"{name}: {value:g}")
         for room in result.get("surveys", ()):
             print(*describe_survey(room), sep="\n")
+        for cables in result.get("cables", ()):
+            print(f"{show_hz(cables['frequency_hz'])}: the cables lose {cables['loss_db']:.2f} dB")
+            for warning in cables["warnings"]:
+                print(f"  warning ({warning['code']}): {warning['message']}")
         if "measured_angles_deg" in result:
             print(f"The automatic step measured {len(result['measured_angles_deg'])} angles.")
         for pattern in result["patterns"]:

@@ -5,13 +5,14 @@ from typing import Annotated
 
 import typer
 
+from controller.cli import gain as gains
 from controller.cli import options as opt
 from controller.cli.output import show_result
 from controller.cli.site import show_plan
 from controller.cli.steering import ask
 from controller.names import new_id
 from controller.units import parse_duration_s, parse_moment, show_duration
-from correction import DEFAULT_METHOD, load_reference, save_scan
+from correction import DEFAULT_METHOD, load_mask, load_reference, save_scan
 
 CalibrationRun = Annotated[str | None, typer.Option(metavar="RUN", help="For the gate; by default the newest.")]
 NewId = Annotated[str | None, typer.Option("--id", help="The new run's name.")]
@@ -31,6 +32,16 @@ def scan(
     known: opt.Known = None,
     known_free: opt.KnownFree = None,
     reference: opt.ReferenceFile = None,
+    fit_reference: gains.FitReference = False,
+    gain: gains.GainMethod = None,
+    standard: gains.Standard = None,
+    standard_gain: gains.StandardGain = None,
+    probe_gain: gains.ProbeGain = None,
+    through: gains.Through = None,
+    cable_loss: gains.CableLoss = None,
+    with_third: gains.WithThird = None,
+    probe_with_third: gains.ProbeWithThird = None,
+    mask: gains.MaskFile = None,
     calibrate: Annotated[bool, typer.Option("--calibrate", help="Find the site's gate; needs --reference.")] = False,
     step: opt.Step = "5",
     start: Annotated[float | None, typer.Option(metavar="DEG", help="The first angle.")] = None,
@@ -71,6 +82,11 @@ def scan(
         "known": known,
         "known_free": known_free,
         "reference": reference_field(load_reference(reference), freq) if reference else None,
+        "fit_reference": fit_reference or None,
+        "gain": gains.gain_field(
+            gain, standard, standard_gain, probe_gain, through, cable_loss, with_third, probe_with_third
+        ),
+        "mask": load_mask(mask).to_json() if mask else None,
         "step_deg": opt.step_field(step),
         "start_deg": start,
         "stop_deg": stop,
@@ -109,11 +125,20 @@ def recorrect(
     cable_delay: opt.CableDelay = None,
     known: opt.Known = None,
     known_free: opt.KnownFree = None,
+    gain: gains.GainMethod = None,
+    standard: gains.Standard = None,
+    standard_gain: gains.StandardGain = None,
+    probe_gain: gains.ProbeGain = None,
+    through: gains.Through = None,
+    cable_loss: gains.CableLoss = None,
+    with_third: gains.WithThird = None,
+    probe_with_third: gains.ProbeWithThird = None,
+    mask: gains.MaskFile = None,
     run_id: NewId = None,
     out: opt.ReportFolder = None,
     as_json: opt.AsJson = False,
 ) -> None:
-    """Have the kit correct a stored run with another method."""
+    """Have the kit correct a stored run with another method, or add gain or a mask."""
     from controller.cli.following import follow_order
     from controller.reading import check_order
     from controller.settings import load_settings
@@ -132,6 +157,10 @@ def recorrect(
         "cable_delay_ns": cable_delay,
         "known": known,
         "known_free": known_free,
+        "gain": gains.gain_field(
+            gain, standard, standard_gain, probe_gain, through, cable_loss, with_third, probe_with_third
+        ),
+        "mask": load_mask(mask).to_json() if mask else None,
     }
     followed = follow_order(load_settings(config), check_order(order), out)
     show_result(followed.result, followed.report, as_json)

@@ -11,6 +11,7 @@ from correction.methods.protocol import Estimate, Options
 from correction.pattern import Caveat
 
 MIN_GATE_WEIGHT = 0.2
+MIN_GATE_CELLS = 0.25
 MAX_WRAPS = 3
 
 
@@ -32,6 +33,11 @@ def estimate(band: Band, options: Options) -> Estimate:
     if options.gate_ns:
         require_points(band)
         require_unaliased(band, start_s, stop_s)
+        if stop_s - start_s < MIN_GATE_CELLS * band.cell_s:
+            raise InputError(
+                f"the gate is {(stop_s - start_s) * 1e9:.3g} ns wide, and this band resolves only "
+                f"{band.cell_s * 1e9:.3g} ns; give its bounds in ns, and at least that far apart"
+            )
     else:
         require_points(band, max(2 * (stop_s - start_s), min(stop_s, SAFE_PERIOD_S)))
     direct = find_direct_path(band)

@@ -62,6 +62,7 @@ class Estimate:
     low_db: NDArray[np.float64] | None = None
     high_db: NDArray[np.float64] | None = None
     bandwidth_hz: float | None = None
+    level_doubt_db: float | None = None  # how far the level of `field` may be off
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from correction.band import Band, best_scan, cut_band
 from correction.errors import InputError, format_hz
@@ -12,7 +13,7 @@ from correction.formats.access import writing
 from correction.pattern import Pattern
 from correction.scan import Scan
 
-CURVES = ("level_db", "raw_db", "reference_db", "low_db", "high_db")
+CURVES = ("level_db", "raw_db", "reference_db", "low_db", "high_db", "gain_dbi")
 MAX_PLOTTED = 12  # a figure takes a good part of a second on a Pi
 
 
@@ -31,7 +32,7 @@ def write_report(
     """
     from jinja2 import Environment, StrictUndefined
 
-    from correction.report import plots
+    from correction.report import figure_plots, plots
 
     if not patterns:
         raise InputError("a report needs at least one pattern")
@@ -39,15 +40,22 @@ def write_report(
         index: plots.pattern_png(patterns[index], _band(patterns[index], scans)) for index in _plotted(patterns)
     }
     overview = pictures[0] if len(patterns) == 1 else plots.overview_png([patterns[index] for index in pictures])
+    masks = {index: png for index in pictures if (png := figure_plots.mask_png(patterns[index]))}
+    rows = [_figures(pattern) for pattern in patterns]
+    trends = figure_plots.figures_png(rows) if len({row["frequency_hz"] for row in rows}) > 1 else None
 
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    environment.filters.update(hz=format_hz, tenths=_tenths)
+    environment.filters.update(hz=format_hz, tenths=_tenths, base64=lambda png: base64.b64encode(png).decode())
     template = environment.from_string(files(__package__).joinpath("report.html").read_text(encoding="utf-8"))
     page = template.render(
         title=title,
         details=details or {},
         patterns=patterns,
-        pictures={index: base64.b64encode(png).decode() for index, png in pictures.items()},
+        pictures=pictures,
+        masks=masks,
+        trends=trends,
+        gained=any(pattern.peak_gain_dbi is not None for pattern in patterns),
+        turned=any(pattern.reference_turn_deg is not None for pattern in patterns),
         compared=any(pattern.error_db is not None for pattern in patterns),
     )
     contents = {"csv": _table(patterns).encode(), "png": overview, "html": page.encode(errors="replace")}
@@ -55,6 +63,11 @@ def write_report(
         with writing(Path(folder, f"report.{suffix}")) as file:
             file.write(content)
     return Path(folder, "report.html")
+
+
+def _figures(pattern: Pattern) -> dict[str, Any]:
+    gain = {} if pattern.peak_gain_dbi is None else {"peak_gain_dbi": pattern.peak_gain_dbi}
+    return {"frequency_hz": pattern.frequency_hz} | gain | pattern.figures
 
 
 def _plotted(patterns: Sequence[Pattern]) -> list[int]:
@@ -71,7 +84,7 @@ def _band(pattern: Pattern, scans: Sequence[Scan]) -> Band | None:
 
 
 def _tenths(value: float | None) -> str:
-    return "–" if value is None else f"{value:.1f}".replace("-", "−")
+    return "–" if value is None else f"{round(value, 1) + 0.0:.1f}".replace("-", "−")
 
 
 def _table(patterns: Sequence[Pattern]) -> str:

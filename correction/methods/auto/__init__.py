@@ -42,7 +42,8 @@ def estimate(band: Band, options: Options) -> Estimate:
     level = polished(level, band.angles_deg, float(np.sqrt(doubt.disagreement(paths, boundary, level).mean())))
     variance = doubt.variance(paths, boundary, gated)
     low_db, high_db = doubt.bounds_db(level, variance)
-    gain = scale * peak * common_gain(offset_ghz, sweeps, gated, boundary.length_ns)
+    factor, level_doubt_db = common_gain(offset_ghz, sweeps, gated, boundary.length_ns, band.centre_hz / 1e9)
+    gain = scale * peak * factor
 
     # What may not be the antenna at all says nothing of its echoes.
     lost = any(warning.code in ("no_direct_path", "possible_leakage") for warning in direct.warnings)
@@ -56,6 +57,9 @@ def estimate(band: Band, options: Options) -> Estimate:
         low_db=low_db,
         high_db=high_db,
         bandwidth_hz=band.bandwidth_hz,
+        level_doubt_db=float(
+            np.hypot(level_doubt_db, 20 * np.log10(1 + doubt.SIGMAS * np.sqrt(variance[level.argmax()])))
+        ),
     )
 
 

@@ -1,0 +1,54 @@
+"""Gain and masks on the kit."""
+
+import numpy as np
+import pytest
+
+from hw_mocks.room import RANGE_M, Room
+from tests.support.kits import quietzone
+
+QUICK = {"step_deg": 15, "bandwidth_hz": 1e9}
+# Each end of the simulated room has 6 dBi, less its cut-off, and the antenna's phase centre is 3 cm nearer.
+PROBE_DBI = 20 * np.log10(2 / (1 + (0.5 / 4) ** 2) ** 0.5)
+
+
+def test_gain_from_stored_runs(start_kit, monkeypatch):
+    kit = start_kit(speed=200)
+    user = kit.user
+    with monkeypatch.context() as joined:
+        joined.setattr(Room, "s21", lambda _, hz, *__: np.exp(-2j * np.pi * hz * 1.5e-9))
+        told = quietzone("through", "--config", kit.config, "--freq", "4GHz", "--id", "cables").stdout
+    assert "the cables lose" in told
+    assert kit.mocks.turntable.highest_deg == 0
+
+    friis = {"method": "friis", "probe_gain_dbi": [[3e9, PROBE_DBI], [5e9, PROBE_DBI]], "through": "cables"}
+    user.scan("a", gain=friis, range_m=RANGE_M - 0.03, mask=[{"figure": "peak_gain_dbi", "lower": 5}], **QUICK)
+    (pattern,) = user.result("a")["patterns"]
+    assert pattern["peak_gain_dbi"] == pytest.approx(PROBE_DBI, abs=0.3)
+    assert pattern["mask"]["passed"]
+    assert not [warning for warning in pattern["warnings"] if warning["code"].startswith("gain")]
+
+    user.scan("b", power_dbm=-12, **QUICK)
+    user.result("b")
+    told = quietzone("recorrect", "b", "--config", kit.config, "--standard", "a", "--standard-gain", "10").stdout
+    assert float(told.split("realised gain ")[1].split()[0]) == pytest.approx(10, abs=0.1)
+    assert "gain_setups_differ" in told
+
+    sweeps = len(kit.mocks.vna.sweeps)
+    substitution = {"method": "substitution", "standard": "a", "standard_gain_dbi": 6}
+    for number, (fields, message) in enumerate(
+        [
+            ({"gain": friis}, "range_m"),
+            ({"gain": friis | {"through": "a"}, "range_m": 2}, "gain.through"),
+            ({"gain": substitution | {"standard": "nobody"}}, "gain.standard"),
+            ({"gain": substitution | {"standard_gain_dbi": [[1e9, 6]]}}, "add a row"),
+            ({"gain": substitution | {"standard_gain_dbi": "6"}}, "give a number"),
+            ({"gain": substitution, "frequencies_hz": [9e9]}, "does not cover"),
+            ({"mask": [{"figure": "peak_gain_dbi", "lower": 5}]}, "no gain"),
+            ({"mask": [{"start_deg": 0, "upper": 5}]}, "stop_deg"),
+            ({"fit_reference": True}, "add a reference"),
+            ({"action": "correct", "run": "cables"}, "is a through"),
+            ({"action": "correct", "run": "a", "gain": substitution}, "two different antennas"),
+        ]
+    ):
+        assert message in user.ask({"id": f"x{number}", "action": "scan", "frequencies_hz": [4e9]} | fields)["error"]
+    assert len(kit.mocks.vna.sweeps) == sweeps
