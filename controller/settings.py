@@ -32,6 +32,7 @@ TOWER_NAMES = ("tower", "probe_tower")
 MAX_PASSWORD_CHARS = 10_000
 MQTT_FILES = ("password_file", "ca_file", "cert_file", "key_file")
 _COMMENT = re.compile(r"""^((?:[^#"']|"(?:[^"\\]|\\.)*"|'[^']*')*+)#.*""")
+_AROUND_KEY = re.compile(r"^\s*[\w.]+\s*=\s*")
 
 Hertz = Annotated[float, BeforeValidator(parse_hz)]
 
@@ -183,6 +184,7 @@ def _decoded(raw: bytes, path: Path) -> str:
     """A legacy code page does no harm in a comment. In a value, its letters could only be guessed."""
     lines = re.split(r"\r\n?|\n", raw.decode(encoding_of(raw), "replace").lstrip("\ufeff"))
     for number, line in enumerate(lines, 1):
+        lines[number - 1] = _AROUND_KEY.sub(lambda key: key[0].replace("\xa0", " "), line)  # pasted from a page
         if "\ufffd" in _COMMENT.sub(r"\1", line):
             raise Refusal(f"{path}: line {number} is not UTF-8; save the file as UTF-8, with straight quotes")
     return "\n".join(lines)

@@ -32,6 +32,7 @@ _SPELLINGS = {
 # The degree sign of the DOS, Mac, Chinese and Japanese code pages, as Windows-1252 shows it.
 _DEGREE_SIGNS = re.compile(r"(?<=[(\[])(?:ø|¡|¡ã|¡Æ|\ufffd‹|Â°)(?=[)\]])")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_GLUED_UNIT = re.compile(r"(?i:(?<=[a-z])(?:[kmg]hz|(?<![kmgt])hz))$|(?<=[a-z\d])(?:Deg|Rad|dB)$")
 _CELLS_AT_ONCE = 40_000
 
 
@@ -47,7 +48,7 @@ class Column:
 def split_label(label: str) -> Column:
     """Split off a known unit, in brackets or as a word. The name is the other words, in lower case."""
     label = _DEGREE_SIGNS.sub("°", label.strip())
-    text = re.sub(r"(?<=[a-z])([kMG]?Hz|Deg|Rad|dB)$", r" \1", plain(label)).lower()
+    text = _GLUED_UNIT.sub(r" \g<0>", plain(label)).lower()
     for bracket in reversed(list(_BRACKETS.finditer(text))):
         if unit := _SPELLINGS.get(bracket[1].strip()):
             return Column(label, " ".join(_words(f"{text[: bracket.start()]} {text[bracket.end() :]}")), unit)
@@ -200,7 +201,7 @@ def _is_aside(start: str, separator: str) -> bool:
     """Tell a comment or a rule from a row, which may start with a spreadsheet's #N/A."""
     if start.startswith(COMMENT_MARKS):
         return not re.match(r"#(N/A|[A-Z/0]+[!?]|#+\s*[,;\t]\s*[-\d])", start)
-    return not start.strip(f"-=_ \t{separator}")
+    return not start.strip(f"-=_` \t{separator}")
 
 
 def split_cells(text: str, separator: str) -> list[str]:

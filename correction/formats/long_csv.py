@@ -92,7 +92,7 @@ def _without_blocks(lines: Lines) -> Lines:
     for line, row in lines:
         if found := re.match(r'"?! ?(DATA UNIT|FREQ UNIT|DATA) (.*)', row, re.I):
             stated[found[1].upper()] = found[2].strip(' \t,;"')
-        if re.fullmatch(r'"?BEGIN( CH\w+)?[\s,;"]*', row, re.I):
+        if re.fullmatch(r'"?(?:BEGIN\b.*|(?i:begin( ch\w+)?)[\s,;"]*)', row):
             yield from _block(lines, line, stated)
         else:
             yield line, row
@@ -104,7 +104,7 @@ def _without_blocks(lines: Lines) -> Lines:
 def _block(lines: Lines, start: int, stated: dict[str, str]) -> Lines:
     line = start
     for line, row in lines:
-        if row.strip(' \t,;"').upper() == "END":
+        if re.match(r'[\s"]*END[\s"]*($|[,;\t])', row, re.I):
             break
         if "DATA" in stated and row.strip(" \t,;"):
             names = re.split(r"[,;\t]", stated.pop("DATA"))

@@ -100,10 +100,10 @@ def _by_comparing(names: Sequence[str], choices: Choices) -> NDArray[np.float64]
     numbers = _angle_slot(names)
     shapes = [shape_of(name) for name in names]
     usual = names[shapes.index(Counter(shapes).most_common(1)[0][0])]
-    hyphens = {number.before for number in numbers if number.doubtful}
+    # Beside az_0, the mark in az-15 may stand for the underscore.
+    mixed = any(number.doubtful for number in numbers) and len({number.before.rstrip("-") for number in numbers}) > 1
     for name, number in zip(names, numbers, strict=True):
-        alike = number.marked and hyphens <= {number.before}
-        if not alike and shape_of(name) != shape_of(usual):
+        if (mixed or not number.marked) and shape_of(name) != shape_of(usual):
             raise InputError(f"{name} is not named like {usual}, so its angle is in doubt; {_LEAVE_OUT}")
     sizes = np.array([number.size for number in numbers])
     angles = np.where([number.negative for number in numbers], -sizes, sizes)

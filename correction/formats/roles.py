@@ -48,6 +48,12 @@ def find_roles(columns: Sequence[Column], choices: Choices, noun: str) -> tuple[
     """Return the index for each role, the indices that may be the angle, and the parameter that was found."""
     named = {role: _index(columns, name, noun) for role, name in (choices.variables or {}).items()}
     free = {index: role_of(column) for index, column in enumerate(columns) if index not in named.values()}
+    if noun == "column":  # a cell is not complex, so a bare S21 is a level
+        held_roles = set(free.values())
+        free = {
+            at: ("mag", s) if r == "s21" and ("mag", s) not in held_roles else (r, s) for at, (r, s) in free.items()
+        }
+        named = {"mag" if role == "s21" else role: index for role, index in named.items()}
     wanted = choices.parameter or "S21"
     stated = [parameter for _, parameter in free.values() if parameter]
     chosen = named.keys() - {"frequency", "angle"}
@@ -63,7 +69,7 @@ def find_roles(columns: Sequence[Column], choices: Choices, noun: str) -> tuple[
                 return exact or found
         return []
 
-    forms = [form for form in _FORMS if chosen <= set(form) and all(map(holders, form))]
+    forms = [form for form in _FORMS[noun == "column" :] if chosen <= set(form) and all(map(holders, form))]
     # What names its parameter outranks what does not, such as a cable's "phase".
     bare = {index for index, (_, owner) in free.items() if not owner}
     forms.sort(key=lambda form: (form in _FORMS[-2:], any(holders(role)[0] in bare for role in form)))
@@ -73,8 +79,9 @@ def find_roles(columns: Sequence[Column], choices: Choices, noun: str) -> tuple[
             f"no {noun} is the frequency (it has {held}); name it frequency_hz, or add --variable frequency=NAME"
         )
     if not forms:
+        whole = "" if noun == "column" else "the array s21, or "
         raise InputError(
-            f"it lacks the {noun} s21, whole or as s21_re and s21_im, or as s21_db and s21_phase_deg (it has {held}); "
+            f"it lacks {whole}the pair s21_re and s21_im, or s21_db and s21_phase_deg (it has {held}); "
             "rename them, or add --variable ROLE=NAME"
         )
     form = forms[0]

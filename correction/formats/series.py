@@ -163,7 +163,11 @@ def _read_level(
         # A file that may be one of the angles is never passed over.
         numbered = "#" in names.shape_of(PurePosixPath(name).name)
         if touchstone.SUFFIX.search(name) or name in lacking:
-            an_angle = name not in lacking or names.shape_of(name) in shapes or _suffix(name) in suffixes or not read
+            an_angle = (
+                name not in lacking
+                or names.shape_of(name) in shapes
+                or (numbered and (_suffix(name) in suffixes or not read))
+            )
         else:
             an_angle = numbered and (_suffix(name) in suffixes or (not read and _suffix(name) == ".csv"))
         if an_angle:

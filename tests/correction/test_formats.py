@@ -30,10 +30,10 @@ def test_csv_is_read_as_spreadsheets_save_it(tmp_path, encoding, delimiter):
     [
         ("", "empty"),
         (HEADER, "no rows"),
-        ("a,b\n1,2\n", "column angle_deg"),
+        ("a,b\n1,2\n", "line 1: no column is the frequency"),
         (HEADER + "0,1,1,0\n0,2,1", "line 3 has 3 cells"),
         (HEADER + "0,1,one,0\n", "line 2 needs a number in s21_re, not 'one'"),
-        (HEADER.replace(",", ";") + "0;1;1,234;0\n", "not '1,234'.*decimal point"),
+        (HEADER.replace(",", ";") + "0;1;1,234;0\n", "line 2: 1,234 may be 1234 or 1.234"),
         (HEADER + "\n0,1,nan,0\n", "line 3: s21_re is NaN"),
         (HEADER + "0,1,1,0\n0,1,2,0\n", "twice"),
         (HEADER + "0,1,1,0\n0,2,1,0\n5,1,1,0\n", "5° has no whole sweep"),
