@@ -20,9 +20,10 @@ from correction.formats.delimited import (
 )
 from correction.formats.patterns.grid import MAX_ROWS, Lines, is_row
 from correction.formats.patterns.titles import Title, quantity_of, title_of
-from correction.formats.text import is_number, plain
+from correction.formats.text import MAX_LINE_CHARACTERS, is_number, plain
 
 ANGLES = ("theta", "phi", "angle", "azimuth", "elevation")
+MAX_HEADER_WORDS = 20_000
 MAX_CELLS = 8 * MAX_ROWS
 _NUMBER = r"(?:\d+(?:[.,]\d*)?|\.\d+)(?:e[+-]?\d+)?"
 _PHASE = re.compile(r"phase|∠|(?<![a-z])s\d\d", re.I)
@@ -40,10 +41,22 @@ class Series:
 def find_header(lines: Lines) -> tuple[Table, list[Title]]:
     lines = iter(lines)
     head = list(islice(lines, MAX_HEAD_LINES))
+    words = 0
+    for line, text in head:
+        words += (
+            len(re.findall(r"[^\W\d_][^,;\t| ]*", text)) if len(text) > MAX_LINE_CHARACTERS and not is_row(text) else 0
+        )
+        if words > MAX_HEADER_WORDS:
+            raise InputError(
+                f"line {line}: the titles pass the limit of {MAX_HEADER_WORDS:,} words; give one sample a row"
+            )
     # Titles such as "2,4 GHz" hold as many commas as there are columns, so the rows decide.
     rows = [text for _, text in head if is_row(text)][:20]
     stated = [(0, f"sep={mark}") for mark in ";\t" if rows and all(re.search(rf"\d{mark}-?\d", row) for row in rows)]
-    table = _bare(head, lines) or find_table(chain(stated, head, lines), _is_header)
+    try:
+        table = _bare(head, lines) or find_table(chain(stated, head, lines), _is_header)
+    except InputError as error:
+        raise InputError(f"{error}, such as angle_deg,level_db, or give a CST, HFSS, FEKO, NEC-2 or MSI file") from None
     return table, _titles(table.columns)
 
 

@@ -115,6 +115,7 @@ def test_csv_as_people_write_it(saved, text, options):
         ("Theta [deg],dB(GainTotal) [] - L='1mm',dB(GainTotal) [] - L='2mm'\n0,1,2\n", "line 1.*several values of l"),
         ("angle_deg,frequency_hz,s21_re,s21_im\n0,1e9,1,0\n", "line 1: this is a scan"),
         ("0 180 2000000\n0 360 2000000\n1 0 0 0\n", "line 3: the table ends after 1 rows"),
+        pytest.param("a," * 30_000 + "\n1,2\n", "line 1: the titles pass the limit", id="wide"),
         ("##File Type: Electric near field\n", "line 1: the file type"),
         ("NUMERICAL ELECTROMAGNETICS CODE\n", "line 1.*add an RP card"),
     ],
