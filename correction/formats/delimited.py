@@ -17,6 +17,7 @@ from correction.formats.text import MAX_LINE_CHARACTERS, is_number, numbered_lin
 from correction.scan import MAX_SAMPLES
 
 MAX_HEAD_LINES = 500
+MAX_HEAD_CHARACTERS = 60_000
 FREQUENCY_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 ANGLE_UNITS = {"deg": 1.0, "rad": 180 / np.pi}
 COMMENT_MARKS = ("#", "!", "%", "//")
@@ -50,7 +51,7 @@ def split_label(label: str) -> Column:
     label = _DEGREE_SIGNS.sub("°", label.strip())
     text = _GLUED_UNIT.sub(r" \g<0>", plain(label)).lower()
     for bracket in reversed(list(_BRACKETS.finditer(text))):
-        if unit := _SPELLINGS.get(bracket[1].strip()):
+        if unit := _SPELLINGS.get(bracket[1].replace(" ", "")):
             return Column(label, " ".join(_words(f"{text[: bracket.start()]} {text[bracket.end() :]}")), unit)
     words = _words(text)
     for index in reversed(range(len(words))):
@@ -82,11 +83,24 @@ class Table:
             start = text.lstrip(padding)
             if not start or (not start[0].isdigit() and _is_aside(start, separator)):
                 continue
+            if '"' in text:
+                text = self._with_quotes_closed(text, line)
             cells = split_cells(text, separator)
             if len(cells) != width and (len(cells) < width or "".join(cells[width:]).strip()):
                 raise InputError(f"line {line} has {len(cells)} cells and the header {width}; mend or remove it")
             if cells[0] != labels[0] or [cell.strip() for cell in cells[:width]] != labels:
                 yield line, cells
+
+    def _with_quotes_closed(self, text: str, line: int) -> str:
+        """Join the lines of a note that has line breaks. One that would swallow a row is an open quote."""
+        opens = re.compile(rf'(?:^|{re.escape(self.separator)}) *"(?:[^"]|"")*+$')
+        while text.count('"') % 2 and opens.search(text):
+            more = next(self.body, (0, None))[1]
+            swallows = more and _has_numbers(more.partition('"')[0], self.separator)
+            if more is None or swallows or len(text) > MAX_LINE_CHARACTERS:
+                raise InputError(f"line {line} opens a quote and does not close it; mend it")
+            text = f"{text} {more}"
+        return text
 
     def numbers(
         self, wanted: Sequence[int], *, max_rows: int = MAX_SAMPLES, finite: bool = True
@@ -126,7 +140,11 @@ def open_table(
 
 def find_table(lines: Iterable[tuple[int, str]], is_header: Callable[[list[Column]], bool] | None = None) -> Table:
     lines = iter(lines)
-    head = list(islice(lines, MAX_HEAD_LINES))
+    head, characters = [], 0
+    for numbered in islice(lines, MAX_HEAD_LINES):
+        head.append(numbered)
+        if (characters := characters + len(numbered[1])) > MAX_HEAD_CHARACTERS and len(head) > 3:
+            break
     stated = [found[1] for _, text in head[:5] if (found := re.match(r'"?sep=(.)', text, re.I))]
     fallback = None
     for table, above_numbers in _candidates(head, lines, stated[0] if stated else _SEPARATORS):
@@ -136,7 +154,7 @@ def find_table(lines: Iterable[tuple[int, str]], is_header: Callable[[list[Colum
             fallback = table
     if fallback:
         return fallback
-    raise InputError(f"no line among the first {MAX_HEAD_LINES} names the columns; put a header above the numbers")
+    raise InputError(f"no line among the first {len(head)} names the columns; put a header above the numbers")
 
 
 def _candidates(

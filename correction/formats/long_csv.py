@@ -63,6 +63,7 @@ def names_a_trace(head: bytes) -> bool:
         return False
     found = [roles.role_of(column) for column in columns]
     bare = any(column.name in ("re", "real", "phase") for column in columns)
+    bare = bare and not any(re.search("gain|directivity", column.name) for column in columns)
     return ("frequency", "") in found and (bare or any(parameter for _, parameter in found))
 
 

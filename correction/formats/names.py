@@ -85,7 +85,7 @@ def angles_from(names: Sequence[str], choices: Choices) -> NDArray[np.float64]:
     else:
         angles_deg = _by_comparing(names, choices)
     if (far := np.abs(angles_deg) > MAX_ANGLE_DEG).any():
-        raise InputError(f"{names[far.argmax()]}: {angles_deg[far.argmax()]:g} is too large for an angle; {_FIX}")
+        raise InputError(f"{names[int(far.argmax())]}: {angles_deg[far.argmax()]:g} is too large for an angle; {_FIX}")
     return angles_deg + 0.0  # no negative zero
 
 

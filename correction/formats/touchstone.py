@@ -173,7 +173,7 @@ def _checked_size(size: int, line: int) -> int:
     return size
 
 
-def _complex(first: NDArray[np.float64], second: NDArray[np.float64], form: str) -> NDArray[np.complex128]:
+def _complex(first: NDArray[np.float64], second: NDArray[np.float64], form: str) -> NDArray:
     if form == "ri":
         return first + 1j * second
     return (10 ** (first / 20) if form == "db" else first) * np.exp(1j * np.radians(second))

@@ -74,6 +74,15 @@ def test_an_ambiguous_csv_is_refused_until_an_option_settles_it(tmp_path, column
     assert_is_the_scan(load_scan(tmp_path / "scan.csv", **options))
 
 
+def test_a_note_may_hold_a_line_break_but_an_open_quote_hides_no_row(tmp_path):
+    text = csv_text(FREQUENCIES[0] | ANGLES[0] | VALUES[0])
+    (tmp_path / "scan.csv").write_text(text.replace("\n", ',"a\nb, c"\n').replace('"a\nb, c"', "note", 1))
+    assert_is_the_scan(load_scan(tmp_path / "scan.csv"))
+    (tmp_path / "scan.csv").write_text(text.replace("\n", ',"a\n').replace('"a', "note", 1))
+    with pytest.raises(InputError, match="line 2 opens a quote"):
+        load_scan(tmp_path / "scan.csv")
+
+
 @pytest.mark.parametrize("lost", range(2, 11))
 def test_a_csv_cut_within_its_last_number_is_refused(tmp_path, lost):
     rows = "".join(f"{a},{f},{s.real:.6e},{s.imag:.6e}\n" for a, f, s in zip(A, F, S, strict=True))
