@@ -121,8 +121,14 @@ def make_limit(item: Any, place: str) -> Limit:
 def check_mask(pattern: Pattern, mask: Mask) -> Pattern:
     """Return the pattern with its verdict in `mask`. What the scan does not show cannot pass."""
     checks: list[Check] = []
-    for limit in mask.limits_at(pattern.frequency_hz, has_gain=pattern.peak_gain_dbi is not None):
-        checks += _figure_checks(pattern, limit) if limit.figure else _angle_checks(pattern, limit)
+    codes = {warning.code for warning in pattern.warnings}
+    has_gain = pattern.peak_gain_dbi is not None
+    for limit in mask.limits_at(pattern.frequency_hz, has_gain=has_gain or "gain_withheld" in codes):
+        found = list(_figure_checks(pattern, limit) if limit.figure else _angle_checks(pattern, limit))
+        if "no_direct_path" in codes or (limit.needs_gain and not has_gain):
+            why = "the scan has no direct path" if "no_direct_path" in codes else "the gain was withheld"
+            found = [replace(each, passed=False, value=None, margin=None, angle_deg=None, note=why) for each in found]
+        checks += found
     return replace(pattern, mask=Verdict(tuple(checks)))
 
 
@@ -155,7 +161,7 @@ def _angle_checks(pattern: Pattern, limit: Limit) -> Iterator[Check]:
     level_db = pattern.level_db + (pattern.peak_gain_dbi or 0.0 if limit.unit == "dbi" else 0.0)
     turned_deg = start_deg + (pattern.angles_deg - start_deg) % 360
     at_deg = np.r_[turned_deg[turned_deg <= stop_deg], start_deg, stop_deg]
-    values_db = np.interp(at_deg, pattern.angles_deg, level_db, period=360)
+    values_db = np.asarray(np.interp(at_deg, pattern.angles_deg, level_db, period=360))
     seen = np.ones(len(at_deg), bool)
     note = None
     for from_deg, width_deg in _unmeasured(pattern):

@@ -164,5 +164,5 @@ def through(
     from controller.settings import load_settings
 
     order = {"id": new_id("through") if run_id is None else run_id, "action": "through", "frequencies_hz": freq}
-    order |= {"bandwidth_hz": bandwidth, "power_dbm": power}
-    show_result(follow_order(load_settings(config), check_order(order), None).result, None, as_json)
+    stimulus = {"bandwidth_hz": bandwidth, "power_dbm": power}
+    show_result(follow_order(load_settings(config), check_order(order | stimulus), None).result, None, as_json)

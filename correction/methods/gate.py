@@ -11,7 +11,7 @@ from correction.methods.protocol import Estimate, Options
 from correction.pattern import Caveat
 
 MIN_GATE_WEIGHT = 0.2
-MIN_GATE_CELLS = 0.25
+MIN_GATE_CELLS = 0.1
 MAX_WRAPS = 3
 
 

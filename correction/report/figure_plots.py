@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from correction.angles import arc
 from correction.pattern import Pattern
@@ -68,7 +69,7 @@ def mask_png(pattern: Pattern) -> bytes | None:
     order = np.r_[order, order[0]] if closed else order
     angles_deg = pattern.angles_deg[order[0]] + np.r_[0, np.cumsum(np.diff(pattern.angles_deg[order]) % 360)]
 
-    def repeated(at_deg: Sequence[float], values: Sequence[float]) -> Any:
+    def repeated(at_deg: ArrayLike, values: ArrayLike) -> Any:
         turns = [np.c_[np.r_[at_deg, np.nan] + 360 * turn, np.r_[values, np.nan]] for turn in range(-2, 2)]
         return np.vstack(turns)
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from controller.cli.output import describe
-from correction import InputError, Mask, Pattern, check_mask, load_mask, write_report
+from correction import Caveat, InputError, Mask, Pattern, check_mask, load_mask, write_report
 
 TURN = np.arange(0, 360, 5.0)
 
@@ -27,6 +27,11 @@ def test_the_worst_margin_and_its_angle_are_found():
     assert (met["passed"], met["angle_deg"], met["margin_db"]) == (True, 300, pytest.approx(3 + 20 * np.log10(0.775)))
     assert (broken["passed"], broken["angle_deg"]) == (False, 120)
     assert broken["margin_db"] == pytest.approx(-10 - 20 * np.log10(0.325), abs=1e-5)
+
+
+def test_noise_cannot_pass():
+    lost = cardioid(warnings=(Caveat("no_direct_path", ""),))
+    assert not verdict(lost, {"start_deg": 0, "stop_deg": 360, "upper": 1})["passed"]
 
 
 def test_a_limit_between_two_samples_is_still_checked():

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from controller.store import Store
 from hw_mocks.room import RANGE_M, Room
 from tests.support.kits import quietzone
 
@@ -52,3 +53,11 @@ def test_gain_from_stored_runs(start_kit, monkeypatch):
     ):
         assert message in user.ask({"id": f"x{number}", "action": "scan", "frequencies_hz": [4e9]} | fields)["error"]
     assert len(kit.mocks.vna.sweeps) == sweeps
+
+    with Store(kit.settings.data_dir) as store:
+        store.add_facts("a", {"vna_calibration": {"on": "off", "off": "on"}[store.run("b").facts["vna_calibration"]]})
+    assert "calibration was on" in user.ask({"id": "y", "action": "correct", "run": "b", "gain": substitution})["error"]
+    user.scan("c", gain=substitution, mask=[{"start_deg": 0, "stop_deg": 9, "upper": 20, "unit": "dbi"}], **QUICK)
+    (pattern,) = user.result("c")["patterns"]
+    assert "gain_withheld" in [warning["code"] for warning in pattern["warnings"]]
+    assert ("peak_gain_dbi" in pattern, pattern["mask"]["passed"]) == (False, False)

@@ -57,7 +57,8 @@ def common_gain(
         paths = resolve(offset_ghz, (common / fit.response)[None, :], ITERATIONS)
         factors += list(gate(paths.lag_ns, WIDTHS * length_ns) @ paths.amplitude[0] * fit.at_centre)
     levels_db = 20 * np.log10(np.maximum(np.abs(factors), 1e-6))
-    return complex(sorted([*factors, 1], key=abs)[len(factors) // 2]), float(np.ptp(levels_db) / 2)
+    views = np.array([*factors, 1])  # the last is the gate as it stands
+    return complex(np.median(np.abs(views)) * np.exp(1j * np.median(np.angle(views)))), float(np.ptp(levels_db) / 2)
 
 
 def _refit(
@@ -105,7 +106,7 @@ def _fit(
         norms = ((models.conj() @ weight) * models).sum(axis=1).real.reshape(len(responses), -1)
         weighted = (weight @ common).conj()
     explained = np.abs((responses * weighted) @ delays) ** 2 / norms / (weighted @ common).real
-    best, onset = np.unravel_index(explained.argmax(), explained.shape)
-    ring, tuning = divmod(int(best), len(tunings))
+    best, onset = divmod(int(explained.argmax()), len(onsets))
+    ring, tuning = divmod(best, len(tunings))
     response = responses[best] * delays[:, onset]
     return _Resonance(rings_ns[ring], tunings[tuning], onsets[onset], response, at_centre[best], explained.max())
