@@ -2,10 +2,12 @@
 
 from correction.band import bandwidth_for_aperture_hz
 from correction.calibration import Calibration, load_calibration
+from correction.comparison import Comparison, compare
 from correction.errors import InputError
 from correction.figures import beam_figures
+from correction.formats.export import save_patterns, save_scan
 from correction.formats.patterns import load_reference
-from correction.formats.table import load_scan, save_scan
+from correction.formats.table import load_scan
 from correction.gain import gain_by_friis, gain_by_substitution, gain_by_three_antennas, gain_by_two_antennas
 from correction.gate_search import calibrate
 from correction.mask import Mask, check_mask
@@ -14,6 +16,7 @@ from correction.methods import DEFAULT_METHOD, METHODS
 from correction.pattern import Caveat, Pattern, pattern_error_db
 from correction.pipeline import correct
 from correction.reference import Reference
+from correction.report.notebook import plot
 from correction.report.page import write_report
 from correction.scan import Scan
 from correction.survey import Survey, survey
@@ -26,6 +29,7 @@ __all__ = [
     "Budget",
     "Calibration",
     "Caveat",
+    "Comparison",
     "CorrectedBand",
     "InputError",
     "Mask",
@@ -37,6 +41,7 @@ __all__ = [
     "beam_figures",
     "calibrate",
     "check_mask",
+    "compare",
     "correct",
     "correct_band",
     "gain_by_friis",
@@ -49,6 +54,8 @@ __all__ = [
     "load_reference",
     "load_scan",
     "pattern_error_db",
+    "plot",
+    "save_patterns",
     "save_scan",
     "survey",
     "uncertainty_budget",

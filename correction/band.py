@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ MIN_RULE_BANDWIDTH_HZ = 0.5e9
 MAX_GRID_ERROR_STEPS = 0.2
 # Just over a half, so that an edge midway between two samples always takes the outer one.
 EDGE_TOLERANCE_STEPS = 0.51
+GAP_STEPS = 5  # a longer step parts two bands
+MIN_BAND_POINTS = 16
 ROUNDING = 2e-7  # of an axis that was once held in 32-bit floats
 
 
@@ -62,12 +65,23 @@ def as_scan(source: Any) -> Any:
     return source
 
 
+def split_bands(scan: Scan) -> list[Scan]:
+    """Take a segmented sweep apart at its gaps. A sweep with no gaps, or with only scraps between them, stays whole."""
+    steps_hz = np.diff(scan.frequency_hz)
+    gaps = np.flatnonzero(steps_hz[1:-1] > GAP_STEPS * np.maximum(steps_hz[:-2], steps_hz[2:])) + 2
+    edges = [0, *gaps, len(scan.frequency_hz)]
+    if not gaps.size or np.diff(edges).min() < MIN_BAND_POINTS:
+        return [scan]
+    return [Scan(scan.frequency_hz[a:b], scan.angle_deg, scan.s21[:, a:b]) for a, b in pairwise(edges)]
+
+
 def best_scan(scans: Scan | Sequence[Scan], frequency_hz: float) -> Scan:
     """Of a run's separate bands, return the one with most room on both sides of the frequency."""
     scans = as_scan(scans)
     scans = [scans] if isinstance(scans, Scan) else scans
     if not (isinstance(scans, Sequence) and scans and all(isinstance(scan, Scan) for scan in scans)):
         raise InputError("expected a Scan, or a list of at least one; read a file with load_scan")
+    scans = [band for scan in scans for band in split_bands(scan)]
     scan = max(scans, key=lambda scan: _room_hz(scan, frequency_hz))
     if not covers(scan, frequency_hz, 0):
         held = ", ".join(_span(scan) for scan in scans)

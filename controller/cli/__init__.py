@@ -13,6 +13,8 @@ from controller import __version__
 from controller.cli import (
     band,
     budget,
+    comparing,
+    exporting,
     gain,
     inputs,
     installing,
@@ -33,6 +35,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Try it": (simulated.demo, simulated.simulate),
     "Recorded scans": (inputs.inspect, offline.correct, band.correct_band, offline.calibrate, budget.budget, gain.gain),
+    "Results": (comparing.compare, exporting.export),
     "Set up a kit": (setup.init, setup.doctor),
     "On the kit": (installing.install, kit.serve, kit.report, kit.backup, kit.schema),
     "Order from a kit": (remote.scan, remote.recorrect, remote.result, steering.status, steering.runs),

@@ -41,8 +41,6 @@ ProbeWithThird = Annotated[
     str | None,
     typer.Option("--probe-with-third", metavar="SCAN", help="For three-antenna: the probe with the third one."),
 ]
-MaskFile = Annotated[Path | None, typer.Option("--mask", metavar="FILE", help="Limits to pass or fail: CSV or JSON.")]
-FitReference = Annotated[bool, typer.Option("--fit-reference", help="Turn the reference to fit, and say by how much.")]
 
 _IMPLIED = {"standard": "substitution", "probe_gain_dbi": "friis", "with_third": "three-antenna"}
 
@@ -106,7 +104,7 @@ def gain(
     method: opt.Method = correction.DEFAULT_METHOD,
     calibration: Annotated[Path | None, typer.Option(metavar="FILE", help="From `calibrate`, for the gate.")] = None,
     gate: opt.Gate = None,
-    mask: MaskFile = None,
+    mask: opt.MaskFile = None,
     out: opt.ReportFolder = None,
     as_json: opt.AsJson = False,
     *,

@@ -27,6 +27,11 @@ def correct(
     known: opt.Known = None,
     known_free: opt.KnownFree = None,
     reference: opt.ReferenceFile = None,
+    cut: opt.Cut = None,
+    polarisation: opt.Polarisation = None,
+    mirror: opt.Mirror = False,
+    fit_reference: opt.FitReference = False,
+    mask: opt.MaskFile = None,
     out: opt.ReportFolder = None,
     as_json: opt.AsJson = False,
     *,
@@ -35,7 +40,8 @@ def correct(
     """Remove the room from a recorded scan."""
     scan = read_scan(source, reading)
     site = correction.load_calibration(calibration) if calibration else None
-    truth = correction.load_reference(reference) if reference else None
+    truth = opt.read_reference(reference, cut, polarisation, mirror)
+    limits = correction.load_mask(mask) if mask else None
     in_room, in_free_space = (read_scan(path, reading) if path else None for path in (known, known_free))
     patterns = [
         correction.correct(
@@ -46,6 +52,7 @@ def correct(
             aperture_m=aperture,
             calibration=site,
             reference=truth,
+            fit_reference=fit_reference,
             gate_ns=gate,
             range_m=range_m,
             echo_path_m=echo_path,
@@ -55,6 +62,7 @@ def correct(
         )
         for f_hz in freq
     ]
+    patterns = [correction.check_mask(each, limits) if limits else each for each in patterns]
     report = correction.write_report(out, patterns, [scan], title=source.name) if out else None
     show_result({"patterns": [pattern.to_json() for pattern in patterns]}, report, as_json)
 
@@ -67,6 +75,9 @@ def calibrate(
     out: Annotated[Path, typer.Option(metavar="FILE", help="Where to save the calibration.")],
     bandwidth: opt.Bandwidth = None,
     aperture: opt.Aperture = None,
+    cut: opt.Cut = None,
+    polarisation: opt.Polarisation = None,
+    mirror: opt.Mirror = False,
     as_json: opt.AsJson = False,
     *,
     reading: ScanOptions,
@@ -76,9 +87,9 @@ def calibrate(
         bandwidth = correction.bandwidth_for_aperture_hz(aperture)
     elif bandwidth is None or aperture is not None:
         raise Refusal("give either --bandwidth, or the antenna's size as --aperture")
-    if out.exists() and any(path.exists() and out.samefile(path) for path in (source, reference)):
-        raise Refusal(f"--out: {out} is one of the inputs; choose a new file")
-    scan, known = read_scan(source, reading), correction.load_reference(reference)
+    opt.require_new("--out", out, (source, reference))
+    scan, known = read_scan(source, reading), opt.read_reference(reference, cut, polarisation, mirror)
+    assert known
     site = correction.calibrate(
         scan, known, freq, bandwidth_hz=bandwidth, source=f"{source.name} against {reference.name}"
     )

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,7 @@ import typer
 
 from controller.errors import Refusal
 from controller.units import parse_hz
-from correction import METHODS
+from correction import METHODS, Reference, load_reference
 
 
 def hertz(text: str) -> float:
@@ -25,6 +26,20 @@ def step_field(text: str) -> float | str:
         return text
 
 
+def require_new(option: str, out: Path | None, inputs: Iterable[Path]) -> None:
+    if out and out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
+        raise Refusal(f"{option}: {out} is one of the inputs; choose a new file")
+
+
+def read_reference(path: Path | None, cut: str | None, polarisation: str | None, mirror: bool) -> Reference | None:
+    if path is None:
+        if cut or polarisation or mirror:
+            raise Refusal("--cut, --polarisation and --mirror choose from a reference; add --reference")
+        return None
+    reference = load_reference(path, cut=cut, polarisation=polarisation)
+    return reference.mirrored() if mirror else reference
+
+
 _FREQ = typer.Option("--freq", parser=hertz, metavar="F", help="A frequency, like 2.45GHz. Repeat it for more.")
 
 Frequencies = Annotated[list[float], _FREQ]
@@ -37,6 +52,15 @@ Aperture = Annotated[
 ]
 Method = Annotated[str, typer.Option("--method", metavar="M", help=f"One of {', '.join(METHODS)}.")]
 ReferenceFile = Annotated[Path | None, typer.Option("--reference", metavar="FILE", help="The antenna's known pattern.")]
+AnyMethod = Annotated[str | None, typer.Option("--method", metavar="M", help="Correct it anew, by this method.")]
+Cut = Annotated[str | None, typer.Option("--cut", help="The reference's cut, like phi=0, theta=90 or horizontal.")]
+Polarisation = Annotated[
+    str | None,
+    typer.Option("--polarisation", "--polarization", help="The reference's: total, theta, phi, co, cross, rhcp, lhcp."),
+]
+Mirror = Annotated[bool, typer.Option("--mirror", help="The reference's angles run the other way round.")]
+FitReference = Annotated[bool, typer.Option("--fit-reference", help="Turn the reference to fit, and say by how much.")]
+MaskFile = Annotated[Path | None, typer.Option("--mask", metavar="FILE", help="Limits to pass or fail: CSV or JSON.")]
 Step = Annotated[str, typer.Option("--step", metavar="DEG", help="The angle between sweeps, or auto.")]
 Config = Annotated[
     Path, typer.Option("--config", metavar="KIT.toml", envvar="QUIETZONE_CONFIG", help="The kit's settings.")

@@ -12,7 +12,7 @@ from controller.cli.site import show_plan
 from controller.cli.steering import ask
 from controller.names import new_id
 from controller.units import parse_duration_s, parse_moment, show_duration
-from correction import DEFAULT_METHOD, load_mask, load_reference, save_scan
+from correction import DEFAULT_METHOD, load_mask, save_scan
 
 CalibrationRun = Annotated[str | None, typer.Option(metavar="RUN", help="For the gate; by default the newest.")]
 NewId = Annotated[str | None, typer.Option("--id", help="The new run's name.")]
@@ -32,7 +32,10 @@ def scan(
     known: opt.Known = None,
     known_free: opt.KnownFree = None,
     reference: opt.ReferenceFile = None,
-    fit_reference: gains.FitReference = False,
+    cut: opt.Cut = None,
+    polarisation: opt.Polarisation = None,
+    mirror: opt.Mirror = False,
+    fit_reference: opt.FitReference = False,
     gain: gains.GainMethod = None,
     standard: gains.Standard = None,
     standard_gain: gains.StandardGain = None,
@@ -41,7 +44,7 @@ def scan(
     cable_loss: gains.CableLoss = None,
     with_third: gains.WithThird = None,
     probe_with_third: gains.ProbeWithThird = None,
-    mask: gains.MaskFile = None,
+    mask: opt.MaskFile = None,
     calibrate: Annotated[bool, typer.Option("--calibrate", help="Find the site's gate; needs --reference.")] = False,
     step: opt.Step = "5",
     start: Annotated[float | None, typer.Option(metavar="DEG", help="The first angle.")] = None,
@@ -66,6 +69,7 @@ def scan(
     from controller.reading import check_order
     from controller.settings import load_settings
 
+    truth = opt.read_reference(reference, cut, polarisation, mirror)
     action = "calibrate" if calibrate else "scan"
     order = {
         "id": new_id(action) if run_id is None else run_id,
@@ -81,7 +85,7 @@ def scan(
         "cable_delay_ns": cable_delay,
         "known": known,
         "known_free": known_free,
-        "reference": reference_field(load_reference(reference), freq) if reference else None,
+        "reference": reference_field(truth, freq) if truth else None,
         "fit_reference": fit_reference or None,
         "gain": gains.gain_field(
             gain, standard, standard_gain, probe_gain, through, cable_loss, with_third, probe_with_third
@@ -133,7 +137,7 @@ def recorrect(
     cable_loss: gains.CableLoss = None,
     with_third: gains.WithThird = None,
     probe_with_third: gains.ProbeWithThird = None,
-    mask: gains.MaskFile = None,
+    mask: opt.MaskFile = None,
     run_id: NewId = None,
     out: opt.ReportFolder = None,
     as_json: opt.AsJson = False,
@@ -169,7 +173,9 @@ def recorrect(
 def result(
     config: opt.Config,
     run: opt.RunId,
-    sweeps: Annotated[Path | None, typer.Option(metavar="FILE", help="Save its raw sweeps too: .npz or .csv.")] = None,
+    sweeps: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save its raw sweeps too, as `export` does.")
+    ] = None,
     out: opt.ReportFolder = None,
     as_json: opt.AsJson = False,
 ) -> None:
@@ -188,6 +194,5 @@ def result(
         if sweeps:
             client.fetch_sweeps()
             scans = to_scans([client.sweeps[index] for index in sorted(client.sweeps)])
-            for number, band in enumerate(scans, start=1):
-                save_scan(band, sweeps if len(scans) == 1 else sweeps.with_stem(f"{sweeps.stem}-band{number}"))
+            save_scan(scans, sweeps, about={"name": run} | fetched.get("measurement", {}))
     show_result(fetched, report, as_json)

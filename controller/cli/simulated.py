@@ -11,7 +11,7 @@ from controller.cli.inputs import ScanOptions, read_scan, with_scan_options
 from controller.cli.output import show_result, tell
 from controller.errors import Refusal
 from controller.names import new_id
-from correction import DEFAULT_METHOD, Reference, load_reference
+from correction import DEFAULT_METHOD, Reference
 
 if TYPE_CHECKING:
     from controller.simulation import Simulation
@@ -32,6 +32,9 @@ def demo(
     aperture: opt.Aperture = None,
     method: opt.Method = DEFAULT_METHOD,
     reference: opt.ReferenceFile = None,
+    cut: opt.Cut = None,
+    polarisation: opt.Polarisation = None,
+    mirror: opt.Mirror = False,
     step: opt.Step = "5",
     vna: VnaName = "anritsu",
     tower: TowerName = "grbl",
@@ -48,7 +51,7 @@ def demo(
     from controller.reading import check_order
     from controller.settings import load_settings
 
-    known = load_reference(reference) if reference else None
+    known = opt.read_reference(reference, cut, polarisation, mirror)
     recording = read_scan(replay, reading) if replay else None
     with (
         tempfile.TemporaryDirectory(prefix="quietzone-") as folder,

@@ -104,8 +104,8 @@ class Store:
             "DELETE FROM runs WHERE delivered AND action != 'calibrate' AND id NOT IN (SELECT run FROM outbox)"
             " AND (ended_at < ? OR number NOT IN (SELECT number FROM runs WHERE ended_at IS NOT NULL"
             "  ORDER BY ended_at DESC, number DESC LIMIT ?))"
-            " AND id NOT IN (SELECT atom FROM runs, json_each(order_json) WHERE ended_at IS NULL"
-            "  AND key IN ('run', 'known', 'known_free')) RETURNING id",
+            " AND id NOT IN (SELECT atom FROM runs, json_tree(order_json) WHERE ended_at IS NULL AND key IN"
+            "  ('run', 'known', 'known_free', 'standard', 'through', 'with_third', 'probe_with_third')) RETURNING id",
             *(ended_before, keep),
         )
         return [row["id"] for row in rows]

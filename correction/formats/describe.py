@@ -16,16 +16,16 @@ from correction.formats.table import HEAD_BYTES, is_folder, read_source, scan_of
 def describe_file(path: str | PathLike[str], **options: Any) -> dict[str, Any]:
     """Return what `quietzone inspect --json` prints. The options are those of `load_scan`."""
     path, choices = Path(path), Choices(**options)
-    if not is_folder(path):
-        with reading(path) as file:
-            head = file.read(HEAD_BYTES)
-        # Each kind that is neither a sweep nor a scan is told here, by its head.
-        if not choices.variables and _is_pattern(head):
-            return patterns.describe_pattern(path)
+    if not choices.variables and holds_pattern(path):
+        return patterns.describe_pattern(path)
     return _describe(read_source(path, choices), path)
 
 
-def _is_pattern(head: bytes) -> bool:
+def holds_pattern(path: Path) -> bool:
+    if is_folder(path):
+        return False
+    with reading(path) as file:
+        head = file.read(HEAD_BYTES)
     is_sweep = touchstone.recognises(head) or long_csv.names_a_trace(head)
     return text.is_text(head) and not is_sweep and patterns.recognises(head)
 

@@ -13,9 +13,7 @@ from correction.errors import InputError, format_hz
 from correction.formats import roles, text
 from correction.formats.delimited import MAX_HEAD_LINES, Column, Table, find_table, split_cells, split_label
 from correction.formats.recording import Choices, Progress, Recording
-from correction.scan import Scan
 
-SCAN_COLUMNS = ("angle_deg", "frequency_hz", "s21_re", "s21_im")
 _LINES_A_REPORT = 20_000
 
 Lines = Iterator[tuple[int, str]]
@@ -146,13 +144,3 @@ def _grid(
             f"{format_hz(lacking_hz)}{cut}; every angle needs the same frequencies"
         )
     return angles_deg, frequencies_hz, order
-
-
-def write_scan(scan: Scan, file: BinaryIO) -> None:
-    if len(np.unique(scan.angle_deg)) < len(scan.angle_deg):
-        raise InputError("the scan holds an angle twice, which CSV cannot keep apart; save it as .npz")
-    file.write(",".join(SCAN_COLUMNS).encode() + b"\n")
-    frequencies_hz = scan.frequency_hz.tolist()
-    for angle, sweep in zip(scan.angle_deg.tolist(), scan.s21, strict=True):
-        samples = zip(frequencies_hz, sweep.tolist(), strict=True)
-        file.write("".join(f"{angle!r},{f!r},{s21.real!r},{s21.imag!r}\n" for f, s21 in samples).encode())

@@ -14,7 +14,6 @@ from correction.errors import InputError
 from correction.formats.access import MAX_FILE_BYTES
 from correction.formats.arrays import from_arrays
 from correction.formats.recording import Choices, Recording
-from correction.scan import Scan
 
 _DAMAGE = (ValueError, EOFError, MemoryError, OverflowError, RuntimeError, TokenError, zipfile.BadZipFile, zlib.error)
 
@@ -45,10 +44,6 @@ def read(file: BinaryIO, choices: Choices) -> Recording:
         if {"theta_deg", "s21_theta"} <= set(keys) and not choices.variables:
             raise InputError("it holds a sphere, not a scan; save one cut as frequency_hz, angle_deg and s21")
         return from_arrays(keys, partial(_array, archive), choices, "NPZ")
-
-
-def write_scan(scan: Scan, file: BinaryIO) -> None:
-    np.savez(file, frequency_hz=scan.frequency_hz, angle_deg=scan.angle_deg, s21=scan.s21)
 
 
 def _array(archive: zipfile.ZipFile, key: str) -> np.ndarray:

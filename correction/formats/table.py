@@ -1,4 +1,4 @@
-"""Load and save through the table of formats. Content decides how a file is read, its suffix how it is written."""
+"""Load a scan through the table of formats. Content decides how a file is read."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from correction.errors import InputError
 from correction.formats import long_csv, matlab, npz, series, touchstone
-from correction.formats.access import reading, writing
+from correction.formats.access import reading
 from correction.formats.recording import Choices, Progress, Recording, given_angles_deg
 from correction.scan import Scan
 
@@ -25,15 +25,14 @@ class Format:
     suffix: str
     recognises: Callable[[bytes], bool]
     read: Callable[[BinaryIO, Choices], Recording]
-    write_scan: Callable[[Scan, BinaryIO], None] | None = None
 
 
 # The first that recognises a file reads it, so CSV, which takes any text, comes last.
 FORMATS = (
-    Format(".npz", npz.recognises, npz.read, npz.write_scan),
+    Format(".npz", npz.recognises, npz.read),
     Format(".mat", matlab.recognises, matlab.read),
     Format(".s2p", touchstone.recognises, touchstone.read),
-    Format(".csv", long_csv.recognises, long_csv.read, long_csv.write_scan),
+    Format(".csv", long_csv.recognises, long_csv.read),
 )
 
 
@@ -119,13 +118,3 @@ def _read_file(file: BinaryIO, name: str, choices: Choices) -> Recording:
     if found.suffix == ".csv" and touchstone.SUFFIX.search(name) and not long_csv.names_a_trace(head):
         return touchstone.read(file, choices)  # it says what the file lacks
     return found.read(file, choices)
-
-
-def save_scan(scan: Scan, path: str | PathLike[str]) -> None:
-    """Write a scan, without loss, in the format that the suffix names."""
-    path = Path(path)
-    writers = {each.suffix: each.write_scan for each in FORMATS if each.write_scan}
-    if (write := writers.get(path.suffix.lower())) is None:
-        raise InputError(f"{path}: cannot tell the format; end the name with {' or '.join(writers)}")
-    with writing(path) as file:
-        write(scan, file)

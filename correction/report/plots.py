@@ -1,9 +1,11 @@
-"""Draw patterns and power-angle-delay maps. No text of a user's reaches matplotlib."""
+"""Draw patterns and power-angle-delay maps. A user's text is never parsed as mathematics."""
 
 import io
 import math
-from collections.abc import Sequence
-from typing import Any
+import textwrap
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, BinaryIO
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,6 +16,7 @@ from correction.angles import arc
 from correction.band import Band
 from correction.delay import MIN_POINTS, find_direct_path, hann, impulse_response
 from correction.errors import format_hz
+from correction.formats.export.about import as_lines
 from correction.methods.gate import nearest_alias_s
 from correction.pattern import Pattern, normalised_db
 
@@ -21,6 +24,24 @@ RANGE_DB = 40
 MAP_RANGE_DB = 50
 MAP_ROWS = 240
 CORRECTED, RAW, REFERENCE, GRID, ALERT = "#0b62c4", "#e39a4c", "#1c2430", "#dde2e8", "#b3261e"
+
+
+class Picture(Figure):
+    """A figure that a notebook shows without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return _png(self)
+
+
+def save(figure: Figure, file: BinaryIO, kind: str, about: Mapping[str, object]) -> None:
+    """Write a PNG, SVG or PDF, with how it was made in a footer and in its metadata."""
+    told = "; ".join(as_lines(about))
+    footer = textwrap.fill(told, int(21 * figure.get_figwidth()), max_lines=12, placeholder=" …")
+    figure.text(0.01, 0, footer, va="top", fontsize=6, color="#5b6675", parse_math=False)
+    metadata = {"Subject" if kind == "pdf" else "Description": told}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        figure.savefig(file, format=kind, dpi=150, facecolor="white", metadata=metadata, bbox_inches="tight")
 
 
 def pattern_png(pattern: Pattern, band: Band | None) -> bytes:
@@ -36,22 +57,26 @@ def pattern_png(pattern: Pattern, band: Band | None) -> bytes:
 
 
 def overview_png(patterns: Sequence[Pattern]) -> bytes:
+    return _png(overview(patterns))
+
+
+def overview(patterns: Sequence[Pattern]) -> Figure:
     """Every frequency's polar plot, in a grid."""
     columns = len(patterns) if len(patterns) <= 3 else math.ceil(math.sqrt(len(patterns)))
     rows = math.ceil(len(patterns) / columns)
-    figure = Figure(figsize=(5.2 * columns, 5.4 * rows), dpi=100 if columns <= 3 else 60)
+    figure = Picture(figsize=(5.2 * columns, 5.4 * rows), dpi=100 if columns <= 3 else 60)
     for index, pattern in enumerate(patterns):
         row, column = divmod(index, columns)
         box = ((column + 0.1) / columns, (rows - row - 0.85) / rows, 0.8 / columns, 0.7 / rows)
         draw_polar(figure.add_axes(box, polar=True), pattern)
-    return _png(figure)
+    return figure
 
 
 def draw_polar(axes: Any, pattern: Pattern) -> None:
     """Draw the raw, corrected and reference patterns on polar axes, with 0° at the top."""
     order, closed = arc(pattern.angles_deg)
     order = np.append(order, order[0]) if closed else order
-    theta = np.radians(_ascending_deg(pattern.angles_deg[order]))
+    theta = np.radians(ascending_deg(pattern.angles_deg[order]))
 
     def radius(level_db: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.maximum(level_db[order], -RANGE_DB)
@@ -64,14 +89,7 @@ def draw_polar(axes: Any, pattern: Pattern) -> None:
     if pattern.low_db is not None and pattern.high_db is not None:
         low, high = radius(pattern.low_db), radius(pattern.high_db)
         axes.fill_between(theta, low, high, color=CORRECTED, alpha=0.2, linewidth=0, label="95 % band")
-    axes.set_theta_zero_location("N")
-    axes.set_theta_direction(-1)
-    axes.set_thetagrids(range(0, 360, 30), fontsize=9)
-    axes.set_ylim(-RANGE_DB, 2)
-    rings = range(10 - RANGE_DB, 1, 10)
-    axes.set_rgrids(rings, [f"{ring} dB".replace("-", "−") for ring in rings], angle=12, fontsize=8, color="#5b6675")
-    axes.grid(color=GRID)
-    axes.spines["polar"].set_color("#aab3bf")
+    style_polar(axes)
     title = f"{format_hz(pattern.frequency_hz)} · {pattern.method}"
     if pattern.error_db is not None and pattern.raw_error_db is not None:
         title += f" · error {pattern.raw_error_db:.1f} → {pattern.error_db:.1f} dB".replace("-", "−")
@@ -80,6 +98,17 @@ def draw_polar(axes: Any, pattern: Pattern) -> None:
     if pattern.warnings:
         codes = "Warning: " + ", ".join(warning.code for warning in pattern.warnings)
         axes.text(0.5, -0.19, codes, transform=axes.transAxes, ha="center", color=ALERT, fontsize=9, parse_math=False)
+
+
+def style_polar(axes: Any) -> None:
+    axes.set_theta_zero_location("N")
+    axes.set_theta_direction(-1)
+    axes.set_thetagrids(range(0, 360, 30), fontsize=9)
+    axes.set_ylim(-RANGE_DB, 2)
+    rings = range(10 - RANGE_DB, 1, 10)
+    axes.set_rgrids(rings, [f"{ring} dB".replace("-", "−") for ring in rings], angle=12, fontsize=8, color="#5b6675")
+    axes.grid(color=GRID)
+    axes.spines["polar"].set_color("#aab3bf")
 
 
 def draw_delay_map(axes: Axes, scale_axes: Axes, pattern: Pattern, band: Band) -> None:
@@ -95,7 +124,7 @@ def draw_delay_map(axes: Axes, scale_axes: Axes, pattern: Pattern, band: Band) -
     order, closed = arc(band.angles_deg)
     power_db = normalised_db(impulse_response(band, delays_ns * 1e-9, hann(band.points))[order])
 
-    angles_deg = _ascending_deg(band.angles_deg[order])
+    angles_deg = ascending_deg(band.angles_deg[order])
     half_deg = np.diff(angles_deg) / 2 if len(order) > 1 else np.array([0.5])
     edges_deg = np.r_[angles_deg[0] - half_deg[0], angles_deg[:-1] + half_deg, angles_deg[-1] + half_deg[-1]]
     span_ns = (delays_ns[0], delays_ns[-1])
@@ -118,7 +147,7 @@ def draw_delay_map(axes: Axes, scale_axes: Axes, pattern: Pattern, band: Band) -
     scale_axes.tick_params(labelsize=9)
 
 
-def _ascending_deg(angles_deg: NDArray[np.float64]) -> NDArray[np.float64]:
+def ascending_deg(angles_deg: NDArray[np.float64]) -> NDArray[np.float64]:
     """Unfold angles that are in turning order, so that an arc through zero runs from, say, −90 to 90."""
     steps = np.diff(angles_deg) % 360
     start = angles_deg[0] - 360 if angles_deg[-1] < angles_deg[0] else angles_deg[0]

@@ -73,7 +73,7 @@ def test_a_budget_from_scans_results_and_stored_runs(folder, patterns):
     ("words", "message"),
     [
         ("e,f --freq 4GHz", "add --config"),
-        ("e,g --freq 4GHz --config kit.toml", "g: no such file; no finished run"),
+        ("e,g --freq 4GHz --config kit.toml", "g: no such file; no run has that id"),
         ("c.json,c.json --freq 4GHz", "listed twice"),
         ("cable= --freq 4GHz", "NAME=A,B,C"),
         ("c.json,list.json --freq 4GHz", "list.json: not a result"),

@@ -1,0 +1,38 @@
+"""CSV, with how it was made in `#` lines above the header."""
+
+from collections.abc import Sequence
+from typing import BinaryIO
+
+import numpy as np
+
+from correction.errors import InputError
+from correction.formats.export.about import About, as_cells, as_lines
+from correction.formats.export.arrays import curves_of
+from correction.pattern import Pattern
+from correction.scan import Scan
+
+
+def write_scan(file: BinaryIO, scan: Scan, about: About) -> None:
+    if len(np.unique(scan.angle_deg)) < len(scan.angle_deg):
+        raise InputError("the scan holds an angle twice, which CSV cannot keep apart; save it as .npz")
+    _write_head(file, about, ("angle_deg", "frequency_hz", "s21_re", "s21_im"))
+    frequencies_hz = scan.frequency_hz.tolist()
+    for angle, sweep in zip(scan.angle_deg.tolist(), scan.s21, strict=True):
+        samples = zip(frequencies_hz, sweep.tolist(), strict=True)
+        file.write("".join(f"{angle!r},{f!r},{s21.real!r},{s21.imag!r}\n" for f, s21 in samples).encode())
+
+
+def write_patterns(file: BinaryIO, patterns: Sequence[Pattern], about: About) -> None:
+    """The header also makes the file a reference."""
+    tables = [curves_of(each) | {"field_re": each.field.real, "field_im": each.field.imag} for each in patterns]
+    names = list(dict.fromkeys(name for table in tables for name in table))
+    _write_head(file, about, ("frequency_hz", "angle_deg", *names))
+    for pattern, table in zip(patterns, tables, strict=True):
+        for index, angle_deg in enumerate(pattern.angles_deg.tolist()):
+            cells = (repr(float(table[name][index])) if name in table else "" for name in names)
+            file.write(f"{float(pattern.frequency_hz)!r},{angle_deg!r},{','.join(cells)}\n".encode())
+
+
+def _write_head(file: BinaryIO, about: About, names: Sequence[str]) -> None:
+    lines = [*(f"# {as_cells(line)}" for line in as_lines(about)), ",".join(names), ""]
+    file.write("\n".join(lines).encode())

@@ -1,0 +1,54 @@
+"""One Touchstone file for each angle, in a folder or a zip."""
+
+import secrets
+import shutil
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from correction.errors import InputError
+from correction.formats.access import writing
+from correction.formats.export.about import About, as_lines
+from correction.scan import Scan
+
+
+def write_scan(path: Path, scan: Scan, about: About) -> None:
+    if len(np.unique(scan.angle_deg)) < len(scan.angle_deg):
+        raise InputError("the scan holds an angle twice, and two files cannot share a name; save it as .npz")
+    if path.suffix.lower() == ".zip":
+        with writing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+            for name, content in _files(scan, about):
+                archive.writestr(name, content)
+    else:
+        _write_folder(path, _files(scan, about))
+
+
+def _files(scan: Scan, about: About) -> Iterator[tuple[str, bytes]]:
+    # Readers give some comments a meaning ("! Port Impedance…"), so none starts with a user's words.
+    head = "".join(f"! quietzone | {line}\n" for line in as_lines(about))
+    head += "! Only S21 was measured; S11, S12 and S22 are written as 0.\n# Hz S RI R 50\n"
+    frequencies_hz = scan.frequency_hz.tolist()
+    for angle_deg, sweep in zip(scan.angle_deg.tolist(), scan.s21, strict=True):
+        samples = zip(frequencies_hz, sweep.tolist(), strict=True)
+        rows = "".join(f"{f!r} 0 0 {s21.real!r} {s21.imag!r} 0 0 0 0\n" for f, s21 in samples)
+        digits = np.format_float_positional(abs(angle_deg), trim="-", pad_left=3).replace(" ", "0")
+        name = f"angle_{'-' if angle_deg < 0 else ''}{digits}deg.s2p"
+        yield name, (head + rows).encode("ascii", "backslashreplace")
+
+
+def _write_folder(path: Path, files: Iterator[tuple[str, bytes]]) -> None:
+    """All or nothing: old files beside new ones, or half of the new, would pass for a whole scan."""
+    partial = path.absolute().parent / f".{secrets.token_hex(8)}.partial"
+    try:
+        if path.exists() and (not path.is_dir() or any(path.iterdir())):
+            raise InputError(f"{path}: Touchstone files need a new or empty folder; choose another, or a .zip")
+        partial.mkdir(parents=True)
+        for name, content in files:
+            (partial / name).write_bytes(content)
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it ({error.strerror or error}); choose another place") from None
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
