@@ -1,11 +1,12 @@
 """Read a mask, or a table of gain or loss against frequency."""
 
 import json
+import re
 from collections.abc import Iterator
 from itertools import islice, pairwise
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from correction.errors import InputError
 from correction.formats.access import reading
@@ -20,6 +21,10 @@ _BOUNDS = {
     **{name: name.replace(" ", "_") for name in ("lower", "upper", "lower stop", "upper stop")},
     **dict.fromkeys(("min", "minimum", "lower limit"), "lower"),
     **dict.fromkeys(("max", "maximum", "upper limit"), "upper"),
+}
+_OTHER_THAN = {
+    "gain": re.compile(r"loss\b|\b(af|factor|db m|s ?\d ?\d|attenuation|rl|vswr|ratio|efficiency)\b"),
+    "loss": re.compile(r"\b(af|factor|db m|s ?11|s ?22|return|rl|vswr|dbi|dbd)\b"),
 }
 _ENDS = {"start": "start", "from": "start", "stop": "stop", "to": "stop"}
 
@@ -46,8 +51,13 @@ def load_mask(path: str | PathLike[str]) -> Mask:
         return Mask(tuple(make_limit(row, f"line {line}") for line, row in sorted(limits, key=lambda each: each[0])))
 
 
-def load_gain_table(path: str | PathLike[str]) -> list[tuple[float, float]]:
-    """Read two columns, like `frequency_hz,gain_dbi` or `Freq (GHz);Loss (dB)`, as rows of Hz and dB."""
+def load_gain_table(
+    path: str | PathLike[str], holds: Literal["gain", "loss"] | None = None
+) -> list[tuple[float, float]]:
+    """Read two columns, like `frequency_hz,gain_dbi` or `Freq (GHz);Loss (dB)`, as rows of Hz and dB.
+
+    With `holds`, a column that is titled as something else, such as an antenna factor, is refused.
+    """
     with reading(Path(path), MAX_BYTES) as file:
         table = open_table(file)
         hz = [index for index, column in enumerate(table.columns) if column.unit in FREQUENCY_UNITS]
@@ -56,6 +66,10 @@ def load_gain_table(path: str | PathLike[str]) -> list[tuple[float, float]]:
             raise InputError(
                 f"line {table.header_line} must name one frequency and one level, with units: frequency_hz,gain_dbi"
             )
+        label = table.columns[db[0]].label
+        if holds and _OTHER_THAN[holds].search(re.sub(r"[\W_]+", " ", label.lower())):
+            wanted = "an antenna's gain in dBi" if holds == "gain" else "the cables' loss in dB"
+            raise InputError(f"line {table.header_line}: {label!r:.40} is not {wanted}; give a table of that")
         (frequencies, levels), _ = table.numbers(hz + db, max_rows=MAX_TABLE_ROWS)
         frequencies = frequencies * FREQUENCY_UNITS[table.columns[hz[0]].unit]
         levels = levels + DIPOLE_DBI * (table.columns[db[0]].unit == "dbd")

@@ -9,10 +9,13 @@ import typer
 import correction
 from controller.cli import options as opt
 from controller.cli.inputs import Input, ScanOptions, read_scan, with_scan_options
-from controller.cli.output import emit_json
+from controller.cli.output import describe_figures, emit_json
 from controller.errors import Refusal
 from controller.units import show_hz
+from correction.figures import NUMBERS
 from correction.formats.access import writing
+
+MAX_SHOWN = 9
 
 
 @with_scan_options
@@ -21,6 +24,9 @@ def correct_band(
     bandwidth: opt.Bandwidth = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the corrected scan: .npz or .csv.")] = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Save a map of angle and frequency: .png.")] = None,
+    figures: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the beam figures against frequency: .csv or .png.")
+    ] = None,
     as_json: opt.AsJson = False,
     *,
     reading: ScanOptions,
@@ -28,6 +34,10 @@ def correct_band(
     """Remove the room at every frequency of a recorded scan."""
     _check_output("--out", out, (".npz", ".csv"), source)
     _check_output("--plot", plot, (".png",), source)
+    _check_output("--figures", figures, (".csv", ".png"), source)
+    paths = [path for path in (out, plot, figures) if path]
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise Refusal(f"--figures: {figures} is named twice; give each output its own file")
     band = correction.correct_band(read_scan(source, reading), bandwidth_hz=bandwidth)
     if out:
         with writing(out) as file:
@@ -37,6 +47,10 @@ def correct_band(
 
         with writing(plot) as file:
             file.write(band_map_png(band))
+    if figures:
+        content = _figures_file(figures, band)
+        with writing(figures) as file:
+            file.write(content)
     if as_json:
         emit_json(band.to_json())
         return
@@ -46,8 +60,27 @@ def correct_band(
     print(f"{len(band.angles_deg)} angles, {len(hz)} frequencies, valid {valid or 'nowhere'}")
     for warning in band.warnings:
         print(f"  warning ({warning.code}): {warning.message}")
-    for path in filter(None, (out, plot)):
+    rows = band.figures
+    for index in np.linspace(0, len(rows) - 1, min(len(rows), MAX_SHOWN)).round().astype(int):
+        if lines := describe_figures(rows[index]):
+            print(f"{show_hz(rows[index]['frequency_hz'])}:", *lines, sep="\n")
+    for path in paths:
         print(f"Saved {path}")
+
+
+def _figures_file(path: Path, band: correction.CorrectedBand) -> bytes:
+    if not any(len(row) > 1 for row in band.figures):
+        raise Refusal("--figures: no valid frequency has a beam figure; run without it to see the warnings")
+    if path.suffix.lower() == ".png":
+        from correction.report.figure_plots import figures_png
+
+        return figures_png(band.figures) or b""
+    names = ("frequency_hz", *NUMBERS)
+    lines = [",".join((*names, "nulls_deg"))]
+    for row in band.figures:
+        nulls = " ".join(f"{null['angle_deg']:g}" for null in row.get("nulls", ()))
+        lines.append(",".join([*(f"{row[name]:.15g}" if name in row else "" for name in names), nulls]))
+    return "".join(f"{line}\n" for line in lines).encode()
 
 
 def _check_output(option: str, path: Path | None, suffixes: tuple[str, ...], source: Path) -> None:

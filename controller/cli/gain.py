@@ -79,7 +79,7 @@ def _table(option: str, text: str | None) -> float | list[tuple[float, float]] |
         number = float(text.lower().removesuffix("dbi").removesuffix("db").replace("−", "-"))
     except ValueError:
         if Path(text).exists():
-            return correction.load_gain_table(text)
+            return correction.load_gain_table(text, "loss" if option == "--cable-loss" else "gain")
         number = math.nan
     if not math.isfinite(number):
         raise Refusal(f"{option}: {text!r:.80} is neither a number nor a file; write it like 6.5")

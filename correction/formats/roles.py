@@ -23,6 +23,8 @@ _PARTS = {
     "db": re.compile(r"\b(log ?mag\w*|mlog)\b"),
     "mag": re.compile(r"\b(mag|magn|magnitude|abs|amp|ampl|amplitude|linmag|mlin)\b"),
 }
+_LOSS = re.compile(r"loss\b|\b(il|att|atten|attenuation|dämpfung)\b")
+_REFLECTION = re.compile(r"\b(return ?loss|rl|refl|reflection)\b")
 _AXES = ("frequency", "angle")
 _FORMS = (("s21",), ("re", "im"), ("db", "phase"), ("mag", "phase"), ("db",), ("mag",))
 
@@ -31,6 +33,8 @@ def role_of(column: Column) -> tuple[str, str]:
     """Return the role, or nothing; and the S-parameter that the name states, or nothing."""
     found = _PARAMETER.search(column.name)
     parameter, name = (f"S{found[1]}{found[2]}" if found else ""), _PARAMETER.sub(" ", column.name).strip()
+    if not parameter and _REFLECTION.search(name):
+        parameter = "S11"
     if part := next((part for part, words in _PARTS.items() if words.search(name)), ""):
         return "db" if part == "mag" and column.unit == "db" else part, parameter
     if column.unit in ("db", "lin") or (parameter and name == "db"):
@@ -53,6 +57,7 @@ def find_roles(columns: Sequence[Column], choices: Choices, noun: str) -> tuple[
         free = {
             at: ("mag", s) if r == "s21" and ("mag", s) not in held_roles else (r, s) for at, (r, s) in free.items()
         }
+        free |= _phases_by_place(columns, free)
         named = {"mag" if role == "s21" else role: index for role, index in named.items()}
     wanted = choices.parameter or "S21"
     stated = [parameter for _, parameter in free.values() if parameter]
@@ -90,6 +95,18 @@ def find_roles(columns: Sequence[Column], choices: Choices, noun: str) -> tuple[
             both = " and ".join(repr(columns[index].label[:30]) for index in found[:2])
             raise InputError(f"{both} may each be {role}; remove one, or choose with --variable {role}=NAME")
     return {role: holders(role)[0] for role in ("frequency", *form)}, holders("angle"), parameter
+
+
+def _phases_by_place(columns: Sequence[Column], free: Mapping[int, tuple[str, str]]) -> dict[int, tuple[str, str]]:
+    """Where names cannot tell, a phase belongs to the level on its left: `S11 (dB), Phase, S21 (dB), Phase`."""
+    owners = {at + 1: parameter for at, (role, parameter) in free.items() if role in ("db", "mag")}
+    phases = [at for at, (role, _) in free.items() if role == "phase"]
+    if len(phases) > 1 and all(owners.get(at) and not free[at][1] for at in phases):
+        return {at: ("phase", owners[at]) for at in phases}
+    angles = [at for at, (role, _) in free.items() if role == "angle"]
+    if not phases and len(angles) > 1:  # as in Theta, Magnitude, Angle
+        return {at: ("phase", owners[at]) for at in angles if at in owners and columns[at].name in ("angle", "ang")}
+    return {}
 
 
 def _index(columns: Sequence[Column], name: str, noun: str) -> int:
@@ -135,6 +152,9 @@ def combine(parts: Mapping[str, tuple[Column, NDArray]], choices: Choices) -> tu
     in_db = "db" in parts or column.unit.startswith("db") or (column.unit != "lin" and (level < 0).mean() > 0.5)
     if not in_db and (level.min() < 0 or (level.max() > 1 and column.unit != "lin")):
         raise InputError(f"{column.label!r} may be linear or in dB; name it s21_lin or s21_db")
+    # A loss of 40 dB is an S21 of -40 dB, though some people write the minus under that name too.
+    if in_db and _LOSS.search(column.name) and np.median(level) > 0:
+        level = -level
     if "phase" not in parts:
         return level if in_db else 20 * np.log10(np.maximum(level, 1e-20)), "db" if in_db else "lin"
     column, phase = parts["phase"]

@@ -125,3 +125,12 @@ def test_the_command_takes_files(tmp_path):
     (found,) = quietzone_json(*words, "--through", "through.s2p", "--mask", "mask.csv", cwd=tmp_path)["patterns"]
     assert found["peak_gain_dbi"] == pytest.approx(7, abs=0.3)
     assert found["mask"]["passed"] is False
+
+
+@pytest.mark.parametrize(
+    ("title", "holds"), [("AF (dB/m)", "gain"), ("Return loss (dB)", "gain"), ("loss_db", "gain"), ("gain_dbi", "loss")]
+)
+def test_a_table_of_something_else_is_refused(tmp_path, title, holds):
+    (tmp_path / "table.csv").write_text(f"Frequency (MHz),{title}\n2000,14\n3000,16\n")
+    with pytest.raises(InputError, match=r"line 1: .* is not"):
+        load_gain_table(tmp_path / "table.csv", holds)

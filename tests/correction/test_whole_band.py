@@ -63,3 +63,14 @@ def test_the_command_refuses_a_bad_output(room, tmp_path, name, message):
     done = command(tmp_path, "--out", tmp_path / name)
     assert done.returncode == 2
     assert message in done.stderr
+
+
+def test_the_command_shows_and_saves_figures_against_frequency(room, tmp_path):
+    scan = room.scan(span_hz=2e9)
+    save_scan(scan, tmp_path / "scan.npz")
+    done = command(tmp_path, "--figures", tmp_path / "figures.csv")
+    assert done.stdout.count("beamwidth") == 9
+    header, *rows = (line.split(",") for line in (tmp_path / "figures.csv").read_text().splitlines())
+    for cells, figures in zip(rows, correct_band(scan).figures, strict=True):
+        saved = {name: float(cell) for name, cell in zip(header[:-1], cells, strict=False) if cell}
+        assert saved == pytest.approx({name: value for name, value in figures.items() if name != "nulls"})

@@ -151,3 +151,27 @@ def test_a_damaged_file_is_read_or_refused_by_name(tmp_path, kind):
             refusals.append(str(error))
     assert len(refusals) > 40
     assert all(message.startswith(f"{path}: ") for message in refusals)
+
+
+DB, PHASE = 20 * np.log10(abs(S)), np.angle(S, deg=True)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"Insertion loss (dB)": -DB, "Phase (deg)": PHASE},
+        {"Path Loss (dB)": DB, "Phase (deg)": PHASE},
+        {"Return loss (dB)": 0 * DB + 12, "Attenuation (dB)": -DB, "S21 phase (deg)": PHASE},
+        {"S11 (dB)": 0 * DB - 9, "Phase (deg)": 0 * DB, "S21 (dB)": DB, "phase (deg)": PHASE},
+        {"Magnitude (dB)": DB, "Angle (deg)": PHASE},
+    ],
+)
+def test_a_loss_is_turned_over_and_a_phase_is_known_by_its_place(tmp_path, values):
+    (tmp_path / "scan.csv").write_text(csv_text({"Theta": A, "freq_hz": F} | values))
+    assert_is_the_scan(load_scan(tmp_path / "scan.csv"))
+
+
+def test_a_return_loss_is_no_transmission(tmp_path):
+    (tmp_path / "scan.csv").write_text(csv_text({"az": A, "freq_hz": F, "Return loss (dB)": DB, "phase_deg": PHASE}))
+    with pytest.raises(InputError, match=r"S21|s21"):
+        load_scan(tmp_path / "scan.csv")
