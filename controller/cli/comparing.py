@@ -22,6 +22,8 @@ from controller.cli.sources import (
 from controller.errors import Refusal
 from controller.units import show_hz
 from correction import Comparison, InputError, Pattern, Reference
+from correction.delay import MIN_POINTS
+from correction.pattern import normalised_db
 
 PICTURES = (".png", ".svg", ".pdf")
 MAX_PLOTTED = 12
@@ -55,7 +57,9 @@ def compare(
     opt.require_new("--out", out, [Path(word) for word in words if exists(word)])
     folder = store_folder(config, store)
     found = {
-        word: find_run(word, folder) or find_reference(word, cut, polarisation) or find_source(word, folder, reading)
+        word: find_run(word, folder)
+        or find_reference(word, cut, polarisation)
+        or _cuts_or_source(find_source(word, folder, reading))
         for word in words
     }
     rows, about = [], {word: each.about for word, each in found.items() if isinstance(each, Source)}
@@ -73,6 +77,24 @@ def compare(
     if out:
         _save(out, words[0], rows[:MAX_PLOTTED], about)
     _show(words[0], rows, out, as_json)
+
+
+def _cuts_or_source(source: Source) -> Source | Reference:
+    """A file with too few frequencies to correct, such as a corrected export, is compared as it stands."""
+    if source.result or len(source.scans) != 1 or len(source.scans[0].frequency_hz) >= MIN_POINTS:
+        return source
+    scan = source.scans[0]
+    tell(f"{source.name} has too few frequencies to correct, so it is compared as it stands, like a reference.")
+    return Reference.from_json(
+        [
+            {
+                "frequency_hz": float(f_hz),
+                "angles_deg": scan.angle_deg.tolist(),
+                "level_db": normalised_db(field).tolist(),
+            }
+            for f_hz, field in zip(scan.frequency_hz, scan.s21.T, strict=True)
+        ]
+    )
 
 
 def _own_frequencies_hz(found: list[Source | Reference]) -> list[float]:

@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 
-from correction import load_scan
+from correction import Scan, load_scan, save_scan
 from tests.support.kits import quietzone, quietzone_json
 
 
@@ -28,3 +28,13 @@ def test_stored_runs_are_exported_and_compared(kit, tmp_path):
     for frequency_hz in (4e9, 8e9):
         assert errors_db[frequency_hz, written["files"][0]] < -150 < -30 < errors_db[frequency_hz, "bare"]
     assert "no run has that id" in quietzone("export", "gone", *where, "--out", tmp_path / "a.csv", code=2).stderr
+
+
+def test_a_corrected_export_is_compared_as_it_stands(tmp_path):
+    angles_deg = np.arange(0.0, 360, 30)
+    field = 1.5 + np.cos(np.radians(angles_deg))
+    save_scan(Scan(np.array([4e9]), angles_deg, field[:, None] * 0.01j), tmp_path / "corrected.npz")
+    rows = np.c_[angles_deg, 20 * np.log10(field)]
+    np.savetxt(tmp_path / "known.csv", rows, delimiter=",", header="angle_deg,level_db", comments="")
+    (found,) = quietzone_json("compare", tmp_path / "corrected.npz", tmp_path / "known.csv")["comparisons"]
+    assert (found["frequency_hz"], found["error_db"] < -150) == (4e9, True)

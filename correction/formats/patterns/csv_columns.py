@@ -27,6 +27,8 @@ MAX_HEADER_WORDS = 20_000
 MAX_CELLS = 8 * MAX_ROWS
 _NUMBER = r"(?:\d+(?:[.,]\d*)?|\.\d+)(?:e[+-]?\d+)?"
 _PHASE = re.compile(r"phase|∠|(?<![a-z])s\d\d", re.I)
+_NO_LEVEL = re.compile(r"axial|(?<![a-z])ratio|return|vswr|(?<![a-z])(?:ar|rl|xpd|s11|s22)(?![a-z])", re.I)
+_LOSS = re.compile(r"loss(?![a-z])|attenuation|dämpfung", re.I)
 _POLAR = re.compile(rf"\(?({_NUMBER})\s*(?:[mu]?v)?(?:\s*[∠<@/]\s*|\s+)([+-]?{_NUMBER})\s*(deg|rad|°)?\)?")
 _CARTESIAN = re.compile(rf"\(?([+-]?{_NUMBER})\s*([+-])\s*(?:({_NUMBER})\s*[ij]|[ij]\s*({_NUMBER}))\)?")
 
@@ -77,8 +79,10 @@ def _titles(columns: list[Column]) -> list[Title]:
     for index, title in enumerate(titles):
         if title.role:
             continue
-        if title.unit.startswith("db") and not roles & {"magnitude", "re"}:
-            titles[index] = replace(title, role="magnitude", family="gain" if title.unit in ("dbi", "dbd") else "level")
+        if title.unit.startswith("db") and not roles & {"magnitude", "re"} and not _NO_LEVEL.search(title.label):
+            family = "gain" if title.unit in ("dbi", "dbd") else "level"
+            words = frozenset({"loss"} if _LOSS.search(title.label) else ())
+            titles[index] = replace(title, role="magnitude", family=family, words=words)
         elif title.unit in ANGLE_UNITS and not roles & set(ANGLES) and not _PHASE.search(title.label):
             titles[index] = replace(title, role="angle")
     return titles

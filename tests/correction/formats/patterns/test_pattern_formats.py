@@ -253,3 +253,12 @@ def test_real_files_give_their_listed_fields_and_cuts(shared):
     (helix,) = load_far_fields(folder / "nec2c_helix.nout")
     right, left = helix.magnitude("rhcp")[0, 0], helix.magnitude("lhcp")[0, 0]
     assert (right - left) / (right + left) == pytest.approx(0.8613, abs=1e-3)
+
+
+def test_a_path_loss_is_turned_over_and_an_axial_ratio_is_no_pattern(tmp_path):
+    path, rows = tmp_path / "cut.csv", "0,40\n90,46\n180,60\n270,46\n"
+    path.write_text(f"Angle (deg),Path loss (dB)\n{rows}")
+    assert load_reference(path).level_db(1e9, [0, 90, 180]) == pytest.approx([0, -6, -20])
+    path.write_text(f"Angle (deg),Axial ratio (dB)\n{rows}")
+    with pytest.raises(InputError, match="level_db"):
+        load_reference(path)
