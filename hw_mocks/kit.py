@@ -1,4 +1,4 @@
-"""A VNA and a tower that share one simulated antenna."""
+"""A receiver and towers that share one simulated antenna."""
 
 from contextlib import ExitStack
 from pathlib import Path
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hw_mocks.mechanics import BusyClock, Turntable
+from hw_mocks.polarised_room import RANGE_M, PolarisedRoom
 from hw_mocks.replay import Recording, Replay, load_recording
 from hw_mocks.room import Room
 from hw_mocks.towers import TOWERS
@@ -15,6 +16,7 @@ from hw_mocks.vna import VNAS
 from hw_mocks.vna.receiver import Receiver
 
 MIN_SPEED, MAX_SPEED = 0.01, 10_000
+FLAT = "Only the three-dimensional room has other antennas, rooms and a far field. Choose a sphere or a scope."
 
 
 class SimulatedKit:
@@ -30,6 +32,11 @@ class SimulatedKit:
         speed: float = 20.0,
         replay: Path | Recording | None = None,
         seed: int = 0,
+        sphere: str | None = None,
+        second_port: bool = False,
+        scope: bool = False,
+        antenna: str = "yagi",
+        room: str = "office",
     ) -> None:
         for kind, name, names in (
             ("VNA", vna, list(VNAS)),
@@ -41,8 +48,17 @@ class SimulatedKit:
             raise ValueError(f"The speed must be from {MIN_SPEED} to {MAX_SPEED}, not {speed}.")
         if probe_tower and replay is not None:
             raise ValueError("A recording has one axis, so it cannot be replayed with a second tower.")
-        self._source: Room | Replay
-        if replay is None:
+        if second_port and (scope or not sphere):
+            raise ValueError("A second port serves a sphere that a VNA measures. Choose a sphere, and no scope.")
+        self._sphere, self._second_port = sphere, second_port
+        self._source: Room | PolarisedRoom | Replay
+        if sphere is not None or scope:
+            if probe_tower or replay is not None:
+                raise ValueError("The three-dimensional room has no probe tower and replays nothing. Leave those out.")
+            self._source = PolarisedRoom("roll" if sphere is None else sphere, antenna, room)
+        elif (antenna, room) != ("yagi", "office"):
+            raise ValueError(FLAT)
+        elif replay is None:
             self._source = Room()
         else:
             self._source = Replay(*replay) if isinstance(replay, tuple) else load_recording(Path(replay))
@@ -51,12 +67,22 @@ class SimulatedKit:
         self._running = ExitStack()
         self.span_hz = self._source.span_hz
         self.turntable = Turntable(speed, self._busy)
-        self.vna = VNAS[vna](Receiver(self._source, self.turntable, self._busy, speed=speed, seed=seed))
+        self.receiver = Receiver(self._source, self.turntable, self._busy, speed=speed, seed=seed)
+        self.vna = VNAS[vna](self.receiver)
         self.turntables = {"tower": self.turntable}
         self._drivers = {"tower": tower}
-        if probe_tower:
-            self._drivers["probe_tower"] = probe_tower
-            self.turntables["probe_tower"] = self.vna.receiver.other_axes["probe_deg"] = Turntable(speed, self._busy)
+        for axis, driver in (
+            ("probe", probe_tower),
+            ("roll", tower if sphere else None),
+            ("polariser", tower if sphere and not second_port else None),
+        ):
+            if driver:
+                self._drivers[f"{axis}_tower"] = driver
+                self.turntables[f"{axis}_tower"] = self.receiver.other_axes[f"{axis}_deg"] = Turntable(
+                    speed, self._busy
+                )
+        if sphere == "elevation":
+            self.turntables["roll_tower"].home_deg = -90.0
         self.towers: dict[str, Any] = {}  # once entered
 
     @property
@@ -89,14 +115,40 @@ class SimulatedKit:
         return self.tower.pin_factory
 
     def settings(self) -> dict[str, dict[str, Any]]:
-        """The [vna] and [tower] tables of a kit that uses these instruments."""
-        return {"vna": self.vna.settings(), **{name: tower.settings() for name, tower in self.towers.items()}}
+        """The tables of a kit that uses these instruments."""
+        tables = {"vna": self.vna.settings(), **{name: tower.settings() for name, tower in self.towers.items()}}
+        if self._sphere:
+            port = 3 if self._second_port else None
+            tables["sphere"] = {"mount": self._sphere, "radius_m": RANGE_M, "second_port": port}
+        if self._sphere == "elevation" and self.towers:
+            tables["roll_tower"] |= {"min_deg": -90.0, "max_deg": 90.0}
+        return tables
 
     def busy_s(self, start: float, stop: float) -> float:
         """How long anything moved, settled or swept between two readings of `time.monotonic`."""
-        self.vna.receiver.count_busy_time()
+        self.receiver.count_busy_time()
         return self._busy.busy_s(start, stop)
 
     def truth_db(self, frequency_hz: float, angles_deg: ArrayLike) -> NDArray[np.float64] | None:
         """The antenna's echo-free pattern, normalised to its peak. A recording has none."""
-        return self._source.truth_db(frequency_hz, angles_deg) if isinstance(self._source, Room) else None
+        return None if isinstance(self._source, Replay) else self._source.truth_db(frequency_hz, angles_deg)
+
+    def choose(self, *, antenna: str | None = None, room: str | None = None) -> None:
+        """Swap the antenna or the room between scans."""
+        self._polarised().choose(antenna, room)
+
+    def far_field(
+        self, frequency_hz: float, theta_deg: ArrayLike, phi_deg: ArrayLike
+    ) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
+        """The true E_θ and E_φ as [θ, φ]. Their squares add up to the realised gain."""
+        return self._polarised().far_field(frequency_hz, theta_deg, phi_deg)
+
+    @property
+    def efficiency(self) -> float:
+        """The share of the offered power that the antenna radiates."""
+        return self._polarised().antenna.efficiency
+
+    def _polarised(self) -> PolarisedRoom:
+        if not isinstance(self._source, PolarisedRoom):
+            raise ValueError(FLAT)
+        return self._source

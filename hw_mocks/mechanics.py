@@ -76,6 +76,7 @@ class Turntable:
 
     def __init__(self, speed: float, busy: BusyClock, start_deg: float = 0.0, play_deg: float = 0.0) -> None:
         self.play_deg = play_deg  # how far the shaft turns back before the antenna follows
+        self.home_deg = 0.0  # the low end of its travel, just above the home switch
         self.speed = speed
         self.busy = busy
         self.speed_deg_per_s = SPEED_DEG_PER_S * speed

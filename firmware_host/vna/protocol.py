@@ -24,6 +24,7 @@ class Stimulus:
     power_dbm: float | None = None  # the nearest that is not higher
     max_power_dbm: float | None = None  # a ceiling on the power found, too; OutOfRange if it cannot be kept
     averages: int = 1
+    port: int = 2  # the one that receives: 3 measures S31
 
 
 AS_FOUND = Stimulus()
@@ -48,6 +49,7 @@ class VnaInfo:
     max_points: int
     min_power_dbm: float | None = None  # None where the power cannot be set in dBm
     max_power_dbm: float | None = None
+    ports: int = 2
 
 
 class Memory(Protocol):

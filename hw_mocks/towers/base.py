@@ -5,7 +5,7 @@ from typing import Any
 
 from hw_mocks.mechanics import Turntable
 
-SWITCH_DEG = -1.0  # the home switch is an end stop, tripped at and below this true angle
+SWITCH_DEG = -1.0  # the home switch is an end stop, tripped at and below this angle from the turntable's home
 
 
 class MockTower(AbstractContextManager["MockTower"]):

@@ -80,7 +80,7 @@ class PinTower(MockTower):
     def _switch_tripped(self) -> bool:
         if self.switch_stuck is not None:
             return self.switch_stuck
-        return self.turntable.shaft_deg(time.monotonic()) <= SWITCH_DEG + 1e-6
+        return self.turntable.shaft_deg(time.monotonic()) <= self.turntable.home_deg + SWITCH_DEG + 1e-6
 
 
 class MockStepper(PinTower):
