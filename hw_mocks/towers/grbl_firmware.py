@@ -136,7 +136,7 @@ class Firmware:
         name, shown_deg = ("MPos", 0.0) if int(self.eeprom[10]) & 1 else ("WPos", -offset_deg)
         fields = f"{state}|{name}:{(self._machine_deg() + shown_deg) / unit:.3f},0.000,0.000"
         fields += f"|FS:{abs(self._table.shaft_deg_per_s(now)) * 60:.0f},0"
-        if self.switch_works and self._table.shaft_deg(now) <= SWITCH_DEG + 1e-6:
+        if self.switch_works and self._table.shaft_deg(now) <= self._table.home_deg + SWITCH_DEG + 1e-6:
             fields += "|Pn:X"
         if self._reports % 10 == 0:
             fields += f"|WCO:{offset_deg / unit:.3f},0.000,0.000"
@@ -246,7 +246,7 @@ class Firmware:
 
     def _home(self) -> None:
         def found() -> None:
-            self._origin_deg = SWITCH_DEG + self.eeprom[130]
+            self._origin_deg = self._table.home_deg + SWITCH_DEG + self.eeprom[130]
             self._arrive()
             self._say("ok")
 
@@ -258,7 +258,7 @@ class Firmware:
         now = time.monotonic()
         sign = -1 if int(self.eeprom[23]) & 1 else 1
         search_deg, pull_off_deg, seek = 1.5 * self.eeprom[130], self.eeprom[27], self.eeprom[25]
-        distance_deg = self._table.shaft_deg(now) - SWITCH_DEG
+        distance_deg = self._table.shaft_deg(now) - self._table.home_deg - SWITCH_DEG
         if sign > 0 or distance_deg > search_deg or not self.switch_works:
             self._drive(now, self._phases(sign * search_deg, seek), not_found)
             return
