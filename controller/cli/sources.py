@@ -14,7 +14,9 @@ from controller.cli.inputs import ScanOptions, read_scan
 from controller.errors import Refusal
 from controller.units import show_hz
 from correction import InputError, Pattern, Reference, Scan
+from correction.captures import Captures
 from correction.formats.access import reading
+from correction.sphere.samples import Sphere
 
 if TYPE_CHECKING:
     from controller.store import Store
@@ -36,6 +38,8 @@ class Source:
     about: dict[str, Any]
     result: dict[str, Any] | None = None
     scans: list[Scan] = field(default_factory=list)
+    spheres: list[Sphere] = field(default_factory=list)
+    captures: Captures | None = None
 
     def patterns(
         self, frequencies_hz: Sequence[float] | None, method: str | None = None, bandwidth_hz: float | None = None

@@ -1,0 +1,102 @@
+"""An oscilloscope's captures of a switched carrier, and the pattern that they give."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from correction.angles import fold
+from correction.errors import InputError, positive, real_vector
+from correction.pattern import Pattern, normalised_db
+from correction.scan import MAX_SAMPLES
+from correction.sphere.pattern import SpherePattern
+from correction.sphere.samples import Sphere
+
+HARDWARE_GATE = "hardware-gate"
+CAPTURE_METHODS = ("auto", HARDWARE_GATE, "none")
+
+
+@dataclass(frozen=True, eq=False)
+class Captures:
+    """`signal[n]` and `reference[n]` are the two channels of one capture, a sample every `step_s`, at `angle_deg[n]`.
+
+    On a sphere, `angle_deg` is θ and may go all the way round, and `along_phi[n]` tells the polarisation.
+    """
+
+    carrier_hz: float
+    step_s: float
+    signal: NDArray[np.float64]
+    reference: NDArray[np.float64]
+    angle_deg: NDArray[np.float64]
+    phi_deg: NDArray[np.float64] | None = None
+    along_phi: NDArray[np.bool_] | None = None
+    radius_m: float | None = None
+
+    def __post_init__(self) -> None:
+        values: dict[str, object] = {name: positive(getattr(self, name), name) for name in ("carrier_hz", "step_s")}
+        values["angle_deg"] = angle_deg = real_vector(self.angle_deg, "angle_deg")
+        signal, reference = (_channel(getattr(self, name), name, len(angle_deg)) for name in ("signal", "reference"))
+        if signal.shape != reference.shape:
+            raise InputError("signal and reference differ in length; capture both channels together")
+        values |= {"signal": signal, "reference": reference}
+        if (self.phi_deg is None) != (self.along_phi is None):
+            raise InputError("a sphere's captures need both phi_deg and along_phi, and a cut's need neither")
+        if self.phi_deg is not None:
+            phi_deg, along_phi = real_vector(self.phi_deg, "phi_deg"), np.asarray(self.along_phi)
+            if not phi_deg.shape == along_phi.shape == angle_deg.shape:
+                raise InputError("give one angle_deg, phi_deg and along_phi for each capture")
+            if along_phi.dtype.kind not in "biuf" or not np.isin(along_phi, (0, 1)).all():
+                raise InputError("along_phi must be true or false for each capture")
+            values |= {"phi_deg": phi_deg, "along_phi": along_phi.astype(bool)}
+        if self.radius_m is not None:
+            values["radius_m"] = positive(self.radius_m, "radius_m")
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def is_sphere(self) -> bool:
+        return self.phi_deg is not None
+
+
+def correct_captures(captures: Captures, *, method: str = "auto") -> Pattern | SpherePattern:
+    """Return the pattern at the carrier, from the steady window before the first echo. `none` keeps the echoes."""
+    from correction.hardware_gate import gate_captures
+
+    if not isinstance(captures, Captures):
+        raise InputError("expected Captures; read a file with load_captures")
+    if method not in CAPTURE_METHODS:
+        raise InputError(f"method {method!r:.40} does not work on captures; choose from {', '.join(CAPTURE_METHODS)}")
+    gated = gate_captures(captures.signal, captures.reference, captures.step_s, captures.carrier_hz)
+    field, name = (gated.raw, "none") if method == "none" else (gated.field, HARDWARE_GATE)
+    pattern: Pattern | SpherePattern
+    if captures.phi_deg is None or captures.along_phi is None:
+        angles_deg, both = fold(captures.angle_deg, np.column_stack([field, gated.raw]))
+        level_db, raw_db = (normalised_db(each) for each in both.T)
+        pattern = Pattern(captures.carrier_hz, name, 0.0, angles_deg, level_db, both[:, 0], raw_db)
+    else:
+        sphere = Sphere.from_points(
+            [captures.carrier_hz], captures.angle_deg, captures.phi_deg, captures.along_phi, field[:, None]
+        )
+        fields = sphere.s21_theta[..., 0], sphere.s21_phi[..., 0]
+        axes_deg = sphere.theta_deg, sphere.phi_deg
+        pattern = SpherePattern(captures.carrier_hz, name, 0.0, *axes_deg, *fields, captures.radius_m)
+    if method != "none":
+        pattern = replace(pattern, gate_start_ns=gated.start_ns, gate_stop_ns=gated.stop_ns)
+    pattern = replace(pattern, warnings=tuple(gated.warnings))
+    return pattern.checked() if isinstance(pattern, SpherePattern) else pattern
+
+
+def _channel(values: object, name: str, count: int) -> NDArray[np.float64]:
+    try:
+        given = np.asarray(values)
+    except ValueError:
+        raise InputError(f"the captures in {name} differ in length; every one needs the same samples") from None
+    if given.dtype.kind not in "iuf" or given.ndim != 2 or len(given) != count or not given.size:
+        raise InputError(f"{name} must hold a row of real samples for each of the {count} angles; it is {given.shape}")
+    if given.size > MAX_SAMPLES:
+        raise InputError(f"{name} is over the limit of {MAX_SAMPLES:,} samples; keep shorter captures")
+    if not (finite := np.isfinite(given).all(axis=1)).all():
+        raise InputError(f"{name} holds NaN or infinity in capture {finite.argmin()}; measure that point again")
+    samples = given.astype(np.float64)
+    samples.flags.writeable = False
+    return samples
