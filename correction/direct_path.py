@@ -25,7 +25,7 @@ def isolate(band: Band) -> tuple[Band, DirectPath]:
     direct = describe(band, profile, found)
     if direct.leakage_delay_s is None:
         return band, direct
-    band = replace(band, s21=band.s21 - _leakage(band, profile, direct.leakage_delay_s, direct.delay_s))
+    band = replace(band, s21=band.s21 - fit_leakage(band, profile, direct.leakage_delay_s, direct.delay_s))
 
     # The leakage's skirt may have pulled the peak aside.
     profile = delay_profile(band)
@@ -33,7 +33,7 @@ def isolate(band: Band) -> tuple[Band, DirectPath]:
     return band, replace(direct, delay_s=peak_delay_s(band, profile, int(near[profile.total[near].argmax()])))
 
 
-def _leakage(band: Band, profile: Profile, leakage_s: float, direct_s: float) -> NDArray[np.complex128]:
+def fit_leakage(band: Band, profile: Profile, leakage_s: float, direct_s: float) -> NDArray[np.complex128]:
     """Return the leakage in each sweep.
 
     The mean sweep is fitted by paths around both arrivals at once, so that neither takes the other's share.

@@ -28,7 +28,7 @@ MAX_DOUBT = 10 ** (-30.5 / 20)  # the RMS error, of the peak
 
 def estimate(band: Band, options: Options) -> Estimate:
     require_points(band)
-    band = _narrowed(band)
+    band = narrowed(band)
     scale = np.abs(band.s21).max()  # so that no power overflows
     band, direct = isolate(replace(band, s21=np.ascontiguousarray(band.s21 / scale)))
     delay_s = choose_delay_s(band, direct.delay_s)
@@ -50,7 +50,7 @@ def estimate(band: Band, options: Options) -> Estimate:
     delay_ns = delay_s * 1e9
     return Estimate(
         field=gain * level * np.exp(1j * np.angle(gated)),
-        warnings=direct.warnings + (() if lost else _edge_doubts(band) + _echo_doubts(band, variance)),
+        warnings=direct.warnings + (() if lost else edge_doubts(band) + echo_doubts(band, variance)),
         gate_start_ns=float(delay_ns.min() - EARLY_REACH * boundary.length_ns),
         gate_stop_ns=float(delay_ns.max() + boundary.length_ns),
         delay_ns=delay_ns,
@@ -63,7 +63,7 @@ def estimate(band: Band, options: Options) -> Estimate:
     )
 
 
-def _narrowed(band: Band) -> Band:
+def narrowed(band: Band) -> Band:
     """Leave out what is too far from the centre to say anything about it."""
     reach_hz = max(min(MAX_REACH_HZ, MAX_REACH_SHARE * band.centre_hz), MIN_REACH_POINTS / band.period_s)
     kept = np.abs(band.offset_hz) <= reach_hz + 0.25 / band.period_s
@@ -74,7 +74,7 @@ def _narrowed(band: Band) -> Band:
     return replace(band, bandwidth_hz=span_hz, offset_hz=offset_hz, s21=band.s21[:, kept])
 
 
-def _edge_doubts(band: Band) -> tuple[Caveat, ...]:
+def edge_doubts(band: Band) -> tuple[Caveat, ...]:
     if min(-band.offset_hz[0], band.offset_hz[-1]) >= MIN_EDGE_SHARE * band.bandwidth_hz:
         return ()
     message = (
@@ -84,7 +84,7 @@ def _edge_doubts(band: Band) -> tuple[Caveat, ...]:
     return (Caveat("near_band_edge", message),)
 
 
-def _echo_doubts(band: Band, variance: NDArray[np.float64]) -> tuple[Caveat, ...]:
+def echo_doubts(band: Band, variance: NDArray[np.float64]) -> tuple[Caveat, ...]:
     if band.bandwidth_hz < MIN_SPAN_HZ:
         message = (
             f"A band of {format_hz(band.bandwidth_hz)} is too narrow to separate the floor's and the walls' echoes "

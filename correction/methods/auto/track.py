@@ -24,10 +24,13 @@ def choose_delay_s(band: Band, delay_s: float) -> NDArray[np.float64]:
     Where a close echo outweighs the antenna's back, the fit swings over to the echo and smears both.
     """
     moving_s = follow_delay_s(band, delay_s)
+    return moving_s if is_worth_following(band, delay_s, moving_s) else np.full(len(moving_s), delay_s)
+
+
+def is_worth_following(band: Band, delay_s: float, moving_s: NDArray[np.float64]) -> bool:
     if np.ptp(moving_s) < OUTLIER_CELLS * band.cell_s:
-        return moving_s
-    still_s = np.full(len(moving_s), delay_s)
-    return still_s if _smear(band, still_s) < _smear(band, moving_s) - STILL_MARGIN else moving_s
+        return True
+    return not _smear(band, np.full(len(moving_s), delay_s)) < _smear(band, moving_s) - STILL_MARGIN
 
 
 def _smear(band: Band, delay_s: NDArray[np.float64]) -> float:
@@ -38,6 +41,13 @@ def _smear(band: Band, delay_s: NDArray[np.float64]) -> float:
 
 def follow_delay_s(band: Band, delay_s: float) -> NDArray[np.float64]:
     """Fit a + b cos φ + c sin φ, the delay of a point that circles the axis, to each angle's peak."""
+    radians = np.radians(band.angles_deg)
+    terms = np.stack([np.ones_like(radians), np.cos(radians), np.sin(radians)])
+    return fit_delay_s(band, delay_s, terms, terms)
+
+
+def fit_delay_s(band: Band, delay_s: float, terms: NDArray, wanted: NDArray) -> NDArray[np.float64]:
+    """Fit `terms` [term, sweep], of which the first is constant, to the peaks. Return the fit at `wanted`."""
     reach = max(REACH_CELLS, MIN_REACH_S / band.cell_s)
     cells = np.linspace(-reach, reach, SAMPLES)
     response = impulse_response(band, delay_s + cells * band.cell_s, hann(band.points))
@@ -46,13 +56,12 @@ def follow_delay_s(band: Band, delay_s: float) -> NDArray[np.float64]:
     sharp = (power / height[:, None]) ** SHARPNESS
     peaks = sharp @ cells / sharp.sum(axis=1)
 
-    radians = np.radians(band.angles_deg)
-    terms = np.stack([np.ones_like(radians), np.cos(radians), np.sin(radians)])
     # The pull settles what a short arc, or one narrow beam, leaves open.
-    pull = np.diag([0, PULL_TO_AXIS, PULL_TO_AXIS])
+    pull = np.diag([0] + [PULL_TO_AXIS] * (len(terms) - 1))
     weight = strength = np.sqrt(height)
     for _ in range(3):
         weighted = terms * (weight / weight.sum())
-        fitted = np.linalg.solve(weighted @ terms.T + pull, weighted @ peaks) @ terms
+        factors = np.linalg.solve(weighted @ terms.T + pull, weighted @ peaks)
+        fitted = factors @ terms
         weight = strength / (1 + ((peaks - fitted) / OUTLIER_CELLS) ** 2)  # in a null, the peak is an echo's
-    return np.asarray(delay_s + np.clip(fitted, -reach, reach) * band.cell_s)
+    return np.asarray(delay_s + np.clip(factors @ wanted, -reach, reach) * band.cell_s)

@@ -1,0 +1,49 @@
+"""The default method on a sphere: one filter, learnt from all the sweeps and applied to each."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from correction.methods.auto import doubt, echo_doubts, edge_doubts, track
+from correction.methods.auto.boundary import EARLY_REACH, find_boundary
+from correction.methods.auto.level import common_gain
+from correction.methods.auto.paths import align, resolve
+from correction.methods.protocol import Estimate
+from correction.sphere.sweeps import Sweeps, blocks, rows_of
+
+
+def estimate(sweeps: Sweeps) -> Estimate:
+    """Return the direct path's S21 for each row. The filter is linear, so phase and polarisation are kept."""
+    band, delay_s = sweeps.band, _delays_s(sweeps)
+    parts = [align(rows_of(band, rows), delay_s[rows]) for rows in blocks(*band.s21.shape)]
+    offset_ghz, aligned = parts[0][0], np.concatenate([part for _, part in parts])
+    del parts
+    # The filter depends only on the sweeps' covariance, which the few rows of its square root have too.
+    power, shapes = np.linalg.eigh(aligned.T @ aligned.conj() / len(aligned))
+    paths = resolve(offset_ghz, (shapes * np.sqrt(len(power) * np.maximum(power, 0))).T)
+    boundary = find_boundary(paths)
+    gated = aligned @ (paths.filters @ boundary.share)
+    factor, level_doubt_db = common_gain(offset_ghz, aligned, gated, boundary.length_ns, band.centre_hz / 1e9)
+
+    warnings = sweeps.direct.warnings
+    if not any(warning.code in ("no_direct_path", "possible_leakage") for warning in warnings):
+        sample = replace(paths, amplitude=aligned[sweeps.sampled] @ paths.filters)
+        warnings += edge_doubts(band) + echo_doubts(band, doubt.variance(sample, boundary, gated[sweeps.sampled]))
+    return Estimate(
+        field=gated * (sweeps.scale * factor),
+        warnings=warnings,
+        gate_start_ns=float(delay_s.min() * 1e9 - EARLY_REACH * boundary.length_ns),
+        gate_stop_ns=float(delay_s.max() * 1e9 + boundary.length_ns),
+        delay_ns=delay_s * 1e9,
+        bandwidth_hz=band.bandwidth_hz,
+        level_doubt_db=level_doubt_db,
+    )
+
+
+def _delays_s(sweeps: Sweeps) -> NDArray[np.float64]:
+    """Fit a + b·r̂, the delay of a point off the axes' crossing. It is smooth, so it adds no modes of its own."""
+    sample, delay_s = sweeps.sample, sweeps.direct.delay_s
+    terms = np.column_stack([np.ones(len(sweeps.directions)), sweeps.directions])
+    fit_s = track.fit_delay_s(sample, delay_s, terms[sweeps.sampled].T, terms.T)
+    return fit_s if track.is_worth_following(sample, delay_s, fit_s[sweeps.sampled]) else np.full(len(terms), delay_s)
