@@ -1,15 +1,19 @@
 """Drivers for the kit's instruments, behind small protocols."""
 
 from firmware_host.errors import InstrumentError, OutOfRange, PositionLost
+from firmware_host.scope import Capture, Scope, ScopeSettings, make_scope
 from firmware_host.towers import Tower, TowerSettings, make_tower
 from firmware_host.vna import Band, Stimulus, Sweep, Vna, VnaInfo, VnaSettings, make_vna
 from firmware_host.waiting import Waiter
 
 __all__ = [
     "Band",
+    "Capture",
     "InstrumentError",
     "OutOfRange",
     "PositionLost",
+    "Scope",
+    "ScopeSettings",
     "Stimulus",
     "Sweep",
     "Tower",
@@ -18,6 +22,7 @@ __all__ = [
     "VnaInfo",
     "VnaSettings",
     "Waiter",
+    "make_scope",
     "make_tower",
     "make_vna",
 ]

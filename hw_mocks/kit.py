@@ -11,8 +11,9 @@ from hw_mocks.mechanics import BusyClock, Turntable
 from hw_mocks.polarised_room import RANGE_M, PolarisedRoom
 from hw_mocks.replay import Recording, Replay, load_recording
 from hw_mocks.room import Room
+from hw_mocks.scope import TdsMock
 from hw_mocks.towers import TOWERS
-from hw_mocks.vna import VNAS
+from hw_mocks.vna import FOUR_PORT_VNAS, VNAS
 from hw_mocks.vna.receiver import Receiver
 
 MIN_SPEED, MAX_SPEED = 0.01, 10_000
@@ -67,8 +68,16 @@ class SimulatedKit:
         self._running = ExitStack()
         self.span_hz = self._source.span_hz
         self.turntable = Turntable(speed, self._busy)
-        self.receiver = Receiver(self._source, self.turntable, self._busy, speed=speed, seed=seed)
-        self.vna = VNAS[vna](self.receiver)
+        self.receiver = Receiver(
+            self._source, self.turntable, self._busy, speed=speed, seed=seed, second_port=second_port
+        )
+        if second_port and vna not in FOUR_PORT_VNAS:
+            raise ValueError(
+                f"The simulated {vna} has only two ports. For a second port choose {', '.join(FOUR_PORT_VNAS)}."
+            )
+        self.vna: Any = None if scope else VNAS[vna](self.receiver)
+        self.scope: Any = TdsMock(self.receiver, self._polarised(), seed) if scope else None
+        self._instrument = self.scope or self.vna
         self.turntables = {"tower": self.turntable}
         self._drivers = {"tower": tower}
         for axis, driver in (
@@ -91,8 +100,8 @@ class SimulatedKit:
 
     @property
     def range_hz(self) -> tuple[float, float]:
-        """What both the VNA and the source cover."""
-        low_hz, high_hz = self.vna.range_hz
+        """What both the instrument and the source cover."""
+        low_hz, high_hz = self._instrument.range_hz
         return max(low_hz, self.span_hz[0]), min(high_hz, self.span_hz[1])
 
     def __enter__(self) -> Self:
@@ -100,9 +109,10 @@ class SimulatedKit:
             for name, driver in self._drivers.items():
                 folder = self._folder if name == "tower" else self._folder / name
                 folder.mkdir(parents=True, exist_ok=True)
-                self.towers[name] = TOWERS[driver](folder, self.turntables[name])
+                shares_pins = name != "tower" and driver == self._drivers["tower"] and self.pin_factory is not None
+                self.towers[name] = TOWERS[driver](folder, self.turntables[name], *[self.tower] if shares_pins else [])
                 stack.enter_context(self.towers[name])
-            stack.enter_context(self.vna)
+            stack.enter_context(self._instrument)
             self._running = stack.pop_all()
         return self
 
@@ -111,12 +121,13 @@ class SimulatedKit:
 
     @property
     def pin_factory(self) -> Any:
-        """The mock pins of a GPIO tower, and otherwise None."""
+        """The mock pins of the GPIO towers, and otherwise None."""
         return self.tower.pin_factory
 
     def settings(self) -> dict[str, dict[str, Any]]:
         """The tables of a kit that uses these instruments."""
-        tables = {"vna": self.vna.settings(), **{name: tower.settings() for name, tower in self.towers.items()}}
+        tables = {"scope" if self.scope else "vna": self._instrument.settings()}
+        tables |= {name: tower.settings() for name, tower in self.towers.items()}
         if self._sphere:
             port = 3 if self._second_port else None
             tables["sphere"] = {"mount": self._sphere, "radius_m": RANGE_M, "second_port": port}

@@ -15,7 +15,7 @@ class NamedTraces:
     """How a family that names its traces lists and creates them."""
 
     catalogue: str
-    create: str  # with {} for the name
+    create: str  # with {} for the name, and then for the parameter
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Family:
     power_dbm: tuple[float, float]
     set_up: dict[str, str]  # holds the sweep, turns averaging off and chooses the format, in this order
     trigger: str
-    data: str
+    data: str  # with {} for the parameter, if it names one
     axis: str = ":SENS1:FREQ:DATA?"
     form: str = "text"  # of arrays; see ScpiInstrument.numbers
     traces: NamedTraces | None = None
@@ -40,6 +40,8 @@ class Family:
     mode: tuple[str, str] | None = None  # the setting that makes a combined instrument a VNA
     unmeasured: float = 0.0  # points up to this magnitude are placeholders
     error_queue: bool = True
+    ports_query: str | None = None
+    ports_in_identity: str | None = None  # a pattern whose group is their number
 
     def range_hz(self, identity: str) -> tuple[float, float] | None:
         """None if the instrument is not of this family."""
@@ -72,10 +74,11 @@ FAMILIES = {
             "": (3e5, 70e9),
         },
         max_points=16001,
+        ports_query=":SYST:CAP:HARD:PORT:COUN?",
         bandwidths_hz=steps(FINE, 1, 15e6),
         power_dbm=(-30, 10),
         set_up={":SENS1:SWE:MODE": "HOLD", ":TRIG:SOUR": "IMM", **NO_AVERAGING, ":FORM": "REAL,64", **LITTLE_ENDIAN},
-        traces=NamedTraces(":CALC1:PAR:CAT:EXT?", ":CALC1:PAR:EXT '{}',S21"),
+        traces=NamedTraces(":CALC1:PAR:CAT:EXT?", ":CALC1:PAR:EXT '{}',{}"),
         trigger=":SENS1:SWE:MODE SING",
         data=":CALC1:DATA? SDATA",
         axis=":SENS1:X?",  # older firmware lacks CALC1:X?
@@ -86,6 +89,7 @@ FAMILIES = {
         identity=KEYSIGHT + r"E50[67]\d",
         ranges_hz={"E5063": (1e5, 18e9), "E5061": (5, 3e9), "E5062": (3e5, 3e9), "": (9e3, 20e9)},
         max_points=1601,
+        ports_query=":SERV:PORT:COUN?",
         bandwidths_hz=steps(FINE, 10, 5e5),
         power_dbm=(-55, 10),
         set_up={**BUS_TRIGGER, **FIRST_TRACE, **NO_AVERAGING, ":FORM:DATA": "REAL", **LITTLE_ENDIAN},
@@ -131,10 +135,11 @@ FAMILIES = {
             "": (9e3, 54e9),
         },
         max_points=5001,
+        ports_in_identity=r"-(\d+)Port",
         bandwidths_hz=steps(FINE, 1, 1e6),
         power_dbm=(-30, 10),
         set_up={":INIT1:CONT": "0", ":SENS1:SWE:COUN": "1", **NO_AVERAGING, ":FORM": "REAL,64", **LITTLE_ENDIAN},
-        traces=NamedTraces(":CALC1:PAR:CAT?", ":CALC1:PAR:SDEF '{}','S21'"),
+        traces=NamedTraces(":CALC1:PAR:CAT?", ":CALC1:PAR:SDEF '{}','{}'"),
         trigger=":INIT1:IMM",
         data=":CALC1:DATA? SDAT",
         axis=":CALC1:DATA:STIM?",
@@ -146,22 +151,24 @@ FAMILIES = {
         identity=r"CMT,",
         ranges_hz={"M5065": (3e5, 6.5e9), "M5090": (3e5, 8.5e9), "M5180": (3e5, 18e9), "": (9e3, 44e9)},
         max_points=200001,
+        ports_query=":SERV:PORT:COUN?",
         bandwidths_hz=steps(FINE, 1, 3e5),
         power_dbm=(-55, 5),
         set_up={**BUS_TRIGGER, **FIRST_TRACE, **NO_AVERAGING, ":FORM:DATA": "ASC"},  # no binary on its socket
         trigger=":TRIG:SING",
-        data=":SENS1:DATA:CORR? S21",
+        data=":SENS1:DATA:CORR? {}",
     ),
     "siglent": Family(
         name="Siglent SNA",
         identity=r"Siglent[^,]*,\s*SNA5",
         ranges_hz={"SNA500": (9e3, 4.5e9), "SNA501": (9e3, 8.5e9), "": (9e3, 26.5e9)},
         max_points=10001,
+        ports_in_identity=r"SNA5\d\d([24])",
         bandwidths_hz=steps(FINE, 10, 3e6),
         power_dbm=(-55, 10),
         set_up={":TRIG:SOUR": "MAN", ":INIT:CONT": "1", **FIRST_TRACE, **NO_AVERAGING, ":FORM:DATA": "ASC"},
         trigger=":TRIG:SING",
-        data=":SENS:DATA:CORR? S21",
+        data=":SENS:DATA:CORR? {}",
         unmeasured=1e-10,
         error_queue=False,
     ),

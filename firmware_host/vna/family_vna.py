@@ -2,8 +2,10 @@
 
 import logging
 import math
+import re
 import time
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +22,11 @@ from firmware_host.waiting import Waiter
 log = logging.getLogger(__name__)
 
 OWN_TRACE, SELECTED = "QUIETZONE", ":CALC1:PAR:SEL"
+MAX_PORTS = 9  # beyond that, the families spell a parameter in different ways
+
+
+def _own_trace(port: int) -> str:
+    return OWN_TRACE if port == 2 else f"{OWN_TRACE}{port}"
 
 
 class FamilyVna(ScpiDriver):
@@ -30,6 +37,8 @@ class FamilyVna(ScpiDriver):
 
     def _forget(self) -> None:
         self._in_control = False
+        self._port = 0  # none chosen
+        self._made: set[int] = set()  # the ports whose named traces are known to be right
         self._band: Band | None = None
         self._stimulus: Stimulus | None = None
         self._axis_hz: NDArray[np.float64] = np.empty(0)
@@ -49,8 +58,23 @@ class FamilyVna(ScpiDriver):
             )
         self._scpi.recognise(identity)
         self._tells_correction = True
-        self._info = VnaInfo(identity, *range_hz, family.max_points, *family.power_dbm)
+        self._info = VnaInfo(identity, *range_hz, family.max_points, *family.power_dbm, self._count_ports(identity))
         return self._info
+
+    def _count_ports(self, identity: str) -> int:
+        family, ports = self._family, 2
+        if family.ports_in_identity and (match := re.search(family.ports_in_identity, identity, re.IGNORECASE)):
+            ports = int(match[1])
+        elif family.ports_query:
+            try:
+                ports = round(self._scpi.number(family.ports_query))
+            except InstrumentError as error:  # old firmware does not know the query, and says nothing
+                if not isinstance(error.__cause__, OSError):
+                    raise
+                self._link.open()
+                self._scpi.text("*IDN?")  # fails if the fault was the link's
+                log.warning("%s does not answer %s, so it counts as a two-port.", self._link.name, family.ports_query)
+        return min(max(ports, 2), MAX_PORTS)
 
     def acquire(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
         self._acquired = None
@@ -60,6 +84,9 @@ class FamilyVna(ScpiDriver):
         try:
             if not self._in_control:
                 self._take_control()
+            if stimulus.port != self._port:
+                self._receive_on(stimulus.port)
+            stimulus = replace(stimulus, port=AS_FOUND.port)  # the rest of the set-up serves every port
             if (band, stimulus) != (self._band, self._stimulus):
                 self._held, self._quickest_s = None, math.inf
                 if stimulus != self._stimulus:
@@ -78,7 +105,7 @@ class FamilyVna(ScpiDriver):
             raise scpi.error("there is no finished sweep to read. Acquire one first.")
         try:
             axis_hz = scpi.numbers(family.axis, len(self._axis_hz), family.form)
-            if not (np.array_equal(axis_hz, self._axis_hz) and self._reads_s21()):
+            if not (np.array_equal(axis_hz, self._axis_hz) and self._reads_port()):
                 raise scpi.error("its frequencies or its trace changed during the scan. Leave its front panel alone.")
             calibrated = bool(scpi.number(f"{family.correction}?")) if self._tells_correction else None
         except BaseException:
@@ -103,8 +130,6 @@ class FamilyVna(ScpiDriver):
                 if self._last_error().startswith("-113"):
                     raise scpi.error(f"its firmware does not know {header}. Update the firmware.") from error
                 raise
-        if family.traces:
-            self._make_trace(family.traces)
         if family.select:
             self._link.write(family.select)
         self._in_control = True
@@ -136,24 +161,46 @@ class FamilyVna(ScpiDriver):
     def _names(self, query: str) -> list[str]:
         return [name.strip("'\" ") for name in self._link.query(query).decode("latin-1").strip().split(",")]
 
-    def _own_parameter(self, traces: NamedTraces) -> str | None:
+    def _traces(self, traces: NamedTraces) -> dict[str, str]:
+        """What each trace measures."""
         names = [name.upper() for name in self._names(traces.catalogue)]
-        return dict(zip(names[::2], names[1::2], strict=False)).get(OWN_TRACE)
+        return dict(zip(names[::2], names[1::2], strict=False))
 
-    def _make_trace(self, traces: NamedTraces) -> None:
-        """A trace of our own leaves the user's as they are."""
-        scpi, selected = self._scpi, self._names(f"{SELECTED}?")[0]
-        scpi.found.setdefault(SELECTED, selected if VALUE.fullmatch(selected) else OWN_TRACE)
-        if self._own_parameter(traces) is None:
-            scpi.change(*traces.create.format(OWN_TRACE).split())
-        scpi.change(SELECTED, f"'{OWN_TRACE}'")
-        if self._own_parameter(traces) != "S21" or not self._reads_s21():
-            raise scpi.error(f"it did not make an S21 trace named {OWN_TRACE}. Delete a trace, that one if it exists.")
+    @property
+    def _parameter(self) -> str:
+        return f"S{self._port}1"
 
-    def _reads_s21(self) -> bool:
+    @property
+    def _definitions(self) -> list[str]:
+        return [header for header in self._family.set_up if header.endswith(":DEF")]
+
+    def _receive_on(self, port: int) -> None:
+        """This port's trace may hold an old sweep, so the next is compared with that, not with the last port's."""
+        self._port, self._held = port, None
         if self._family.traces:
-            return same(self._names(f"{SELECTED}?")[0], OWN_TRACE)
-        return all(same(self._scpi.text(f"{key}?"), "S21") for key in self._family.set_up if key.endswith(":DEF"))
+            self._select_trace(self._family.traces)
+        for header in self._definitions:
+            self._scpi.require(header, self._parameter)
+
+    def _select_trace(self, traces: NamedTraces) -> None:
+        """A trace of our own for each port leaves the user's as they are."""
+        scpi, name, new = self._scpi, _own_trace(self._port), self._port not in self._made
+        if SELECTED not in scpi.found:
+            selected = self._names(f"{SELECTED}?")[0]
+            scpi.found[SELECTED] = selected if VALUE.fullmatch(selected) else OWN_TRACE
+        if new and name not in self._traces(traces):
+            scpi.change(*traces.create.format(name, self._parameter).split())
+        scpi.change(SELECTED, f"'{name}'")
+        if (new and self._traces(traces).get(name) != self._parameter) or not self._reads_port():
+            raise scpi.error(
+                f"it did not make an {self._parameter} trace named {name}. Delete a trace, that one if it exists."
+            )
+        self._made.add(self._port)
+
+    def _reads_port(self) -> bool:
+        if self._family.traces:
+            return same(self._names(f"{SELECTED}?")[0], _own_trace(self._port))
+        return all(same(self._scpi.text(f"{header}?"), self._parameter) for header in self._definitions)
 
     def _stimulate(self, stimulus: Stimulus) -> None:
         family = self._family
@@ -229,16 +276,18 @@ class FamilyVna(ScpiDriver):
             raise self._scpi.bad_reply("*OPC?", f"is not 1: {reply[:40]!r}")
 
     def _fetch(self) -> NDArray[np.complex128]:
-        return self._scpi.array(self._family.data, 2 * len(self._axis_hz), self._family.form).view(np.complex128)
+        query = self._family.data.format(self._parameter)
+        return self._scpi.array(query, 2 * len(self._axis_hz), self._family.form).view(np.complex128)
 
     def _restore(self) -> None:
         scpi, family, found = self._scpi, self._family, self._scpi.found
         # After a reboot it may be in another mode, where these settings cannot be reached.
         if found and (not family.mode or same(scpi.text(f"{family.mode[0]}?"), family.mode[1])):
             if family.traces and SELECTED in found:
-                if self._own_parameter(family.traces):
-                    self._link.write(f":CALC1:PAR:DEL '{OWN_TRACE}'")
-                if found[SELECTED] != OWN_TRACE:
+                own = {_own_trace(port) for port in range(2, MAX_PORTS + 1)}
+                for name in sorted(own & self._traces(family.traces).keys()):
+                    self._link.write(f":CALC1:PAR:DEL '{name}'")
+                if found[SELECTED] not in own:
                     self._link.write(f"{SELECTED} '{found[SELECTED]}'")
                 del found[SELECTED]
             self._restore_axis()

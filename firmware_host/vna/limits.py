@@ -18,6 +18,9 @@ def check_request(name: str, info: VnaInfo, band: Band, stimulus: Stimulus) -> N
         )
     if not 2 <= band.points <= info.max_points:
         raise OutOfRange(f"{name} cannot sweep {band.points} points. Choose 2 to {info.max_points}.")
+    if not 2 <= stimulus.port <= info.ports:
+        choice = "Receive on port 2, and turn the probe" if info.ports == 2 else f"Receive on port 2 to {info.ports}"
+        raise OutOfRange(f"{name} has {info.ports} ports, and cannot receive on port {stimulus.port}. {choice}.")
     if stimulus.if_bandwidth_hz is not None and not 0 < stimulus.if_bandwidth_hz < math.inf:
         raise OutOfRange(f"{name} has no IF bandwidth of {stimulus.if_bandwidth_hz:g} Hz. Choose one above 0.")
     least_dbm = -math.inf if info.min_power_dbm is None else info.min_power_dbm

@@ -17,7 +17,8 @@ HURRIED_S = 1.0
 class VisaLink:
     """Any failure closes the link, so a late reply can never answer a later query."""
 
-    def __init__(self, name: str, address: str, timeout_s: float, waiter: Waiter) -> None:
+    def __init__(self, name: str, address: str, timeout_s: float, waiter: Waiter, table: str = "vna") -> None:
+        self._table = table  # of the settings, for messages
         self.name = f"{name} at {address}"
         self.interrupted = False  # closed by an abort, so the instrument may well be healthy
         self._address = address
@@ -37,9 +38,12 @@ class VisaLink:
             self._transport = choose(self._address, self._wire)
         except ValueError as error:
             raise InstrumentError(
-                f"{self.name}: that is not a VISA address. Set vna.address like TCPIP::vna.example.org::INSTR."
+                f"{self.name}: that is not a VISA address. "
+                f"Set {self._table}.address like TCPIP::{self._table}.example.org::INSTR."
             ) from error
-        with self._exchange("cannot connect", "Check that it is on, its cable, and vna.address.") as transport:
+        with self._exchange(
+            "cannot connect", f"Check that it is on, its cable, and {self._table}.address."
+        ) as transport:
             transport.open()
 
     def write(self, command: str) -> None:
@@ -78,7 +82,7 @@ class VisaLink:
             raise InstrumentError(f"{self.name}: cannot send {command}, as the link is closed. Open it again.")
         with self._exchange(
             f"no answer to {command} within {self._timeout_s + extra_s:g} s",
-            "Check that it is on and its cable; if it is only slow, raise vna.timeout_s.",
+            f"Check that it is on and its cable; if it is only slow, raise {self._table}.timeout_s.",
             extra_s,
         ) as transport:
             transport.write(command.encode("ascii") + b"\n")

@@ -1,9 +1,7 @@
 """Simulated towers. Each turns a shared `Turntable` from the far end of its wire."""
 
 from collections.abc import Callable
-from pathlib import Path
 
-from hw_mocks.mechanics import Turntable
 from hw_mocks.towers.base import MockTower
 from hw_mocks.towers.gdansk import MockGdansk
 from hw_mocks.towers.gpio import MockStepper
@@ -11,7 +9,7 @@ from hw_mocks.towers.grbl import MockGrbl
 from hw_mocks.towers.rotctld import MockRotctld
 from hw_mocks.towers.uln2003 import MockUln2003
 
-TOWERS: dict[str, Callable[[Path, Turntable], MockTower]] = {
+TOWERS: dict[str, Callable[..., MockTower]] = {
     "grbl": MockGrbl,
     "gpio": MockStepper,
     "uln2003": MockUln2003,

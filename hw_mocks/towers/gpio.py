@@ -11,11 +11,12 @@ from hw_mocks.towers.base import SWITCH_DEG, MockTower
 STEP_PIN, DIR_PIN, ENABLE_PIN, HOME_PIN = 17, 27, 22, 23
 STEPS_PER_TURN = 3600
 MICROSTEPS = 16
+SPARE_PINS = (4, 7, 8, 9, 10, 11, 12, 16, 18, 20, 21, 24, 25, 26)  # for the second and third towers
 
 Watchers = Mapping[int, Callable[[bool], None]]
 
 
-def _wired_factory(watchers: Watchers, switch_tripped: Callable[[], bool]) -> Any:
+def _wire(factory: Any, watchers: Watchers, home_pin: int, switch_tripped: Callable[[], bool]) -> Any:
     from gpiozero.pins.mock import MockFactory, MockPin
 
     class Line(MockPin):
@@ -33,31 +34,43 @@ def _wired_factory(watchers: Watchers, switch_tripped: Callable[[], bool]) -> An
             # Normally closed to ground: only a pull-up makes the open contact read high.
             return switch_tripped() and self.pull == "up"
 
-    factory = MockFactory(pin_class=Line)
+    factory = factory or MockFactory(pin_class=Line)
     for number, watcher in watchers.items():
         factory.pin(number).watcher = watcher
-    factory.pin(HOME_PIN, pin_class=SwitchLine)
+    factory.pin(home_pin, pin_class=SwitchLine)
     return factory
 
 
 class PinTower(MockTower):
-    """A stepper with a home switch. `watchers` hear each change of their output pin."""
+    """A stepper with a home switch. `watchers` hear each change of their output pin.
+
+    A tower `beside` another is on the same board, so `pins` maps its usual pins to spare ones.
+    """
 
     steps_per_turn: float = STEPS_PER_TURN
 
-    def __init__(self, turntable: Turntable, watchers: Watchers) -> None:
+    def __init__(
+        self, turntable: Turntable, watchers: Watchers, usual_pins: tuple[int, ...], beside: "PinTower | None"
+    ) -> None:
         super().__init__(turntable)
+        self._spare: list[int] = beside._spare if beside else list(SPARE_PINS)
+        self.pins = {pin: self._spare.pop() if beside else pin for pin in (*usual_pins, HOME_PIN)}
         self.stalled = False
         self._steps_to_lose = 0
         self.switch_stuck: bool | None = None  # True: a broken wire. False: it never trips.
-        self.pin_factory = _wired_factory(watchers, self._switch_tripped)
+        self.pin_factory = _wire(
+            beside and beside.pin_factory,
+            {self.pins[pin]: watcher for pin, watcher in watchers.items()},
+            self.pins[HOME_PIN],
+            self._switch_tripped,
+        )
 
     def __exit__(self, *exception: object) -> None:
         self.pin_factory.close()
 
     def settings(self) -> dict[str, Any]:
         return super().settings() | {
-            "home_pin": HOME_PIN,
+            "home_pin": self.pins[HOME_PIN],
             "steps_per_turn": self.steps_per_turn,
             "pull_off_deg": -SWITCH_DEG,
             "wake_s": 0.005 / self.turntable.speed,
@@ -86,12 +99,12 @@ class PinTower(MockTower):
 class MockStepper(PinTower):
     """Turns one step for each rising edge, while ENABLE is driven low."""
 
-    def __init__(self, folder: Path, turntable: Turntable) -> None:
-        super().__init__(turntable, {STEP_PIN: self._step})
-        self._dir, self._enable = self.pin_factory.pin(DIR_PIN), self.pin_factory.pin(ENABLE_PIN)
+    def __init__(self, folder: Path, turntable: Turntable, beside: PinTower | None = None) -> None:
+        super().__init__(turntable, {STEP_PIN: self._step}, (STEP_PIN, DIR_PIN, ENABLE_PIN), beside)
+        self._dir, self._enable = (self.pin_factory.pin(self.pins[pin]) for pin in (DIR_PIN, ENABLE_PIN))
 
     def settings(self) -> dict[str, Any]:
-        pins = {"step_pin": STEP_PIN, "dir_pin": DIR_PIN, "enable_pin": ENABLE_PIN}
+        pins = {"step_pin": self.pins[STEP_PIN], "dir_pin": self.pins[DIR_PIN], "enable_pin": self.pins[ENABLE_PIN]}
         return super().settings() | pins | {"driver": "gpio", "catch_up_steps": MICROSTEPS}
 
     @property

@@ -17,16 +17,16 @@ class MockUln2003(PinTower):
 
     steps_per_turn = HALF_STEPS_PER_TURN
 
-    def __init__(self, folder: Path, turntable: Turntable) -> None:
-        super().__init__(turntable, dict.fromkeys(COIL_PINS, self._follow))
+    def __init__(self, folder: Path, turntable: Turntable, beside: PinTower | None = None) -> None:
+        super().__init__(turntable, dict.fromkeys(COIL_PINS, self._follow), COIL_PINS, beside)
         self.rotor = 0  # the field in which it rests
 
     def settings(self) -> dict[str, Any]:
-        return super().settings() | {"driver": "uln2003", "coil_pins": list(COIL_PINS)}
+        return super().settings() | {"driver": "uln2003", "coil_pins": [self.pins[pin] for pin in COIL_PINS]}
 
     @property
     def coils(self) -> str:
-        pins = map(self.pin_factory.pin, COIL_PINS)
+        pins = (self.pin_factory.pin(self.pins[pin]) for pin in COIL_PINS)
         return "".join("1" if pin.function == "output" and pin.state else "0" for pin in pins)
 
     def _follow(self, _: bool) -> None:

@@ -17,5 +17,6 @@ VNAS: dict[str, Callable[[Receiver], Any]] = {
     "nanovna": NanoVnaMock,
     "nanovna-v2": NanoVnaV2Mock,
 }
+FOUR_PORT_VNAS = [name for name, mock in DIALECTS.items() if mock.four_port_model]
 
-__all__ = ["VNAS"]
+__all__ = ["FOUR_PORT_VNAS", "VNAS"]

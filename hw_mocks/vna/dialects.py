@@ -41,7 +41,7 @@ class _NamedTraces(FamilyMock):
         if header in (self.catalogue, "CALC:PAR:SEL?"):
             listed = ",".join(f"{trace},{measures}" for trace, measures in self.traces.items())
             return f"{self.quote}{listed if header == self.catalogue else self.selected}{self.quote}".encode()
-        if header == self.create and not known and parameter in PARAMETERS:
+        if header == self.create and not known and parameter in self.parameters:
             self.traces[name] = parameter
         elif header == "CALC:PAR:SEL" and known:
             self.selected = known
@@ -72,6 +72,7 @@ class _NumberedTraces(FamilyMock):
 
 class PnaMock(_NamedTraces):
     driver, identity = "pna", "Agilent Technologies,N5232A,SIMULATED,A.09.80.20"
+    four_port_model, ports_query = ("N5232A", "N5232A"), "SYST:CAP:HARD:PORT:COUN?"  # four ports are an option
     model_range_hz, bandwidths_hz = (3e5, 20e9), _series(1, 15e6)  # a model that ends where the room does
     usual_traps = Traps(max_points=100_001, power_dbm=(-30, 10), plus_signs=True)
     choices: ClassVar[Choices] = {
@@ -99,6 +100,7 @@ class PnaMock(_NamedTraces):
 
 class RohdeMock(_NamedTraces):
     driver, identity = "rohde", "Rohde-Schwarz,ZNB20-2Port,SIMULATED,2.70"
+    four_port_model = ("2Port", "4Port")
     model_range_hz, bandwidths_hz = (1e5, 20e9), _series(1, 1e6)
     usual_traps = Traps(max_points=100_001, power_dbm=(-30, 10))
     choices: ClassVar[Choices] = {
@@ -116,6 +118,8 @@ class RohdeMock(_NamedTraces):
 
 class EnaMock(_NumberedTraces):
     driver, identity = "ena", "Agilent Technologies,E5071C,SIMULATED,B.13.30"
+    four_port_model = ("E5071C", "E5071C")
+    ports_query: str | None = "SERV:PORT:COUN?"
     model_range_hz, bandwidths_hz = (3e5, 20e9), _series(10, 5e5)
     usual_traps = Traps(max_points=1601, power_dbm=(-55, 10), plus_signs=True, extrapolates=True)
     choices: ClassVar[Choices] = {
@@ -133,6 +137,7 @@ class EnaMock(_NumberedTraces):
 
 class CopperMountainMock(EnaMock):
     driver, identity = "copper-mountain", "CMT, M5180, SIMULATED, 25.3.1/2"
+    four_port_model = ("M5180", "C1420")
     model_range_hz, bandwidths_hz = (3e5, 18e9), _series(1, 3e5)
     usual_traps = Traps(max_points=200_001, power_dbm=(-55, 5), binary=False)
     data_queries = ("CALC:DATA:SDAT?", "SENS:DATA:CORR? S21")
@@ -141,6 +146,7 @@ class CopperMountainMock(EnaMock):
 
 class SiglentMock(EnaMock):
     driver, identity = "siglent", "Siglent Technologies,SNA5012A,SIMULATED,1.0.0.2.15"
+    four_port_model, ports_query = ("SNA5012A", "SNA5014A"), None
     model_range_hz, bandwidths_hz = (9e3, 8.5e9), _series(10, 3e6)
     usual_traps = Traps(max_points=20_001, power_dbm=(-55, 10), obeys_byte_order=False)
     armed_by: ClassVar[Choices] = {"TRIG:SOUR": ("MAN",), "INIT:CONT": ("1",)}

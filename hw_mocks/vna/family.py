@@ -46,7 +46,8 @@ class FamilyMock(ScpiMock):
     keywords = short_forms(
         "SENSe FREQuency STARt STOP SWEep POINts BWIDth BANDwidth SOURce POWer AVERage COUNt CLEar STATe MODE TIME "
         "FORMat DATA BORDer INITiate CONTinuous IMMediate TRIGger SINGle CALCulate PARameter DEFine SDEFine SELect "
-        "DELete CATalog EXTended SDATa STIMulus CORRection USER SYSTem ERRor PRESet INSTrument X"
+        "DELete CATalog EXTended SDATa STIMulus CORRection USER SYSTem ERRor PRESet INSTrument X "
+        "SERVice PORT CAPability HARDware"
     )
     driver: str
     identity: str
@@ -60,6 +61,8 @@ class FamilyMock(ScpiMock):
     trigger_command: str
     armed_by: ClassVar[dict[str, tuple[str, ...]]]  # the settings in which that command starts a sweep
     correction = "SENS:CORR:STAT"
+    four_port_model: tuple[str, str] | None = None  # the two-port model in `identity`, and its sibling
+    ports_query: str | None = None
     socket_only = False
     block_digits = 0
     placeholder: complex | None = None  # for points not yet measured; None leaves the sweep before
@@ -67,6 +70,9 @@ class FamilyMock(ScpiMock):
     def __init__(self, receiver: Receiver) -> None:
         super().__init__(receiver)
         self.traps = replace(self.usual_traps)
+        self.parameters: tuple[str, ...] = (*PARAMETERS, "S31") if receiver.second_port else PARAMETERS
+        if receiver.second_port and self.four_port_model:
+            self.identity = self.identity.replace(*self.four_port_model)
         # A recording narrows the range, as if the instrument ended there.
         (low_hz, high_hz), (least_hz, most_hz) = receiver.span_hz, self.model_range_hz
         self.range_hz = round(max(low_hz, least_hz)), round(min(high_hz, most_hz))
@@ -124,6 +130,8 @@ class FamilyMock(ScpiMock):
             self.errors.append(-113)
         elif header == "*IDN?":
             return self.identity.encode()
+        elif header == self.ports_query:
+            return b"+" * self.traps.plus_signs + (b"4" if self.receiver.second_port else b"2")
         elif header == "*OPC?":
             self.reply_at = self._complete
             return b"+1" if self.traps.plus_signs else b"1"
@@ -136,8 +144,8 @@ class FamilyMock(ScpiMock):
             self.power_on()
         elif command == self.trigger_command:
             self._trigger()
-        elif command in self.data_queries:
-            return self._data(argument if argument in PARAMETERS else self.parameter())
+        elif command.replace("S31", "S21") in self.data_queries:
+            return self._data(argument if re.fullmatch(r"S\d\d", argument) else self.parameter())
         elif command in self.axis_queries:
             return self._array(self.receiver.axis_hz)
         elif name not in self.state:
@@ -157,6 +165,8 @@ class FamilyMock(ScpiMock):
     def set(self, name: str, value: str) -> None:
         if name == self.correction:
             self.state[name] = str(int(value == "1" and self._calibration_fits()))
+        elif name == "CALC:PAR:DEF" and value in self.parameters:
+            self.state[name] = value
         elif name not in self.choices:
             self._set_number(name, value)
         elif (value := value.replace("+", "")) not in self.choices[name] or (
@@ -233,12 +243,12 @@ class FamilyMock(ScpiMock):
         self._complete = now + self.traps.opc_fraction * (delay_s + duration_s)
 
     def _data(self, parameter: str | None) -> bytes | None:
-        if parameter is None:
+        if parameter not in self.parameters:
             self.errors.append(-224)
             return None
         if self.free_running():
             self.receiver.free_run()
-        now, values = time.monotonic(), self.receiver.trace()
+        now, values = time.monotonic(), self.receiver.trace(3 if parameter == "S31" else 2)
         if parameter in ("S11", "S22"):
             values[:] = 0.2 * np.exp(-2j * np.pi * self.receiver.axis_hz * 3e-9)
         if self.placeholder is not None:

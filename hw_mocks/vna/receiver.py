@@ -21,7 +21,7 @@ class Source(Protocol):
 
     @property
     def s21(self) -> Callable[..., NDArray[np.complex128]]:
-        """Takes a frequency and an angle for each point, and any other axis's angle by name."""
+        """Takes a frequency and an angle for each point, and by name other axes' angles, and a port beyond 2."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,17 @@ class SweepRecord:
 class Receiver:
     """It has no thread: each call first catches up with the clock."""
 
-    def __init__(self, source: Source, turntable: Turntable, busy: BusyClock, *, speed: float, seed: int) -> None:
+    def __init__(
+        self,
+        source: Source,
+        turntable: Turntable,
+        busy: BusyClock,
+        *,
+        speed: float,
+        seed: int,
+        second_port: bool = False,
+    ) -> None:
+        self.second_port = second_port  # whether port 3 has a probe too
         self.span_hz = source.span_hz
         self.speed = speed
         self.other_axes: dict[str, Turntable] = {}
@@ -65,7 +75,7 @@ class Receiver:
         with self._lock:
             self.halt()
             self.axis_hz = axis_hz
-            self._trace = np.zeros(len(axis_hz), dtype=complex)
+            self._traces = {port: np.zeros(len(axis_hz), dtype=complex) for port in (2, 3)[: 1 + self.second_port]}
             self._angles_deg, self._still, self._filled = [], [], 0
 
     def trigger(self, delay_s: float = 0.0) -> None:
@@ -107,12 +117,17 @@ class Receiver:
                 self._log.append(SweepRecord(self._start, stop, self._angles_deg[points // 2], all(self._still)))
                 self._start, self.finished = None, True
 
-    def trace(self) -> NDArray[np.complex128]:
+    def trace(self, port: int = 2) -> NDArray[np.complex128]:
         """What is on the screen: a running sweep has overwritten only part of the one before."""
         with self._lock:
             self.advance()
             self._fill()
-            return self._trace.copy()
+            return self._traces[port].copy()
+
+    def pose(self) -> tuple[float, dict[str, float], bool]:
+        """At the last point measured: the tower's angle, the other axes' by name, and whether all were still."""
+        with self._lock:
+            return self._angles_deg[-1], dict(self._pose_deg), self._still[-1]
 
     def free_run(self) -> None:
         """Fill the trace as sweeping without pause has left it. That is nobody's work, so it is not counted."""
@@ -121,16 +136,22 @@ class Receiver:
             times = time.monotonic() - self.point_time_s * np.arange(len(self.axis_hz), 0, -1)
             self._angles_deg = [self._turntable.angle_deg(at) for at in times]
             self._still = [self._turntable.is_still(at) for at in times]
+            self._pose_deg = {name: axis.angle_deg(times[-1]) for name, axis in self.other_axes.items()}
             self._filled, self.finished = 0, True
 
     def _fill(self) -> None:
         done = len(self._still)
         if done == self._filled:
             return
-        values = self._source.s21(self.axis_hz[:done], np.array(self._angles_deg), **self._pose_deg)
+        for port, trace in self._traces.items():
+            trace[self._filled : done] = self._measure(done, port)[self._filled :]
+        self._filled = done
+
+    def _measure(self, done: int, port: int) -> NDArray[np.complex128]:
+        pose = self._pose_deg if port == 2 else {**self._pose_deg, "port": port}
+        values = self._source.s21(self.axis_hz[:done], np.array(self._angles_deg), **pose)
         values += self._source.noise * self._random.normal(scale=0.5**0.5, size=2 * done).view(complex)
         # A flexing cable, exaggerated, so that a sweep on the move is wrong even at the nearest recorded angle.
         moving = ~np.array(self._still)
         values[moving] *= 0.5 * np.exp(1j * self._random.uniform(-np.pi, np.pi, moving.sum()))
-        self._trace[self._filled : done] = values[self._filled :]
-        self._filled = done
+        return values

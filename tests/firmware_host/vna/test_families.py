@@ -63,7 +63,7 @@ def test_every_sweep_is_fresh_and_the_set_up_comes_back(bench, name, link):
     rig = bench(name, plus_signs=link == "address")
     found, traces = dict(rig.mock.state), dict(getattr(rig.mock, "traces", {}))
     rig.connect(address=getattr(rig.mock, link))
-    assert list(rig.mock.commands) == ["*IDN?"]
+    assert list(rig.mock.commands) == ["*IDN?", *filter(None, [rig.mock.ports_query])]
     for angle_deg, band in [(0, BAND), (90, BAND), (90, BAND), (180, Band(7e9, 8e9, 3)), (45, WIDE)]:
         axis_hz = rig.measure(angle_deg, band).frequency_hz
         np.testing.assert_allclose(axis_hz, np.linspace(band.start_hz, band.stop_hz, band.points), atol=1, rtol=0)
