@@ -2,11 +2,14 @@
 
 from correction.band import bandwidth_for_aperture_hz
 from correction.calibration import Calibration, load_calibration
+from correction.captures import Captures, correct_captures
 from correction.comparison import Comparison, compare
 from correction.errors import InputError
 from correction.figures import beam_figures
 from correction.formats.export import save_patterns, save_scan
+from correction.formats.export.spheres import save_captures, save_sphere, save_sphere_patterns
 from correction.formats.patterns import load_reference
+from correction.formats.spheres import load_captures, load_sphere
 from correction.formats.table import load_scan
 from correction.gain import gain_by_friis, gain_by_substitution, gain_by_three_antennas, gain_by_two_antennas
 from correction.gate_search import calibrate
@@ -18,7 +21,11 @@ from correction.pipeline import correct
 from correction.reference import Reference
 from correction.report.notebook import plot
 from correction.report.page import write_report
+from correction.report.sphere_page import write_sphere_report
 from correction.scan import Scan
+from correction.sphere.pattern import SpherePattern
+from correction.sphere.pipeline import correct_sphere, far_field
+from correction.sphere.samples import Sphere
 from correction.survey import Survey, survey
 from correction.uncertainty import Budget, uncertainty_budget
 from correction.whole_band import CorrectedBand, correct_band
@@ -28,6 +35,7 @@ __all__ = [
     "METHODS",
     "Budget",
     "Calibration",
+    "Captures",
     "Caveat",
     "Comparison",
     "CorrectedBand",
@@ -36,6 +44,8 @@ __all__ = [
     "Pattern",
     "Reference",
     "Scan",
+    "Sphere",
+    "SpherePattern",
     "Survey",
     "bandwidth_for_aperture_hz",
     "beam_figures",
@@ -44,20 +54,29 @@ __all__ = [
     "compare",
     "correct",
     "correct_band",
+    "correct_captures",
+    "correct_sphere",
+    "far_field",
     "gain_by_friis",
     "gain_by_substitution",
     "gain_by_three_antennas",
     "gain_by_two_antennas",
     "load_calibration",
+    "load_captures",
     "load_gain_table",
     "load_mask",
     "load_reference",
     "load_scan",
+    "load_sphere",
     "pattern_error_db",
     "plot",
+    "save_captures",
     "save_patterns",
     "save_scan",
+    "save_sphere",
+    "save_sphere_patterns",
     "survey",
     "uncertainty_budget",
     "write_report",
+    "write_sphere_report",
 ]

@@ -1,13 +1,15 @@
 """An oscilloscope's captures of a switched carrier, and the pattern that they give."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from correction.angles import fold
 from correction.errors import InputError, positive, real_vector
-from correction.pattern import Pattern, normalised_db
+from correction.pattern import Pattern, normalised_db, pattern_error_db
+from correction.reference import Reference, best_turn_deg
 from correction.scan import MAX_SAMPLES
 from correction.sphere.pattern import SpherePattern
 from correction.sphere.samples import Sphere
@@ -58,32 +60,55 @@ class Captures:
         return self.phi_deg is not None
 
 
-def correct_captures(captures: Captures, *, method: str = "auto") -> Pattern | SpherePattern:
-    """Return the pattern at the carrier, from the steady window before the first echo. `none` keeps the echoes."""
-    from correction.hardware_gate import gate_captures
+def correct_captures(
+    captures: Captures, *, method: str = "auto", reference: Reference | None = None, fit_reference: bool = False
+) -> Pattern | SpherePattern:
+    """Return the pattern at the carrier, from the steady window before the first echo. `none` keeps the echoes.
+
+    A cut takes a `reference`, as in `correct`.
+    """
+    from correction.hardware_gate import gate_captures, ungated_s21
 
     if not isinstance(captures, Captures):
         raise InputError("expected Captures; read a file with load_captures")
     if method not in CAPTURE_METHODS:
         raise InputError(f"method {method!r:.40} does not work on captures; choose from {', '.join(CAPTURE_METHODS)}")
-    gated = gate_captures(captures.signal, captures.reference, captures.step_s, captures.carrier_hz)
-    field, name = (gated.raw, "none") if method == "none" else (gated.field, HARDWARE_GATE)
-    pattern: Pattern | SpherePattern
-    if captures.phi_deg is None or captures.along_phi is None:
-        angles_deg, both = fold(captures.angle_deg, np.column_stack([field, gated.raw]))
-        level_db, raw_db = (normalised_db(each) for each in both.T)
-        pattern = Pattern(captures.carrier_hz, name, 0.0, angles_deg, level_db, both[:, 0], raw_db)
-    else:
-        sphere = Sphere.from_points(
-            [captures.carrier_hz], captures.angle_deg, captures.phi_deg, captures.along_phi, field[:, None]
+    if (reference and captures.is_sphere) or (fit_reference and not reference):
+        raise InputError("only a cut takes a reference, and fit_reference (--fit-reference) needs one")
+    timing = captures.step_s, captures.carrier_hz
+    made: dict[str, Any] = {"frequency_hz": captures.carrier_hz, "method": "none", "bandwidth_hz": 0.0}
+    if method == "none":  # it must work where the gate refuses
+        field = raw = np.array(
+            [ungated_s21(*pair, *timing) for pair in zip(captures.signal, captures.reference, strict=True)]
         )
-        fields = sphere.s21_theta[..., 0], sphere.s21_phi[..., 0]
-        axes_deg = sphere.theta_deg, sphere.phi_deg
-        pattern = SpherePattern(captures.carrier_hz, name, 0.0, *axes_deg, *fields, captures.radius_m)
-    if method != "none":
-        pattern = replace(pattern, gate_start_ns=gated.start_ns, gate_stop_ns=gated.stop_ns)
-    pattern = replace(pattern, warnings=tuple(gated.warnings))
-    return pattern.checked() if isinstance(pattern, SpherePattern) else pattern
+        if not raw.all():
+            raise InputError(
+                f"capture {np.abs(raw).argmin()} is silent in one channel; check the cables, and repeat it"
+            )
+    else:
+        gated = gate_captures(captures.signal, captures.reference, *timing)
+        field, raw = gated.field, gated.raw
+        made |= {"method": HARDWARE_GATE, "gate_start_ns": gated.start_ns, "gate_stop_ns": gated.stop_ns}
+        made["warnings"] = gated.warnings
+    if captures.phi_deg is None or captures.along_phi is None:
+        angles_deg, both = fold(captures.angle_deg, np.column_stack([field, raw]))
+        level_db, raw_db = (normalised_db(each) for each in both.T)
+        cut = Pattern(angles_deg=angles_deg, level_db=level_db, field=both[:, 0], raw_db=raw_db, **made)
+        return _compared(cut, reference, fit_reference) if reference else cut
+    points = captures.angle_deg, captures.phi_deg, captures.along_phi
+    sphere = Sphere.from_points([captures.carrier_hz], *points, field[:, None])
+    made |= {"theta_deg": sphere.theta_deg, "phi_deg": sphere.phi_deg, "radius_m": captures.radius_m}
+    return SpherePattern(e_theta=sphere.s21_theta[..., 0], e_phi=sphere.s21_phi[..., 0], **made).checked()
+
+
+def _compared(pattern: Pattern, reference: Reference, fit: bool) -> Pattern:
+    at = pattern.frequency_hz, pattern.angles_deg
+    turn_deg = best_turn_deg(reference, *at, pattern.level_db) if fit else None
+    reference_db = (reference.turned(turn_deg) if turn_deg else reference).level_db(*at)
+    error_db, raw_error_db = (pattern_error_db(each, reference_db) for each in (pattern.level_db, pattern.raw_db))
+    return replace(
+        pattern, reference_db=reference_db, error_db=error_db, raw_error_db=raw_error_db, reference_turn_deg=turn_deg
+    )
 
 
 def _channel(values: object, name: str, count: int) -> NDArray[np.float64]:

@@ -14,6 +14,8 @@ from controller.errors import Refusal
 from controller.units import show_hz
 from correction.figures import NUMBERS
 from correction.formats.access import writing
+from correction.formats.export import arrays, sheet
+from correction.formats.export.about import About, with_product
 
 MAX_SHOWN = 9
 
@@ -41,7 +43,7 @@ def correct_band(
     band = correction.correct_band(read_scan(source, reading), bandwidth_hz=bandwidth)
     if out:
         with writing(out) as file:
-            (_write_npz if out.suffix.lower() == ".npz" else _write_csv)(file, band)
+            (_write_npz if out.suffix.lower() == ".npz" else _write_csv)(file, band, _about(source, bandwidth, band))
     if plot:
         from correction.report.band_map import band_map_png
 
@@ -92,12 +94,19 @@ def _check_output(option: str, path: Path | None, suffixes: tuple[str, ...], sou
         raise Refusal(f"{option}: {path} is the input; choose a new file")
 
 
-def _write_npz(file: BinaryIO, band: correction.CorrectedBand) -> None:
-    np.savez(file, frequency_hz=band.frequency_hz, angle_deg=band.angles_deg, s21=band.s21, valid=band.valid)
+def _about(source: Path, bandwidth_hz: float | None, band: correction.CorrectedBand) -> About:
+    over = f" over {show_hz(bandwidth_hz)}" if bandwidth_hz else ""
+    told = {"read from": source.name, "method": f"auto{over}, at every frequency; trust only those marked valid"}
+    return with_product(told | {f"warning {each.code}": each.message for each in band.warnings})
 
 
-def _write_csv(file: BinaryIO, band: correction.CorrectedBand) -> None:
-    file.write(b"angle_deg,frequency_hz,s21_re,s21_im,valid\n")
+def _write_npz(file: BinaryIO, band: correction.CorrectedBand, about: About) -> None:
+    named = {"frequency_hz": band.frequency_hz, "angle_deg": band.angles_deg, "s21": band.s21, "valid": band.valid}
+    arrays.write_npz(file, named, about)
+
+
+def _write_csv(file: BinaryIO, band: correction.CorrectedBand, about: About) -> None:
+    sheet.write_head(file, about, ("angle_deg", "frequency_hz", "s21_re", "s21_im", "valid"))
     for angle_deg, sweep in zip(band.angles_deg, band.s21, strict=True):
         rows = np.column_stack([np.full(len(sweep), angle_deg), band.frequency_hz, sweep.real, sweep.imag, band.valid])
         np.savetxt(file, rows, fmt="%.15g", delimiter=",")

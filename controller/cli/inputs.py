@@ -131,7 +131,7 @@ def _progress_bar(path: Path) -> Iterator[Progress]:
 
 @with_scan_options
 def inspect(
-    source: Annotated[Path, typer.Argument(metavar="FILE", help="A sweep, scan or pattern: a file, folder or zip.")],
+    source: Annotated[Path, typer.Argument(metavar="FILE", help="A sweep, scan, sphere, captures or pattern.")],
     as_json: opt.AsJson = False,
     *,
     reading: ScanOptions,
@@ -144,7 +144,7 @@ def inspect(
     if as_json:
         emit_json(found)
         return
-    print(_printable(f"{source}: a {found.pop('kind')}"))
+    print(_printable(f"{source}: {'' if found['kind'] == 'captures' else 'a '}{found.pop('kind')}"))
     skipped = found.pop("skipped", ())
     for key, value in found.items():
         print(_printable(f"  {key.removesuffix('_hz').replace('_', ' '):16} {_shown(key, value)}"))

@@ -1,7 +1,7 @@
 """Commands on recorded scans. They need no kit."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -10,12 +10,14 @@ from controller.cli import options as opt
 from controller.cli.inputs import Input, ScanOptions, read_scan, with_scan_options
 from controller.cli.output import emit_json, show_result
 from controller.errors import Refusal
+from correction.formats.spheres import kind_of
+from correction.sphere.pipeline import require_frequency
 
 
 @with_scan_options
 def correct(
     source: Input,
-    freq: opt.Frequencies,
+    freq: opt.AnyFrequencies = None,
     bandwidth: opt.Bandwidth = None,
     aperture: opt.Aperture = None,
     method: opt.Method = correction.DEFAULT_METHOD,
@@ -37,34 +39,45 @@ def correct(
     *,
     reading: ScanOptions,
 ) -> None:
-    """Remove the room from a recorded scan."""
-    scan = read_scan(source, reading)
-    site = correction.load_calibration(calibration) if calibration else None
+    """Remove the room from a recorded scan, or from an oscilloscope's captures of a cut."""
+    scans = [] if kind_of(source) == "captures" else [read_scan(source, reading)]
     truth = opt.read_reference(reference, cut, polarisation, mirror)
     limits = correction.load_mask(mask) if mask else None
     in_room, in_free_space = (read_scan(path, reading) if path else None for path in (known, known_free))
-    patterns = [
-        correction.correct(
-            scan,
-            f_hz,
-            method=method,
-            bandwidth_hz=bandwidth,
-            aperture_m=aperture,
-            calibration=site,
-            reference=truth,
-            fit_reference=fit_reference,
-            gate_ns=gate,
-            range_m=range_m,
-            echo_path_m=echo_path,
-            cable_delay_ns=cable_delay,
-            known=in_room,
-            known_free=in_free_space,
-        )
-        for f_hz in freq
-    ]
+    shared: dict[str, Any] = {"method": method, "reference": truth, "fit_reference": fit_reference}
+    for_sweeps: dict[str, Any] = {
+        "bandwidth_hz": bandwidth,
+        "aperture_m": aperture,
+        "calibration": correction.load_calibration(calibration) if calibration else None,
+        "gate_ns": gate,
+        "range_m": range_m,
+        "echo_path_m": echo_path,
+        "cable_delay_ns": cable_delay,
+        "known": in_room,
+        "known_free": in_free_space,
+    }
+    if not scans:
+        if given := [name for name, value in for_sweeps.items() if value is not None]:
+            raise Refusal(f"captures are gated by their own steady window; leave out {' and '.join(given)}")
+        patterns = [_captured_cut(source, freq or [], shared)]
+    elif freq:
+        patterns = [correction.correct(scans[0], f_hz, **shared, **for_sweeps) for f_hz in freq]
+    else:
+        raise Refusal("--freq is missing; give the frequency to correct the scan at, like --freq 2.45GHz")
     patterns = [correction.check_mask(each, limits) if limits else each for each in patterns]
-    report = correction.write_report(out, patterns, [scan], title=source.name) if out else None
+    report = correction.write_report(out, patterns, scans, title=source.name) if out else None
     show_result({"patterns": [pattern.to_json() for pattern in patterns]}, report, as_json)
+
+
+def _captured_cut(source: Path, frequencies_hz: list[float], options: dict[str, Any]) -> correction.Pattern:
+    captures = correction.load_captures(source)
+    if captures.is_sphere:
+        raise Refusal(f"{source}: its captures cover a sphere; use `quietzone far-field` or `quietzone correct-sphere`")
+    for f_hz in frequencies_hz:
+        require_frequency(captures.carrier_hz, f_hz)
+    pattern = correction.correct_captures(captures, **options)
+    assert isinstance(pattern, correction.Pattern)
+    return pattern
 
 
 @with_scan_options

@@ -8,6 +8,7 @@ from typing import Any
 import typer
 
 from controller.units import show_hz
+from correction.sphere.planes import PLANES
 
 FIGURES = {
     "beam_deg": "beam at {:.1f}°",
@@ -30,7 +31,7 @@ def tell(text: str) -> None:
 def describe(pattern: dict[str, Any]) -> list[str]:
     levels_db = pattern["level_db"]
     lines = [
-        f"{show_hz(pattern['frequency_hz'])}: {pattern['method']} over {show_hz(pattern['bandwidth_hz'])}, "
+        f"{show_hz(pattern['frequency_hz'])}: {_method(pattern)}, "
         f"{len(levels_db)} angles, peak at {pattern['angles_deg'][levels_db.index(max(levels_db))]:g}°"
     ]
     lines += [f"  warning ({warning['code']}): {warning['message']}" for warning in pattern["warnings"]]
@@ -46,6 +47,37 @@ def describe(pattern: dict[str, Any]) -> list[str]:
     if "error_db" in pattern:
         lines.append(f"  error before correction {pattern['raw_error_db']:.1f} dB, after {pattern['error_db']:.1f} dB")
     return lines
+
+
+def describe_sphere(sphere: dict[str, Any]) -> list[str]:
+    figures = sphere["figures"]
+    lines = [
+        f"{show_hz(sphere['frequency_hz'])}: {_method(sphere)}, {len(sphere['theta_deg'])} θ × "
+        f"{len(sphere['phi_deg'])} φ, peak at θ = {figures['peak_theta_deg']:g}°, φ = {figures['peak_phi_deg']:g}°"
+    ]
+    lines += [f"  warning ({warning['code']}): {warning['message']}" for warning in sphere["warnings"]]
+    if "modes" in sphere:
+        probe = "".join(mark if mark.isprintable() else "?" for mark in sphere.get("probe", "not stated"))
+        lines.append(f"  far field from {sphere['modes']} modes; probe: {probe}")
+    if "peak_directivity_dbi" in figures:
+        lines.append(f"  directivity {figures['peak_directivity_dbi']:.2f} dBi")
+    if "peak_gain_dbi" in sphere:
+        share = f", efficiency {figures['efficiency_percent']:.1f} %" if "efficiency_percent" in figures else ""
+        lines.append(f"  realised gain {sphere['peak_gain_dbi']:.2f} dBi ({sphere['gain_method']}){share}")
+    keys = {plane: f"beamwidth_{plane}_deg" for plane in PLANES}
+    if widths := [f"{figures[key]:.1f}° in {plane}" for plane, key in keys.items() if key in figures]:
+        lines.append(f"  beamwidth {', '.join(widths)}")
+    if figures["handedness"] == "linear":
+        lines.append(f"  linear, cross-polar {figures['cross_polar_db']:.1f} dB against {figures['co_axis']}")
+    else:
+        lines.append(f"  {figures['handedness']}-hand, axial ratio {figures['axial_ratio_db']:.1f} dB")
+    if "drift_db" in sphere:
+        lines.append(f"  drift over the scan {sphere['drift_db']:+.2f} dB, {sphere.get('drift_deg', 0):+.1f}°")
+    return lines
+
+
+def _method(pattern: dict[str, Any]) -> str:
+    return str(pattern["method"]) + (f" over {show_hz(pattern['bandwidth_hz'])}" if pattern["bandwidth_hz"] else "")
 
 
 def describe_figures(figures: dict[str, Any]) -> list[str]:
@@ -97,8 +129,10 @@ def show_result(result: dict[str, Any], report: Path | None, as_json: bool) -> N
                 print(f"  warning ({warning['code']}): {warning['message']}")
         if "measured_angles_deg" in result:
             print(f"The automatic step measured {len(result['measured_angles_deg'])} angles.")
-        for pattern in result["patterns"]:
+        for pattern in result.get("patterns", ()):
             print(*describe(pattern), sep="\n")
+        for sphere in result.get("spheres", ()):
+            print(*describe_sphere(sphere), sep="\n")
         if report:
             print(f"Report: {report}")
     if result.get("state", "done") != "done":

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -16,10 +16,13 @@ from controller.units import show_hz
 from correction import InputError, Pattern, Reference, Scan
 from correction.captures import Captures
 from correction.formats.access import reading
+from correction.formats.spheres import kind_of
+from correction.sphere.pattern import SpherePattern
+from correction.sphere.pipeline import default_frequencies_hz, require_frequency
 from correction.sphere.samples import Sphere
 
 if TYPE_CHECKING:
-    from controller.store import Store
+    from controller.store import Store, StoredSweep
 
 MAX_RESULT_BYTES = 200_000_000
 
@@ -41,13 +44,45 @@ class Source:
     spheres: list[Sphere] = field(default_factory=list)
     captures: Captures | None = None
 
+    @property
+    def is_sphere(self) -> bool:
+        return bool(self.spheres or (self.result or {}).get("spheres") or (self.captures and self.captures.is_sphere))
+
+    def sphere_patterns(
+        self, frequencies_hz: Sequence[float] | None, method: str | None = None, bandwidth_hz: float | None = None
+    ) -> list[SpherePattern]:
+        """As `patterns`. What is corrected here is not transformed, so it never stands in for a far field."""
+        try:
+            held = [SpherePattern.from_json(each) for each in (self.result or {}).get("spheres", ())]
+            measured = self.captures or self.spheres
+            patterns = []
+            for f_hz in frequencies_hz or [each.frequency_hz for each in held] or default_frequencies_hz(measured):
+                found = next((each for each in held if math.isclose(each.frequency_hz, f_hz, rel_tol=1e-6)), None)
+                if found and method in (None, found.method) and not bandwidth_hz:
+                    patterns.append(found)
+                elif not measured or any(each.modes for each in held):
+                    listed = ", ".join(f"{show_hz(each.frequency_hz)} by {each.method}" for each in held)
+                    raise InputError(f"it holds {listed}; for anything else, use `recorrect` or `far-field`")
+                else:
+                    options: dict[str, Any] = {"method": method or "auto", "bandwidth_hz": bandwidth_hz}
+                    options |= {"boresight": held[0].boresight} if held else {}
+                    patterns.append(correction.correct_sphere(measured, f_hz, **options))
+            return patterns
+        except InputError as error:
+            raise Refusal(f"{self.name}: {error}") from None
+
     def patterns(
         self, frequencies_hz: Sequence[float] | None, method: str | None = None, bandwidth_hz: float | None = None
     ) -> list[Pattern]:
         """Those of the result, unless a correction is asked for or the result lacks a frequency."""
         try:
+            if self.is_sphere:
+                raise InputError(
+                    "it is a sphere, not one cut; export it as .ffs, and choose a plane of that with --cut"
+                )
             held = [Pattern.from_json(each) for each in (self.result or {}).get("patterns", ())]
-            if not (wanted_hz := frequencies_hz or [each.frequency_hz for each in held]):
+            carrier_hz = [self.captures.carrier_hz] if self.captures else []
+            if not (wanted_hz := frequencies_hz or [each.frequency_hz for each in held] or carrier_hz):
                 state = f"is {self.result.get('state', 'empty')}, and " if self.result else ""
                 raise InputError(f"it {state}has no pattern yet; give the frequency to correct it at, as --freq")
             return [self._pattern(held, each_hz, method, bandwidth_hz) for each_hz in wanted_hz]
@@ -58,6 +93,9 @@ class Source:
         self, held: list[Pattern], frequency_hz: float, method: str | None, bandwidth_hz: float | None
     ) -> Pattern:
         found = next((each for each in held if math.isclose(each.frequency_hz, frequency_hz, rel_tol=1e-6)), None)
+        if self.captures and not (found and method in (None, found.method)):
+            require_frequency(self.captures.carrier_hz, frequency_hz)
+            return cast(Pattern, correction.correct_captures(self.captures, method=method or correction.DEFAULT_METHOD))
         if found and not (self.scans and (method not in (None, found.method) or bandwidth_hz)):
             return found
         if not self.scans:
@@ -80,10 +118,15 @@ def find_source(word: str, folder: Path | None, options: ScanOptions | None = No
         fix = "no run has that id either" if folder else "for a stored run, add --config or --store"
         raise Refusal(f"{word}: no such file; {fix}")
     path = Path(word)
+    about = {"name": path.stem, "read from": path.name}
+    if (kind := kind_of(path)) == "sphere":
+        return Source(word, about, spheres=[correction.load_sphere(path)])
+    if kind == "captures":
+        return Source(word, about, captures=correction.load_captures(path))
     if not is_result(path):
-        return Source(word, {"name": path.stem, "read from": path.name}, scans=[read_scan(path, options)])
+        return Source(word, about, scans=[read_scan(path, options)])
     result = _saved_result(path)
-    return Source(word, {"name": path.stem, "read from": path.name} | _facts(result), result)
+    return Source(word, about | _facts(result), result)
 
 
 def find_run(run_id: str, folder: Path | None) -> Source | None:
@@ -96,8 +139,6 @@ def find_run(run_id: str, folder: Path | None) -> Source | None:
 
 
 def stored_source(store: "Store", run_id: str) -> Source | None:
-    from controller.store.records import to_scans
-
     if (run := store.run(run_id)) is None:
         return None
     result = store.result(run_id) or {"state": run.state, "patterns": []}
@@ -106,7 +147,22 @@ def stored_source(store: "Store", run_id: str) -> Source | None:
     orders = {"order": measured} | ({} if run.id == measured.id else {"correction": run})
     for label, each in orders.items():
         about[label] = {key: value for key, value in each.order.items() if key not in ("reference", "mask", "note")}
-    return Source(run_id, about, result, to_scans(store.sweeps(measured.id)))
+    return measured_source(run_id, about, result, store.sweeps(measured.id))
+
+
+def measured_source(name: str, about: dict[str, Any], result: dict[str, Any], sweeps: list["StoredSweep"]) -> Source:
+    from controller.store.records import to_captures, to_scans, to_spheres
+
+    radius_m = about.get("radius_m")
+    if captures := to_captures(sweeps, radius_m):
+        return Source(name, about, result, captures=captures)
+    if not (sweeps and sweeps[0].pose):
+        return Source(name, about, result, to_scans(sweeps))
+    if len(sweeps) < sweeps[0].count:
+        raise Refusal(
+            f"{name} has {len(sweeps)} of its {sweeps[0].count} sweeps, which fill no grid; `resume` it first"
+        )
+    return Source(name, about, result, spheres=to_spheres(sweeps, radius_m))
 
 
 def find_reference(word: str, cut: str | None, polarisation: str | None) -> Reference | None:
@@ -138,8 +194,12 @@ def _saved_result(path: Path) -> dict[str, Any]:
             result = json.load(file)
         except (ValueError, RecursionError):
             raise InputError("not JSON; save a result with --json") from None
-        if not (isinstance(result, dict) and isinstance(result.get("patterns"), list)):
-            raise InputError("not a result, which has a list of patterns; save one with --json")
+        if not (
+            isinstance(result, dict) and (lists := [result[key] for key in ("patterns", "spheres") if key in result])
+        ):
+            raise InputError("not a result, which has a list of patterns or spheres; save one with --json")
+        if not all(isinstance(each, list) for each in lists):
+            raise InputError("not a result, whose patterns and spheres are lists; save one with --json")
     return result
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from correction.errors import InputError
-from correction.formats import long_csv, patterns, text, touchstone
+from correction.formats import long_csv, patterns, spheres, text, touchstone
 from correction.formats.access import reading
 from correction.formats.recording import Choices, Recording
 from correction.formats.table import HEAD_BYTES, is_folder, read_source, scan_of
@@ -16,6 +16,8 @@ from correction.formats.table import HEAD_BYTES, is_folder, read_source, scan_of
 def describe_file(path: str | PathLike[str], **options: Any) -> dict[str, Any]:
     """Return what `quietzone inspect --json` prints. The options are those of `load_scan`."""
     path, choices = Path(path), Choices(**options)
+    if not choices.variables and (kind := spheres.kind_of(path)):
+        return spheres.DESCRIBERS[kind](path)
     if not choices.variables and holds_pattern(path):
         return patterns.describe_pattern(path)
     return _describe(read_source(path, choices), path)

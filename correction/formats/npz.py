@@ -3,7 +3,7 @@
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from tokenize import TokenError
 from typing import BinaryIO
@@ -16,6 +16,15 @@ from correction.formats.arrays import from_arrays
 from correction.formats.recording import Choices, Recording
 
 _DAMAGE = (ValueError, EOFError, MemoryError, OverflowError, RuntimeError, TokenError, zipfile.BadZipFile, zlib.error)
+
+# What else an archive may hold, and what to say to someone who takes it for something that it is not.
+OTHER_KINDS = {
+    "sphere": "it holds a sphere; use `quietzone far-field` or `quietzone correct-sphere`, or load_sphere",
+    "captures": "it holds an oscilloscope's captures; use `quietzone correct` for a cut and `quietzone far-field` "
+    "for a sphere, or load_captures",
+    "sphere-pattern": "it holds a finished spherical pattern; start from the measured sphere",
+}
+_MARKS = {"sphere": {"s21_theta"}, "captures": {"carrier_hz", "signal"}, "sphere-pattern": {"e_theta", "theta_deg"}}
 
 
 def recognises(head: bytes) -> bool:
@@ -38,15 +47,29 @@ def open_zip(file: BinaryIO, fault: str, fix: str) -> Iterator[zipfile.ZipFile]:
         raise InputError(f"{fault} ({error}); {fix}") from None
 
 
+def opened(file: BinaryIO) -> AbstractContextManager[zipfile.ZipFile]:
+    return open_zip(file, "not a whole .npz of plain numbers", "save it again with numpy.savez")
+
+
+def keys_of(archive: zipfile.ZipFile) -> list[str]:
+    return [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
+
+
+def kind_of(keys: list[str]) -> str | None:
+    if {"angle_deg", "s21"} <= set(keys):
+        return None
+    return next((kind for kind, marks in _MARKS.items() if marks <= set(keys)), None)
+
+
 def read(file: BinaryIO, choices: Choices) -> Recording:
-    with open_zip(file, "not a whole .npz of plain numbers", "save it again with numpy.savez") as archive:
-        keys = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
-        if {"theta_deg", "s21_theta"} <= set(keys) and not choices.variables:
-            raise InputError("it holds a sphere, not a scan; save one cut as frequency_hz, angle_deg and s21")
-        return from_arrays(keys, partial(_array, archive), choices, "NPZ")
+    with opened(file) as archive:
+        keys = keys_of(archive)
+        if (kind := kind_of(keys)) and not choices.variables:
+            raise InputError(OTHER_KINDS[kind])
+        return from_arrays(keys, partial(read_array, archive), choices, "NPZ")
 
 
-def _array(archive: zipfile.ZipFile, key: str) -> np.ndarray:
+def read_array(archive: zipfile.ZipFile, key: str) -> np.ndarray:
     if (name := f"{key}.npy") not in archive.namelist():
         raise InputError(f"the array {key!r} has spaces around its name; rename it")
     if archive.getinfo(name).file_size > MAX_FILE_BYTES:

@@ -5,16 +5,19 @@ from typing import TYPE_CHECKING
 
 from correction.errors import InputError
 from correction.pattern import Pattern
+from correction.sphere.pattern import SpherePattern, as_patterns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def plot(patterns: Pattern | Sequence[Pattern]) -> "Figure":
-    """Return a matplotlib figure with a polar plot for each pattern. A notebook shows it; `savefig` saves it."""
-    from correction.report.plots import overview
+def plot(patterns: Pattern | Sequence[Pattern] | SpherePattern | Sequence[SpherePattern]) -> "Figure":
+    """Return a matplotlib figure with the plots of each pattern. A notebook shows it; `savefig` saves it."""
+    from correction.report import plots, sphere_plots
 
-    patterns = [patterns] if isinstance(patterns, Pattern) else patterns
-    if not (isinstance(patterns, Sequence) and patterns and all(isinstance(each, Pattern) for each in patterns)):
+    given = list(patterns) if isinstance(patterns, Sequence) else [patterns]
+    if any(isinstance(each, SpherePattern) for each in given):
+        return sphere_plots.overview(as_patterns(given))
+    if not (cuts := [each for each in given if isinstance(each, Pattern)]) or len(cuts) < len(given):
         raise InputError("expected a Pattern, or a list of at least one; make one with correct")
-    return overview(patterns)
+    return plots.overview(cuts)

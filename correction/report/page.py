@@ -2,7 +2,6 @@
 
 import base64
 from collections.abc import Mapping, Sequence
-from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -30,8 +29,6 @@ def write_report(
     `scans` are the sweeps that the patterns came from; a pattern whose band they lack gets no delay map.
     `details` are labelled facts about the run, shown under the title.
     """
-    from jinja2 import Environment, StrictUndefined
-
     from correction.report import figure_plots, plots
 
     if not patterns:
@@ -44,10 +41,8 @@ def write_report(
     rows = [_figures(pattern) for pattern in patterns]
     trends = figure_plots.figures_png(rows) if len({row["frequency_hz"] for row in rows}) > 1 else None
 
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    environment.filters.update(hz=format_hz, tenths=_tenths, base64=lambda png: base64.b64encode(png).decode())
-    template = environment.from_string(files(__package__).joinpath("report.html").read_text(encoding="utf-8"))
-    page = template.render(
+    page = render(
+        "report.html",
         title=title,
         details=details or {},
         patterns=patterns,
@@ -58,7 +53,22 @@ def write_report(
         turned=any(pattern.reference_turn_deg is not None for pattern in patterns),
         compared=any(pattern.error_db is not None for pattern in patterns),
     )
-    contents = {"csv": _table(patterns).encode(), "png": overview, "html": page.encode(errors="replace")}
+    return write_files(folder, page, overview, _table(patterns).encode())
+
+
+def render(template: str, **values: Any) -> str:
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    loader = PackageLoader("correction", "report")
+    environment = Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(hz=format_hz, tenths=_tenths, base64=lambda png: base64.b64encode(png).decode())
+    return environment.get_template(template).render(**values)
+
+
+def write_files(folder: str | PathLike[str], page: str, picture: bytes, table: bytes) -> Path:
+    contents = {"csv": table, "png": picture, "html": page.encode(errors="replace")}
     for suffix, content in contents.items():
         with writing(Path(folder, f"report.{suffix}")) as file:
             file.write(content)

@@ -15,7 +15,8 @@ def phi_gaps_deg(phi_deg: Vector) -> Vector:
 
 def is_grid(theta_deg: Vector, phi_deg: Vector) -> bool:
     """Whether the samples fill an area, all the way round in φ."""
-    return len(theta_deg) > 2 and max(np.diff(theta_deg).max(), phi_gaps_deg(phi_deg).max()) <= MAX_GRID_STEP_DEG
+    widest_deg = np.r_[np.diff(theta_deg), phi_gaps_deg(phi_deg)].max()
+    return bool(len(theta_deg) > 2 and widest_deg <= MAX_GRID_STEP_DEG + SLACK_DEG)
 
 
 def reaches_poles(theta_deg: Vector) -> tuple[bool, bool]:

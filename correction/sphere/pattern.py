@@ -1,6 +1,6 @@
 """A pattern over the sphere, at one frequency."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -255,6 +255,14 @@ class SpherePattern:
             raise InputError(f"not a whole spherical pattern: {error} is missing") from None
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"not a spherical pattern: {error}") from None
+
+
+def as_patterns(patterns: object) -> list[SpherePattern]:
+    """Return one pattern or several as a list, each with all its warnings."""
+    given = patterns if isinstance(patterns, Sequence) else [patterns]
+    if not (given and all(isinstance(each, SpherePattern) for each in given)):
+        raise InputError("expected a SpherePattern, or a list of at least one; make one with correct_sphere")
+    return [each.checked() for each in given]
 
 
 def _rounded(values: NDArray, digits: int) -> Any:

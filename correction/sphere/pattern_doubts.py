@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 CODES = ("directivity_partial", "directivity_coarse", "directivity_near_field", "efficiency_implausible")
 MAX_FALL_DB = 9.0  # a step from the peak; a Gaussian beam sampled so is integrated to 0.1 dB
-KEEP_LEVEL = ("auto", "gate", "hardware-gate")
+KEEP_LEVEL = ("auto", "hardware-gate")
 
 
 def doubts(pattern: "SpherePattern") -> Iterator[Caveat]:

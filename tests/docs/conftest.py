@@ -4,8 +4,9 @@ import shutil
 import numpy as np
 import pytest
 
-from correction import Scan, correct, save_patterns, save_scan
+from correction import Scan, correct, save_captures, save_patterns, save_scan, save_sphere
 from hw_mocks.room import Room
+from tests import dipoles
 
 FREQUENCY_HZ = np.linspace(1.5e9, 9e9, 601)
 ANGLES_DEG = np.arange(0, 360, 10.0)
@@ -33,6 +34,12 @@ def master_files(tmp_path_factory):
     theta, phi = np.radians(np.mgrid[0:181:10, 0:361:10]).reshape(2, -1)
     fields = np.column_stack([np.cos(phi), 0 * phi, -np.sin(phi), 0 * phi]) * (1.1 + np.cos(theta))[:, None]
     np.savetxt(folder / "horn.ffd", fields, header="0 180 19\n0 360 37\nFrequencies 1\nFrequency 4e9", comments="")
+    for name in ("sphere", "near"):
+        save_sphere(dipoles.sphere(), folder / f"{name}.npz")
+    save_captures(dipoles.captures(), folder / "captures.npz")
+    save_captures(dipoles.captures(cut=True), folder / "cut-captures.npz")
+    probe = np.column_stack([np.cos(phi), 0 * phi, -np.sin(phi), 0 * phi]) * (1 + np.cos(theta))[:, None]
+    np.savetxt(folder / "probe.ffd", probe, header="0 180 19\n0 360 37\nFrequencies 1\nFrequency 1.7e9", comments="")
     return folder
 
 

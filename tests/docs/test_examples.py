@@ -11,7 +11,18 @@ from controller.cli import main
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-OFFLINE = ("correct", "correct-band", "calibrate", "gain", "budget", "compare", "export", "inspect", "far-field")
+OFFLINE = (
+    "correct",
+    "correct-band",
+    "calibrate",
+    "gain",
+    "budget",
+    "compare",
+    "export",
+    "inspect",
+    "far-field",
+    "correct-sphere",
+)
 
 
 def blocks(language):

@@ -7,6 +7,7 @@ from importlib.metadata import PackageNotFoundError, version
 
 from correction.errors import format_hz
 from correction.pattern import Pattern
+from correction.sphere.pattern import SpherePattern
 
 About = Mapping[str, object]
 
@@ -26,12 +27,13 @@ def with_product(about: About | None) -> dict[str, object]:
     return {"written_by": product(), **(about or {})}
 
 
-def with_methods(about: About | None, patterns: Sequence[Pattern]) -> dict[str, object]:
+def with_methods(about: About | None, patterns: Sequence[Pattern | SpherePattern]) -> dict[str, object]:
     """Add each pattern's method and warnings, so that a doubt travels with its numbers."""
     told = with_product(about)
     for pattern in patterns:
         at = format_hz(pattern.frequency_hz)
-        told[f"method at {at}"] = f"{pattern.method} over {format_hz(pattern.bandwidth_hz)}"
+        over = f" over {format_hz(pattern.bandwidth_hz)}" if pattern.bandwidth_hz else ""
+        told[f"method at {at}"] = pattern.method + over
         told |= {f"warning {warning.code} at {at}": warning.message for warning in pattern.warnings}
     return told
 

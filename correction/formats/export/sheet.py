@@ -15,7 +15,7 @@ from correction.scan import Scan
 def write_scan(file: BinaryIO, scan: Scan, about: About) -> None:
     if len(np.unique(scan.angle_deg)) < len(scan.angle_deg):
         raise InputError("the scan holds an angle twice, which CSV cannot keep apart; save it as .npz")
-    _write_head(file, about, ("angle_deg", "frequency_hz", "s21_re", "s21_im"))
+    write_head(file, about, ("angle_deg", "frequency_hz", "s21_re", "s21_im"))
     frequencies_hz = scan.frequency_hz.tolist()
     for angle, sweep in zip(scan.angle_deg.tolist(), scan.s21, strict=True):
         samples = zip(frequencies_hz, sweep.tolist(), strict=True)
@@ -26,13 +26,13 @@ def write_patterns(file: BinaryIO, patterns: Sequence[Pattern], about: About) ->
     """The header also makes the file a reference."""
     tables = [curves_of(each) | {"field_re": each.field.real, "field_im": each.field.imag} for each in patterns]
     names = list(dict.fromkeys(name for table in tables for name in table))
-    _write_head(file, about, ("frequency_hz", "angle_deg", *names))
+    write_head(file, about, ("frequency_hz", "angle_deg", *names))
     for pattern, table in zip(patterns, tables, strict=True):
         for index, angle_deg in enumerate(pattern.angles_deg.tolist()):
             cells = (repr(float(table[name][index])) if name in table else "" for name in names)
             file.write(f"{float(pattern.frequency_hz)!r},{angle_deg!r},{','.join(cells)}\n".encode())
 
 
-def _write_head(file: BinaryIO, about: About, names: Sequence[str]) -> None:
+def write_head(file: BinaryIO, about: About, names: Sequence[str]) -> None:
     lines = [*(f"# {as_cells(line)}" for line in as_lines(about)), ",".join(names), ""]
     file.write("\n".join(lines).encode())

@@ -1,6 +1,6 @@
 """The table of formats that are written. A file's suffix chooses one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -67,6 +67,8 @@ def format_of(path: Path, name: str | None = None) -> str:
     for key, writer in WRITERS.items():
         if path.suffix.lower() in writer.suffixes:
             return key
+    if path.suffix.lower() in (".ffs", ".ffd"):
+        raise InputError(f"{path}: a solver's far field needs a whole sphere, and this is one cut; choose .csv or .msi")
     suffixes = ", ".join(suffix for writer in WRITERS.values() for suffix in writer.suffixes if suffix)
     raise InputError(
         f"{path}: cannot tell the format; end the name with one of {suffixes}, or name a folder for Touchstone files"
@@ -103,9 +105,11 @@ def save_patterns(
 
     MSI/Planet takes a file for each frequency. The patterns are its horizontal cut, and `vertical` the other.
     """
-    path, patterns = Path(path), [patterns] if isinstance(patterns, Pattern) else list(patterns)
+    path, patterns = Path(path), list(patterns) if isinstance(patterns, Iterable) else [patterns]
     if not patterns or not all(isinstance(each, Pattern) for each in patterns):
-        raise InputError("expected a Pattern, or a list of at least one; make one with correct")
+        raise InputError(
+            "expected a Pattern, or a list of at least one; make one with correct, or use save_sphere_patterns"
+        )
     if write := WRITERS[format_of(path, format)].patterns:
         if vertical is not None:
             raise InputError(f"{path}: only MSI/Planet holds a vertical cut; leave it out, or end the name with .msi")

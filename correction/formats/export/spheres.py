@@ -1,0 +1,151 @@
+"""Write spheres, captures and spherical patterns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from os import PathLike
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from correction.captures import Captures
+from correction.errors import InputError, format_hz
+from correction.formats.access import writing
+from correction.formats.export import arrays, sheet, solvers
+from correction.formats.export.about import About, as_lines, with_methods, with_product
+from correction.sphere.pattern import SpherePattern, as_patterns
+from correction.sphere.samples import Sphere
+
+ARRAYS = {"npz": arrays.write_npz, "mat": arrays.write_mat}
+SOLVERS = {"ffs": solvers.write_ffs, "ffd": solvers.write_ffd}
+PATTERN_FORMATS = (*SOLVERS, "csv", *ARRAYS, "png", "svg", "pdf")
+
+
+def sphere_format_of(path: Path, name: str | None = None, choices: Sequence[str] = PATTERN_FORMATS) -> str:
+    if (kind := (path.suffix[1:] if name is None else name).lower()) not in choices:
+        listed = ", ".join(f".{each}" for each in choices)
+        raise InputError(f"{path}: cannot write this as {kind or 'a folder'!r:.40}; end the name with one of {listed}")
+    return kind
+
+
+def save_sphere(
+    sphere: Sphere | Sequence[Sphere],
+    path: str | PathLike[str],
+    *,
+    format: str | None = None,
+    about: About | None = None,
+    valid: NDArray[np.bool_] | None = None,
+) -> list[Path]:
+    """Write a sphere without loss, as .npz or .mat. Each band of a sequence gets its own file. Returns the paths.
+
+    `about` holds facts on how it was made, and `valid` marks the frequencies that a gate left whole.
+    """
+    path, bands = Path(path), [sphere] if isinstance(sphere, Sphere) else sphere
+    if not (isinstance(bands, Sequence) and bands and all(isinstance(band, Sphere) for band in bands)):
+        raise InputError("expected a Sphere, or a list of at least one; read a file with load_sphere")
+    paths = (
+        [path.with_name(f"{path.stem}-band{n + 1}{path.suffix}") for n in range(len(bands))] if bands[1:] else [path]
+    )
+    for each, band in zip(paths, bands, strict=True):
+        _save_arrays(each, format, _fields_of(band) | ({} if valid is None else {"valid": valid}), about)
+    return paths
+
+
+def save_captures(
+    captures: Captures, path: str | PathLike[str], *, format: str | None = None, about: About | None = None
+) -> list[Path]:
+    """Write captures without loss, as .npz or .mat. Returns the path, in a list."""
+    if not isinstance(captures, Captures):
+        raise InputError("expected Captures; read a file with load_captures")
+    _save_arrays(Path(path), format, _fields_of(captures), about)
+    return [Path(path)]
+
+
+def save_sphere_patterns(
+    patterns: SpherePattern | Sequence[SpherePattern],
+    path: str | PathLike[str],
+    *,
+    format: str | None = None,
+    about: About | None = None,
+) -> list[Path]:
+    """Write patterns as CST .ffs, HFSS .ffd, .csv, .npz, .mat, .png, .svg or .pdf. Returns the paths.
+
+    A solver's file has no safe place for remarks, so how it was made goes in a second file, NAME.ffs.txt.
+    """
+    path, patterns = Path(path), as_patterns(patterns)
+    kind, told = sphere_format_of(path, format), with_sphere_methods(about, patterns)
+    with writing(path) as file:
+        if kind in SOLVERS:
+            SOLVERS[kind](file, _by_frequency(patterns))
+        elif kind in ARRAYS:
+            ARRAYS[kind](file, _pattern_arrays(_by_frequency(patterns)), told)
+        elif kind == "csv":
+            write_csv(file, patterns, told)
+        else:
+            from correction.report import plots, sphere_plots
+
+            plots.save(sphere_plots.overview(patterns), file, kind, told)
+    if kind not in SOLVERS:
+        return [path]
+    with writing(remarks := path.with_name(f"{path.name}.txt")) as file:
+        file.write("".join(f"{line}\n" for line in as_lines(told | solvers.notes(patterns[0]))).encode())
+    return [path, remarks]
+
+
+def with_sphere_methods(about: About | None, patterns: Sequence[SpherePattern]) -> dict[str, object]:
+    told = with_methods(about, patterns)
+    for each in patterns:
+        at = format_hz(each.frequency_hz)
+        transformed = f"to the far field, with {each.modes} modes; probe: {each.probe}"
+        told[f"transform at {at}"] = "none" if each.modes is None else transformed
+        told[f"co-polar at {at}"] = f"along {each.co_axis}, Ludwig 3 about {each.boresight}"
+        told |= {f"gain at {at}": each.gain_method} if each.gain_method else {}
+    return told | ({"radius_m": patterns[0].radius_m} if patterns[0].radius_m else {})
+
+
+def write_csv(file: BinaryIO, patterns: Sequence[SpherePattern], about: About) -> None:
+    tables = []
+    for each in patterns:
+        theta_deg, phi_deg = np.meshgrid(each.theta_deg, each.phi_deg, indexing="ij")
+        table = {"frequency_hz": np.full(phi_deg.shape, each.frequency_hz), "theta_deg": theta_deg, "phi_deg": phi_deg}
+        table |= {name: np.round(values, 6) for name, values in each.levels().items()}
+        for name, field in (("e_theta", each.e_theta), ("e_phi", each.e_phi)):
+            table |= {f"{name}_re": field.real, f"{name}_im": field.imag}
+        tables.append(table)
+    names = list(dict.fromkeys(name for table in tables for name in table))
+    sheet.write_head(file, about, names)
+    for table in tables:
+        row = ",".join("%.12g" if name in table else "" for name in names)
+        np.savetxt(file, np.column_stack([table[name].ravel() + 0.0 for name in names if name in table]), fmt=row)
+
+
+def _pattern_arrays(patterns: Sequence[SpherePattern]) -> dict[str, Any]:
+    """The fields are not named as a sphere's, so that a far field is never transformed again."""
+    tables = [each.levels() | {"e_theta": each.e_theta, "e_phi": each.e_phi} for each in patterns]
+    shared = [name for name in tables[0] if all(name in table for table in tables)]
+    axes = {"theta_deg": patterns[0].theta_deg, "phi_deg": patterns[0].phi_deg}
+    axes["frequency_hz"] = np.array([each.frequency_hz for each in patterns])
+    return axes | {name: np.stack([table[name] for table in tables], axis=-1) for name in shared}
+
+
+def _by_frequency(patterns: Sequence[SpherePattern]) -> list[SpherePattern]:
+    unique = {each.frequency_hz: each for each in patterns}
+    for each in patterns:
+        if not all(
+            np.array_equal(getattr(each, axis), getattr(patterns[0], axis)) for axis in ("theta_deg", "phi_deg")
+        ):
+            raise InputError("the patterns differ in their angles, which one grid cannot hold; save them apart")
+        if not np.array_equal(each.magnitude, unique[each.frequency_hz].magnitude):
+            raise InputError("two different patterns share a frequency; save them apart")
+    return [unique[frequency_hz] for frequency_hz in sorted(unique)]
+
+
+def _fields_of(content: Sphere | Captures) -> dict[str, Any]:
+    return {each.name: value for each in fields(content) if (value := getattr(content, each.name)) is not None}
+
+
+def _save_arrays(path: Path, format: str | None, named: Mapping[str, Any], about: About | None) -> None:
+    write = ARRAYS[sphere_format_of(path, format, tuple(ARRAYS))]
+    with writing(path) as file:
+        write(file, named, with_product(about))

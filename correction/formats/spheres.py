@@ -1,0 +1,130 @@
+"""Spheres and an oscilloscope's captures, as NumPy archives."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any
+from zipfile import ZipFile
+
+import numpy as np
+from numpy.typing import NDArray
+
+from correction.captures import Captures
+from correction.errors import InputError, real_vector
+from correction.formats import npz
+from correction.formats.access import reading
+from correction.formats.table import HEAD_BYTES, is_folder
+from correction.scan import MAX_SAMPLES
+from correction.sphere.samples import Sphere
+
+SPHERE_KEYS = ("frequency_hz", "theta_deg", "phi_deg", "s21_theta", "s21_phi")
+CAPTURE_KEYS = ("carrier_hz", "step_s", "signal", "reference", "angle_deg")
+
+
+def kind_of(path: Path) -> str | None:
+    """One of `npz.OTHER_KINDS`, or None for any other file."""
+    if is_folder(path):
+        return None
+    with reading(path) as file:
+        if not npz.recognises(file.read(HEAD_BYTES)):
+            return None
+        with npz.opened(file) as archive:
+            return npz.kind_of(npz.keys_of(archive))
+
+
+def load_sphere(path: str | PathLike[str]) -> Sphere:
+    """Read an .npz of `frequency_hz`, `theta_deg`, `phi_deg`, `s21_theta`, `s21_phi` and, if known, `radius_m`."""
+    with _opened(Path(path), "sphere", SPHERE_KEYS) as archive:
+        hz, theta_deg, phi_deg = (_vector(archive, key) for key in SPHERE_KEYS[:3])
+        if 2.0 * len(hz) * len(theta_deg) * len(phi_deg) > MAX_SAMPLES:
+            raise InputError(f"it is over the limit of {MAX_SAMPLES:,} samples; keep fewer frequencies")
+        if 0 < hz.max() < 1e6:
+            raise InputError(f"frequency_hz ends at {hz.max():g}; save it in Hz")
+        if theta_deg.min() < -1e-6 or theta_deg.max() > 180 + 1e-6:
+            raise InputError("theta_deg must lie within 0 to 180; arrange other angles with Sphere.from_points")
+        if min(len(theta_deg), len(phi_deg)) > 2 and np.ptp(theta_deg) < 3.15 and 3 < np.ptp(phi_deg) < 6.29:
+            raise InputError("theta_deg and phi_deg look like radians; save them in degrees")
+        fields = (npz.read_array(archive, key) for key in SPHERE_KEYS[3:])
+        return Sphere(hz, theta_deg, phi_deg, next(fields), next(fields), _radius_m(archive))
+
+
+def load_captures(path: str | PathLike[str]) -> Captures:
+    """Read an .npz whose arrays are named as the fields of `Captures`."""
+    with _opened(Path(path), "captures", CAPTURE_KEYS) as archive:
+        keys = npz.keys_of(archive)
+        arrays: dict[str, Any] = {key: _number(archive, key) for key in CAPTURE_KEYS[:2]}
+        arrays |= {key: npz.read_array(archive, key) for key in ("signal", "reference")}
+        for key in {"angle_deg", "phi_deg", "along_phi"}.intersection(keys):
+            arrays[key] = np.atleast_1d(npz.read_array(archive, key).squeeze())
+        return Captures(**arrays, radius_m=_radius_m(archive))
+
+
+def load_valid(path: Path, points: int) -> NDArray[np.bool_]:
+    """Which frequencies of a sphere, in ascending order, a gate left whole: all, unless the file marks them."""
+    with _opened(path, "sphere", SPHERE_KEYS) as archive:
+        valid = npz.read_array(archive, "valid") if "valid" in npz.keys_of(archive) else np.empty(0)
+    return valid if valid.shape == (points,) and valid.dtype == bool else np.ones(points, bool)
+
+
+def describe_sphere(path: Path) -> dict[str, Any]:
+    sphere = load_sphere(path)
+    hz, radius = sphere.frequency_hz, {} if sphere.radius_m is None else {"radius_m": sphere.radius_m}
+    found = {"kind": "sphere", "format": "NPZ", "points": len(hz), "start_hz": float(hz[0]), "stop_hz": float(hz[-1])}
+    found |= {"thetas": len(sphere.theta_deg), "phis": len(sphere.phi_deg)}
+    return found | {"theta_deg": sphere.theta_deg.tolist(), "phi_deg": sphere.phi_deg.tolist()} | radius
+
+
+def describe_captures(path: Path) -> dict[str, Any]:
+    captures = load_captures(path)
+    found = {"kind": "captures", "format": "NPZ", "covers": "sphere" if captures.is_sphere else "cut"}
+    numbers: dict[str, Any] = {"carrier_hz": captures.carrier_hz, "step_s": captures.step_s}
+    numbers |= dict(zip(("captures", "samples"), captures.signal.shape, strict=True))
+    return found | numbers | ({} if captures.radius_m is None else {"radius_m": captures.radius_m})
+
+
+def describe_sphere_pattern(path: Path) -> dict[str, Any]:
+    with _opened(path, "sphere-pattern", (*SPHERE_KEYS[:3], "level_db")) as archive:
+        hz, theta_deg, phi_deg = (_vector(archive, key) for key in SPHERE_KEYS[:3])
+        key = next(key for key in ("gain_dbi", "directivity_dbi", "level_db") if key in npz.keys_of(archive))
+        if (levels := npz.read_array(archive, key)).shape != (len(theta_deg), len(phi_deg), len(hz)):
+            raise InputError(f"{key} does not match theta_deg, phi_deg and frequency_hz; export it again")
+        first = real_vector(levels[..., 0].ravel(), key)
+    row, column = divmod(int(first.argmax()), len(phi_deg))
+    found = {"kind": "pattern", "format": "NPZ", "frequency_hz": float(hz[0]), "frequencies_hz": hz.tolist()}
+    found |= {} if key == "level_db" else {"peak_db": float(first.max()), "quantity": key.removesuffix("_dbi")}
+    return found | {"peak_theta_deg": float(theta_deg[row]), "peak_phi_deg": float(phi_deg[column])}
+
+
+DESCRIBERS = {"sphere": describe_sphere, "captures": describe_captures, "sphere-pattern": describe_sphere_pattern}
+
+
+@contextmanager
+def _opened(path: Path, kind: str, needed: Sequence[str]) -> Iterator[ZipFile]:
+    layout = f"an .npz of {', '.join(needed)}"
+    with reading(path) as file:
+        if not npz.recognises(file.read(HEAD_BYTES)):
+            raise InputError(f"not {layout}; for a scan of one cut, use `quietzone correct`")
+        with npz.opened(file) as archive:
+            keys = npz.keys_of(archive)
+            if (found := npz.kind_of(keys)) not in (None, kind):
+                raise InputError(npz.OTHER_KINDS[found])
+            if found is None and {"angle_deg", "s21"} <= set(keys):
+                raise InputError("it holds a scan of one cut; use `quietzone correct`, or load_scan")
+            if missing := [key for key in needed if key not in keys]:
+                raise InputError(f"it has no {', '.join(missing)}; save {layout}")
+            yield archive
+
+
+def _vector(archive: ZipFile, key: str) -> NDArray[np.float64]:
+    return real_vector(np.atleast_1d(npz.read_array(archive, key).squeeze()), key)
+
+
+def _number(archive: ZipFile, key: str) -> float:
+    if len(values := _vector(archive, key)) > 1:
+        raise InputError(f"{key} holds {len(values)} numbers; save one")
+    return float(values[0])
+
+
+def _radius_m(archive: ZipFile) -> float | None:
+    return _number(archive, "radius_m") if "radius_m" in npz.keys_of(archive) else None

@@ -1,0 +1,117 @@
+"""From a measured sphere to its pattern, and on to the far field."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from correction.band import split_bands
+from correction.captures import Captures, correct_captures
+from correction.errors import InputError, format_hz
+from correction.scan import Scan
+from correction.sphere.pattern import SpherePattern
+from correction.sphere.samples import Sphere
+
+if TYPE_CHECKING:
+    from correction.sphere.probe import Probe
+
+Bands = Sphere | Sequence[Sphere]
+
+MIN_BAND_POINTS = 16  # fewer are separate frequencies
+
+
+def correct_sphere(
+    sphere: Bands | Captures,
+    frequency_hz: float | None = None,
+    *,
+    method: str = "auto",
+    bandwidth_hz: float | None = None,
+    gate_ns: tuple[float, float] | None = None,
+    known: Bands | None = None,
+    known_free: Bands | None = None,
+    repeat: Any = None,
+    boresight: str = "z",
+) -> SpherePattern:
+    """Return the pattern at one frequency as it is at the probe's distance, with the room's echoes removed.
+
+    The frequency is by default the only one, or the middle of the band. A sequence is the separate bands of one
+    run. `gate` may take its bounds `gate_ns`, and `deconvolution` takes a known antenna's spheres in the room,
+    `known`, and in free space, `known_free`. `boresight`, z or x, is the axis of Ludwig's third definition.
+    """
+    from correction.sphere.echoes import remove_echoes
+
+    options: dict[str, Any] = {"bandwidth_hz": bandwidth_hz, "gate_ns": gate_ns, "repeat": repeat}
+    options |= {"known": known, "known_free": known_free}
+    if isinstance(sphere, Captures):
+        if not sphere.is_sphere:
+            raise InputError("these captures are of one cut; use `quietzone correct`, or correct_captures")
+        _refuse(options, "captures are gated by their own steady window")
+        require_frequency(sphere.carrier_hz, frequency_hz)
+        pattern = correct_captures(sphere, method=method)
+        assert isinstance(pattern, SpherePattern)
+    else:
+        usual_hz = default_frequencies_hz(sphere)
+        if frequency_hz is None and len(usual_hz) > 1:
+            raise InputError(f"give frequency_hz, such as {', '.join(map(format_hz, usual_hz[:8]))}")
+        pattern = remove_echoes(sphere, usual_hz[0] if frequency_hz is None else frequency_hz, method=method, **options)
+    return replace(pattern, boresight=boresight).checked()
+
+
+def far_field(
+    sphere: Bands | Captures | SpherePattern,
+    frequency_hz: float | None = None,
+    *,
+    probe: "Probe | str | PathLike[str] | None" = None,
+    aperture_m: float | None = None,
+    modes: int | None = None,
+    radius_m: float | None = None,
+    boresight: str | None = None,
+    **correcting: Any,
+) -> SpherePattern:
+    """Return the far field of a sphere that was measured in the near field, after removing the room's echoes.
+
+    `probe` is the probe's pattern file, or what `load_probe` gave; by default it is an ideal dipole. The mode limit
+    is `modes`, or follows from the antenna's size `aperture_m`, or from the data. `radius_m` replaces the sphere's.
+    Other keywords, such as `method`, are those of `correct_sphere`, whose result may also be given here.
+    """
+    from correction.sphere.probe import load_probe
+    from correction.sphere.transform import to_far_field
+
+    if isinstance(sphere, SpherePattern):
+        _refuse(correcting, "this pattern is corrected already")
+        require_frequency(sphere.frequency_hz, frequency_hz)
+        near = sphere
+    else:
+        near = correct_sphere(sphere, frequency_hz, **correcting)
+    near = replace(
+        near, boresight=boresight or near.boresight, radius_m=near.radius_m if radius_m is None else radius_m
+    )
+    probe = load_probe(probe) if isinstance(probe, str | PathLike) else probe
+    return to_far_field(near, probe=probe, aperture_m=aperture_m, modes=modes).checked()
+
+
+def default_frequencies_hz(sphere: Bands | Captures) -> list[float]:
+    """Return the middle of each band, and every frequency that is not part of one."""
+    if isinstance(sphere, Captures):
+        return [sphere.carrier_hz]
+    bands = [sphere] if isinstance(sphere, Sphere) else sphere
+    if not (isinstance(bands, Sequence) and bands and all(isinstance(band, Sphere) for band in bands)):
+        raise InputError("expected a Sphere; read a file with load_sphere, or give a scan of one cut to correct")
+    found: list[float] = []
+    for band in bands:
+        for part in split_bands(Scan(band.frequency_hz, np.zeros(1), np.ones((1, len(band.frequency_hz)), complex))):
+            hz = part.frequency_hz
+            found += hz.tolist() if len(hz) < MIN_BAND_POINTS else [float(hz[0] + hz[-1]) / 2]
+    return found
+
+
+def require_frequency(held_hz: float, wanted_hz: float | None) -> None:
+    if wanted_hz is not None and not abs(wanted_hz - held_hz) <= 1e-6 * held_hz:
+        raise InputError(f"it holds only {format_hz(held_hz)}, not {format_hz(wanted_hz)}; leave out the frequency")
+
+
+def _refuse(options: dict[str, Any], why: str) -> None:
+    if given := [name for name, value in options.items() if value is not None]:
+        raise InputError(f"{why}; leave out {' and '.join(given)}")
