@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 from correction.errors import InputError, format_hz, positive
 from correction.pattern import Caveat
 
-Real, Complex = NDArray[np.float64], NDArray[np.complex128]
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
 
 LEAST_CLEAN_S = 1.5e-9
 LONGEST_WINDOW_S = 10e-9  # more would gain little, and let in echoes too weak to see
@@ -23,6 +24,7 @@ CELL_S = 0.6e-9  # the envelope's resolution, unless a period is longer
 STEADY = 0.007  # the change from one cell to the next, as a share of the level, that counts as none
 SETTLED = 0.01  # how far from its steady value the envelope may be at the window's ends
 ARRIVED, FAINT = 1e-2, 3e-4  # shares of the highest power
+RESHAPED = 0.003  # the share of the early pattern's power that may differ from the settled one
 DOUBTFUL_NOISE, HOPELESS_NOISE = 0.025, 0.06  # the least change that stands out of the noise
 OFF_TUNE, MISTUNED = 1e-3, 1e-2
 LEAST_SAMPLES = 64
@@ -74,7 +76,7 @@ def gate_captures(signal: ArrayLike, reference: ArrayLike, step_s: float, carrie
     course = _follow(records)
     arrival = _arrival(course, records, carrier_hz)
     start, stop = _window(course, records, arrival, step_s)
-    field, early = records.fit(start, stop), records.fit(arrival + cell, arrival + 2 * cell)
+    field, early = records.fit(start, stop), records.fit(arrival + cell, arrival + 3 * cell)
     warnings += _doubts(course, arrival, start, cell, field, early)
     start_ns, stop_ns = (round((sample - records.onset) * step_s * 1e9, 6) for sample in (start, stop))
     return Gated(field, raw, start_ns, stop_ns, warnings)
@@ -252,7 +254,7 @@ def _window(course: _Course, records: _Aligned, arrival: int, step_s: float) -> 
     clean_s = max(stop - start, 0) * step_s
     if clean_s < LEAST_CLEAN_S * (1 - 1e-9):
         if echo < len(rate):
-            cause = f"the first echo comes about {(echo + cell / 2) * step_s * 1e9:.1f} ns after the direct path"
+            cause = f"the first echo comes about {(echo + cell) * step_s * 1e9:.1f} ns after the direct path"
             fix = "Move the antennas closer together or away from the nearest surface, or use software gating."
         else:
             cause = "the signal does not stay settled within the record"
@@ -295,7 +297,7 @@ def _doubts(course: _Course, arrival: int, start: int, cell: int, field: Complex
     # While only the direct path rises, the pattern grows but keeps its shape.
     early_power = np.vdot(early, early).real
     reshaped = early_power - abs(np.vdot(field, early)) ** 2 / np.vdot(field, field).real
-    if reshaped > 0.003 * early_power + floor:
+    if not found and reshaped > RESHAPED * early_power + floor:
         message = (
             "The pattern changes shape while the carrier settles, so the window may hold a very early echo. "
             "Clear everything within half a metre of the antennas and the line of sight."

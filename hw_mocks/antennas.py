@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from hw_mocks.room import LIGHT_M_PER_S
 
-Real, Complex = NDArray[np.float64], NDArray[np.complex128]
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
 X, Y, Z = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
 BACKING_M = 0.018  # under half a wavelength at 6 GHz, where the forward beam would vanish
 

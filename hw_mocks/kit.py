@@ -77,7 +77,7 @@ class SimulatedKit:
             )
         self.vna: Any = None if scope else VNAS[vna](self.receiver)
         self.scope: Any = TdsMock(self.receiver, self._polarised(), seed) if scope else None
-        self._instrument = self.scope or self.vna
+        self._instrument: Any = self.scope or self.vna
         self.turntables = {"tower": self.turntable}
         self._drivers = {"tower": tower}
         for axis, driver in (
