@@ -68,7 +68,8 @@ def describe_sphere(sphere: dict[str, Any]) -> list[str]:
     if widths := [f"{figures[key]:.1f}° in {plane}" for plane, key in keys.items() if key in figures]:
         lines.append(f"  beamwidth {', '.join(widths)}")
     if figures["handedness"] == "linear":
-        lines.append(f"  linear, cross-polar {figures['cross_polar_db']:.1f} dB against {figures['co_axis']}")
+        cross = "under -60" if figures["cross_polar_db"] < -60 else f"{figures['cross_polar_db']:.1f}"
+        lines.append(f"  linear along {figures['co_axis']}, cross-polar {cross} dB (boresight {sphere['boresight']})")
     else:
         lines.append(f"  {figures['handedness']}-hand, axial ratio {figures['axial_ratio_db']:.1f} dB")
     if "drift_db" in sphere:

@@ -41,7 +41,7 @@ Radius = Annotated[
     typer.Option("--radius", metavar="M", help="Metres from the axes to the probe, in place of the file's."),
 ]
 Boresight = Annotated[
-    str | None, typer.Option("--boresight", metavar="AXIS", help="For co- and cross-polar: z (the default) or x.")
+    str | None, typer.Option("--boresight", metavar="AXIS", help="For co- and cross-polar: z or x; else by the peak.")
 ]
 Exports = Annotated[
     list[Path] | None,
@@ -164,7 +164,7 @@ def _corrected(
         frequencies_hz = default_frequencies_hz(measured)[:MAX_FREQUENCIES]
         if found.spheres and len(found.spheres[0].frequency_hz) > len(frequencies_hz):
             tell(f"Using {', '.join(map(show_hz, frequencies_hz))}, the middle of the band; choose with --freq.")
-    options: dict[str, Any] = {"bandwidth_hz": bandwidth_hz, "gate_ns": gate_ns, "boresight": boresight or "z"}
+    options: dict[str, Any] = {"bandwidth_hz": bandwidth_hz, "gate_ns": gate_ns, "boresight": boresight}
     options["method"] = method or ("gate" if gate_ns else "deconvolution" if known or known_free else "auto")
     for name, path in (("known", known), ("known_free", known_free)):
         options[name] = correction.load_sphere(path) if path else None

@@ -64,7 +64,7 @@ def load_valid(path: Path, points: int) -> NDArray[np.bool_]:
     """Which frequencies of a sphere, in ascending order, a gate left whole: all, unless the file marks them."""
     with _opened(path, "sphere", SPHERE_KEYS) as archive:
         valid = npz.read_array(archive, "valid") if "valid" in npz.keys_of(archive) else np.empty(0)
-    return valid if valid.shape == (points,) and valid.dtype == bool else np.ones(points, bool)
+    return valid.astype(bool) if valid.shape == (points,) and valid.dtype == bool else np.ones(points, bool)
 
 
 def describe_sphere(path: Path) -> dict[str, Any]:

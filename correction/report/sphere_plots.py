@@ -118,8 +118,9 @@ def _draw_map(axes: Any, pattern: SpherePattern) -> None:
     phi_deg = np.r_[pattern.phi_deg[-1] - 360, pattern.phi_deg, pattern.phi_deg[0] + 360]
     closed = np.hstack([values[:, -1:], values, values[:, :1]])
     limits = {"vmin": values.max() - RANGE_DB, "vmax": values.max()}
+    mark = {"color": ALERT, "clip_on": False, "markersize": 11, "markeredgewidth": 2, "zorder": 5}
     mesh = axes.pcolormesh(phi_deg, pattern.theta_deg, closed, cmap="viridis", rasterized=True, **limits)
-    axes.plot(pattern.figures["peak_phi_deg"], pattern.figures["peak_theta_deg"], "+", color=ALERT, clip_on=False)
+    axes.plot(pattern.figures["peak_phi_deg"], pattern.figures["peak_theta_deg"], "+", **mark)
     axes.set(xlim=(0, 360), ylim=(180, 0), xticks=range(0, 361, 45), yticks=range(0, 181, 30))
     axes.set(xlabel="φ (°)", ylabel="θ (°)")
     axes.set_title(f"Peak {values.max():.2f} dBi, at the cross".replace("-", "−"), fontsize=10)
@@ -143,7 +144,10 @@ def _cuts(pattern: SpherePattern) -> dict[str, dict[str, planes.Cut]]:
         elif len(theta_deg) < len(phi_deg) and len(theta_deg) <= MAX_CUTS:
             found = {f"φ at θ = {at:g}°": (phi_deg, row) for at, row in zip(theta_deg, values, strict=True)}
         else:
-            at_deg = np.unique(np.round(phi_deg % 180, 6))[:MAX_CUTS]
+            at_deg = np.unique(np.round(phi_deg % 180, 6))
+            if len(at_deg) > MAX_CUTS:  # a sector: an even spread, and the cut through the peak
+                spread = np.linspace(0, len(at_deg), MAX_CUTS - 1, endpoint=False).astype(int)
+                at_deg = np.union1d(at_deg[spread], np.round(phi_deg[pattern.peak[1]] % 180, 6))
             found = {f"θ at φ = {at:g}°": planes.meridian(theta_deg, phi_deg, values, at) for at in at_deg}
         for title, cut in found.items():
             if cut:

@@ -177,7 +177,9 @@ class SpherePattern:
         }
         for name in planes.PLANES:
             cut = planes.plane(self.theta_deg, self.phi_deg, self.magnitude, name)
-            if cut and (level_db := self.relative_db(cut[1])).max() >= -IN_PLANE_DB:
+            if cut is None or np.median(coverage.phi_gaps_deg(cut[0])) > coverage.MAX_GRID_STEP_DEG:
+                continue  # the plane only crosses the cuts that were measured
+            if (level_db := self.relative_db(cut[1])).max() >= -IN_PLANE_DB:
                 found[f"beamwidth_{name}_deg"] = beam_figures(cut[0], level_db).get("beamwidth_deg")
         numbers = {name: round(float(value), 3) + 0.0 for name, value in found.items() if value is not None}
         return numbers | {"handedness": str(self.handedness[peak]), "co_axis": self.co_axis}
@@ -259,7 +261,7 @@ class SpherePattern:
 
 def as_patterns(patterns: object) -> list[SpherePattern]:
     """Return one pattern or several as a list, each with all its warnings."""
-    given = patterns if isinstance(patterns, Sequence) else [patterns]
+    given: Sequence[Any] = patterns if isinstance(patterns, Sequence) else [patterns]
     if not (given and all(isinstance(each, SpherePattern) for each in given)):
         raise InputError("expected a SpherePattern, or a list of at least one; make one with correct_sphere")
     return [each.checked() for each in given]

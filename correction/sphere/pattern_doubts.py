@@ -31,7 +31,10 @@ def doubts(pattern: "SpherePattern") -> Iterator[Caveat]:
             f"{edge_db:.0f} dB. What is radiated outside is not counted, so the directivity is too high. "
             "Scan the whole sphere.",
         )
-    if (fall_db := _fall_db(pattern)) > MAX_FALL_DB or not coverage.is_grid(theta_deg, pattern.phi_deg):
+    if not coverage.is_grid(theta_deg, pattern.phi_deg):
+        message = f"Steps of over {coverage.MAX_GRID_STEP_DEG:g}° may miss the peak and misjudge the directivity."
+        yield Caveat("directivity_coarse", f"{message} Use a smaller step.")
+    elif (fall_db := _fall_db(pattern)) > MAX_FALL_DB:
         yield Caveat(
             "directivity_coarse",
             f"The grid is too coarse to be sure of the peak or the directivity: the beam falls by {fall_db:.0f} dB "

@@ -32,13 +32,14 @@ def correct_sphere(
     known: Bands | None = None,
     known_free: Bands | None = None,
     repeat: Any = None,
-    boresight: str = "z",
+    boresight: str | None = None,
 ) -> SpherePattern:
     """Return the pattern at one frequency as it is at the probe's distance, with the room's echoes removed.
 
     The frequency is by default the only one, or the middle of the band. A sequence is the separate bands of one
     run. `gate` may take its bounds `gate_ns`, and `deconvolution` takes a known antenna's spheres in the room,
-    `known`, and in free space, `known_free`. `boresight`, z or x, is the axis of Ludwig's third definition.
+    `known`, and in free space, `known_free`. `boresight`, z or x, is the axis of Ludwig's third definition:
+    by default x if the peak is within 45° of +x, and z otherwise.
     """
     from correction.sphere.echoes import remove_echoes
 
@@ -56,7 +57,9 @@ def correct_sphere(
         if frequency_hz is None and len(usual_hz) > 1:
             raise InputError(f"give frequency_hz, such as {', '.join(map(format_hz, usual_hz[:8]))}")
         pattern = remove_echoes(sphere, usual_hz[0] if frequency_hz is None else frequency_hz, method=method, **options)
-    return replace(pattern, boresight=boresight).checked()
+    theta, phi = np.radians([pattern.theta_deg[pattern.peak[0]], pattern.phi_deg[pattern.peak[1]]])
+    faced = "x" if np.sin(theta) * np.cos(phi) > np.cos(np.radians(44.99)) else "z"
+    return replace(pattern, boresight=boresight or faced).checked()
 
 
 def far_field(

@@ -42,7 +42,11 @@ class Sphere:
             raise InputError("frequency_hz must be above 0, and neither it nor theta_deg may hold a value twice")
         rows, points = np.argsort(theta_deg), np.argsort(frequency_hz)
         phi_deg, columns, counts = np.unique(_wrapped(phi_deg), return_inverse=True, return_counts=True)
-        arrays = {"frequency_hz": frequency_hz[points], "theta_deg": theta_deg[rows], "phi_deg": phi_deg}
+        arrays: dict[str, NDArray] = {
+            "frequency_hz": frequency_hz[points],
+            "theta_deg": theta_deg[rows],
+            "phi_deg": phi_deg,
+        }
         for name in ("s21_theta", "s21_phi"):
             given = _samples(self, name, shape)[np.ix_(rows, np.argsort(columns, kind="stable"), points)]
             if counts.max() > 1:
@@ -75,7 +79,7 @@ class Sphere:
         if sweeps.ndim != 2 or not theta.shape == phi.shape == component.shape == sweeps.shape[:1]:
             raise InputError("give one theta_deg, phi_deg, along_phi and sweep for each point")
         over = theta > 180
-        theta, phi = np.round(np.where(over, 360 - theta, theta), DIGITS), _wrapped(phi + 180 * over)
+        theta, phi = np.where(over, 360 - theta, theta).round(DIGITS), _wrapped(phi + 180 * over)
         (thetas, row), (phis, column) = (np.unique(each, return_inverse=True) for each in (theta, phi))
         if len(thetas) * len(phis) > len(theta):
             raise InputError("the points do not fill a grid of theta and phi in two polarisations; measure the rest")

@@ -47,6 +47,13 @@ def test_far_field_removes_the_echo_and_the_near_field_and_finds_the_efficiency(
     assert far["figures"]["efficiency_percent"] == pytest.approx(50, abs=1)
 
 
+def test_the_boresight_follows_the_beam_unless_it_is_given(run, shared):
+    yagi = shlex.quote(str(shared / "data/simulated/near-field/yagi-1.7GHz.npz"))
+    (found,), (given,) = (run(f"far-field {yagi} {more} --json")["spheres"] for more in ("", "--boresight z"))
+    assert (found["boresight"], found["figures"]["co_axis"], given["boresight"]) == ("x", "z", "z")
+    assert np.max(found["cross_db"][18]) < -60 < np.max(given["cross_db"][18])
+
+
 def test_a_saved_result_is_exported_and_transformed_only_once(run):
     Path("near.json").write_text(json.dumps(run("correct-sphere sphere.npz --json")))
     Path("far.json").write_text(json.dumps(run("far-field near.json --aperture 0.05 --json")))

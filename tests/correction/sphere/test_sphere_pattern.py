@@ -81,6 +81,7 @@ def test_cuts_have_no_directivity_and_a_cap_or_a_coarse_grid_warns():
     cuts = radiating(X, Y, phi_deg=[0, 90, 180, 270])
     assert "directivity_dbi" not in cuts.to_json()
     assert cuts.figures["beamwidth_yz_deg"] == pytest.approx(131.06, abs=0.05)
+    assert "beamwidth_xy_deg" not in radiating(X, phi_deg=np.arange(0, 360, 45)).figures
     cap = radiating(X, theta_deg=np.arange(0, 91, 5))
     assert cap.peak_directivity_dbi == pytest.approx(10 * np.log10(3), abs=1e-3)
     assert codes(cap) == ["directivity_partial"]
