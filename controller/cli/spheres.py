@@ -137,7 +137,7 @@ def _read(path: Path, radius_m: float | None) -> Source:
     if kind_of(path) == "captures" or is_result(path):
         found = find_source(str(path), None)
         if not found.is_sphere:
-            raise Refusal(f"{path} holds one cut, not a sphere; use `quietzone correct`")
+            raise Refusal(f"{path} holds no sphere; for one cut, use `quietzone correct`")
         return found
     sphere = correction.load_sphere(path)
     sphere = sphere if radius_m is None else replace(sphere, radius_m=radius_m)
@@ -169,6 +169,7 @@ def _corrected(
     for name, path in (("known", known), ("known_free", known_free)):
         options[name] = correction.load_sphere(path) if path else None
     patterns = [correction.correct_sphere(measured, f_hz, **options) for f_hz in frequencies_hz]
+    patterns = [replace(each, boresight=patterns[0].boresight) for each in patterns]  # one antenna has one
     return _with_edges(patterns, found) if found.spheres else patterns
 
 

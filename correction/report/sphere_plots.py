@@ -96,7 +96,8 @@ def _draw_solid(axes: Any, pattern: SpherePattern) -> None:
     theta, phi = np.meshgrid(np.radians(pattern.theta_deg[rows]), np.radians(pattern.phi_deg[columns]), indexing="ij")
     radius = np.maximum(1 + level_db / SOLID_RANGE_DB, 0)
     points = radius * np.array([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
-    colours = colormaps["viridis"](np.maximum(1 + level_db / RANGE_DB, 0))
+    shade = np.maximum(1 + level_db / RANGE_DB, 0)
+    colours = colormaps["viridis"]((shade[1:, 1:] + shade[1:, :-1] + shade[:-1, 1:] + shade[:-1, :-1]) / 4)
     axes.plot_surface(*points, facecolors=colours, rstride=1, cstride=1, shade=False, linewidth=0.3, rasterized=True)
     axes.computed_zorder = False
     for name, unit in zip("xyz", np.eye(3), strict=True):

@@ -9,7 +9,8 @@ import numpy as np
 
 from correction.band import split_bands
 from correction.captures import Captures, correct_captures
-from correction.errors import InputError, format_hz
+from correction.errors import InputError, format_hz, positive
+from correction.pattern import Caveat
 from correction.scan import Scan
 from correction.sphere.pattern import SpherePattern
 from correction.sphere.samples import Sphere
@@ -56,7 +57,13 @@ def correct_sphere(
         usual_hz = default_frequencies_hz(sphere)
         if frequency_hz is None and len(usual_hz) > 1:
             raise InputError(f"give frequency_hz, such as {', '.join(map(format_hz, usual_hz[:8]))}")
-        pattern = remove_echoes(sphere, usual_hz[0] if frequency_hz is None else frequency_hz, method=method, **options)
+        at_hz = usual_hz[0] if frequency_hz is None else positive(frequency_hz, "frequency_hz")
+        alone = sphere if method == "gate" or bandwidth_hz or repeat is not None else _alone(sphere, at_hz)
+        options |= {name: _alone(options[name], at_hz) for name in ("known", "known_free")}
+        pattern = remove_echoes(alone, at_hz, method=method, **options)
+        if alone is not sphere and method == "auto":
+            message = f"Separate frequencies cannot be gated. In a room, measure a band of at least {MIN_BAND_POINTS}."
+            pattern = replace(pattern, warnings=(*pattern.warnings, Caveat("echoes_not_removed", message)))
     theta, phi = np.radians([pattern.theta_deg[pattern.peak[0]], pattern.phi_deg[pattern.peak[1]]])
     faced = "x" if np.sin(theta) * np.cos(phi) > np.cos(np.radians(44.99)) else "z"
     return replace(pattern, boresight=boresight or faced).checked()
@@ -113,6 +120,16 @@ def default_frequencies_hz(sphere: Bands | Captures) -> list[float]:
 def require_frequency(held_hz: float, wanted_hz: float | None) -> None:
     if wanted_hz is not None and not abs(wanted_hz - held_hz) <= 1e-6 * held_hz:
         raise InputError(f"it holds only {format_hz(held_hz)}, not {format_hz(wanted_hz)}; leave out the frequency")
+
+
+def _alone(sphere: Bands, frequency_hz: float) -> Bands:
+    """A few separate frequencies need not be evenly spaced, as a band must be, so each is taken by itself."""
+    if not (isinstance(sphere, Sphere) and 1 < len(sphere.frequency_hz) < MIN_BAND_POINTS):
+        return sphere
+    if not (at := np.isclose(sphere.frequency_hz, frequency_hz, rtol=1e-9, atol=0)).any():
+        return sphere
+    fields = {name: getattr(sphere, name)[..., at] for name in ("frequency_hz", "s21_theta", "s21_phi")}
+    return replace(sphere, **fields)
 
 
 def _refuse(options: dict[str, Any], why: str) -> None:

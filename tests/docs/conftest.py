@@ -34,8 +34,9 @@ def master_files(tmp_path_factory):
     theta, phi = np.radians(np.mgrid[0:181:10, 0:361:10]).reshape(2, -1)
     fields = np.column_stack([np.cos(phi), 0 * phi, -np.sin(phi), 0 * phi]) * (1.1 + np.cos(theta))[:, None]
     np.savetxt(folder / "horn.ffd", fields, header="0 180 19\n0 360 37\nFrequencies 1\nFrequency 4e9", comments="")
-    for name in ("sphere", "near"):
+    for name in ("sphere", "known-sphere"):
         save_sphere(dipoles.sphere(), folder / f"{name}.npz")
+    save_sphere(dipoles.sphere(echo=0), folder / "known-sphere-free.npz")
     save_captures(dipoles.captures(), folder / "captures.npz")
     save_captures(dipoles.captures(cut=True), folder / "cut-captures.npz")
     probe = np.column_stack([np.cos(phi), 0 * phi, -np.sin(phi), 0 * phi]) * (1 + np.cos(theta))[:, None]

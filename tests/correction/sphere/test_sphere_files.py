@@ -111,6 +111,13 @@ def test_the_default_frequency_is_the_middle_of_each_band():
         correction.correct_sphere(two_bands)
 
 
+def test_separate_frequencies_need_no_even_steps():
+    sphere = dipoles.sphere([1e9, 1.7e9, 2e9])
+    middle = correction.correct_sphere(sphere, 1.7e9)
+    assert middle.e_phi == pytest.approx(sphere.s21_phi[..., 1])
+    assert [each.code for each in middle.warnings] == ["echoes_not_removed"]
+
+
 def test_captures_keep_their_level_and_phase_and_lose_their_echo():
     gated, ungated = (correction.correct_captures(dipoles.captures(), method=each) for each in ("auto", "none"))
     truth = dipoles.s21(dipoles.THETA_DEG[:, None], dipoles.PHI_DEG, dipoles.CARRIER_HZ)
