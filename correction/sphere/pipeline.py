@@ -124,12 +124,13 @@ def require_frequency(held_hz: float, wanted_hz: float | None) -> None:
 
 def _alone(sphere: Bands, frequency_hz: float) -> Bands:
     """A few separate frequencies need not be evenly spaced, as a band must be, so each is taken by itself."""
-    if not (isinstance(sphere, Sphere) and 1 < len(sphere.frequency_hz) < MIN_BAND_POINTS):
+    only = sphere[0] if isinstance(sphere, Sequence) and len(sphere) == 1 else sphere
+    if not (isinstance(only, Sphere) and 1 < len(only.frequency_hz) < MIN_BAND_POINTS):
         return sphere
-    if not (at := np.isclose(sphere.frequency_hz, frequency_hz, rtol=1e-9, atol=0)).any():
+    if not (at := np.isclose(only.frequency_hz, frequency_hz, rtol=1e-9, atol=0)).any():
         return sphere
-    fields = {name: getattr(sphere, name)[..., at] for name in ("frequency_hz", "s21_theta", "s21_phi")}
-    return replace(sphere, **fields)
+    fields = {name: getattr(only, name)[..., at] for name in ("frequency_hz", "s21_theta", "s21_phi")}
+    return replace(only, **fields)
 
 
 def _refuse(options: dict[str, Any], why: str) -> None:

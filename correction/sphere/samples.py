@@ -54,9 +54,9 @@ class Sphere:
             arrays[name] = given
         if not (arrays["s21_theta"].any() or arrays["s21_phi"].any()):
             raise InputError("s21_theta and s21_phi hold only zeros; check how they were saved")
-        for name, array in arrays.items():
-            array.flags.writeable = False
-            object.__setattr__(self, name, array)
+        for name in arrays:
+            arrays[name].flags.writeable = False
+            object.__setattr__(self, name, arrays[name])
         if self.radius_m is not None:
             object.__setattr__(self, "radius_m", positive(self.radius_m, "radius_m"))
 

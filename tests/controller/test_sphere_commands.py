@@ -54,6 +54,13 @@ def test_the_boresight_follows_the_beam_unless_it_is_given(run, shared):
     assert np.max(found["cross_db"][18]) < -60 < np.max(given["cross_db"][18])
 
 
+def test_every_separate_frequency_is_transformed_by_default(run):
+    correction.save_sphere(dipoles.sphere([1e9, 1.7e9, 2e9], echo=0), "three.npz")
+    spheres = run("far-field three.npz --json")["spheres"]
+    assert [each["frequency_hz"] for each in spheres] == [1e9, 1.7e9, 2e9]
+    assert error_db(spheres[1]) < -60
+
+
 def test_a_saved_result_is_exported_and_transformed_only_once(run):
     Path("near.json").write_text(json.dumps(run("correct-sphere sphere.npz --json")))
     Path("far.json").write_text(json.dumps(run("far-field near.json --aperture 0.05 --json")))
