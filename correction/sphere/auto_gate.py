@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from correction.methods.auto import doubt, echo_doubts, edge_doubts, track
-from correction.methods.auto.boundary import EARLY_REACH, find_boundary
+from correction.methods.auto.boundary import EARLY_REACH, Boundary, find_boundary
 from correction.methods.auto.level import common_gain
-from correction.methods.auto.paths import align, resolve
+from correction.methods.auto.paths import Paths, align, resolve
 from correction.methods.protocol import Estimate
 from correction.sphere.sweeps import Sweeps, blocks, rows_of
+
+ECHO_LIKENESS = (0.8, 0.95)  # to the pattern: below the first a late path is an echo, above the second ringing
 
 
 def estimate(sweeps: Sweeps) -> Estimate:
@@ -24,11 +26,12 @@ def estimate(sweeps: Sweeps) -> Estimate:
     paths = resolve(offset_ghz, (shapes * np.sqrt(len(power) * np.maximum(power, 0))).T)
     boundary = find_boundary(paths)
     gated = aligned @ (paths.filters @ boundary.share)
-    factor, level_doubt_db = common_gain(offset_ghz, aligned, gated, boundary.length_ns, band.centre_hz / 1e9)
+    sample = replace(paths, amplitude=aligned[sweeps.sampled] @ paths.filters)
+    common = _common(aligned[sweeps.sampled], gated[sweeps.sampled], sample, boundary)
+    factor = common_gain(offset_ghz, common[None], np.ones(1, complex), boundary.length_ns, band.centre_hz / 1e9)[0]
 
     warnings = sweeps.direct.warnings
     if not any(warning.code in ("no_direct_path", "possible_leakage") for warning in warnings):
-        sample = replace(paths, amplitude=aligned[sweeps.sampled] @ paths.filters)
         warnings += edge_doubts(band) + echo_doubts(band, doubt.variance(sample, boundary, gated[sweeps.sampled]))
     return Estimate(
         field=gated * (sweeps.scale * factor),
@@ -37,8 +40,19 @@ def estimate(sweeps: Sweeps) -> Estimate:
         gate_stop_ns=float(delay_s.max() * 1e9 + boundary.length_ns),
         delay_ns=delay_s * 1e9,
         bandwidth_hz=band.bandwidth_hz,
-        level_doubt_db=level_doubt_db,
     )
+
+
+def _common(aligned: NDArray, gated: NDArray, paths: Paths, boundary: Boundary) -> NDArray[np.complex128]:
+    """Return the sweep that all directions share, less the late paths that have a pattern of their own.
+
+    Those are echoes, and would be taken for the antenna's ringing.
+    """
+    power = np.vdot(gated, gated).real
+    shared = gated.conj() @ paths.amplitude / power
+    likeness = np.abs(shared) ** 2 * power / np.sum(np.abs(paths.amplitude) ** 2, axis=0)
+    echoes = shared * (1 - boundary.share) * np.interp(likeness, ECHO_LIKENESS, (1, 0))
+    return np.asarray(gated.conj() @ aligned / power - paths.steering @ echoes)
 
 
 def _delays_s(sweeps: Sweeps) -> NDArray[np.float64]:

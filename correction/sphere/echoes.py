@@ -16,13 +16,14 @@ from correction.methods.protocol import Estimate, Options
 from correction.pattern import Caveat
 from correction.scan import Scan
 from correction.sphere import auto_gate, hann_gate
-from correction.sphere.deconvolution import deconvolve
+from correction.sphere.deconvolution import Field, deconvolve
 from correction.sphere.pattern import SpherePattern
 from correction.sphere.samples import Sphere
 from correction.sphere.sweeps import Sweeps, as_measured, choose_band, prepare
 
 SPHERE_METHODS = ("auto", "gate", "deconvolution", "none")
 MAX_DRIFT_DEG = 5.0  # the transform and the axial ratio need the phase
+MAX_RADIUS_CHANGE = 0.01
 MAX_DISAGREEMENT = 10 ** (-22 / 20)  # between the two gates, of the RMS field
 
 Spheres = Sphere | Sequence[Sphere]
@@ -67,17 +68,21 @@ def remove_echoes(
     elif method == "gate":
         _require_band(sphere)
 
-    sweeps = None
+    sweeps, radius_m = None, sphere.radius_m
     with np.errstate(all="ignore"):
         if method == "none":
             estimate = Estimate(as_measured(sphere, axis))
         elif method == "deconvolution":
             assert known is not None and known_free is not None
-            others = (
-                _known(each, name, sphere, frequency_hz)
-                for each, name in ((known, "known"), (known_free, "known_free"))
-            )
-            estimate = deconvolve(sphere.theta_deg, sphere.phi_deg, as_measured(sphere, axis), *others)
+            in_room, known_radius_m = _known(known, "known", sphere, frequency_hz)
+            free, free_radius_m = _known(known_free, "known_free", sphere, frequency_hz)
+            if radius_m and known_radius_m and abs(known_radius_m / radius_m - 1) > MAX_RADIUS_CHANGE:
+                raise InputError(
+                    f"known was measured at {known_radius_m:g} m and the sphere at {radius_m:g} m; "
+                    "measure both with the towers in the same place"
+                )
+            estimate = deconvolve(sphere.theta_deg, sphere.phi_deg, as_measured(sphere, axis), in_room, free)
+            radius_m = free_radius_m or radius_m  # the result is on known_free's terms
         else:
             sweeps = prepare(sphere, narrowed(axis) if axis.points > 1 else axis)
             estimate = auto_gate.estimate(sweeps) if method == "auto" else _gate(sweeps, gate_ns)
@@ -93,7 +98,7 @@ def remove_echoes(
         phi_deg=sphere.phi_deg,
         e_theta=e_theta,
         e_phi=e_phi,
-        radius_m=sphere.radius_m,
+        radius_m=radius_m,
         gate_start_ns=estimate.gate_start_ns,
         gate_stop_ns=estimate.gate_stop_ns,
         drift_db=drift.level_db if drift else None,
@@ -169,7 +174,7 @@ def _gate(sweeps: Sweeps, gate_ns: tuple[float, float] | None) -> Estimate:
     )
 
 
-def _known(spheres: Spheres, name: str, like: Sphere, frequency_hz: float) -> NDArray[np.complex128]:
+def _known(spheres: Spheres, name: str, like: Sphere, frequency_hz: float) -> tuple[Field, float | None]:
     try:
         sphere, axis = choose_band(spheres, frequency_hz)
         field = as_measured(sphere, axis)
@@ -179,7 +184,7 @@ def _known(spheres: Spheres, name: str, like: Sphere, frequency_hz: float) -> ND
         own, wanted = getattr(sphere, angle), getattr(like, angle)
         if len(own) != len(wanted) or np.abs(own - wanted).max() > 0.1 * 180 / len(wanted):
             raise InputError(f"{name} has other {angle} than the sphere; deconvolution needs all three on one grid")
-    return field
+    return field, sphere.radius_m
 
 
 def _pair(sphere: Sphere, repeat: Sequence[ArrayLike]) -> Scan:

@@ -18,7 +18,7 @@ from correction.pattern import Caveat
 from correction.sphere.sweeps import Sweeps, blocks
 
 PADDING = 11  # eq. (1), with the advised ten zeros for each sample
-MAX_REACH_S = 15e-9  # from the direct path to either end of a gate
+MAX_REACH_S = 10e-9  # from the direct path to either end of a gate
 ECHO_MARGIN = 0.9  # of the first echo's lag: the echo moves with direction too
 MIN_RISE = 1.5  # of an echo's power over the valley before it
 
