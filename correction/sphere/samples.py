@@ -50,7 +50,9 @@ class Sphere:
         for name in ("s21_theta", "s21_phi"):
             given = _samples(self, name, shape)[np.ix_(rows, np.argsort(columns, kind="stable"), points)]
             if counts.max() > 1:
-                given = np.add.reduceat(given, np.cumsum(counts) - counts, axis=1) / counts[:, None]
+                given = np.asarray(
+                    np.add.reduceat(given, np.cumsum(counts) - counts, axis=1) / counts[:, None], complex
+                )
             arrays[name] = given
         if not (arrays["s21_theta"].any() or arrays["s21_phi"].any()):
             raise InputError("s21_theta and s21_phi hold only zeros; check how they were saved")
