@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from correction.sphere.waves import Expansion, Real
+from correction.sphere.waves import Expansion
 
 MAX_MODES = 200
 
@@ -28,9 +28,8 @@ def from_data(expansion: Expansion, least_share: float = 1e-12) -> int:
         return len(level)  # flat: the antenna fills every degree that the grid has
     while (level[limit : limit + 2] > 2.5 * floor).any():
         limit += 1
-    # With no floor in sight, the last degrees were taken for one, but they are signal too.
-    return len(level) if limit >= len(level) - 3 and _falls(level) else limit
-
-
-def _falls(level: Real) -> bool:
-    return len(level) >= 4 and bool(level[-4:-2].sum() > 2 * level[-2:].sum())
+    # A short tail is no proof of a floor: if it is strong or still falling, it is the antenna's too.
+    is_falling = level[-4:-2].sum() > 2 * level[-2:].sum() and level[-2:].max() > least_share * level.max()
+    if len(level) - limit <= 5 and (is_falling or floor > 1e-3 * level.max()):
+        return len(level)
+    return limit

@@ -20,7 +20,8 @@ from correction.sphere.waves import Complex, Expansion, Real
 
 ALIASED_DB = -40.0
 LEFT_OUT_DB = -25.0
-BLIND_DB = -26.0
+BLIND_DB = -10.0
+MAGNIFIED_DB = -40.0
 MIN_RADIUS_WAVELENGTHS = 0.01
 
 
@@ -62,9 +63,8 @@ def to_far_field(
     # More is fitted than kept: the rest shows the noise, and whether the grid was fine enough.
     fitted = min(grid.most_degrees, MAX_MODES, max(modes or 0, int(2 * kr) + 40))
     near = waves.expand(grid, sphere.s21_theta[..., 0] / near_peak, sphere.s21_phi[..., 0] / near_peak, fitted)
-    inverse = np.linalg.inv(receiver.response(kr, fitted))
-    far = np.einsum("nhu,umn->hmn", inverse, near.coefficients)
-    power, gain = waves.degree_power(far), (np.abs(inverse) ** 2).sum(axis=(1, 2)) / 2
+    far, gain = _divided(near, receiver.response(kr, fitted))
+    power = waves.degree_power(far)
     if not power.sum() > 0:
         raise InputError("the samples fit no spherical wave; check that they lie along θ̂ and φ̂")
     seen = mode_limit.from_data(near)
@@ -142,6 +142,19 @@ def _geometry(
     return grid, kr, ka
 
 
+def _divided(near: Expansion, response: Complex) -> tuple[Complex, Real]:
+    """Divide the probe and the radius out. Return the far field's coefficients, and each degree's gain in power."""
+    left, strength, right = np.linalg.svd(response)
+    strength = np.maximum(strength, 1e-14 * strength[:, :1])
+    parts = np.einsum("nus,umn->nsm", left.conj(), near.coefficients)
+    count = waves.counts(parts.shape[2] // 2, len(parts))[:, None] / 2
+    # Where the probe is nearly blind, only what stands above the noise is magnified.
+    share = 1 - 2 * near.noise * count / np.maximum((np.abs(parts) ** 2).sum(axis=2), 1e-200)
+    share = np.where(strength < 10 ** (BLIND_DB / 20), share.clip(min=0), 1)
+    far = np.einsum("nsh,nsm->hmn", right.conj(), parts * (share / strength)[..., None])
+    return far, (strength**-2.0).mean(axis=1)
+
+
 def _valid_deg(grid: Grid, size_over_radius: float) -> tuple[float, float]:
     """The θ in which every ray from the antenna passes through the measured part of the sphere."""
     margin_deg = math.degrees(math.asin(min(size_over_radius, 1)))
@@ -175,7 +188,8 @@ def _too_coarse(grid: Grid, near: Expansion, gain: Real, total: float, seen: int
     degrees, bar = min(grid.degrees, fitted), total * 10 ** (ALIASED_DB / 10)
     # An antenna far too large for the grid folds into a spectrum that looks like strong noise.
     is_flat = near.noise * waves.counts(top, fitted).sum() > 0.2 * power.sum()
-    edge = float(power[degrees - 2 :].max())
+    floor = 2 * near.noise * waves.counts(top, fitted) if seen < fitted - 3 else 0
+    edge = float((power - floor)[degrees - 2 :].max())
     in_theta = is_flat or (seen >= degrees - 3 and _folded(power[:degrees], edge, gain) > bar)
     edge = float(near.order_power[-1]) - 8 * near.noise * (fitted - top + 1)
     in_phi = top == grid.orders and seen >= top and _folded(near.order_power[1:], edge, gain) > bar
@@ -214,11 +228,12 @@ def _left_out(near: Expansion, power: Real, gain: Real, kept: int) -> Iterator[C
             f"{lost_db:.0f} dB of the power does not fit the {kept} modes kept, and was dropped. If aperture_m or "
             "modes is too small, raise it; if not, look for echoes, noise, drift or axes that do not cross.",
         )
-    if (weakest_db := -_db(float(gain[:kept].max()))) < BLIND_DB:
+    magnified = near.noise * (waves.counts(len(near.order_power) - 1, kept) @ gain[:kept]) / power.sum()
+    if (weakest_db := -_db(float(gain[:kept].max()))) < BLIND_DB and _db(magnified) > MAGNIFIED_DB:
         yield Caveat(
             "probe_too_directive",
-            f"The probe receives degree {gain[:kept].argmax() + 1} at {weakest_db:.0f} dB, so correcting it magnifies "
-            "noise. Use a probe with a wider beam, or a larger radius.",
+            f"The probe receives degree {gain[:kept].argmax() + 1} at {weakest_db:.0f} dB, where noise or echoes hide "
+            "it. Use a probe with a wider beam, or a larger radius.",
         )
 
 

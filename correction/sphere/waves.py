@@ -69,6 +69,9 @@ def expand(grid: Grid, e_theta: Complex, e_phi: Complex, degrees: int) -> Expans
     order_power = np.bincount(np.abs(orders), power)
     order_power[-1] += (outside := float(beyond @ weights))
 
+    seen = float(power.sum())
+    if grid.has_holes:  # noise is to be learnt, and every sample has as much of it
+        weights = np.full(len(weights), weights.mean())
     series[1, :, top] *= -1  # see `basis`
     columns = _as_columns(series.transpose(0, 2, 1))
     grams, sides = [], []
@@ -76,16 +79,19 @@ def expand(grid: Grid, e_theta: Complex, e_phi: Complex, degrees: int) -> Expans
         weighted = table * weights
         grams.append(weighted @ table.transpose(0, 2, 1))
         sides.append(weighted @ columns[block])
-    system = _Normal(grams, sides, float(power.sum()))
+    system = _Normal(grams, sides, float((np.abs(series) ** 2).sum(axis=(0, 2)) @ weights))
     count = counts(top, degrees)
     if grid.has_holes:
-        solved, level, noise = _infer(system, count, 2 * len(orders) * len(weights), float(weights.sum()) / 2)
+        solved, level, noise = _infer(system, count, 2 * len(orders) * len(weights), seen, weights.sum() / 2)
     else:
         ridge = 1e-13 * np.eye(degrees)  # for the rows of zeros where n < |m|
         solved = np.concatenate([np.linalg.solve(gram + ridge, side) for gram, side in zip(grams, sides, strict=True)])
         level = (solved**2).sum(axis=(0, 2)) / count
         # In pairs, since a symmetric antenna may leave every other degree empty.
         noise = float(((level[1:] + level[:-1]) / 2)[(degrees - 1) // 2 :].min())
+        # Noise also leaves a residual. A plateau without one is a far part of the antenna.
+        if (spare := hands.size - count.sum()) > 0.4 * hands.size:
+            noise = min(noise, 3 * (system.residual(solved) + outside) / spare)
     return Expansion(_as_hands(solved), level, noise, order_power, system.residual(solved) + outside)
 
 
@@ -155,12 +161,15 @@ class _Normal:
         return np.concatenate(parts), fixed
 
 
-def _infer(system: _Normal, count: NDArray[np.int64], samples: int, covered: float) -> tuple[Real, Real, float]:
+def _infer(
+    system: _Normal, count: NDArray[np.int64], samples: int, seen: float, covered: float
+) -> tuple[Real, Real, float]:
     """Fit a grid with holes, where plain least squares would fill them with huge fields.
 
     Each degree is damped by its own signal over noise, both learnt from the data by MacKay's evidence rule.
+    `seen` is the power through the share of the sphere that is `covered`.
     """
-    level = np.full(len(count), system.power / covered / count.sum())
+    level = np.full(len(count), seen / covered / count.sum())
     noise = float(level[0]) / 100
     for _ in range(_ROUNDS):
         solved, fixed = system.solve(level / noise)
@@ -168,6 +177,6 @@ def _infer(system: _Normal, count: NDArray[np.int64], samples: int, covered: flo
         noise = max(system.residual(solved) / max(samples - fixed.sum(), 1), _LEAST_NOISE * float(level.max()))
     damping = noise
     # What was not measured may not be made much brighter than what was.
-    while ((solved := system.solve(level / damping)[0]) ** 2).sum() > system.power * (2 / covered - 0.9):
+    while ((solved := system.solve(level / damping)[0]) ** 2).sum() > seen * (2 / covered - 0.9):
         damping *= 10
     return solved, level + noise, noise
