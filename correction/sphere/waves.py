@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from correction.sphere.grid import Grid
 
-Real, Complex = NDArray[np.float64], NDArray[np.complex128]
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
 
 _BLOCK = 1_000_000  # values of the basis held at a time
 _ROUNDS = 12
