@@ -71,7 +71,7 @@ class Aligner:
     def _search(self, name: str, positions_deg: NDArray[np.float64], fit: bool = False) -> tuple[float, float]:
         for at_deg in positions_deg:
             self._move(name, at_deg)
-            self._sweeps += self._scanner.take(self._plan, self._plan.bands).bands
+            self._sweeps += self._scanner.sweeper.take(self._plan, self._plan.bands)[0]
             each_s = self._plan.sweep_s + self._rig.towers[name].settings.move_time_s(self._plan.step_deg)
             self._scanner.post(len(self._sweeps), self._total, (self._total - len(self._sweeps)) * each_s)
         s21 = np.array([sweep.s21 for sweep in self._sweeps])

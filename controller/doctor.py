@@ -15,9 +15,10 @@ from typing import Any
 from controller.errors import Failure, Refusal
 from controller.mqtt.client import KitClient
 from controller.plan import DEFAULT_BANDWIDTH_HZ, DEFAULT_POINTS
+from controller.rig import make_receiver
 from controller.settings import Settings
 from controller.units import show_hz
-from firmware_host import Band, InstrumentError, OutOfRange, Tower, TowerSettings, VnaInfo, Waiter, make_tower, make_vna
+from firmware_host import Band, InstrumentError, OutOfRange, Tower, TowerSettings, VnaInfo, Waiter, make_tower
 from firmware_host.vna.protocol import Stimulus
 
 BROKER_WAIT_S = 4.0
@@ -47,7 +48,7 @@ def examine(settings: Settings, *, move: bool = True, pin_factory: Any = None) -
         broker, status = _check_broker(settings, held)
         yield broker
         if held or status or (held is None and not broker.ok):
-            yield from (_from_status(name, status) for name in ("vna", *settings.towers))
+            yield from (_from_status(name, status) for name in (settings.receiver_name, *settings.towers))
         else:
             yield _check_vna(settings)
             for name, tower in settings.towers.items():
@@ -95,9 +96,13 @@ def _from_status(name: str, status: dict[str, Any]) -> Check:
 
 def _check_vna(settings: Settings) -> Check:
     try:
-        with closing(make_vna(settings.vna, Waiter())) as vna:
+        with closing(make_receiver(settings, Waiter())) as vna:
             info = vna.open()
-            band = _trial_band(info, settings.limits.allowed_bands)
+            band = (
+                Band(info.min_hz, info.max_hz, 1)
+                if settings.scope
+                else _trial_band(info, settings.limits.allowed_bands)
+            )
             stimulus = Stimulus(max_power_dbm=settings.limits.max_power_dbm)
             vna.acquire(band, stimulus)  # this one includes the set-up
             vna.read()
@@ -107,7 +112,11 @@ def _check_vna(settings: Settings) -> Check:
             sweep = vna.read()
             vna.release()  # unlike `close`, it tells of a setting that did not go back
     except (InstrumentError, OutOfRange) as error:
-        return Check("vna", False, str(error))
+        return Check(settings.receiver_name, False, str(error))
+    if settings.scope:
+        timing = _compare(sweep_s, settings.scope.capture_time_s, f"set scope.capture_time_s = {sweep_s:.2g}")
+        return Check("scope", True, f"{info.identity}; a capture {timing}", {"sweep_s": sweep_s})
+    assert settings.vna
     points = len(sweep.frequency_hz)
     estimate_s = points * settings.vna.point_time_s
     detail = f"{info.identity}; {points} points from {show_hz(band.start_hz)} to {show_hz(band.stop_hz)} "

@@ -148,7 +148,7 @@ class Engine:
     def _progress(self, run: Run) -> Progress:
         plan, done = Plan.model_validate(run.plan), len(self._store.sweep_indices(run.id))
         left_s = round(plan.duration_s(self._settings, done), 1)
-        return Progress(run=run.id, done=done, count=len(plan.positions_deg), time_left_s=left_s)
+        return Progress(run=run.id, done=done, count=plan.count, time_left_s=left_s)
 
     def _work(self, run: Run) -> None:
         order = parse_order(run.order)
@@ -194,9 +194,10 @@ class Engine:
             return
         self._rig.find_positions()
         if isinstance(order, AlignOrder):
+            self._rig.park_others(("tower", "probe_tower"))
             self._store.end_run(run.id, "done", alignment=Aligner(order, plan, self._rig, scanner).align())
             return
-        self._rig.aim_probe()
+        self._rig.park_others(plan.stop(0).positions_deg)
         if plan.survey_bands:
             scanner.survey(plan)
             plan = plan_order(order, self._settings, self._store, abilities, before=run.number)
@@ -212,6 +213,8 @@ class Engine:
     def _note(self, run: Run, order: Measurement, plan: Plan) -> None:
         facts = {name: health.detail for name, health in self._board.instruments.items()}
         facts |= {"kit": self._settings.kit, "version": __version__} | ({"note": order.note} if order.note else {})
+        if plan.route:
+            facts |= plan.route.model_dump(include={"radius_m", "boresight"}, exclude_none=True)
         with self._store.transaction():
             self._store.set_plan(run.id, plan.model_dump())
             self._store.add_facts(run.id, facts)

@@ -11,8 +11,9 @@ from controller.store import Run, Store
 from controller.store.records import to_scans
 from controller.units import show_hz
 from correction import Caveat, InputError, Pattern
-from correction.gain import value_at
+from correction.gain import friis_offset, substitution_offset, value_at
 from correction.gain_methods import apply_gain
+from correction.sphere.pattern import SpherePattern
 
 TABLES = ("standard_gain_dbi", "probe_gain_dbi", "cable_loss_db")
 KINDS = {
@@ -69,6 +70,27 @@ def with_gain(
         for field, run in runs.items():
             inputs[field] = to_scans(store.sweeps(run.id)) if field == "through" else correct_run(run)
         gained = apply_gain(order.gain.method, pattern, range_m=order.range_m, **inputs)
+    except (InputError, Refusal) as error:
+        return replace(pattern, warnings=(*pattern.warnings, Caveat("gain_withheld", f"There is no gain: {error}.")))
+    return replace(gained, warnings=gained.warnings + _setup_doubts(order, source, list(runs.values())))
+
+
+def sphere_with_gain(
+    store: Store, order: Correcting, source: Run, pattern: SpherePattern, correct_run: Callable[[Run, float], Pattern]
+) -> SpherePattern:
+    gain, frequency_hz = order.gain, pattern.frequency_hz
+    assert gain
+    try:
+        runs = named_runs(store, gain, ("correcting", "done"))
+        if clash := _calibration_clash([source, *runs.values()]):
+            raise Refusal(clash)
+        if gain.standard_gain_dbi is not None:
+            offset = substitution_offset(correct_run(runs["standard"], frequency_hz), gain.standard_gain_dbi)
+        else:
+            cables = to_scans(store.sweeps(gain.through)) if gain.through else gain.cable_loss_db
+            assert gain.probe_gain_dbi is not None and cables is not None and pattern.radius_m
+            offset = friis_offset(frequency_hz, gain.probe_gain_dbi, range_m=pattern.radius_m, cables=cables)
+        gained = pattern.with_gain(offset)
     except (InputError, Refusal) as error:
         return replace(pattern, warnings=(*pattern.warnings, Caveat("gain_withheld", f"There is no gain: {error}.")))
     return replace(gained, warnings=gained.warnings + _setup_doubts(order, source, list(runs.values())))

@@ -5,10 +5,11 @@ from typing import Any
 
 from controller.errors import Refusal
 from controller.gaining import check_gain
-from controller.orders import CalibrateOrder, Correcting, CorrectOrder, Measurement, ScanOrder
+from controller.orders import CalibrateOrder, Correcting, CorrectOrder, Measurement, ScanOrder, SphereOrder
 from controller.plan import SURVEY_SPAN_HZ, Abilities, Advice, Plan, make_plan, survey_bands
 from controller.settings import Settings
-from controller.store import ENDED, Run, Store, StoreError
+from controller.sphere_intake import check_scope_method, check_transform
+from controller.store import ENDED, Run, Store, StoredSweep, StoreError
 from controller.store.records import to_scans
 from controller.units import show_hz
 from correction import InputError, Mask, Reference, Scan, survey
@@ -41,15 +42,15 @@ def find_calibration(store: Store, name: str | None, states: tuple[str, ...], be
     raise Refusal(f"calibration: this kit has no {which}; order a calibrate first, or use another method")
 
 
-def known_scans(store: Store, order: Correcting) -> dict[str, list[Scan]]:
+def known_sweeps(store: Store, order: Correcting) -> dict[str, list[StoredSweep]]:
     """The stored runs that a deconvolution names."""
     names = {field: name for field in ("known", "known_free") if (name := getattr(order, field))}
-    return {
-        field: to_scans(store.sweeps(_known_run(store, field, name, ("done",)).id)) for field, name in names.items()
-    }
+    return {field: store.sweeps(_known_run(store, field, name, ("done",)).id) for field, name in names.items()}
 
 
 def plan_order(order: Measurement, settings: Settings, store: Store, abilities: Abilities, before: int = 2**62) -> Plan:
+    if settings.scope and isinstance(order, Correcting):
+        check_scope_method(order)
     if isinstance(order, Correcting) and order.uses_calibration:
         site = find_calibration(store, order.calibration, NOT_FAILED, before)
         advice = [Advice(min(Plan.model_validate(site.plan).bandwidths_hz))] * len(order.frequencies_hz)
@@ -59,13 +60,15 @@ def plan_order(order: Measurement, settings: Settings, store: Store, abilities: 
         corrects = (
             isinstance(order, ScanOrder | CalibrateOrder) and getattr(order, "method", 0) not in NEED_NO_BANDWIDTH
         )
-        if corrects and not (order.bandwidth_hz or order.aperture_m):
+        if corrects and not (order.bandwidth_hz or order.aperture_m or settings.scope):
             plan = _surveyed(order, settings, store, abilities, plan)
     if isinstance(order, ScanOrder | CalibrateOrder):
         _check_reference(order, order.frequencies_hz, plan)
-    if isinstance(order, ScanOrder):
+    if isinstance(order, ScanOrder | SphereOrder):
         _check_known(order, order.frequencies_hz, store, plan)
-        _check_numbers(order, order.frequencies_hz, store, None)
+        _check_numbers(order, order.frequencies_hz, store, None, plan)
+    if isinstance(order, SphereOrder) and order.far_field:
+        check_transform(plan, order.frequencies_hz, order.range_m, order.aperture_m)
     return plan
 
 
@@ -84,13 +87,34 @@ def check_correction(order: CorrectOrder, store: Store, source: Run) -> None:
         raise Refusal(f"run: {source.id} has not ended, or has no sweeps; name a run that was measured")
     if source.order["action"] == "through":
         raise Refusal(f"run: {source.id} is a through, which has no pattern; name a scan")
-    if order.uses_calibration:
-        find_calibration(store, order.calibration, NOT_FAILED)
     plan, frequencies_hz = Plan.model_validate(source.plan), order.frequencies_hz or source.order["frequencies_hz"]
+    if "scope" in source.facts:
+        check_scope_method(order)
+    if plan.route:
+        _check_sphere_correction(order, store, source, plan, frequencies_hz)
+    elif order.far_field or order.modes:
+        raise Refusal(f"far_field: {source.id} is one cut, and the transform needs a sphere; leave it out")
+    elif order.uses_calibration:
+        find_calibration(store, order.calibration, NOT_FAILED)
     _check_covers("frequencies_hz", source.id, plan, frequencies_hz)
     _check_reference(order, frequencies_hz, plan)
     _check_known(order, frequencies_hz, store, plan)
-    _check_numbers(order, frequencies_hz, store, source)
+    _check_numbers(order, frequencies_hz, store, source, plan)
+
+
+def _check_sphere_correction(
+    order: CorrectOrder, store: Store, source: Run, plan: Plan, frequencies_hz: list[float]
+) -> None:
+    try:
+        order.check_for_sphere()
+    except InputError as error:
+        raise Refusal(str(error)) from None
+    if (stored := len(store.sweep_indices(source.id))) < plan.count:
+        raise Refusal(f"run: {source.id} has {stored} of its {plan.count} sweeps; `resume` it first")
+    if source.order.get("far_field") if order.far_field is None else order.far_field:
+        check_transform(plan, frequencies_hz, order.range_m, source.order.get("aperture_m"))
+    elif order.modes:
+        raise Refusal("modes: they belong to the transform; add far_field")
 
 
 def surveys(scans: list[Scan], frequencies_hz: list[float]) -> list[Survey]:
@@ -106,7 +130,7 @@ def surveys(scans: list[Scan], frequencies_hz: list[float]) -> list[Survey]:
 def describe_plan(order: Measurement, plan: Plan, settings: Settings, from_deg: float | None) -> dict[str, Any]:
     """What a reply says of the work ahead."""
     told: dict[str, Any] = {
-        "sweeps": len(plan.positions_deg),
+        "sweeps": plan.count,
         "duration_s": round(plan.duration_s(settings, from_deg=from_deg), 1),
     }
     if order.dry_run:
@@ -139,13 +163,17 @@ def _check_known(order: Correcting, frequencies_hz: list[float], store: Store, p
     for field in ("known", "known_free"):
         if name := getattr(order, field):
             other = Plan.model_validate(_known_run(store, field, name, NOT_FAILED).plan)
-            if other.angles_deg != plan.angles_deg:
-                raise Refusal(f"{field}: {name} has other angles; use its step_deg, start_deg and stop_deg")
+            if other.directions_deg != plan.directions_deg:
+                raise Refusal(f"{field}: {name} has other angles; order the same action, with its step and range")
             _check_covers(field, name, other, frequencies_hz)
 
 
-def _check_numbers(order: Correcting, frequencies_hz: list[float], store: Store, source: Run | None) -> None:
+def _check_numbers(
+    order: Correcting, frequencies_hz: list[float], store: Store, source: Run | None, plan: Plan
+) -> None:
     if order.gain:
+        if order.gain.method == "friis" and not (order.range_m or (plan.route and plan.route.radius_m)):
+            raise Refusal("range_m: gain by friis needs the distance between the antennas; add it")
         # A correction does not wait its turn behind scans, so its runs must have been measured.
         check_gain(store, order.gain, frequencies_hz, ("correcting", "done") if source else NOT_FAILED, source)
     try:

@@ -9,9 +9,19 @@ from pydantic.json_schema import models_json_schema
 
 from controller.orders import ORDERS
 from controller.store import StoredSweep
-from firmware_host import Sweep
+from controller.store.records import CapturedSweep, Pose
+from firmware_host import Capture, Sweep
 
-ESSENTIAL_CURVES = ("angles_deg", "level_db", "low_db", "high_db", "warnings")
+ESSENTIAL_CURVES = (
+    "angles_deg",
+    "level_db",
+    "low_db",
+    "high_db",
+    "warnings",
+    "theta_deg",
+    "phi_deg",
+    "directivity_dbi",
+)
 
 
 def encode(message: Any) -> bytes:
@@ -26,6 +36,14 @@ class BandMessage(BaseModel):
     frequency_hz: list[float] | None = Field(None, description="Only if the VNA's axis is not an even grid.")
 
 
+class CaptureMessage(BaseModel):
+    """A scope's two traces, in volts."""
+
+    step_s: float
+    signal: list[float]
+    reference: list[float]
+
+
 class SweepMessage(BaseModel):
     """One planned angle, as it is measured."""
 
@@ -35,6 +53,11 @@ class SweepMessage(BaseModel):
     angle_deg: float = Field(description="As read back from the tower.")
     taken_at: str = Field(description="By the kit's clock, which may be wrong.")
     bands: list[BandMessage]
+    theta_deg: float | None = Field(None, description="On a sphere: the grid's θ, which may go all the way round.")
+    phi_deg: float | None = Field(None, description="On a sphere: the grid's φ.")
+    polarisation: Literal["theta", "phi"] | None = Field(None, description="On a sphere: what the probe received.")
+    roll_deg: float | None = Field(None, description="On a sphere: the second axis, as read back.")
+    capture: CaptureMessage | None = Field(None, description="From a scope; `bands` is then the ungated carrier.")
 
     @classmethod
     def of(cls, run_id: str, sweep: StoredSweep) -> "SweepMessage":
@@ -52,6 +75,10 @@ class SweepMessage(BaseModel):
                 )
             )
         fields = {name: getattr(sweep, name) for name in ("index", "count", "angle_deg", "taken_at")}
+        fields |= sweep.pose._asdict() if sweep.pose else {}
+        if held := sweep.capture:
+            traces = {"signal": held.signal.tolist(), "reference": held.reference.tolist()}
+            fields["capture"] = CaptureMessage(step_s=held.step_s, **traces)
         return cls(run=run_id, bands=bands, **fields)
 
     def to_sweep(self) -> StoredSweep:
@@ -62,7 +89,11 @@ class SweepMessage(BaseModel):
             )
             for band in self.bands
         ]
-        return StoredSweep(self.index, self.count, self.angle_deg, bands, self.taken_at)
+        if held := self.capture:
+            capture = Capture(held.step_s, np.array(held.signal), np.array(held.reference))
+            bands = [CapturedSweep(bands[0].frequency_hz, bands[0].s21, capture=capture)]
+        pose = Pose(*(getattr(self, name) for name in Pose._fields)) if self.polarisation else None
+        return StoredSweep(self.index, self.count, self.angle_deg, bands, self.taken_at, pose)
 
 
 class Progress(BaseModel):
@@ -145,6 +176,7 @@ class Result(BaseModel):
     state: Literal["done", "failed", "aborted"]
     error: str | None = Field(None, description="Why it failed, and what to do.")
     patterns: list[PatternMessage] = Field(description="One for each frequency, in the order asked.")
+    spheres: list[dict[str, Any]] | None = Field(None, description="For a sphere: one for each frequency.")
     gate_start_ns: float | None = Field(None, description="What a calibration found.")
     gate_stop_ns: float | None = None
     source: str | None = Field(None, description="For a correction: the run that holds the sweeps.")
@@ -170,12 +202,13 @@ def fit_result(result: dict[str, Any], max_bytes: int) -> bytes:
     """A broker drops the link on a message that is too large, which would block all those behind it."""
     payload = encode(result)
     if len(payload) > max_bytes:
-        patterns = [
-            {key: value for key, value in pattern.items() if key in ESSENTIAL_CURVES or not isinstance(value, list)}
-            for pattern in result["patterns"]
-        ]
-        payload = encode(result | {"patterns": patterns, "shortened": "only the corrected curves fit in one message"})
+        kept = {kind: list(map(_essentials, result[kind])) for kind in ("patterns", "spheres") if kind in result}
+        payload = encode(result | kept | {"shortened": "only the corrected curves fit in one message"})
     if len(payload) > max_bytes:
         why = "the result is larger than mqtt.max_message_bytes; it is whole in the kit's store"
         payload = encode({"run": result["run"], "state": result["state"], "patterns": [], "shortened": why})
     return payload
+
+
+def _essentials(pattern: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in pattern.items() if key in ESSENTIAL_CURVES or not isinstance(value, list)}

@@ -1,17 +1,19 @@
 """What a kit can be told to do. These models give the checks, their messages and the JSON Schema."""
 
+import math
 import time
 from datetime import datetime
 from typing import Annotated, Literal, Self, get_args
 
 from pydantic import AfterValidator, AwareDatetime, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from controller.errors import shorten, suggest
+from controller.errors import Refusal, shorten, suggest
 from controller.names import NAME_PATTERN, check_name
 from correction import DEFAULT_METHOD, METHODS
 from correction.gain_methods import NEEDS, check_gain_inputs
 from correction.mask import FIGURES, MAX_LIMITS, Limit
 from correction.methods import check_options
+from correction.sphere.echoes import check_sphere_options
 
 MAX_FREQUENCIES = 64
 MAX_REPEATING_ID = 52  # leaves room for each run's number
@@ -49,6 +51,7 @@ Method = Annotated[str, AfterValidator(_check_method), Field(json_schema_extra={
 Moment = Annotated[AwareDatetime, Field(strict=False)]
 Start = Annotated[Moment, AfterValidator(_check_moment)]
 Step = Annotated[float | Literal["auto"], BeforeValidator(_check_step)]
+Modes = Annotated[int, Field(ge=1, le=1000)]
 Table = Annotated[float | list[list[float]], BeforeValidator(_check_table)]
 Frequencies = Annotated[list[Annotated[float, Field(gt=0, le=1e13)]], Field(min_length=1, max_length=MAX_FREQUENCIES)]
 
@@ -173,26 +176,67 @@ class Correcting(Order):
 
     @property
     def uses_calibration(self) -> bool:
-        return self.method == "gate" and self.gate_ns is None
+        return self.method == "gate" and self.gate_ns is None and self.action != "sphere"
 
     @model_validator(mode="after")
     def _suits_the_method(self) -> Self:
         given = {name for name in METHOD_OPTIONS if getattr(self, name) is not None}
-        check_options(self.method, given | ({"calibration"} if self.uses_calibration else set()))
+        if self.action == "sphere":
+            self.check_for_sphere()
+        else:
+            check_options(self.method, given | ({"calibration"} if self.uses_calibration else set()))
         if self.gate_ns and self.gate_ns[0] >= self.gate_ns[1]:
             raise ValueError("gate_ns: write it as [start, stop]")
         if self.fit_reference and not self.reference:
             raise ValueError("fit_reference: add a reference to fit")
         if self.gain:
             inputs = self.gain.model_dump(exclude={"method"}, exclude_none=True)
-            check_gain_inputs(self.gain.method, inputs.keys() | (given & {"range_m"}))
+            # A sphere's radius may come from the kit's settings.
+            ranged = self.range_m or (self.action in ("sphere", "correct") and self.gain.method == "friis")
+            check_gain_inputs(self.gain.method, inputs.keys() | ({"range_m"} if ranged else set()))
         return self
+
+    def check_for_sphere(self) -> None:
+        for name in ("calibration", "echo_path_m", "cable_delay_ns", "reference", "mask"):
+            if getattr(self, name) is not None:
+                raise Refusal(f"{name}: it is for a single cut, not a sphere; leave it out")
+        if self.gain and self.gain.method not in ("friis", "substitution"):
+            raise Refusal("gain.method: for a sphere, use friis or substitution")
+        check_sphere_options(self.method, {name for name in ("gate_ns", "known", "known_free") if getattr(self, name)})
 
 
 class ScanOrder(Correcting, Measurement):
     """Measure an antenna and publish its corrected patterns."""
 
     action: Literal["scan"]
+
+
+class SphereOrder(Correcting, Measurement):
+    """Measure an antenna over the sphere, in two polarisations."""
+
+    action: Literal["sphere"]
+    step_deg: Step = Field(10.0, description="The step in θ and in φ. It must divide 180.")
+    max_theta_deg: float = Field(180.0, gt=0, le=180, description="Leave out what lies beyond this θ.")
+    cuts_phi_deg: list[Annotated[float, Field(ge=-360, le=360)]] | None = Field(
+        None, min_length=1, max_length=360, description="Only the cuts through the poles at these φ."
+    )
+    far_field: bool = Field(False, description="Transform the near field to the far field.")
+    modes: Modes | None = Field(None, description="The transform's highest mode; by default from size or data.")
+
+    @model_validator(mode="after")
+    def _fills_a_grid(self) -> Self:
+        assert self.step_deg != "auto"
+        if self.start_deg or self.stop_deg is not None:
+            raise ValueError("start_deg, stop_deg: a sphere takes max_theta_deg and cuts_phi_deg in their place")
+        if abs(math.remainder(180, self.step_deg)) > 1e-9 or abs(self.step_deg - round(self.step_deg, 4)) > 1e-12:
+            raise ValueError("step_deg: it must divide 180, as 3, 5, 7.5, 10 and 15 do")
+        if self.max_theta_deg < self.step_deg:
+            raise ValueError("max_theta_deg: it must be at least one step")
+        if self.far_field and self.cuts_phi_deg:
+            raise ValueError("far_field: the transform needs the full grid; leave out cuts_phi_deg")
+        if self.modes and not self.far_field:
+            raise ValueError("modes: they belong to the transform; add far_field")
+        return self
 
 
 class CalibrateOrder(Measurement):
@@ -239,6 +283,8 @@ class CorrectOrder(Correcting):
     run: Name = Field(description="The run whose sweeps are used.")
     frequencies_hz: Frequencies | None = Field(None, description="By default, the run's own.")
     bandwidth_hz: float | None = Field(None, ge=1e3, le=1e12, description="By default, the run's own.")
+    far_field: bool | None = Field(None, description="For a sphere: transform it or not. By default, as the run did.")
+    modes: Modes | None = Field(None, description="For a sphere: the transform's highest mode.")
 
 
 class AbortOrder(Order):
@@ -323,6 +369,6 @@ ORDERS: dict[str, type[Order]] = {
     get_args(model.model_fields["action"].annotation)[0]: model
     for model in (
         *(ScanOrder, CalibrateOrder, CorrectOrder, AbortOrder, PauseOrder, ResumeOrder, HomeOrder, JogOrder, ZeroOrder),
-        *(SurveyOrder, AlignOrder, ThroughOrder, StatusOrder, RunsOrder, ResultOrder, SweepsOrder),
+        *(SphereOrder, SurveyOrder, AlignOrder, ThroughOrder, StatusOrder, RunsOrder, ResultOrder, SweepsOrder),
     )
 }

@@ -1,15 +1,18 @@
 """Turn an order into bands and tower positions, or refuse it before anything moves."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise, repeat
+from collections.abc import Mapping, Sequence, Set
+from dataclasses import dataclass, field
+from itertools import repeat
+from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
 from controller.errors import Refusal
-from controller.orders import AlignOrder, Measurement, SurveyOrder, ThroughOrder
+from controller.orders import AlignOrder, Measurement, ScanOrder, SphereOrder, SurveyOrder, ThroughOrder
+from controller.route import Route, make_route, moving_s
 from controller.settings import Settings
+from controller.travel import SLACK_DEG, Axis, Stop
 from controller.units import show_duration, show_hz
 from correction import bandwidth_for_aperture_hz
 from correction.band import SPEED_OF_LIGHT_M_PER_S
@@ -21,7 +24,6 @@ MIN_CHOSEN_BANDWIDTH_HZ = 20e6
 SURVEY_SPAN_HZ = 3e9
 SURVEY_PERIOD_S = 250e-9
 JSON_BYTES_PER_POINT = 50
-SLACK_DEG = 1e-6
 AUTO_STEPS_DEG = (20.0, 10.0, 5.0, 2.5, 1.25)  # each holds the angles of the one before
 SPARE_MODES = 4
 MIN_PERIOD_S = 32e-9  # of 1/Δf; below it even a small room's echoes wrap onto the direct path
@@ -34,11 +36,19 @@ class Abilities:
     min_hz: float = 1e3
     max_hz: float = 1e12
     max_points: int = 1_000_000
-    resolution_deg: float = 0.0
     min_power_dbm: float | None = None
     max_power_dbm: float | None = None
-    travel_deg: tuple[float, float] | None = None  # if the tower allows less than its settings do
-    zero_deg: float = 0.0  # the tower position that a person has called 0°
+    ports: int = 4
+    towers: dict[str, Sequence[float]] = field(default_factory=dict)  # each one's Axis
+
+    @classmethod
+    def of(cls, told: Mapping[str, Any] | None) -> "Abilities":
+        """From whatever of them a VNA, or a store of any version, has to tell."""
+        return cls(**{key: value for key, value in (told or {}).items() if key in cls.__dataclass_fields__})
+
+    def axes(self, settings: Settings) -> dict[str, Axis]:
+        towers = settings.towers.items()
+        return {name: Axis(*self.towers.get(name, (tower.min_deg, tower.max_deg))) for name, tower in towers}
 
 
 class Plan(BaseModel):
@@ -47,6 +57,7 @@ class Plan(BaseModel):
     bandwidths_hz: list[float]  # one for each frequency of the order
     bands: list[Band]
     positions_deg: list[float]  # of the tower, in the order of measuring
+    route: Route | None = None  # a sphere's way, in their place
     survey_bands: list[Band] = []  # swept once before the scan, to choose its bandwidth
     zero_deg: float = 0.0
     step_deg: float = 5.0
@@ -63,22 +74,37 @@ class Plan(BaseModel):
         return sorted(round(position_deg - self.zero_deg, 4) % 360 for position_deg in self.positions_deg)
 
     @property
+    def directions_deg(self) -> Set[object]:
+        return set(map(self.route.direction_deg, range(self.count)) if self.route else self.angles_deg)
+
+    @property
     def points(self) -> int:
         return sum(band.points for band in self.bands)
 
-    def drift_position_deg(self, max_deg: float) -> float:
-        """Where the first angle is measured again. Going on round is shorter, where the cable allows it."""
-        first_deg, last_deg = self.positions_deg[0], self.positions_deg[-1]
-        return first_deg + 360 if first_deg + 360 <= max_deg and last_deg - first_deg >= 180 else first_deg
+    @property
+    def count(self) -> int:
+        return len(self.route.points if self.route else self.positions_deg)
+
+    def stop(self, index: int) -> Stop:
+        return self.route.stop(index) if self.route else Stop({"tower": self.positions_deg[index]})
+
+    def drift_stop(self, max_deg: float, index: int = 0) -> Stop:
+        """Where an early sweep is measured again. Going on round is shorter, where the cable allows it."""
+        if self.route:
+            return self.stop(index)
+        early_deg, last_deg = self.positions_deg[index], self.positions_deg[-1]
+        return Stop(
+            {"tower": early_deg + 360 if early_deg + 360 <= max_deg and last_deg - early_deg >= 180 else early_deg}
+        )
 
     def duration_s(self, settings: Settings, done: int = 0, from_deg: float | None = None) -> float:
         """How long the sweeps after the first `done` should take, with the drift check, starting at `from_deg`."""
         if self.still:
             return self.sweep_s
-        stops_deg = [*self.positions_deg[done:], self.drift_position_deg(settings.tower.max_deg)]
-        way_deg = pairwise([stops_deg[0] if from_deg is None else from_deg, *stops_deg])
-        moving_s = sum(settings.tower.move_time_s(abs(b - a)) for a, b in way_deg)
-        return moving_s + len(stops_deg) * self.sweep_s + sum(band.points for band in self.survey_bands) * self.point_s
+        stops = [*map(self.stop, range(done, self.count)), self.drift_stop(settings.tower.max_deg)]
+        start = [] if from_deg is None else [Stop({"tower": from_deg})]
+        surveying_s = sum(band.points for band in self.survey_bands) * self.point_s
+        return moving_s(start + stops, settings) + len(stops) * self.sweep_s + surveying_s
 
 
 @dataclass(frozen=True)
@@ -92,28 +118,64 @@ class Advice:
 def make_plan(
     order: Measurement, settings: Settings, abilities: Abilities, advice: Sequence[Advice] | None = None
 ) -> Plan:
+    axes, still = abilities.axes(settings), isinstance(order, ThroughOrder)
+    step_deg = _first_step_deg(order) if order.step_deg == "auto" else order.step_deg
+    if settings.scope:
+        bandwidths_hz, bands = [0.0], [_carrier(order, settings)]
+        point_s = settings.scope.capture_time_s
+    else:
+        assert settings.vna
+        bandwidths_hz, bands = _bands(order, settings, abilities, advice)
+        point_s = max(settings.vna.point_time_s, 1 / (order.if_bandwidth_hz or math.inf))
+    route, stops_deg = None, [axes["tower"].zero_deg]
+    if isinstance(order, SphereOrder):
+        route, stops_deg = make_route(order, settings, axes), []
+        if (route.second_port or 0) > abilities.ports:
+            raise Refusal(f"sphere.second_port: this VNA has {abilities.ports} ports; use a [polariser_tower] instead")
+    elif not still:
+        stops_deg = positions_deg(order, step_deg, settings, abilities)
+    plan = Plan(
+        bandwidths_hz=bandwidths_hz,
+        bands=bands,
+        positions_deg=stops_deg,
+        route=route,
+        still=still,
+        zero_deg=axes["tower"].zero_deg,
+        step_deg=step_deg,
+        stimulus=_stimulus(order, settings, abilities),
+        point_s=order.averages * point_s,
+    )
+    check_size(plan, settings, abilities)
+    return plan
+
+
+def _bands(
+    order: Measurement, settings: Settings, abilities: Abilities, advice: Sequence[Advice] | None
+) -> tuple[list[float], list[Band]]:
     wanted, bandwidths_hz = [], []
     for frequency_hz, aim in zip(order.frequencies_hz, advice or repeat(Advice()), strict=False):
         bandwidth_hz = _bandwidth_hz(order, frequency_hz, settings, abilities, aim.bandwidth_hz)
         bandwidths_hz.append(bandwidth_hz)
         wanted.append(_band(frequency_hz, bandwidth_hz, _points(order, bandwidth_hz, aim, abilities)))
-    step_deg = _first_step_deg(order) if order.step_deg == "auto" else order.step_deg
-    wide = isinstance(order, SurveyOrder) and not (order.bandwidth_hz or order.aperture_m)
-    still = isinstance(order, ThroughOrder)
-    plan = Plan(
-        bandwidths_hz=bandwidths_hz,
-        bands=survey_bands(order.frequencies_hz, settings, abilities)
-        if wide
-        else _merged(wanted, abilities.max_points),
-        positions_deg=[abilities.zero_deg] if still else positions_deg(order, step_deg, settings, abilities),
-        still=still,
-        zero_deg=abilities.zero_deg,
-        step_deg=step_deg,
-        stimulus=_stimulus(order, settings, abilities),
-        point_s=order.averages * max(settings.vna.point_time_s, 1 / (order.if_bandwidth_hz or math.inf)),
-    )
-    check_size(plan, settings, abilities)
-    return plan
+    if isinstance(order, SurveyOrder) and not (order.bandwidth_hz or order.aperture_m):
+        return bandwidths_hz, survey_bands(order.frequencies_hz, settings, abilities)
+    return bandwidths_hz, _merged(wanted, abilities.max_points)
+
+
+def _carrier(order: Measurement, settings: Settings) -> Band:
+    assert settings.scope
+    carrier_hz = settings.scope.carrier_hz
+    if not isinstance(order, ScanOrder | SphereOrder):
+        raise Refusal(f"action: {order.action} needs a VNA, and this kit has a scope; order a scan or a sphere")
+    if len(order.frequencies_hz) > 1 or not math.isclose(order.frequencies_hz[0], carrier_hz, rel_tol=1e-6):
+        raise Refusal(f"frequencies_hz: this kit's scope sees only its generator's carrier; use [{carrier_hz:g}]")
+    for name in ("bandwidth_hz", "points", "if_bandwidth_hz", "power_dbm"):
+        if getattr(order, name) is not None:
+            raise Refusal(f"{name}: this kit has a scope, which does not sweep; leave it out")
+    if order.step_deg == "auto":
+        raise Refusal("step_deg: auto needs a VNA; give a number")
+    usable_range_hz(carrier_hz, settings, Abilities())
+    return Band(carrier_hz, carrier_hz, 1)
 
 
 def _first_step_deg(order: Measurement) -> float:
@@ -177,6 +239,8 @@ def check_allowed(plan: Plan, settings: Settings, abilities: Abilities) -> None:
     """A run that is half measured keeps its plan, but the kit's limits may have changed since."""
     if plan.stimulus.max_power_dbm != settings.limits.max_power_dbm:
         raise Refusal("the kit's power limit has changed since the run began; order it anew")
+    if not plan.stop(0).positions_deg.keys() <= settings.towers.keys() or (plan.points == 1) != bool(settings.scope):
+        raise Refusal("the kit's instruments have changed since the run began; order it anew")
     for band in plan.bands:
         low_hz, high_hz = usable_range_hz((band.start_hz + band.stop_hz) / 2, settings, abilities)
         if band.start_hz < low_hz - 1 or band.stop_hz > high_hz + 1:
@@ -196,17 +260,17 @@ def _bandwidth_hz(
     low_hz, high_hz = usable_range_hz(frequency_hz, settings, abilities)
     room_hz = 2 * min(frequency_hz - low_hz, high_hz - frequency_hz)
     if order.bandwidth_hz:
-        field, bandwidth_hz = "bandwidth_hz", order.bandwidth_hz
+        name, bandwidth_hz = "bandwidth_hz", order.bandwidth_hz
     elif order.aperture_m:
-        field, bandwidth_hz = "aperture_m", bandwidth_for_aperture_hz(order.aperture_m)
+        name, bandwidth_hz = "aperture_m", bandwidth_for_aperture_hz(order.aperture_m)
     elif room_hz >= MIN_CHOSEN_BANDWIDTH_HZ:
         return min(usual_hz, room_hz, frequency_hz)
     else:
-        field, bandwidth_hz = "frequencies_hz", MIN_CHOSEN_BANDWIDTH_HZ
+        name, bandwidth_hz = "frequencies_hz", MIN_CHOSEN_BANDWIDTH_HZ
     if bandwidth_hz > room_hz + 1:
         fix = _unit_hint(frequency_hz) or f"give a bandwidth_hz of at most {room_hz:g}, or a frequency further inside"
         raise Refusal(
-            f"{field}: a band of {show_hz(bandwidth_hz)} around {show_hz(frequency_hz)} leaves the range in which "
+            f"{name}: a band of {show_hz(bandwidth_hz)} around {show_hz(frequency_hz)} leaves the range in which "
             f"this kit can and may sweep ({show_hz(low_hz)} to {show_hz(high_hz)}); {fix}"
         )
     return bandwidth_hz
@@ -230,36 +294,21 @@ def _merged(wanted: list[Band], max_points: int) -> list[Band]:
 
 def positions_deg(order: Measurement, step_deg: float, settings: Settings, abilities: Abilities) -> list[float]:
     """Always ascending: each angle is then met from the same side, and play in the gears cancels."""
-    if step_deg < abilities.resolution_deg - SLACK_DEG:
-        raise Refusal(
-            f"step_deg: {step_deg:g}° is finer than the motor's step; use {abilities.resolution_deg:.4g}° or more"
-        )
+    axis = abilities.axes(settings)["tower"]
+    axis.require_step(step_deg)
     last_deg = 360 - 2 * SLACK_DEG
     if order.stop_deg is not None:
         last_deg = min(order.stop_deg - order.start_deg + SLACK_DEG, last_deg)
     if last_deg >= step_deg * settings.limits.max_sweeps:
         raise Refusal(f"step_deg: the plan has over {settings.limits.max_sweeps:,} sweeps; use a larger step")
     count = math.floor(last_deg / step_deg) + 1
-    travel_deg = abilities.travel_deg or (settings.tower.min_deg, settings.tower.max_deg)
-    low_deg, high_deg = travel_deg
+    low_deg, high_deg = axis.min_deg, axis.max_deg
     if isinstance(order, AlignOrder | SurveyOrder) and order.stop_deg is None and high_deg - low_deg < 360 - SLACK_DEG:
         # These need no particular angles, so they make do with the travel that there is.
         gaps = max(2, math.ceil((high_deg - low_deg) / step_deg))
         return [min(low_deg + (high_deg - low_deg) * n / gaps, high_deg) for n in range(gaps + 1)]
     angles_deg = (order.start_deg + n * step_deg for n in range(count))
-    return sorted(position_deg(angle_deg, travel_deg, abilities.zero_deg) for angle_deg in angles_deg)
-
-
-def position_deg(angle_deg: float, travel_deg: tuple[float, float], zero_deg: float) -> float:
-    """The lowest position within the travel that points the antenna this way."""
-    min_deg, max_deg = travel_deg
-    position = round(angle_deg + zero_deg + 360 * math.ceil((min_deg - SLACK_DEG - angle_deg - zero_deg) / 360), 6)
-    if position > max_deg + SLACK_DEG:
-        raise Refusal(
-            f"start_deg, stop_deg: {angle_deg:g}° is beyond the tower's travel; "
-            f"keep them within {min_deg - zero_deg:g}° to {max_deg - zero_deg:g}°"
-        )
-    return min(max(position, min_deg), max_deg)
+    return sorted(axis.position_deg(angle_deg, "start_deg, stop_deg") for angle_deg in angles_deg)
 
 
 def check_size(plan: Plan, settings: Settings, abilities: Abilities) -> None:
@@ -267,9 +316,9 @@ def check_size(plan: Plan, settings: Settings, abilities: Abilities) -> None:
         raise Refusal(f"points: the VNA sweeps at most {abilities.max_points:,}; ask for fewer")
     if plan.points * JSON_BYTES_PER_POINT > settings.mqtt.max_message_bytes:
         raise Refusal(f"points: {plan.points:,} for each angle do not fit in one message; ask for fewer")
-    if plan.points * len(plan.positions_deg) > settings.limits.max_samples:
+    if plan.points * plan.count > settings.limits.max_samples:
         raise Refusal(
-            f"the plan is too large: {len(plan.positions_deg):,} sweeps of {plan.points:,} points, but the limit is "
+            f"the plan is too large: {plan.count:,} sweeps of {plan.points:,} points, but the limit is "
             f"{settings.limits.max_samples:,} samples; use a larger step_deg, or fewer frequencies_hz or points"
         )
     if (duration_s := plan.duration_s(settings)) > settings.limits.max_duration_s:

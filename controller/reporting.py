@@ -7,15 +7,17 @@ from typing import Any
 from controller.errors import Refusal
 from controller.store import StoredSweep
 from controller.store.records import to_scans
-from correction import Pattern, write_report
+from correction import Pattern, SpherePattern, write_report, write_sphere_report
 
 
 def report_run(folder: Path, result: dict[str, Any], sweeps: Sequence[StoredSweep]) -> Path:
-    if not result["patterns"] or not sweeps or "shortened" in result:
+    if "shortened" in result or not (result.get("spheres") or (result["patterns"] and sweeps)):
         raise Refusal(f"run {result['run']} ({result['state']}) has no whole pattern to report here")
-    patterns = [Pattern.from_json(pattern) for pattern in result["patterns"]]
     details = {key.replace("_", " "): str(value) for key, value in result.get("measurement", {}).items()}
     if "calibration" in result:
         details["calibration"] = result["calibration"]
+    if spheres := [SpherePattern.from_json(each) for each in result.get("spheres", ())]:
+        return write_sphere_report(folder, spheres, title=f"Run {result['run']}", details=details)
+    patterns = [Pattern.from_json(pattern) for pattern in result["patterns"]]
     ordered = sorted(sweeps, key=lambda sweep: sweep.index)
     return write_report(folder, patterns, to_scans(ordered), title=f"Run {result['run']}", details=details)

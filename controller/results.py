@@ -5,24 +5,28 @@ from functools import partial
 from typing import Any
 
 from controller.gaining import with_gain
-from controller.intake import find_calibration, known_scans, mask_of, measured_run, reference_of, surveys
+from controller.intake import find_calibration, known_sweeps, mask_of, measured_run, reference_of, surveys
 from controller.orders import (
     CalibrateOrder,
     Correcting,
     CorrectOrder,
     Measurement,
     ScanOrder,
+    SphereOrder,
     SurveyOrder,
     ThroughOrder,
 )
 from controller.plan import Plan
 from controller.reading import parse_order
 from controller.refining import NEVER_ENOUGH
+from controller.sphere_results import sphere_result, with_plain_drift
 from controller.store import Run, Store
-from controller.store.records import to_scans
+from controller.store.records import to_captures, to_scans
 from correction import Calibration, Pattern, Reference, Scan, calibrate, check_mask, correct
+from correction.captures import correct_captures
 from correction.gain import cable_loss_db
 from correction.interpolation import interpolate, unresolved
+from correction.pipeline import with_reference
 
 Json = dict[str, Any]
 
@@ -37,10 +41,15 @@ def compute_result(store: Store, run: Run) -> Json:
     if isinstance(order, ThroughOrder):
         through = to_scans(store.sweeps(run.id))
         return {"cables": [_cables(through, f_hz) for f_hz in order.frequencies_hz], "measurement": run.facts}
-    assert isinstance(order, ScanOrder | CalibrateOrder | CorrectOrder)
+    assert isinstance(order, ScanOrder | SphereOrder | CalibrateOrder | CorrectOrder)
     source = measured_run(store, run)
     measurement = parse_order(source.order)
     assert isinstance(measurement, Measurement)
+    origin = ({"source": source.id} if source is not run else {}) | {"measurement": source.facts}
+    if isinstance(measurement, SphereOrder):
+        assert isinstance(order, SphereOrder | CorrectOrder)
+        standard = partial(_corrected, store, bandwidth_hz=None, options={})
+        return sphere_result(store, order, source, measurement, standard) | _told(order) | origin
     plan = Plan.model_validate(source.plan)
     scans = to_scans(store.sweeps(source.id))
     reference = reference_of(order)
@@ -68,8 +77,7 @@ def compute_result(store: Store, run: Run) -> Json:
         patterns.append(check_mask(pattern, mask) if mask else pattern)
     if measurement.step_deg == "auto":
         result["measured_angles_deg"] = sorted(scans[0].angle_deg.tolist())
-    result |= {"source": source.id} if source is not run else {}
-    return {"patterns": [pattern.to_json() for pattern in patterns], **result, "measurement": source.facts}
+    return {"patterns": [pattern.to_json() for pattern in patterns], **result, **origin}
 
 
 def _corrected(
@@ -83,6 +91,8 @@ def _corrected(
     """The pattern of a measured run, by default over the band that was planned for it."""
     order = parse_order(run.order)
     assert isinstance(order, Measurement)
+    if "scope" in run.facts:
+        return _from_captures(store, run, options)
     planned_hz = dict(zip(order.frequencies_hz, Plan.model_validate(run.plan).bandwidths_hz, strict=True))
     pattern = correct(
         scans or to_scans(store.sweeps(run.id)),
@@ -95,6 +105,15 @@ def _corrected(
     if order.step_deg == "auto" and run.state not in ("aborted", "failed") and len(pattern.angles_deg) * FINE_DEG < 360:
         return filled_in(pattern, options.get("reference"))
     return pattern
+
+
+def _from_captures(store: Store, run: Run, options: Json) -> Pattern:
+    sweeps = store.sweeps(run.id)
+    captures = to_captures(sweeps)
+    assert captures
+    again = next(iter(store.sweeps(run.id, "drift")), None)
+    pattern = with_plain_drift(correct_captures(captures, method=options["method"]), sweeps, again)
+    return with_reference(pattern, options["reference"], fit=options["fit_reference"])
 
 
 def _cables(through: list[Scan], frequency_hz: float) -> Json:
@@ -111,10 +130,13 @@ def filled_in(pattern: Pattern, reference: Reference | None) -> Pattern:
 def _method_options(store: Store, run: Run, order: Correcting) -> tuple[Json, Json]:
     """The arguments for `correct`, and what the result says of them."""
     options = order.model_dump(include={"method", "gate_ns", "range_m", "echo_path_m", "cable_delay_ns"})
-    told = order.model_dump(include={"known", "known_free"}, exclude_none=True)
-    told |= {"gain": order.gain.model_dump(exclude_none=True)} if order.gain else {}
+    told = _told(order)
     if order.uses_calibration:
         site = find_calibration(store, order.calibration, ("done",), before=run.number)
         options["calibration"] = Calibration.from_json((store.result(site.id) or {})["site_calibration"])
         told["calibration"] = site.id
-    return options | known_scans(store, order), told
+    return options | {field: to_scans(sweeps) for field, sweeps in known_sweeps(store, order).items()}, told
+
+
+def _told(order: Correcting) -> Json:
+    return order.model_dump(include={"known", "known_free", "gain"}, exclude_none=True)

@@ -1,18 +1,20 @@
 """The kit's instruments: opened when needed, and closed on any failure so that they come back in step."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from typing import Any
 
 from controller.board import Board
 from controller.control import Interrupted
 from controller.errors import Refusal
 from controller.messages import Health
-from controller.plan import Abilities, position_deg
+from controller.plan import Abilities
 from controller.settings import Settings
 from controller.store import Store, StoreError
-from firmware_host import InstrumentError, Tower, Vna, VnaInfo, Waiter, make_tower, make_vna
+from controller.travel import Axis
+from firmware_host import InstrumentError, Tower, Vna, VnaInfo, VnaSettings, Waiter, make_tower, make_vna
+from firmware_host.vna.protocol import Memory
 
 
 class NeedsPerson(Exception):
@@ -20,17 +22,26 @@ class NeedsPerson(Exception):
 
 
 class _FoundSettings:
-    """The VNA's settings as its owner left them, kept through a power cut."""
+    """The receiver's settings as its owner left them, kept through a power cut."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, key: str) -> None:
         self._store = store
+        self._key = key
 
     def load(self) -> dict[str, str]:
-        return dict(self._store.recall("vna_found") or {})
+        return dict(self._store.recall(self._key) or {})
 
     def save(self, found: dict[str, str]) -> None:
         with suppress(StoreError):
-            self._store.remember("vna_found", found)
+            self._store.remember(self._key, found)
+
+
+def make_receiver(settings: Settings, waiter: Waiter, memory: Memory | None = None) -> Vna:
+    if isinstance(receiver := settings.receiver, VnaSettings):
+        return make_vna(receiver, waiter, memory)
+    from controller.scope_receiver import ScopeReceiver
+
+    return ScopeReceiver(receiver, waiter, memory)
 
 
 class Rig:
@@ -39,7 +50,8 @@ class Rig:
         self._board = board
         self._store = store
         self._zeros_deg: dict[str, float] = store.recall("zeros_deg") or {}
-        self._vna = make_vna(settings.vna, waiter, _FoundSettings(store))
+        self._receiver_name = settings.receiver_name
+        self._vna = make_receiver(settings, waiter, _FoundSettings(store, f"{settings.receiver_name}_found"))
         self._vna_info: VnaInfo | None = None  # None while closed
         self.towers = {name: make_tower(each, waiter, pin_factory) for name, each in settings.towers.items()}
         self._open: set[str] = set()
@@ -49,12 +61,12 @@ class Rig:
         try:
             if self._vna_info is None:
                 self._vna_info = self._vna.open()
-                self._post("vna", Health(ok=True, detail=self._vna_info.identity))
+                self._post(self._receiver_name, Health(ok=True, detail=self._vna_info.identity))
             yield self._vna
         except (InstrumentError, Interrupted) as error:
             self._close_vna()  # or a late reply would answer the next question
             if isinstance(error, InstrumentError):
-                self._post("vna", Health(ok=False, detail=str(error)))
+                self._post(self._receiver_name, Health(ok=False, detail=str(error)))
             raise
 
     @contextmanager
@@ -118,12 +130,10 @@ class Rig:
         if errors:
             raise errors[0]
         assert self._vna_info
-        planned_by = {field.name for field in fields(Abilities)}
-        limits = {key: value for key, value in asdict(self._vna_info).items() if key in planned_by}
-        tower = self.towers["tower"]
-        return Abilities(
-            **limits, resolution_deg=tower.resolution_deg, travel_deg=tower.travel_deg, zero_deg=self.zero_deg("tower")
-        )
+        return Abilities.of(asdict(self._vna_info) | {"towers": {name: list(self._axis(name)) for name in self.towers}})
+
+    def _axis(self, name: str) -> Axis:
+        return Axis(*self.towers[name].travel_deg, self.zero_deg(name), self.towers[name].resolution_deg)
 
     def check(self) -> None:
         """Notice an instrument that has gone or restarted. It also hands the VNA back as it was found."""
@@ -148,11 +158,13 @@ class Rig:
                 self.home(name)
         self.require_positions()
 
-    def aim_probe(self) -> None:
-        if "probe_tower" in self.towers:
-            with self.tower("probe_tower") as tower:
-                tower.start_move(position_deg(0.0, tower.travel_deg, self.zero_deg("probe_tower")))
-                tower.finish_move()
+    def park_others(self, moving: Container[str]) -> None:
+        """The towers that a run does not turn stand at their zero."""
+        for name in self.towers:
+            if name not in moving:
+                with self.tower(name) as tower:
+                    tower.start_move(self._axis(name).position_deg(0.0, name))
+                    tower.finish_move()
 
     def halt(self) -> None:
         for name in tuple(self._open):

@@ -44,6 +44,7 @@ class Service:
         self._handlers: dict[str, Callable[[Any], Reply]] = {
             "scan": self._measure,
             "calibrate": self._measure,
+            "sphere": self._measure,
             "survey": self._measure,
             "align": self._measure,
             "through": self._measure,
@@ -168,10 +169,10 @@ class Service:
         require_room(self.store, self.settings)
 
     def _measure(self, order: orders.Measurement) -> Reply:
-        abilities = Abilities(**self.store.recall("abilities") or {})
+        abilities = Abilities.of(self.store.recall("abilities"))
         plan = plan_order(order, self.settings, self.store, abilities)
         at_deg = health.position_deg if (health := self.board.instruments.get("tower")) else None
-        told = describe_plan(order, plan, self.settings, None if at_deg is None else at_deg + abilities.zero_deg)
+        told = describe_plan(order, plan, self.settings, None if at_deg is None else at_deg + plan.zero_deg)
         if order.dry_run:
             return told
         self._require_place()

@@ -25,10 +25,10 @@ from controller.errors import Refusal, explain
 from controller.names import check_name
 from controller.units import parse_hz
 from correction.formats.text import encoding_of
-from firmware_host import TowerSettings, VnaSettings
+from firmware_host import ScopeSettings, TowerSettings, VnaSettings
 
 MAX_FILE_BYTES = 100_000
-TOWER_NAMES = ("tower", "probe_tower")
+TOWER_NAMES = ("tower", "probe_tower", "roll_tower", "polariser_tower")
 MAX_PASSWORD_CHARS = 10_000
 MQTT_FILES = ("password_file", "ca_file", "cert_file", "key_file")
 _COMMENT = re.compile(r"""^((?:[^#"']|"(?:[^"\\]|\\.)*"|'[^']*')*+)#.*""")
@@ -119,23 +119,61 @@ class RetentionSettings(Section):
     keep_runs: int | None = Field(None, ge=1, description="Delete delivered runs beyond the newest so many.")
 
 
+class SphereSettings(Section):
+    mount: Literal["roll", "elevation"] = Field("roll", description="What `[roll_tower]` does, over the azimuth.")
+    radius_m: float | None = Field(None, gt=0, le=1e4, description="From the crossing of the axes to the probe.")
+    second_port: int | None = Field(
+        None, ge=3, le=4, description="The VNA port of a dual-polarised probe's vertical feed. Port 2 is horizontal."
+    )
+    probe_file: Path | None = Field(None, description="The probe's complex pattern. By default, an ideal dipole.")
+
+
 class Settings(Section):
     kit: Annotated[str, AfterValidator(check_name)] = Field(description="The kit's name in every topic.")
     data_dir: Path = Field(Path("data"), description="Where runs are kept. Relative to this file.")
     mqtt: MqttSettings = MqttSettings()
-    vna: VnaSettings
+    vna: VnaSettings | None = None
+    scope: ScopeSettings | None = Field(None, description="In place of `[vna]`, for hardware gating.")
     tower: TowerSettings
     probe_tower: TowerSettings | None = Field(None, description="Turns the probe, so that `align` can aim it.")
+    roll_tower: TowerSettings | None = Field(None, description="The antenna's second axis, for spheres.")
+    polariser_tower: TowerSettings | None = Field(None, description="Rolls the probe about the line of sight.")
+    sphere: SphereSettings = SphereSettings()
     limits: LimitSettings = LimitSettings()
     recovery: RecoverySettings = RecoverySettings()
     retention: RetentionSettings = RetentionSettings()
 
-    @field_validator("probe_tower")
+    @field_validator(*TOWER_NAMES[1:])
     @classmethod
-    def _is_another_tower(cls, probe: TowerSettings | None, info: ValidationInfo) -> TowerSettings | None:
-        if probe and (tower := info.data.get("tower")) and (shared := probe.clash(tower)):
-            raise ValueError(f"it has the same {shared} as [tower]; give each tower its own")
-        return probe
+    def _is_another_tower(cls, tower: TowerSettings | None, info: ValidationInfo) -> TowerSettings | None:
+        for name in TOWER_NAMES:
+            if tower and (other := info.data.get(name)) and (shared := tower.clash(other)):
+                raise ValueError(f"it has the same {shared} as [{name}]; give each tower its own")
+        return tower
+
+    @field_validator("scope", mode="before")
+    @classmethod
+    def _carrier_takes_units(cls, table: Any) -> Any:
+        has_carrier = isinstance(table, dict) and "carrier_hz" in table
+        return table | {"carrier_hz": parse_hz(table["carrier_hz"])} if has_carrier else table
+
+    @model_validator(mode="after")
+    def _has_one_receiver(self) -> Self:
+        if not (self.vna or self.scope):
+            raise ValueError("vna: is required; add it")
+        if self.scope and (self.vna or self.sphere.second_port):
+            raise ValueError("scope: it takes the VNA's place; remove [vna] and sphere.second_port, or [scope]")
+        return self
+
+    @property
+    def receiver(self) -> VnaSettings | ScopeSettings:
+        receiver = self.vna or self.scope
+        assert receiver
+        return receiver
+
+    @property
+    def receiver_name(self) -> str:
+        return "scope" if self.scope else "vna"
 
     @property
     def towers(self) -> dict[str, TowerSettings]:
@@ -150,7 +188,9 @@ def load_settings(path: Path) -> Settings:
     folder = path.resolve().parent
     files = {key: _locate(folder, file) for key in MQTT_FILES if (file := getattr(settings.mqtt, key))}
     data_dir = folder / os.path.expanduser(settings.data_dir)  # noqa: PTH111 (Path's raises for an unknown user)
-    return settings.model_copy(update={"data_dir": data_dir, "mqtt": settings.mqtt.model_copy(update=files)})
+    probe_file = settings.sphere.probe_file and folder / os.path.expanduser(settings.sphere.probe_file)  # noqa: PTH111
+    mqtt, sphere = settings.mqtt.model_copy(update=files), settings.sphere.model_copy(update={"probe_file": probe_file})
+    return settings.model_copy(update={"data_dir": data_dir, "mqtt": mqtt, "sphere": sphere})
 
 
 def _locate(folder: Path, file: Path) -> Path:

@@ -31,6 +31,11 @@ def steps_turned(bands: Sequence[Sweep], earlier: StoredSweep, neighbour: Stored
     return min(apart, float(abs(np.vdot(step, change).real) / np.vdot(step, step).real))
 
 
+def most_unlike(sweep: StoredSweep, neighbours: Sequence[StoredSweep]) -> StoredSweep:
+    """The neighbour whose step shows best. With none, the sweep itself."""
+    return max(neighbours, key=lambda other: _change(other.bands, sweep.bands), default=sweep)
+
+
 def _rests(these: Sequence[Sweep], those: Sequence[Sweep]) -> list[NDArray[np.complex128]]:
     """Each band's difference, once a common drift of phase is taken off."""
     pairs = [(this.s21, that.s21) for this, that in zip(these, those, strict=True)]

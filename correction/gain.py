@@ -176,7 +176,7 @@ def _level_doubts(pattern: Pattern, name: str = "the scan") -> tuple[Caveat, ...
         raise InputError(
             f"{name} has no direct path at {format_hz(pattern.frequency_hz)}, so no gain; check the cables"
         )
-    if pattern.method != "auto":
+    if pattern.method not in ("auto", "hardware-gate"):
         why = "leaves the echoes in" if pattern.method == "none" else "keeps a pattern's shape, but can lose level"
         return (Caveat("gain_level_unsure", f"The method {pattern.method} {why}. Use auto for gain."),)
     if (doubt_db := pattern.level_doubt_db or 0) > MAX_LEVEL_DOUBT_DB:

@@ -1,6 +1,7 @@
 """From a scan to a pattern."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -79,15 +80,10 @@ def correct(
         level_db, raw_db = normalised_db(estimate.field), normalised_db(raw_field(band))
     if not (np.isfinite(level_db).all() and np.isfinite(raw_db).all()):
         raise InputError("s21 is zero or out of range at this frequency; check that it is a linear ratio")
-    turn_deg = None
-    if fit_reference and reference:
-        turn_deg = best_turn_deg(reference, frequency_hz, band.angles_deg, level_db)
-        reference = reference.turned(turn_deg)
-    reference_db = None if reference is None else reference.level_db(frequency_hz, band.angles_deg)
     pair = repeated_sweeps(scan, None if repeat is None else best_scan(repeat, frequency_hz))
     drift = measure_drift(band, pair, estimate) if pair else None
     warnings = estimate.warnings + scan_doubts(band, estimate, drift, range_m, aperture_m, corrected=method != "none")
-    return Pattern(
+    pattern = Pattern(
         frequency_hz=frequency_hz,
         method=method,
         bandwidth_hz=estimate.bandwidth_hz or band.bandwidth_hz,
@@ -97,15 +93,28 @@ def correct(
         raw_db=raw_db,
         low_db=estimate.low_db,
         high_db=estimate.high_db,
-        reference_db=reference_db,
-        error_db=None if reference_db is None else pattern_error_db(level_db, reference_db),
-        raw_error_db=None if reference_db is None else pattern_error_db(raw_db, reference_db),
         gate_start_ns=estimate.gate_start_ns,
         gate_stop_ns=estimate.gate_stop_ns,
         delay_ns=estimate.delay_ns,
         drift_db=drift.level_db if drift else None,
         drift_deg=drift.phase_deg if drift else None,
         warnings=warnings,
-        reference_turn_deg=turn_deg,
         level_doubt_db=estimate.level_doubt_db,
+    )
+    return with_reference(pattern, reference, fit=fit_reference)
+
+
+def with_reference(pattern: Pattern, reference: Reference | None, *, fit: bool = False) -> Pattern:
+    """Return the pattern with its error before and after correction."""
+    if reference is None:
+        return pattern
+    turn_deg = best_turn_deg(reference, pattern.frequency_hz, pattern.angles_deg, pattern.level_db) if fit else None
+    turned = reference if turn_deg is None else reference.turned(turn_deg)
+    reference_db = turned.level_db(pattern.frequency_hz, pattern.angles_deg)
+    return replace(
+        pattern,
+        reference_db=reference_db,
+        error_db=pattern_error_db(pattern.level_db, reference_db),
+        raw_error_db=pattern_error_db(pattern.raw_db, reference_db),
+        reference_turn_deg=turn_deg,
     )

@@ -24,6 +24,7 @@ from controller.cli import (
     setup,
     simulated,
     site,
+    spheres,
     steering,
 )
 from controller.cli.output import emit_json
@@ -35,10 +36,11 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Try it": (simulated.demo, simulated.simulate),
     "Recorded scans": (inputs.inspect, offline.correct, band.correct_band, offline.calibrate, budget.budget, gain.gain),
+    "Recorded spheres": (spheres.far_field, spheres.correct_sphere),
     "Results": (comparing.compare, exporting.export),
     "Set up a kit": (setup.init, setup.doctor),
     "On the kit": (installing.install, kit.serve, kit.report, kit.backup, kit.schema),
-    "Order from a kit": (remote.scan, remote.recorrect, remote.result, steering.status, steering.runs),
+    "Order from a kit": (remote.scan, remote.sphere, remote.recorrect, remote.result, steering.status, steering.runs),
     "Prepare a site": (site.align, site.survey, gain.through),
     "Steer a kit": (steering.abort, steering.pause, steering.resume, steering.home, steering.jog, steering.zero),
 }

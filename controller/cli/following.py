@@ -46,11 +46,15 @@ def follow_order(settings: Settings, order: dict[str, Any], out: Path | None) ->
             tell(f"The kit carries on with {order['id']}; `quietzone abort` stops it.")
             raise
         ended_at = time.monotonic()
-        report = report_of(client, settings, result, out) if out and result["patterns"] else None
+        report = (
+            report_of(client, settings, result, out) if out and (result["patterns"] or result.get("spheres")) else None
+        )
     return Followed(result, report, ordered_at, ended_at)
 
 
 def report_of(client: KitClient, settings: Settings, result: dict[str, Any], out: Path) -> Path:
+    if "spheres" in result:  # its report needs no sweeps
+        return report_run(out, result, [])
     with ExitStack() as stack:
         if "source" in result:
             client = stack.enter_context(KitClient(settings.mqtt, settings.kit, run=result["source"]))

@@ -46,33 +46,33 @@ _IMPLIED = {"standard": "substitution", "probe_gain_dbi": "friis", "with_third":
 
 
 def gain_field(
-    method: str | None,
-    standard: str | None,
-    standard_gain: str | None,
-    probe_gain: str | None,
-    through: str | None,
-    cable_loss: str | None,
-    with_third: str | None,
-    probe_with_third: str | None,
+    by: GainMethod = None,
+    standard: Standard = None,
+    standard_gain: StandardGain = None,
+    probe_gain: ProbeGain = None,
+    through: Through = None,
+    cable_loss: CableLoss = None,
+    with_third: WithThird = None,
+    probe_with_third: ProbeWithThird = None,
 ) -> dict[str, Any] | None:
     """The options as an order carries them. Two-antenna is never implied: it is wrong unless the two are alike."""
     fields = {
         "standard": standard,
-        "standard_gain_dbi": _table("--standard-gain", standard_gain),
-        "probe_gain_dbi": _table("--probe-gain", probe_gain),
+        "standard_gain_dbi": read_table("--standard-gain", standard_gain),
+        "probe_gain_dbi": read_table("--probe-gain", probe_gain),
         "through": through,
-        "cable_loss_db": _table("--cable-loss", cable_loss),
+        "cable_loss_db": read_table("--cable-loss", cable_loss),
         "with_third": with_third,
         "probe_with_third": probe_with_third,
     }
     fields = {name: value for name, value in fields.items() if value is not None}
-    method = method or next((implied for name, implied in _IMPLIED.items() if name in fields), None)
+    method = by or next((implied for name, implied in _IMPLIED.items() if name in fields), None)
     if fields and not method:
         raise Refusal(f"--gain: say how to find the gain; choose from {', '.join(NEEDS)}")
     return {"method": method} | fields if method else None
 
 
-def _table(option: str, text: str | None) -> float | list[tuple[float, float]] | None:
+def read_table(option: str, text: str | None) -> float | list[tuple[float, float]] | None:
     if text is None:
         return None
     try:
@@ -123,7 +123,7 @@ def gain(
         raise Refusal("one file stands for two different antennas or pairs; give a scan of each")
     scan, others = read_scan(source, reading), {name: read_scan(path, reading) for name, path in paths.items()}
     if through:
-        inputs["through"] = _read_through(through)
+        inputs["through"] = read_through(through)
 
     def corrected(each: correction.Scan, f_hz: float, path: Path, aperture_m: float | None) -> correction.Pattern:
         options: dict[str, Any] = {"method": method, "calibration": site, "gate_ns": gate, "range_m": range_m}
@@ -141,7 +141,7 @@ def gain(
     show_result({"patterns": [pattern.to_json() for pattern in patterns]}, report, as_json)
 
 
-def _read_through(path: str) -> correction.Scan:
+def read_through(path: str) -> correction.Scan:
     recording = read_source(path, Choices())
     if recording.angle_deg is None and len(recording.values) == 1:
         recording.angle_deg = np.zeros(1)

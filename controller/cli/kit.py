@@ -26,7 +26,7 @@ def serve(config: opt.Config) -> None:
     load_credentials(settings.mqtt)  # a bad file stops start-up
     start_logging()
     notifier = Notifier()
-    if 0 < notifier.watchdog_s < 3 * settings.vna.timeout_s:
+    if 0 < notifier.watchdog_s < 3 * settings.receiver.timeout_s:
         logging.warning("a slow VNA may pass for a hang; raise WatchdogSec to three times vna.timeout_s")
     with stop_signal() as stop, Daemon(settings) as daemon:
         supervise(daemon, notifier, stop)

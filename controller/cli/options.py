@@ -31,15 +31,6 @@ def require_new(option: str, out: Path | None, inputs: Iterable[Path]) -> None:
         raise Refusal(f"{option}: {out} is one of the inputs; choose a new file")
 
 
-def read_reference(path: Path | None, cut: str | None, polarisation: str | None, mirror: bool) -> Reference | None:
-    if path is None:
-        if cut or polarisation or mirror:
-            raise Refusal("--cut, --polarisation and --mirror choose from a reference; add --reference")
-        return None
-    reference = load_reference(path, cut=cut, polarisation=polarisation)
-    return reference.mirrored() if mirror else reference
-
-
 _FREQ = typer.Option("--freq", parser=hertz, metavar="F", help="A frequency, like 2.45GHz. Repeat it for more.")
 
 Frequencies = Annotated[list[float], _FREQ]
@@ -88,3 +79,14 @@ Known = Annotated[
 KnownFree = Annotated[
     str | None, typer.Option("--known-free", metavar="SCAN", help="For deconvolution: that antenna in free space.")
 ]
+
+
+def read_reference(
+    reference: ReferenceFile = None, cut: Cut = None, polarisation: Polarisation = None, mirror: Mirror = False
+) -> Reference | None:
+    if reference is None:
+        if cut or polarisation or mirror:
+            raise Refusal("--cut, --polarisation and --mirror choose from a reference; add --reference")
+        return None
+    found = load_reference(reference, cut=cut, polarisation=polarisation)
+    return found.mirrored() if mirror else found

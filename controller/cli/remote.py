@@ -5,169 +5,116 @@ from typing import Annotated
 
 import typer
 
-from controller.cli import gain as gains
 from controller.cli import options as opt
+from controller.cli.gain import gain_field
+from controller.cli.groups import grouped
+from controller.cli.order_fields import Fields, correcting, gating_a_cut, scheduling, sweeping, transforming
 from controller.cli.output import show_result
-from controller.cli.site import show_plan
+from controller.cli.site import run_order, show_plan
+from controller.cli.sources import Source, measured_source
 from controller.cli.steering import ask
 from controller.names import new_id
-from controller.units import parse_duration_s, parse_moment, show_duration
-from correction import DEFAULT_METHOD, load_mask, save_scan
+from controller.units import show_duration
+from correction import Reference, load_mask, save_captures, save_scan, save_sphere
 
-CalibrationRun = Annotated[str | None, typer.Option(metavar="RUN", help="For the gate; by default the newest.")]
 NewId = Annotated[str | None, typer.Option("--id", help="The new run's name.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Only show the plan and how long it takes.")]
+Wait = Annotated[bool, typer.Option(help="Follow the run to its result.")]
 
 
+@grouped(
+    how=correcting, gating=gating_a_cut, truth=opt.read_reference, gain=gain_field, sweep=sweeping, when=scheduling
+)
 def scan(
     config: opt.Config,
     freq: opt.Frequencies,
-    bandwidth: opt.Bandwidth = None,
-    aperture: opt.Aperture = None,
-    method: opt.Method = DEFAULT_METHOD,
-    calibration: CalibrationRun = None,
-    gate: opt.Gate = None,
-    range_m: opt.Range = None,
-    echo_path: opt.EchoPath = None,
-    cable_delay: opt.CableDelay = None,
-    known: opt.Known = None,
-    known_free: opt.KnownFree = None,
-    reference: opt.ReferenceFile = None,
-    cut: opt.Cut = None,
-    polarisation: opt.Polarisation = None,
-    mirror: opt.Mirror = False,
-    fit_reference: opt.FitReference = False,
-    gain: gains.GainMethod = None,
-    standard: gains.Standard = None,
-    standard_gain: gains.StandardGain = None,
-    probe_gain: gains.ProbeGain = None,
-    through: gains.Through = None,
-    cable_loss: gains.CableLoss = None,
-    with_third: gains.WithThird = None,
-    probe_with_third: gains.ProbeWithThird = None,
-    mask: opt.MaskFile = None,
-    calibrate: Annotated[bool, typer.Option("--calibrate", help="Find the site's gate; needs --reference.")] = False,
     step: opt.Step = "5",
     start: Annotated[float | None, typer.Option(metavar="DEG", help="The first angle.")] = None,
     stop: Annotated[float | None, typer.Option(metavar="DEG", help="The last angle; by default a full turn.")] = None,
-    points: Annotated[int | None, typer.Option(help="Points across each bandwidth.")] = None,
-    ifbw: Annotated[float | None, typer.Option(parser=opt.hertz, metavar="F", help="The VNA's IF bandwidth.")] = None,
-    power: Annotated[float | None, typer.Option(metavar="DBM", help="The VNA's power.")] = None,
-    averages: Annotated[int | None, typer.Option(help="Sweeps averaged at each angle.")] = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show the plan and how long it takes.")] = False,
+    calibrate: Annotated[bool, typer.Option("--calibrate", help="Find the site's gate; needs --reference.")] = False,
+    fit_reference: opt.FitReference = False,
+    mask: opt.MaskFile = None,
     run_id: NewId = None,
-    note: Annotated[str | None, typer.Option(help="Free text, kept with the run.")] = None,
-    at: Annotated[str | None, typer.Option(metavar="TIME", help="Start then: 02:00, or an ISO date and time.")] = None,
-    every: Annotated[str | None, typer.Option(metavar="SPAN", help="Repeat this often: 90s, 30min, 6h, 1d.")] = None,
-    count: Annotated[int | None, typer.Option(help="Stop after so many repeats.")] = None,
-    expires: Annotated[str | None, typer.Option(metavar="TIME", help="Do not start after this time.")] = None,
-    wait: Annotated[bool, typer.Option(help="Follow the run to its result.")] = True,
+    dry_run: DryRun = False,
+    wait: Wait = True,
     out: opt.ReportFolder = None,
     as_json: opt.AsJson = False,
+    *,
+    how: Fields,
+    gating: Fields,
+    truth: Reference | None,
+    gain: Fields | None,
+    sweep: Fields,
+    when: Fields,
 ) -> None:
     """Order a scan and follow it."""
-    from controller.cli.following import follow_order, reference_field
-    from controller.reading import check_order
-    from controller.settings import load_settings
+    from controller.cli.following import reference_field
 
-    truth = opt.read_reference(reference, cut, polarisation, mirror)
-    action = "calibrate" if calibrate else "scan"
-    order = {
-        "id": new_id(action) if run_id is None else run_id,
-        "action": action,
-        "frequencies_hz": freq,
-        "bandwidth_hz": bandwidth,
-        "aperture_m": aperture,
-        "method": None if calibrate else method,
-        "calibration": calibration,
-        "gate_ns": gate,
-        "range_m": range_m,
-        "echo_path_m": echo_path,
-        "cable_delay_ns": cable_delay,
-        "known": known,
-        "known_free": known_free,
-        "reference": reference_field(truth, freq) if truth else None,
-        "fit_reference": fit_reference or None,
-        "gain": gains.gain_field(
-            gain, standard, standard_gain, probe_gain, through, cable_loss, with_third, probe_with_third
-        ),
-        "mask": load_mask(mask).to_json() if mask else None,
-        "step_deg": opt.step_field(step),
-        "start_deg": start,
-        "stop_deg": stop,
-        "points": points,
-        "if_bandwidth_hz": ifbw,
-        "power_dbm": power,
-        "averages": averages,
-        "note": note,
-        "start_at": parse_moment(at) if at else None,
-        "repeat_s": parse_duration_s(every) if every else None,
-        "repeat_count": count,
-        "expires_at": parse_moment(expires) if expires else None,
-    }
-    if dry_run:
-        show_plan(config, order, as_json)
-        return
-    if at or every or not wait:
-        reply = ask(config, order, as_json)
-        if not as_json:
-            print(f"Ordered {order['id']}: {reply['sweeps']} sweeps, about {show_duration(reply['duration_s'])}")
-        return
-    followed = follow_order(load_settings(config), check_order(order), out)
-    show_result(followed.result, followed.report, as_json)
+    order = _named("calibrate" if calibrate else "scan", run_id) | how | gating | sweep | when
+    order |= {"frequencies_hz": freq, "step_deg": opt.step_field(step), "start_deg": start, "stop_deg": stop}
+    order |= {"reference": reference_field(truth, freq) if truth else None, "fit_reference": fit_reference or None}
+    order |= {"gain": gain, "mask": load_mask(mask).to_json() if mask else None}
+    _measure(config, order | ({"method": None} if calibrate else {}), dry_run, wait, out, as_json)
 
 
+@grouped(transform=transforming, how=correcting, gain=gain_field, sweep=sweeping, when=scheduling)
+def sphere(
+    config: opt.Config,
+    freq: opt.Frequencies,
+    step: Annotated[float, typer.Option(metavar="DEG", help="The step in θ and φ. It must divide 180.")] = 10.0,
+    cut: Annotated[list[float] | None, typer.Option(metavar="PHI", help="Only the cut at this φ. Repeat it.")] = None,
+    max_theta: Annotated[float | None, typer.Option(metavar="DEG", help="Leave out what is beyond this θ.")] = None,
+    run_id: NewId = None,
+    dry_run: DryRun = False,
+    wait: Wait = True,
+    out: opt.ReportFolder = None,
+    as_json: opt.AsJson = False,
+    *,
+    transform: Fields,
+    how: Fields,
+    gain: Fields | None,
+    sweep: Fields,
+    when: Fields,
+) -> None:
+    """Order a spherical scan in two polarisations, and follow it."""
+    order = _named("sphere", run_id) | transform | how | sweep | when | {"frequencies_hz": freq, "gain": gain}
+    order |= {"step_deg": step, "cuts_phi_deg": cut or None, "max_theta_deg": max_theta}
+    _measure(config, order, dry_run, wait, out, as_json)
+
+
+@grouped(how=correcting, gating=gating_a_cut, transform=transforming, gain=gain_field)
 def recorrect(
     config: opt.Config,
     run: opt.RunId,
-    method: opt.Method = DEFAULT_METHOD,
     freq: opt.AnyFrequencies = None,
-    bandwidth: opt.Bandwidth = None,
-    calibration: CalibrationRun = None,
-    gate: opt.Gate = None,
-    range_m: opt.Range = None,
-    echo_path: opt.EchoPath = None,
-    cable_delay: opt.CableDelay = None,
-    known: opt.Known = None,
-    known_free: opt.KnownFree = None,
-    gain: gains.GainMethod = None,
-    standard: gains.Standard = None,
-    standard_gain: gains.StandardGain = None,
-    probe_gain: gains.ProbeGain = None,
-    through: gains.Through = None,
-    cable_loss: gains.CableLoss = None,
-    with_third: gains.WithThird = None,
-    probe_with_third: gains.ProbeWithThird = None,
     mask: opt.MaskFile = None,
     run_id: NewId = None,
     out: opt.ReportFolder = None,
     as_json: opt.AsJson = False,
+    *,
+    how: Fields,
+    gating: Fields,
+    transform: Fields,
+    gain: Fields | None,
 ) -> None:
     """Have the kit correct a stored run with another method, or add gain or a mask."""
-    from controller.cli.following import follow_order
-    from controller.reading import check_order
-    from controller.settings import load_settings
+    order = _named("correct", run_id) | how | gating | transform | {"run": run, "frequencies_hz": freq or None}
+    run_order(config, order | {"gain": gain, "mask": load_mask(mask).to_json() if mask else None}, as_json, out)
 
-    order = {
-        "id": new_id("correct") if run_id is None else run_id,
-        "action": "correct",
-        "run": run,
-        "method": method,
-        "frequencies_hz": freq or None,
-        "bandwidth_hz": bandwidth,
-        "calibration": calibration,
-        "gate_ns": gate,
-        "range_m": range_m,
-        "echo_path_m": echo_path,
-        "cable_delay_ns": cable_delay,
-        "known": known,
-        "known_free": known_free,
-        "gain": gains.gain_field(
-            gain, standard, standard_gain, probe_gain, through, cable_loss, with_third, probe_with_third
-        ),
-        "mask": load_mask(mask).to_json() if mask else None,
-    }
-    followed = follow_order(load_settings(config), check_order(order), out)
-    show_result(followed.result, followed.report, as_json)
+
+def _named(action: str, run_id: str | None) -> Fields:
+    return {"id": new_id(action) if run_id is None else run_id, "action": action}
+
+
+def _measure(config: Path, order: Fields, dry_run: bool, wait: bool, out: Path | None, as_json: bool) -> None:
+    if dry_run:
+        show_plan(config, order, as_json)
+    elif wait and not (order["start_at"] or order["repeat_s"]):
+        run_order(config, order, as_json, out)
+    else:
+        reply = ask(config, order, as_json)
+        if not as_json:
+            print(f"Ordered {order['id']}: {reply['sweeps']} sweeps, about {show_duration(reply['duration_s'])}")
 
 
 def result(
@@ -184,7 +131,6 @@ def result(
     from controller.mqtt.client import KitClient
     from controller.reading import check_order
     from controller.settings import load_settings
-    from controller.store.records import to_scans
 
     settings, order = load_settings(config), check_order({"id": new_id("result"), "action": "result", "run": run})
     with KitClient(settings.mqtt, settings.kit, run=run) as client:
@@ -192,7 +138,18 @@ def result(
         fetched = client.follow()
         report = report_of(client, settings, fetched, out) if out else None
         if sweeps:
-            client.fetch_sweeps()
-            scans = to_scans([client.sweeps[index] for index in sorted(client.sweeps)])
-            save_scan(scans, sweeps, about={"name": run} | fetched.get("measurement", {}))
+            with KitClient(settings.mqtt, settings.kit, run=fetched.get("source", run)) as holder:
+                holder.sweeps = {} if "source" in fetched else client.sweeps
+                holder.fetch_sweeps()
+            about = {"name": run} | fetched.get("measurement", {})
+            _save_raw(measured_source(run, about, fetched, [each for _, each in sorted(holder.sweeps.items())]), sweeps)
     show_result(fetched, report, as_json)
+
+
+def _save_raw(source: Source, path: Path) -> None:
+    if source.captures:
+        save_captures(source.captures, path, about=source.about)
+    elif source.spheres:
+        save_sphere(source.spheres, path, about=source.about)
+    else:
+        save_scan(source.scans, path, about=source.about)

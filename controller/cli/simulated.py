@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from controller.cli import options as opt
+from controller.cli.groups import grouped
 from controller.cli.inputs import ScanOptions, read_scan, with_scan_options
 from controller.cli.output import show_result, tell
 from controller.errors import Refusal
@@ -17,13 +18,29 @@ if TYPE_CHECKING:
     from controller.simulation import Simulation
 
 DEMO_HZ = 4e9
+SPHERE_HZ = 1.7e9  # the near-field paper's
 
 Replay = Annotated[Path | None, typer.Option(metavar="SCAN", help="Play this recorded scan, not the simulated room.")]
-VnaName = Annotated[str, typer.Option("--vna", metavar="V", help="Which VNA to simulate.")]
-TowerName = Annotated[str, typer.Option("--tower", metavar="T", help="Which tower to simulate.")]
-Speed = Annotated[float, typer.Option(metavar="X", help="How many times faster than real instruments.")]
+Parts = dict[str, Any]  # keyword arguments of the simulated kit
 
 
+def instruments(
+    vna: Annotated[str, typer.Option("--vna", metavar="V", help="Which VNA to simulate.")] = "anritsu",
+    tower: Annotated[str, typer.Option("--tower", metavar="T", help="Which tower to simulate.")] = "grbl",
+    speed: Annotated[float, typer.Option(metavar="X", help="How many times faster than real instruments.")] = 20.0,
+    sphere: Annotated[bool, typer.Option("--sphere", help="A second axis and two polarisations.")] = False,
+    elevation: Annotated[bool, typer.Option("--elevation", help="The same, with elevation in place of roll.")] = False,
+    second_port: Annotated[bool, typer.Option("--second-port", help="A dual-polarised probe; needs 4 ports.")] = False,
+    scope: Annotated[bool, typer.Option("--scope", help="A scope in the VNA's place, for hardware gating.")] = False,
+    antenna: Annotated[str, typer.Option(metavar="NAME", help="With a sphere or scope: yagi, helix, horn.")] = "yagi",
+    room: Annotated[str, typer.Option(metavar="NAME", help="With these too: office, free, plates, tight.")] = "office",
+) -> Parts:
+    mount = "elevation" if elevation else "roll" if sphere else None
+    in_3d = {"sphere": mount, "second_port": second_port, "scope": scope, "antenna": antenna, "room": room}
+    return {"vna": vna, "tower": tower, "speed": speed} | in_3d
+
+
+@grouped(parts=instruments, known=opt.read_reference)
 @with_scan_options
 def demo(
     replay: Replay = None,
@@ -31,17 +48,12 @@ def demo(
     bandwidth: opt.Bandwidth = None,
     aperture: opt.Aperture = None,
     method: opt.Method = DEFAULT_METHOD,
-    reference: opt.ReferenceFile = None,
-    cut: opt.Cut = None,
-    polarisation: opt.Polarisation = None,
-    mirror: opt.Mirror = False,
-    step: opt.Step = "5",
-    vna: VnaName = "anritsu",
-    tower: TowerName = "grbl",
-    speed: Speed = 20.0,
+    step: Annotated[str | None, typer.Option(metavar="DEG", help="The angle between sweeps, or auto.")] = None,
     out: opt.ReportFolder = None,
     as_json: opt.AsJson = False,
     *,
+    parts: Parts,
+    known: Reference | None,
     reading: ScanOptions,
 ) -> None:
     """Order a scan over MQTT from a simulated kit, and write its report."""
@@ -51,58 +63,57 @@ def demo(
     from controller.reading import check_order
     from controller.settings import load_settings
 
-    known = opt.read_reference(reference, cut, polarisation, mirror)
     recording = read_scan(replay, reading) if replay else None
     with (
         tempfile.TemporaryDirectory(prefix="quietzone-") as folder,
-        simulation.simulate(Path(folder), replay=recording, speed=speed, vna=vna, tower=tower) as sim,
+        simulation.simulate(Path(folder), replay=recording, **parts) as sim,
     ):
-        frequencies_hz = freq or [_default_hz(*sim.kit.range_hz)]
-        known = known or _truth(sim, frequencies_hz)
+        frequencies_hz = freq or [SPHERE_HZ if parts["sphere"] else _default_hz(*sim.kit.range_hz)]
+        known = known or (None if parts["sphere"] else _truth(sim, frequencies_hz))
         common = {
             "frequencies_hz": frequencies_hz,
             "bandwidth_hz": bandwidth,
             "aperture_m": aperture,
-            "step_deg": opt.step_field(step),
+            "step_deg": opt.step_field(step or ("15" if parts["sphere"] else "5")),
             "reference": reference_field(known, frequencies_hz) if known else None,
             "note": f"Simulated instruments replaying {replay.name}" if replay else "Simulated instruments and room",
         }
-        order = check_order(common | {"id": new_id("demo"), "action": "scan", "method": method})
-        if method == "gate" and not known:
+        action = {"action": "sphere", "far_field": True} if parts["sphere"] else {"action": "scan"}
+        order = check_order(common | action | {"id": new_id("demo"), "method": method})
+        calibrated = method == "gate" and not parts["sphere"]
+        if calibrated and not known:
             raise Refusal("the gate must be calibrated first; give the replayed antenna's pattern as --reference")
         settings = load_settings(sim.config)
         with Daemon(settings, sim.kit.pin_factory):
-            if method == "gate":
+            if calibrated:
                 follow_order(settings, check_order(common | {"id": "site", "action": "calibrate"}), None)
             run = follow_order(settings, order, out or Path(f"quietzone-{order['id']}"))
         timing = {"wall_s": run.ended_at - run.ordered_at, "hardware_s": sim.kit.busy_s(run.ordered_at, run.ended_at)}
-    if not known:
+    if replay and not known:
         tell("To see the error before and after correction, give the antenna's true pattern as --reference.")
     show_result(run.result | {"timing": timing}, run.report, as_json)
 
 
+@grouped(parts=instruments)
 @with_scan_options
 def simulate(
     folder: Annotated[Path, typer.Option("--dir", metavar="DIR", help="For kit.toml and the kit's data.")],
     replay: Replay = None,
     broker: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Use this broker; else one is run.")] = None,
-    vna: VnaName = "anritsu",
-    tower: TowerName = "grbl",
     probe_tower: Annotated[str | None, typer.Option(metavar="T", help="Also a tower that turns the probe.")] = None,
-    speed: Speed = 20.0,
     *,
+    parts: Parts,
     reading: ScanOptions,
 ) -> None:
     """Run simulated instruments for `serve`, until stopped."""
     from controller import simulation
     from controller.process import stop_signal
 
-    if {tower, probe_tower} & {"gpio", "uln2003"}:
+    if {parts["tower"], probe_tower} & {"gpio", "uln2003"}:
         raise Refusal("simulated pins cannot be reached from another process; try `quietzone demo --tower gpio`")
-    parts: dict[str, Any] = {"broker": _address(broker) if broker else None, "vna": vna, "tower": tower}
-    parts["probe_tower"] = probe_tower
+    parts |= {"broker": _address(broker) if broker else None, "probe_tower": probe_tower}
     recording = read_scan(replay, reading) if replay else None
-    with stop_signal() as stop, simulation.simulate(folder, replay=recording, speed=speed, **parts) as sim:
+    with stop_signal() as stop, simulation.simulate(folder, replay=recording, **parts) as sim:
         tell(f"The simulated kit is listening. In another terminal:\n  quietzone serve --config {sim.config}")
         stop.wait()
 

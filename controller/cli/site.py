@@ -20,7 +20,7 @@ QUICK_S = 2.0
 
 def survey(config: opt.Config, freq: opt.Frequencies, as_json: opt.AsJson = False) -> None:
     """Show the site's direct path, nearest echo, leakage and interference, with advice."""
-    _run(config, {"action": "survey", "frequencies_hz": freq}, as_json)
+    run_order(config, {"action": "survey", "frequencies_hz": freq}, as_json)
 
 
 def align(
@@ -32,16 +32,16 @@ def align(
 ) -> None:
     """Turn the towers to the strongest direct path."""
     order = {"action": "align", "frequencies_hz": freq, "set_zero": set_zero, "step_deg": opt.step_field(step)}
-    _run(config, order, as_json)
+    run_order(config, order, as_json)
 
 
-def _run(config: Path, order: dict[str, Any], as_json: bool) -> None:
+def run_order(config: Path, order: dict[str, Any], as_json: bool, out: Path | None = None) -> None:
     from controller.cli.following import follow_order
     from controller.reading import check_order
     from controller.settings import load_settings
 
-    followed = follow_order(load_settings(config), check_order({"id": new_id(order["action"])} | order), None)
-    show_result(followed.result, None, as_json)
+    followed = follow_order(load_settings(config), check_order({"id": new_id(order["action"])} | order), out)
+    show_result(followed.result, followed.report, as_json)
 
 
 def show_plan(config: Path, order: dict[str, Any], as_json: bool) -> None:
@@ -59,7 +59,7 @@ def show_plan(config: Path, order: dict[str, Any], as_json: bool) -> None:
     if as_json:
         emit_json(plan)
         return
-    print(f"{plan['sweeps']} angles in steps of {plan['step_deg']:g}°, about {show_duration(plan['duration_s'])}")
+    print(f"{plan['sweeps']} sweeps in steps of {plan['step_deg']:g}°, about {show_duration(plan['duration_s'])}")
     for band in plan["bands"]:
         print(f"  {show_hz(band['start_hz'])} to {show_hz(band['stop_hz'])}, {band['points']} points")
     if plan["may_grow"]:

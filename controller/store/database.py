@@ -48,6 +48,10 @@ MIGRATIONS = (
         sweep INTEGER
     );
     """,
+    """
+    ALTER TABLE sweeps ADD COLUMN pose TEXT;
+    ALTER TABLE sweeps ADD COLUMN capture BLOB;
+    """,
 )
 
 

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from correction import Scan
-from firmware_host import Sweep
+from correction.captures import Captures
+from correction.sphere.samples import Sphere
+from firmware_host import Capture, Sweep
 
 ENDED = ("done", "failed", "aborted")
 
@@ -29,6 +31,28 @@ class Run:
     facts: dict[str, Any]  # how it was measured
 
 
+class Pose(NamedTuple):
+    """A sweep's point of the sphere's grid. θ goes all the way round: (−θ, φ + 180°) is the same direction."""
+
+    theta_deg: float
+    phi_deg: float
+    polarisation: Literal["theta", "phi"]
+    roll_deg: float  # the second axis, as read back
+
+    def is_beside(self, other: "Pose | None", step_deg: float) -> bool:
+        if other is None or other.polarisation != self.polarisation:
+            return False
+        apart_deg = (self.theta_deg - other.theta_deg, self.phi_deg - other.phi_deg)
+        return sum(abs((each + 180) % 360 - 180) for each in apart_deg) < 1.5 * step_deg
+
+
+@dataclass(frozen=True, kw_only=True)
+class CapturedSweep(Sweep):
+    """One point from a scope, with the traces that it came from."""
+
+    capture: Capture
+
+
 @dataclass(frozen=True)
 class StoredSweep:
     index: int
@@ -36,6 +60,11 @@ class StoredSweep:
     angle_deg: float  # as read back
     bands: Sequence[Sweep]
     taken_at: str = field(default_factory=now_text)
+    pose: Pose | None = None
+
+    @property
+    def capture(self) -> Capture | None:
+        return self.bands[0].capture if isinstance(self.bands[0], CapturedSweep) else None
 
 
 @dataclass(frozen=True)
@@ -52,3 +81,26 @@ def to_scans(sweeps: Sequence[StoredSweep]) -> list[Scan]:
     angles_deg = np.array([sweep.angle_deg for sweep in sweeps])
     by_band = zip(*(sweep.bands for sweep in sweeps), strict=True)
     return [Scan(band[0].frequency_hz, angles_deg, np.array([sweep.s21 for sweep in band])) for band in by_band]
+
+
+def to_spheres(sweeps: Sequence[StoredSweep], radius_m: float | None) -> list[Sphere]:
+    """One sphere for each band."""
+    by_band = zip(*(sweep.bands for sweep in sweeps), strict=True)
+    points = _points(sweeps)
+    return [Sphere.from_points(band[0].frequency_hz, *points, [s.s21 for s in band], radius_m) for band in by_band]
+
+
+def to_captures(sweeps: Sequence[StoredSweep], radius_m: float | None = None) -> Captures | None:
+    """None for a VNA's sweeps."""
+    if not (held := [sweep.capture for sweep in sweeps if sweep.capture]):
+        return None
+    traces = np.array([each.signal for each in held]), np.array([each.reference for each in held])
+    head = (float(sweeps[0].bands[0].frequency_hz[0]), held[0].step_s, *traces)
+    if sweeps[0].pose:
+        return Captures(*head, *_points(sweeps), radius_m)
+    return Captures(*head, np.array([sweep.angle_deg for sweep in sweeps]))
+
+
+def _points(sweeps: Sequence[StoredSweep]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    theta_deg, phi_deg, polarisation, _ = map(np.array, zip(*(s.pose for s in sweeps if s.pose), strict=True))
+    return theta_deg, phi_deg, polarisation == "phi"

@@ -9,8 +9,8 @@ from typing import Any, Self
 import numpy as np
 
 from controller.store.database import Database
-from controller.store.records import Outgoing, Run, StoredSweep, now_text
-from firmware_host import Sweep
+from controller.store.records import CapturedSweep, Outgoing, Pose, Run, StoredSweep, now_text
+from firmware_host import Capture, Sweep
 
 STORE_NAME = "quietzone.db"
 
@@ -148,12 +148,14 @@ class Store:
                 return  # nothing follows a result
             (row,) = self.db.execute(
                 "INSERT INTO sweeps"
-                " (run, kind, sweep_index, sweep_count, angle_deg, taken_at, points, frequency_hz, s21)"
-                " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING number",
+                " (run, kind, sweep_index, sweep_count, angle_deg, taken_at, points, frequency_hz, s21, pose, capture)"
+                " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING number",
                 *(run_id, kind, sweep.index, sweep.count, sweep.angle_deg, sweep.taken_at),
                 _dump([len(band.s21) for band in sweep.bands]),
                 np.concatenate([band.frequency_hz for band in sweep.bands]).astype("<f8").tobytes(),
                 np.concatenate([band.s21 for band in sweep.bands]).astype("<c16").tobytes(),
+                sweep.pose and _dump(sweep.pose),
+                np.r_[c.step_s, c.signal, c.reference].astype("<f8").tobytes() if (c := sweep.capture) else None,
             )
             if kind == "planned":
                 self.db.execute("INSERT INTO outbox (run, sweep) VALUES (?, ?)", run_id, row["number"])
@@ -208,4 +210,8 @@ def _sweep(row: sqlite3.Row) -> StoredSweep:
     axes = np.split(np.frombuffer(row["frequency_hz"], "<f8"), joins)
     traces = np.split(np.frombuffer(row["s21"], "<c16"), joins)
     bands = [Sweep(axis, trace) for axis, trace in zip(axes, traces, strict=True)]
-    return StoredSweep(row["sweep_index"], row["sweep_count"], row["angle_deg"], bands, row["taken_at"])
+    if row["capture"]:
+        numbers = np.frombuffer(row["capture"], "<f8")
+        bands = [CapturedSweep(axes[0], traces[0], capture=Capture(float(numbers[0]), *np.split(numbers[1:], 2)))]
+    pose = Pose(*json.loads(row["pose"])) if row["pose"] else None
+    return StoredSweep(row["sweep_index"], row["sweep_count"], row["angle_deg"], bands, row["taken_at"], pose)

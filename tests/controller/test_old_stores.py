@@ -18,9 +18,12 @@ def test_a_simulated_kits_store_opens_and_corrects_again(version, tmp_path):
     shutil.copy(FIXTURES / f"v{version}.db", tmp_path / STORE_NAME)
     with Store(tmp_path) as store:
         runs = {run["id"]: (run["state"], run["sweeps"]) for run in store.list_runs(10)}
-        assert runs == {"site": ("done", 8), "horn": ("done", 8), "waiting": ("queued", 0), "night": ("scheduled", 0)}
+        held = {"site": ("done", 8), "horn": ("done", 8), "waiting": ("queued", 0), "night": ("scheduled", 0)}
+        assert runs == held | ({"ball": ("done", 16), "captured": ("done", 3)} if version >= 2 else {})
         assert store.seen_order("horn")
         assert store.recall("paused")
-        for run_id in ("site", "horn"):
+        for run_id in (run_id for run_id, (state, _) in runs.items() if state == "done"):
             stored, again = store.result(run_id), compute_result(store, store.run(run_id))
-            assert np.allclose(again["patterns"][0]["level_db"], stored["patterns"][0]["level_db"], atol=0.01)
+            kind = "spheres" if "spheres" in stored else "patterns"
+            levels = [10 ** (np.array(result[kind][0]["level_db"]) / 20) for result in (stored, again)]
+            assert np.allclose(*levels, rtol=1e-3, atol=1e-3 if kind == "spheres" else 0)

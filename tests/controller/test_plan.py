@@ -7,8 +7,6 @@ from controller.plan import Abilities, make_plan
 from controller.reading import parse_order
 from controller.settings import Settings
 
-ABILITIES = Abilities(min_hz=5e3, max_hz=20e9, max_points=4001, resolution_deg=0.05)
-
 
 def plan(tower=None, limits=None, **fields):
     settings = Settings(
@@ -17,7 +15,9 @@ def plan(tower=None, limits=None, **fields):
         tower={"driver": "grbl", "address": "/dev/null", **(tower or {})},
         limits=limits or {},
     )
-    return make_plan(parse_order({"id": "a", "action": "scan", "frequencies_hz": [4e9]} | fields), settings, ABILITIES)
+    axis = (settings.tower.min_deg, settings.tower.max_deg, 0, 0.05)
+    abilities = Abilities(min_hz=5e3, max_hz=20e9, max_points=4001, towers={"tower": axis})
+    return make_plan(parse_order({"id": "a", "action": "scan", "frequencies_hz": [4e9]} | fields), settings, abilities)
 
 
 def test_the_aperture_sets_the_bandwidth():

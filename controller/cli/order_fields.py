@@ -1,0 +1,66 @@
+"""Groups of options, and the fields that they give an order."""
+
+from typing import Annotated, Any
+
+import typer
+
+from controller.cli import options as opt
+from controller.units import parse_duration_s, parse_moment
+from correction import DEFAULT_METHOD
+
+Fields = dict[str, Any]
+
+
+def sweeping(
+    aperture: opt.Aperture = None,
+    points: Annotated[int | None, typer.Option(help="Points across each bandwidth.")] = None,
+    ifbw: Annotated[float | None, typer.Option(parser=opt.hertz, metavar="F", help="The VNA's IF bandwidth.")] = None,
+    power: Annotated[float | None, typer.Option(metavar="DBM", help="The VNA's power.")] = None,
+    averages: Annotated[int | None, typer.Option(help="Sweeps averaged at each angle.")] = None,
+    note: Annotated[str | None, typer.Option(help="Free text, kept with the run.")] = None,
+) -> Fields:
+    stimulus = {"if_bandwidth_hz": ifbw, "power_dbm": power, "averages": averages}
+    return {"aperture_m": aperture, "points": points, "note": note} | stimulus
+
+
+def correcting(
+    bandwidth: opt.Bandwidth = None,
+    method: opt.Method = DEFAULT_METHOD,
+    gate: opt.Gate = None,
+    range_m: opt.Range = None,
+    known: opt.Known = None,
+    known_free: opt.KnownFree = None,
+) -> Fields:
+    known_runs = {"known": known, "known_free": known_free}
+    return {"bandwidth_hz": bandwidth, "method": method, "gate_ns": gate, "range_m": range_m} | known_runs
+
+
+def gating_a_cut(
+    calibration: Annotated[str | None, typer.Option(metavar="RUN", help="For the gate; by default the newest.")] = None,
+    echo_path: opt.EchoPath = None,
+    cable_delay: opt.CableDelay = None,
+) -> Fields:
+    return {"calibration": calibration, "echo_path_m": echo_path, "cable_delay_ns": cable_delay}
+
+
+def transforming(
+    far_field: Annotated[
+        bool | None, typer.Option("--far-field/--no-far-field", help="Transform a sphere to the far field.")
+    ] = None,
+    modes: Annotated[int | None, typer.Option(help="The transform's highest mode.")] = None,
+) -> Fields:
+    return {"far_field": far_field, "modes": modes}
+
+
+def scheduling(
+    at: Annotated[str | None, typer.Option(metavar="TIME", help="Start then: 02:00, or an ISO date and time.")] = None,
+    every: Annotated[str | None, typer.Option(metavar="SPAN", help="Repeat this often: 90s, 30min, 6h, 1d.")] = None,
+    count: Annotated[int | None, typer.Option(help="Stop after so many repeats.")] = None,
+    expires: Annotated[str | None, typer.Option(metavar="TIME", help="Do not start after this time.")] = None,
+) -> Fields:
+    return {
+        "start_at": parse_moment(at) if at else None,
+        "repeat_s": parse_duration_s(every) if every else None,
+        "repeat_count": count,
+        "expires_at": parse_moment(expires) if expires else None,
+    }

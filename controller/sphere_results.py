@@ -1,0 +1,99 @@
+"""Turn a stored sphere into its result."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from controller.errors import Refusal
+from controller.gaining import sphere_with_gain
+from controller.intake import known_sweeps
+from controller.orders import CorrectOrder, SphereOrder
+from controller.plan import Plan
+from controller.store import Run, Store, StoredSweep
+from controller.store.records import to_captures, to_spheres
+from correction import Caveat, Pattern
+from correction.band import SPEED_OF_LIGHT_M_PER_S
+from correction.captures import correct_captures
+from correction.sphere.echoes import remove_echoes
+from correction.sphere.pattern import SpherePattern
+from correction.sphere.probe import load_probe
+from correction.sphere.transform import to_far_field
+
+MAX_OFF_GRID_STEPS = 0.1
+
+
+def sphere_result(
+    store: Store,
+    order: SphereOrder | CorrectOrder,
+    source: Run,
+    measurement: SphereOrder,
+    correct_run: Callable[[Run, float], Pattern],
+) -> dict[str, Any]:
+    """`correct_run` gives the pattern of a gain standard's scan."""
+    plan, sweeps = Plan.model_validate(source.plan), store.sweeps(source.id)
+    assert plan.route
+    if len(sweeps) < plan.count:
+        raise Refusal(f"run: {source.id} has {len(sweeps)} of {plan.count} sweeps; `resume` it first")
+    radius_m = order.range_m or plan.route.radius_m
+    transform = measurement.far_field if order.far_field is None else order.far_field
+    probe = load_probe(Path(plan.route.probe_file)) if transform and plan.route.probe_file else None
+    captures = to_captures(sweeps, radius_m)
+    bands = [] if captures else to_spheres(sweeps, radius_m)
+    known = {field: to_spheres(each, radius_m) for field, each in known_sweeps(store, order).items()}
+    again = next(iter(store.sweeps(source.id, "drift")), None)
+    planned_hz = dict(zip(measurement.frequencies_hz, plan.bandwidths_hz, strict=True))
+    patterns = []
+    for frequency_hz in order.frequencies_hz or measurement.frequencies_hz:
+        if captures:
+            pattern = with_plain_drift(correct_captures(captures, method=order.method), sweeps, again)
+        else:
+            at = int(np.argmax([min(frequency_hz - b.start_hz, b.stop_hz - frequency_hz) for b in plan.bands]))
+            pattern = remove_echoes(
+                bands[at],
+                frequency_hz,
+                method=order.method,
+                bandwidth_hz=order.bandwidth_hz or planned_hz.get(frequency_hz),
+                gate_ns=order.gate_ns,
+                repeat=(sweeps[again.index].bands[at].s21, again.bands[at].s21) if again else None,
+                **known,
+            )
+        doubts = _grid_doubts(sweeps, plan) + (() if transform else _range_doubts(pattern, measurement.aperture_m))
+        pattern = replace(pattern, boresight=plan.route.boresight, warnings=pattern.warnings + doubts)
+        if transform:
+            modes = order.modes or measurement.modes
+            pattern = to_far_field(pattern, probe=probe, aperture_m=measurement.aperture_m, modes=modes)
+        patterns.append(sphere_with_gain(store, order, source, pattern, correct_run) if order.gain else pattern)
+    return {"spheres": [pattern.to_json() for pattern in patterns]}
+
+
+def with_plain_drift(pattern: Any, sweeps: list[StoredSweep], again: StoredSweep | None) -> Any:
+    """From a scope's ungated S21, so a change of the room shows in it too."""
+    before, after = (sweeps[again.index].bands[0].s21[0], again.bands[0].s21[0]) if again else (0, 0)
+    if not (before and after):
+        return pattern
+    change = after / before
+    return replace(pattern, drift_db=float(20 * np.log10(abs(change))), drift_deg=float(np.angle(change, deg=True)))
+
+
+def _grid_doubts(sweeps: list[StoredSweep], plan: Plan) -> tuple[Caveat, ...]:
+    assert plan.route
+    shift_deg = plan.zero_deg - plan.route.theta_zero_deg
+    off_deg = [(s.angle_deg + shift_deg - s.pose.theta_deg, s.pose.roll_deg - s.pose.phi_deg) for s in sweeps if s.pose]
+    if (worst_deg := np.abs((np.array(off_deg) + 180) % 360 - 180).max()) <= MAX_OFF_GRID_STEPS * plan.step_deg:
+        return ()
+    message = (
+        f"A tower stood up to {worst_deg:.2g}° from its point of the grid, and the sphere takes it to be on it. "
+        "Use a step that is a whole number of the motors' steps, or a larger one."
+    )
+    return (Caveat("off_grid", message),)
+
+
+def _range_doubts(pattern: SpherePattern, aperture_m: float | None) -> tuple[Caveat, ...]:
+    far_m = 2 * (aperture_m or 0) ** 2 * pattern.frequency_hz / SPEED_OF_LIGHT_M_PER_S
+    if pattern.radius_m is None or pattern.radius_m >= far_m:
+        return ()
+    message = f"The far field begins at {far_m:.2g} m, beyond the probe. Correct the run again with far_field."
+    return (Caveat("range_too_short", message),)
