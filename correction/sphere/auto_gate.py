@@ -6,13 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from correction.methods.auto import doubt, echo_doubts, edge_doubts, track
-from correction.methods.auto.boundary import EARLY_REACH, Boundary, find_boundary
+from correction.methods.auto.boundary import EARLY_REACH, Boundary, find_boundary, gate
 from correction.methods.auto.level import common_gain
 from correction.methods.auto.paths import Paths, align, resolve
 from correction.methods.protocol import Estimate
+from correction.pattern import Caveat
 from correction.sphere.sweeps import Sweeps, blocks, rows_of
 
-ECHO_LIKENESS = (0.8, 0.95)  # to the pattern: below the first a late path is an echo, above the second ringing
+ECHO_LIKENESS = (0.93, 0.99)  # to the pattern: below the first a late path is an echo, above the second ringing
+SHORTER = 0.6  # a rival gate's length
+MAX_SHAPE_CHANGE, MAX_CHANGE = 0.05, 0.09  # by the rival, of the RMS field
+RINGING_CELL_NS = 2.5  # with a coarser resolution, ringing cannot be told from an echo
 
 
 def estimate(sweeps: Sweeps) -> Estimate:
@@ -32,7 +36,9 @@ def estimate(sweeps: Sweeps) -> Estimate:
 
     warnings = sweeps.direct.warnings
     if not any(warning.code in ("no_direct_path", "possible_leakage") for warning in warnings):
-        warnings += edge_doubts(band) + echo_doubts(band, doubt.variance(sample, boundary, gated[sweeps.sampled]))
+        strong = gated[sweeps.sampled]
+        close = echo_doubts(band, doubt.variance(sample, boundary, strong)) or _close_doubts(strong, sample, boundary)
+        warnings += edge_doubts(band) + close
     return Estimate(
         field=gated * (sweeps.scale * factor),
         warnings=warnings,
@@ -41,6 +47,21 @@ def estimate(sweeps: Sweeps) -> Estimate:
         delay_ns=delay_s * 1e9,
         bandwidth_hz=band.bandwidth_hz,
     )
+
+
+def _close_doubts(gated: NDArray, paths: Paths, boundary: Boundary) -> tuple[Caveat, ...]:
+    """A cut's doubt is of magnitudes only. Here the phase counts, so see what a shorter gate does to the field."""
+    change = paths.amplitude @ gate(paths.lag_ns, SHORTER * boundary.length_ns) - gated
+    unlike = change - gated * (np.vdot(gated, change) / np.vdot(gated, gated))
+    whole, shape = (float(np.linalg.norm(each) / np.linalg.norm(gated)) for each in (change, unlike))
+    if shape < MAX_SHAPE_CHANGE and (whole < MAX_CHANGE or paths.cell_ns < RINGING_CELL_NS):
+        return ()
+    message = (
+        f"An echo, or the antenna's own ringing, follows the direct path too closely to be told from it, so the field "
+        f"may be off by {whole:.0%}. Move the antennas closer together and away from walls, floor and metal, or "
+        "sweep a wider band."
+    )
+    return (Caveat("echo_too_close", message),)
 
 
 def _common(aligned: NDArray, gated: NDArray, paths: Paths, boundary: Boundary) -> NDArray[np.complex128]:

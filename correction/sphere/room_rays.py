@@ -147,11 +147,12 @@ def _directions(degree: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     for elevation in np.pi / 2 * np.delete(np.arange(-half, half + 1), half) / half:
         count = max(2 * round(2 * half * np.cos(elevation)), 1)
         rings.append(np.linspace(0, 2 * np.pi, count, endpoint=False) + 1j * elevation)
-    both = np.concatenate(rings)
+    both = np.concatenate(rings, dtype=np.complex128)
     return both.real, both.imag
 
 
 def _sparse(atoms: Complex, seen: Complex, power: NDArray[np.float64], variance: float, rounds: int) -> Complex:
+    covariance: NDArray
     amplitude, live = np.zeros(len(power), complex), np.arange(len(power))
     for _ in range(rounds):
         some = atoms[:, live]

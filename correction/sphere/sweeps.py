@@ -60,7 +60,7 @@ def choose_band(
         raise InputError("expected a Sphere, or a list of at least one")
     # A cut's rules for bands hold here too, so they are run on sweeps that say where each sample came from.
     axes = [
-        Scan(each.frequency_hz, np.zeros(1), np.arange(len(each.frequency_hz))[None] + 1j * (number + 1))
+        Scan(each.frequency_hz, np.zeros(1), np.array([np.arange(len(each.frequency_hz)) + 1j * (number + 1)]))
         for number, each in enumerate(spheres)
     ]
     axis = best_scan(axes, frequency_hz)
