@@ -164,7 +164,9 @@ def _check_known(order: Correcting, frequencies_hz: list[float], store: Store, p
         if name := getattr(order, field):
             other = Plan.model_validate(_known_run(store, field, name, NOT_FAILED).plan)
             if other.directions_deg != plan.directions_deg:
-                raise Refusal(f"{field}: {name} has other angles; order the same action, with its step and range")
+                fix = "order the same action, with its step and range"
+                fix += ", and order a known sphere with the method none" if plan.route else ""
+                raise Refusal(f"{field}: {name} has other angles; {fix}")
             _check_covers(field, name, other, frequencies_hz)
 
 

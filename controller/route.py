@@ -40,6 +40,12 @@ class Route(BaseModel):
         tower_deg, roll_deg, _ = self.points[index]
         return round(tower_deg - self.theta_zero_deg, 4) % 360, round(roll_deg - self.phi_zero_deg, 4) % 360
 
+    @property
+    def two_sided(self) -> bool:
+        """Whether θ goes both ways. Half of the sphere then sees the room upside down."""
+        theta_deg = [self.direction_deg(index)[0] for index in range(len(self.points))]
+        return any(0 < each < 180 for each in theta_deg) and max(theta_deg) > 180
+
 
 def moving_s(stops: Sequence[Stop], settings: Settings) -> float:
     """The towers move at the same time."""
@@ -101,6 +107,8 @@ def make_route(order: SphereOrder, settings: Settings, axes: Mapping[str, Axis])
             f"max_theta_deg: the towers cannot reach every direction (tower {axes['tower'].span}, roll_tower "
             f"{upper.span}); one must turn fully and the other half. Lower max_theta_deg, or choose cuts_phi_deg"
         )
+    if order.method in ("none", "deconvolution") and not order.cuts_phi_deg and order.max_theta_deg == 180:
+        routes = [route for route in routes if not route.two_sided] or routes  # deconvolution needs one room
     return min(routes, key=lambda route: moving_s([route.stop(n) for n in range(len(route.points))], settings))
 
 

@@ -23,6 +23,11 @@ from correction.sphere.probe import load_probe
 from correction.sphere.transform import to_far_field
 
 MAX_OFF_GRID_STEPS = 0.1
+TWO_WAYS = (
+    "The lower axis made the full turn, so half of the sphere saw the room upside down, and deconvolution is wrong "
+    "unless the room is the same that way. Order all three spheres with the method none or deconvolution, on a kit "
+    "whose upper axis turns fully."
+)
 
 
 def sphere_result(
@@ -61,6 +66,8 @@ def sphere_result(
                 **known,
             )
         doubts = _grid_doubts(sweeps, plan) + (() if transform else _range_doubts(pattern, measurement.aperture_m))
+        if order.method == "deconvolution" and plan.route.two_sided:
+            doubts += (Caveat("room_seen_two_ways", TWO_WAYS),)
         pattern = replace(pattern, boresight=plan.route.boresight, warnings=pattern.warnings + doubts)
         if transform:
             modes = order.modes or measurement.modes

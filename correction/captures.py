@@ -11,6 +11,7 @@ from correction.errors import InputError, positive, real_vector
 from correction.pattern import Pattern, normalised_db, pattern_error_db
 from correction.reference import Reference, best_turn_deg
 from correction.scan import MAX_SAMPLES
+from correction.sphere.balance import balance_doubts
 from correction.sphere.pattern import SpherePattern
 from correction.sphere.samples import Sphere
 
@@ -98,7 +99,9 @@ def correct_captures(
     points = captures.angle_deg, captures.phi_deg, captures.along_phi
     sphere = Sphere.from_points([captures.carrier_hz], *points, field[:, None])
     made |= {"theta_deg": sphere.theta_deg, "phi_deg": sphere.phi_deg, "radius_m": captures.radius_m}
-    return SpherePattern(e_theta=sphere.s21_theta[..., 0], e_phi=sphere.s21_phi[..., 0], **made).checked()
+    both = np.array([sphere.s21_theta[..., 0], sphere.s21_phi[..., 0]])
+    made["warnings"] = (*made.get("warnings", ()), *balance_doubts(sphere.theta_deg, sphere.phi_deg, both))
+    return SpherePattern(e_theta=both[0], e_phi=both[1], **made).checked()
 
 
 def _compared(pattern: Pattern, reference: Reference, fit: bool) -> Pattern:

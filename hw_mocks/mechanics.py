@@ -98,6 +98,10 @@ class Turntable:
         leg = self._leg(at)
         return at >= leg.start + leg.phase.duration_s + self.sway_s
 
+    def rests(self, start: float, stop: float) -> bool:
+        """Whether the antenna is still, at one angle, all this while."""
+        return self.is_still(start) and self._leg(start) is self._leg(stop)
+
     def shaft_deg(self, at: float) -> float:
         """Where the motor has put the platform, without the mast's sway."""
         leg = self._leg(at)

@@ -118,7 +118,7 @@ def show_result(result: dict[str, Any], report: Path | None, as_json: bool) -> N
             print(f"Run {result['run']}: {result['state']}")
         if "gate_start_ns" in result:
             print(f"Gate: {result['gate_start_ns']:.4g} to {result['gate_stop_ns']:.4g} ns")
-        if "vna_calibration" in result.get("measurement", {}):
+        if result.get("measurement", {}).get("vna_calibration", "unknown") != "unknown":  # as with a scope
             print(f"The VNA's own calibration was {result['measurement']['vna_calibration']}.")
         for name, value in result.get("alignment", {}).items():
             print(f"{name}: {value:g}")

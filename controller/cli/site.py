@@ -61,7 +61,8 @@ def show_plan(config: Path, order: dict[str, Any], as_json: bool) -> None:
         return
     print(f"{plan['sweeps']} sweeps in steps of {plan['step_deg']:g}°, about {show_duration(plan['duration_s'])}")
     for band in plan["bands"]:
-        print(f"  {show_hz(band['start_hz'])} to {show_hz(band['stop_hz'])}, {band['points']} points")
+        rest = f"to {show_hz(band['stop_hz'])}, {band['points']} points" if band["points"] > 1 else "alone"
+        print(f"  {show_hz(band['start_hz'])} {rest}")
     if plan["may_grow"]:
         print("The room or the antenna may call for a wider band or more angles; --bandwidth and --step fix them.")
 

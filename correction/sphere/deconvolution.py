@@ -18,6 +18,7 @@ TOLERANCE_STEPS = 0.1
 PRECISION = 1e-10  # the least noise power, as a share of the mean
 TAIL = 1e-4  # of a pattern's power, that may lie beyond its degree
 MAX_KNOWN_DEGREE, MAX_DEGREE = 20, 40  # the fit's memory grows as the fourth power of the first
+SPARE_DEGREES = 2
 DEGREE_GROWTH = 1.2
 LEAST_LOADING = 1e-5
 MAX_ERROR_SHARE = 3e-3  # of the pattern's power: −25 dB
@@ -47,11 +48,18 @@ def deconvolve(
         )
         doubts.append(Caveat("noisy_deconvolution", message))
     # Rays are placed by the known antenna's pattern between the samples too, so it must be finely sampled.
-    if degree <= min(most, MAX_KNOWN_DEGREE) and _order(free) < len(phi_deg) / 2:
-        field, more = _by_rays(measured, known, free, degree, noise)
+    if degree > most:
+        message = (
+            "The step in θ is too coarse for the known antenna's lobes. Measure all three spheres in steps of "
+            f"{180 // (degree + 1)}° or less."
+        )
+        doubts.append(Caveat("step_too_coarse", message))
+    # The spare degrees hold next to nothing, so rays do far better without them than the convolution does.
+    if degree - SPARE_DEGREES <= most and min(degree, most) <= MAX_KNOWN_DEGREE and _order(free) < len(phi_deg) / 2:
+        field, more = _by_rays(measured, known, free, min(degree, most), noise)
     else:
         field, misfit = by_convolution(measured, known, free)
-        more = _convolution_doubts(measured, free, misfit - known_noise, degree > most)
+        more = _convolution_doubts(measured, free, misfit - known_noise)
     return Estimate(_scaled(field, scales), (*doubts, *more))
 
 
@@ -110,11 +118,8 @@ def _ray_doubts(room: Room, misfit: float, left: float, doubt: float) -> list[Ca
     return doubts
 
 
-def _convolution_doubts(measured: Field, free: Field, misfit: float, coarse: bool) -> list[Caveat]:
+def _convolution_doubts(measured: Field, free: Field, misfit: float) -> list[Caveat]:
     doubts = []
-    if coarse:
-        message = "The step in θ is too coarse for the known antenna's lobes. Measure all three spheres more finely."
-        doubts.append(Caveat("step_too_coarse", message))
     if misfit > MAX_CONVOLUTION_MISFIT:
         message = (
             f"The room is no convolution in angle: {misfit:.2%} of the known antenna's scan does not fit one, as with "
@@ -146,7 +151,7 @@ def _reach(field: Field, axis: int) -> int:
 
 
 def _degree(field: Field) -> int:
-    return _reach(field, 1) + 2
+    return _reach(field, 1) + SPARE_DEGREES
 
 
 def _order(field: Field) -> int:

@@ -16,6 +16,7 @@ from correction.methods.protocol import Estimate, Options
 from correction.pattern import Caveat
 from correction.scan import Scan
 from correction.sphere import auto_gate, hann_gate
+from correction.sphere.balance import balance_doubts
 from correction.sphere.deconvolution import Field, deconvolve
 from correction.sphere.pattern import SpherePattern
 from correction.sphere.samples import Sphere
@@ -23,6 +24,7 @@ from correction.sphere.sweeps import Sweeps, as_measured, choose_band, prepare
 
 SPHERE_METHODS = ("auto", "gate", "deconvolution", "none")
 MAX_DRIFT_DEG = 5.0  # the transform and the axial ratio need the phase
+ECHOES_REMAIN = ("no_direct_path", "echo_too_close", "echo_inside_gate")
 MAX_RADIUS_CHANGE = 0.01
 MAX_DISAGREEMENT = 10 ** (-22 / 20)  # between the two gates, of the RMS field
 
@@ -89,7 +91,9 @@ def remove_echoes(
         if not (np.isfinite(estimate.field).all() and estimate.field.any()):
             raise InputError("s21 is zero or out of range at this frequency; check that it is a linear ratio")
         drift = None if pair is None else _drift(pair, axis, sweeps, estimate)
-    e_theta, e_phi = estimate.field.reshape(2, len(sphere.theta_deg), len(sphere.phi_deg))
+    e_theta, e_phi = field = estimate.field.reshape(2, len(sphere.theta_deg), len(sphere.phi_deg))
+    if not any(each.code in ECHOES_REMAIN for each in estimate.warnings):  # they would be the likelier cause
+        warnings += balance_doubts(sphere.theta_deg, sphere.phi_deg, field)
     return SpherePattern(
         frequency_hz=frequency_hz,
         method=method,
@@ -123,7 +127,7 @@ def gate_band(sphere: Sphere, *, gate_ns: tuple[float, float] | None = None) -> 
         sweeps = prepare(sphere, axis)
         gate = hann_gate.place(sweeps, gate_ns)
         for warning in sweeps.direct.warnings + gate.warnings:
-            if warning.code in ("no_direct_path", "direct_path_outside_gate"):
+            if warning.code in ("no_direct_path", "direct_path_outside_gate", "direct_path_outshone"):
                 raise InputError(warning.message)
         s21_theta, s21_phi = hann_gate.whole(sweeps, gate).reshape(2, *sphere.s21_theta.shape)
     return replace(sphere, s21_theta=s21_theta, s21_phi=s21_phi), gate.valid(axis, axis.offset_hz)

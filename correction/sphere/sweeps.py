@@ -13,12 +13,15 @@ from correction.delay import DirectPath, describe, peak_delay_s, require_points
 from correction.direct_path import fit_leakage
 from correction.errors import InputError, format_hz
 from correction.methods.none import raw_field
+from correction.pattern import Caveat
 from correction.scan import Scan
 from correction.sphere.samples import Sphere
 
 BLOCK_SAMPLES = 1 << 17
 SAMPLED_POINTS = 256  # the strongest this many, and as many at random, stand for the sphere
 ON_SAMPLE = 1e-6  # of the frequency
+MAX_ECHO_POWER = 2.0  # of the direct path's: several echoes may come at once
+WHOLE_THETA_DEG, WHOLE_PHIS = 150.0, 4
 MIN_LIKENESS = 0.9  # of the two spheres that a frequency is interpolated between
 
 
@@ -130,11 +133,25 @@ def prepare(sphere: Sphere, axis: Band) -> Sweeps:
     profile = delay_profile(rows_of(band, spread))
     near = np.flatnonzero(np.abs(profile.lag_s(np.arange(len(profile.still)), found.direct)) <= band.cell_s / 3)
     direct = replace(direct, delay_s=peak_delay_s(band, profile, int(near[profile.total[near].argmax()])))
+    if np.ptp(sphere.theta_deg) >= WHOLE_THETA_DEG and len(sphere.phi_deg) >= WHOLE_PHIS:
+        direct = replace(direct, warnings=direct.warnings + _outshone(profile.total.max(), profile.total[near].max()))
 
     parts = s21.view(np.float64)
     power = np.einsum("ij,ij->i", parts, parts)
     sampled = np.union1d(spread[:SAMPLED_POINTS], np.argsort(-power)[:SAMPLED_POINTS])
     return Sweeps(band, scale, directions, sampled[power[sampled] > 1e-20 * power.max()], direct)
+
+
+def _outshone(strongest: float, direct: float) -> tuple[Caveat, ...]:
+    """Over a whole sphere the beam sweeps every path alike, so the shortest one must be about the strongest."""
+    if strongest <= MAX_ECHO_POWER * direct:
+        return ()
+    message = (
+        f"Over the whole sphere, another arrival is {10 * np.log10(strongest / direct):.0f} dB stronger than the one "
+        "taken for the direct path, which may be an echo. Clear the line of sight and aim the probe. If the data "
+        "use exp(−iωt), conjugate them."
+    )
+    return (Caveat("direct_path_outshone", message),)
 
 
 def _far_side(phi_deg: NDArray[np.float64]) -> NDArray[np.bool_]:

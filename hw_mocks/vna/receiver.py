@@ -106,10 +106,12 @@ class Receiver:
                 return
             points = len(self.axis_hz)
             due = min(points, int((time.monotonic() - self._start) / self.point_time_s))
-            for index in range(len(self._still), due):
+            axes, last = (self._turntable, *self.other_axes.values()), self._start + (due - 0.5) * self.point_time_s
+            while (index := len(self._still)) < due:
                 at = self._start + (index + 0.5) * self.point_time_s
-                self._angles_deg.append(self._turntable.angle_deg(at))
-                self._still.append(all(axis.is_still(at) for axis in (self._turntable, *self.other_axes.values())))
+                alike = due - index if all(axis.rests(at, last) for axis in axes) else 1
+                self._angles_deg += [self._turntable.angle_deg(at)] * alike
+                self._still += [all(axis.is_still(at) for axis in axes)] * alike
                 self._pose_deg = {name: axis.angle_deg(at) for name, axis in self.other_axes.items()}
             if due == points:
                 stop = self._start + points * self.point_time_s

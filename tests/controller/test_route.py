@@ -62,6 +62,15 @@ def test_no_tower_moves_more_than_a_step_at_a_time(second_port):
     assert switches == (made.count / 2 if second_port else made.count / made.route.row)
 
 
+@pytest.mark.parametrize("method", ["none", "deconvolution"])
+def test_a_sphere_for_deconvolution_sees_the_room_one_way_if_the_travel_allows(method):
+    fields = {"method": method} | ({"known": "b", "known_free": "c"} if method != "none" else {})
+    made, _ = plan(**fields)
+    assert {theta for theta, _ in made.directions_deg} == set(range(0, 181, 30))
+    assert not made.route.two_sided
+    assert plan(roll=travel(-90, 180), **fields)[0].route.two_sided
+
+
 def test_chosen_cuts_go_all_the_way_round():
     made, _ = plan(cuts_phi_deg=[0, 90, 180])
     assert made.directions_deg == {(theta, phi) for theta in range(0, 360, 30) for phi in (0, 90)}

@@ -9,6 +9,7 @@ import pytest
 from firmware_host import TowerSettings, Waiter, make_tower
 from hw_mocks import TOWERS, SimulatedKit, polarised_room
 from hw_mocks.antennas import ANTENNAS, Antenna, Dipole
+from hw_mocks.mechanics import BusyClock, Turntable
 from hw_mocks.polarised_room import RANGE_M, PolarisedRoom, Surface
 from hw_mocks.room import CABLE_S, LIGHT_M_PER_S
 from tests.support.towers import move
@@ -108,3 +109,12 @@ def test_every_driver_turns_the_three_axes_of_an_elevation_mount(tmp_path, drive
 def test_a_kit_that_cannot_be_is_refused(tmp_path, options, words):
     with pytest.raises(ValueError, match=words):
         SimulatedKit(tmp_path, **options)
+
+
+def test_a_turntable_rests_only_between_its_sway_and_its_next_move():
+    table = Turntable(1.0, BusyClock())
+    table.step(10.0, 5.0)
+    table.step(20.0, 5.0)
+    assert table.rests(11.0, 19.0)
+    assert not table.rests(10.1, 19.0)
+    assert not table.rests(11.0, 25.0)

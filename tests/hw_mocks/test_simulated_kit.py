@@ -87,8 +87,7 @@ def test_a_bad_recording_is_named(tmp_path, name):
 
 def test_points_taken_on_the_move_are_wrong_and_logged(tmp_path):
     with SimulatedKit(tmp_path, replay=FLAT) as kit:
-        still = iter([False] * 100 + [True] * 101)
-        kit.turntable.is_still = lambda at: next(still)
+        kit.turntable.is_still = lambda at: at > kit.receiver._start + 100 * kit.receiver.point_time_s
         began = time.monotonic()
         kit.vna.receiver.trigger()
         while not kit.vna.sweeps:

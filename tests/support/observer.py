@@ -53,7 +53,9 @@ class Observer:
 
     def wait(self, name, since=0, timeout_s=TIMEOUT_S, **wanted):
         def matches():
-            return [m for m in self.on(name, since) if all(m.get(key) == value for key, value in wanted.items())]
+            nonlocal since
+            fresh, since = self.on(name, since), len(self.messages)  # `until` holds the lock
+            return [m for m in fresh if all(m.get(key) == value for key, value in wanted.items())]
 
         return self.until(matches, timeout_s)[0]
 

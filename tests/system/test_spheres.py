@@ -6,7 +6,7 @@ from correction import SpherePattern, load_sphere, pattern_error_db
 from tests.support.kits import quietzone, quietzone_json
 
 PAPER_HZ = 1.7e9
-QUICK = {"speed": 2000}
+QUICK = {"speed": 10_000}
 
 
 def order_sphere(kit, run, **fields):
@@ -101,6 +101,8 @@ def test_a_second_port_and_an_elevation_axis_give_handedness_and_efficiency(star
     assert rms_error_db(kit, pattern) < -35
     assert pattern.figures["handedness"] == "right"
     assert pattern.figures["efficiency_percent"] == pytest.approx(100 * kit.mocks.efficiency, rel=0.05)
+    again = corrected(kit, "again", "helix", method="deconvolution", known="helix", known_free="helix")
+    assert "room_seen_two_ways" in [each.code for each in again.warnings]  # elevation makes only half a turn
 
 
 def test_a_sphere_survives_an_abort_and_a_restart(start_kit):
@@ -130,22 +132,12 @@ def test_stored_spheres_serve_as_the_known_antenna(start_kit):
         order_sphere(kit, run, method="none", **narrow)
         sphere_of(kit, run)
     kit.mocks.choose(antenna="yagi")
-    assert (
-        "other angles"
-        in kit.user.ask(
-            {
-                "id": "x",
-                "action": "sphere",
-                "frequencies_hz": [PAPER_HZ],
-                "method": "deconvolution",
-                "known": "plates",
-                "known_free": "free",
-            }
-        )["error"]
-    )
-    order_sphere(kit, "yagi", method="deconvolution", known="plates", known_free="free", **narrow)
-    errors_db = [
-        rms_error_db(kit, each) for each in (sphere_of(kit, "yagi"), corrected(kit, "bare", "yagi", method="none"))
-    ]
+    deconvolving = {"method": "deconvolution", "known": "plates", "known_free": "free"}
+    finer = {"id": "x", "action": "sphere", "frequencies_hz": [PAPER_HZ]} | deconvolving
+    assert "other angles" in kit.user.ask(finer)["error"]
+    order_sphere(kit, "yagi", **deconvolving, **narrow)
+    deconvolved = sphere_of(kit, "yagi")
+    errors_db = [rms_error_db(kit, each) for each in (deconvolved, corrected(kit, "bare", "yagi", method="none"))]
     print("deconvolved, bare:", errors_db)
     assert errors_db[0] <= errors_db[1] - 10
+    assert [each.code for each in deconvolved.warnings] == ["step_too_coarse"]  # 20° only just resolves the horn

@@ -95,3 +95,12 @@ def test_spheres_that_do_not_match_are_refused():
     ):
         with pytest.raises(InputError, match=words):
             deconvolved(*three)
+
+
+@pytest.mark.parametrize("step_deg", [30, 22.5, 20, 18, 15])
+@pytest.mark.parametrize("room", ["unequal", "floor and ceiling"])
+def test_a_coarse_step_gains_10_db_or_says_that_it_is_too_coarse(room, step_deg):
+    *three, truth = spheres(ROOMS[room], antenna("horn", F, (0.05, 0.03, 0.03), 25), step_deg=step_deg)
+    found, codes = deconvolved(*three)
+    assert ("step_too_coarse" in codes) == (step_deg > 15)
+    assert step_deg > 20 or error_db(found, truth) < error_db(field(three[0]), truth) - 10
