@@ -13,6 +13,7 @@ class Board:
     def __init__(self) -> None:
         self.progress: Progress | None = None
         self.instruments: dict[str, Health] = {}
+        self.broker = Health(ok=False, detail="not connected yet")
         self.fault: str | None = None
         self._listeners: tuple[threading.Event, ...] = ()
         self._lock = threading.Lock()

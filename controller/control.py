@@ -6,7 +6,7 @@ from collections import deque
 from concurrent.futures import Future
 from typing import Any, NamedTuple
 
-from controller.orders import TowerOrder
+from controller.orders import LevelOrder, TowerOrder
 from firmware_host import Waiter
 
 HEARTBEAT_S = 1.0
@@ -17,9 +17,9 @@ class Interrupted(BaseException):
 
 
 class Errand(NamedTuple):
-    """A tower order. It waits in memory only: a jog must not surprise anyone after a restart."""
+    """A tower order, or a level. It waits in memory only: a jog must not surprise anyone after a restart."""
 
-    order: TowerOrder
+    order: TowerOrder | LevelOrder
     outcome: Future[dict[str, Any]]
 
 

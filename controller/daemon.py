@@ -34,9 +34,11 @@ class Daemon:
         self._settings = settings
         self._pin_factory = pin_factory
         self._stack = ExitStack()
+        self.page_url: str | None = None
 
     def __enter__(self) -> Self:
         with ExitStack() as self._stack:
+            token = self._settings.web.load_token() if self._settings.web else None
             self._claim_folder()
             store = self._stack.enter_context(Store(self._settings.data_dir, create=True))
             board, self.control = Board(), Control()
@@ -53,11 +55,21 @@ class Daemon:
             self._start(self._stack, "hardware", engine.run, self.control.stop)
             engine.looked.wait(FIRST_LOOK_S)  # so that the first order is checked against the real instruments
             self._start(door_stack, "mqtt", door.run, door.stop)
+            if self._settings.web:
+                self._open_page(door_stack, token)
             self._stack = self._stack.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stack.close()
+
+    def _open_page(self, stack: ExitStack, token: str | None) -> None:
+        from controller.web.door import WebDoor
+
+        web = WebDoor(self.service, token)
+        self.page_url = web.url
+        self._start(stack, "web", web.run, web.stop)
+        self._start(stack, "news", web.news.run, web.news.stop)
 
     def _claim_folder(self) -> None:
         folder = self._settings.data_dir

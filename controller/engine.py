@@ -65,12 +65,12 @@ class Engine:
         finally:
             self._control.look_afresh()
             self._rig.close()
-            run_errands(self._control, self._rig, self._store)  # refuses those that still wait
+            run_errands(self._control, self._rig, self._store, self._settings)  # refuses those that still wait
 
     def _step(self) -> None:
         run = None
         try:
-            if run_errands(self._control, self._rig, self._store):
+            if run_errands(self._control, self._rig, self._store, self._settings):
                 self._control.retry_at = self._check_at = 0.0
             self._store_aborts()
             run = self._store.oldest_run("scanning") or self._store.oldest_run("queued")

@@ -1,25 +1,36 @@
-"""Tower orders, carried out by the hardware thread between runs."""
+"""Tower orders and levels, carried out by the hardware thread between runs."""
 
+import math
 from typing import Any
+
+import numpy as np
 
 from controller.control import Control, Interrupted
 from controller.errors import Refusal
-from controller.orders import HomeOrder, JogOrder, TowerOrder
+from controller.orders import HomeOrder, JogOrder, LevelOrder, TowerOrder
+from controller.plan import plan_level
 from controller.rig import Rig
+from controller.settings import Settings
 from controller.store import Store, StoreError
+from controller.sweeper import Sweeper
+from correction import InputError, Scan
+from correction.aiming import direct_levels
 from firmware_host import InstrumentError, OutOfRange
 
 
-def run_errands(control: Control, rig: Rig, store: Store) -> bool:
-    """Returns whether there were any. After an interruption the rest are refused."""
-    any_ran, interrupted = bool(control.errands), control.stopping
+def run_errands(control: Control, rig: Rig, store: Store, settings: Settings) -> bool:
+    """Returns whether any was for a tower. After an interruption the rest are refused."""
+    any_ran, interrupted = False, control.stopping
     while control.errands:
         order, outcome = control.errands[0]
         reply: dict[str, Any] = {"ok": False, "error": "it was stopped before it had finished; send it again"}
         try:
-            if not interrupted:
+            if isinstance(order, TowerOrder) and not interrupted:
+                any_ran = True
                 reply = {"ok": True, **_run(order, rig, store)}
-        except (Refusal, OutOfRange, InstrumentError, StoreError) as error:
+            elif isinstance(order, LevelOrder) and not interrupted:
+                reply = {"ok": True, **_level(order, rig, settings)}
+        except (Refusal, InputError, OutOfRange, InstrumentError, StoreError) as error:
             reply["error"] = str(error)
         except Interrupted:
             interrupted = True
@@ -45,3 +56,13 @@ def _run(order: TowerOrder, rig: Rig, store: Store) -> dict[str, Any]:
             raise Refusal(f"a new zero would shift the rest of {run.id}; let it finish, or abort it")
         rig.set_zero(name)
     return {"position_deg": rig.angle_deg(name)}
+
+
+def _level(order: LevelOrder, rig: Rig, settings: Settings) -> dict[str, Any]:
+    plan = plan_level(order.frequency_hz, settings, rig.receiver_abilities())
+    (sweep,) = Sweeper(rig, None, None).take_still(plan)
+    rig.keep_receiver()
+    level = np.abs(sweep.s21[np.abs(sweep.frequency_hz - order.frequency_hz).argmin()])
+    direct = None if settings.scope else direct_levels(Scan(sweep.frequency_hz, np.zeros(1), sweep.s21[None]))
+    levels = {"level_db": level} | ({} if direct is None else {"direct_db": direct[0]})
+    return {name: round(20 * math.log10(max(value, 1e-10)), 2) for name, value in levels.items()}

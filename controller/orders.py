@@ -336,6 +336,13 @@ class Query(Order):
     """Changes nothing, so it is answered every time that it is sent."""
 
 
+class LevelOrder(Query):
+    """Sweep once where the towers stand, for aiming. The reply has `level_db`, and `direct_db` without the echoes."""
+
+    action: Literal["level"]
+    frequency_hz: float = Field(gt=0, le=1e13)
+
+
 class StatusOrder(Query):
     """Put the status in the reply."""
 
@@ -369,6 +376,16 @@ ORDERS: dict[str, type[Order]] = {
     get_args(model.model_fields["action"].annotation)[0]: model
     for model in (
         *(ScanOrder, CalibrateOrder, CorrectOrder, AbortOrder, PauseOrder, ResumeOrder, HomeOrder, JogOrder, ZeroOrder),
-        *(SphereOrder, SurveyOrder, AlignOrder, ThroughOrder, StatusOrder, RunsOrder, ResultOrder, SweepsOrder),
+        *(
+            SphereOrder,
+            SurveyOrder,
+            AlignOrder,
+            ThroughOrder,
+            LevelOrder,
+            StatusOrder,
+            RunsOrder,
+            ResultOrder,
+            SweepsOrder,
+        ),
     )
 }

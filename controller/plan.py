@@ -149,6 +149,15 @@ def make_plan(
     return plan
 
 
+def plan_level(frequency_hz: float, settings: Settings, abilities: Abilities) -> Plan:
+    """One sweep where the towers stand."""
+    fields: dict[str, Any] = {"id": "level", "frequencies_hz": [frequency_hz]}
+    if settings.scope is None:
+        return make_plan(ThroughOrder(action="through", **fields), settings, abilities)
+    bands = [_carrier(ScanOrder(action="scan", **fields), settings)]
+    return Plan(bandwidths_hz=[0.0], bands=bands, positions_deg=[0.0], still=True)
+
+
 def _bands(
     order: Measurement, settings: Settings, abilities: Abilities, advice: Sequence[Advice] | None
 ) -> tuple[list[float], list[Band]]:

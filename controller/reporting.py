@@ -4,10 +4,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from controller.errors import Refusal
-from controller.store import StoredSweep
+from controller.errors import Refusal, shorten
+from controller.store import Store, StoredSweep
 from controller.store.records import to_scans
 from correction import Pattern, SpherePattern, write_report, write_sphere_report
+
+
+def report_stored(folder: Path, store: Store, run_id: str) -> Path:
+    if (result := store.result(run_id)) is None:
+        raise Refusal(f"there is no finished run named {shorten(run_id)}; check the id")
+    return report_run(folder, result, [] if "spheres" in result else store.sweeps(result.get("source", run_id)))
 
 
 def report_run(folder: Path, result: dict[str, Any], sweeps: Sequence[StoredSweep]) -> Path:

@@ -1,5 +1,6 @@
 """The kit's instruments: opened when needed, and closed on any failure so that they come back in step."""
 
+import time
 from collections.abc import Container, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
@@ -15,6 +16,8 @@ from controller.store import Store, StoreError
 from controller.travel import Axis
 from firmware_host import InstrumentError, Tower, Vna, VnaInfo, VnaSettings, Waiter, make_tower, make_vna
 from firmware_host.vna.protocol import Memory
+
+KEEP_S = 10.0
 
 
 class NeedsPerson(Exception):
@@ -55,6 +58,7 @@ class Rig:
         self._vna_info: VnaInfo | None = None  # None while closed
         self.towers = {name: make_tower(each, waiter, pin_factory) for name, each in settings.towers.items()}
         self._open: set[str] = set()
+        self._kept_until = 0.0
 
     @contextmanager
     def vna(self) -> Iterator[Vna]:
@@ -135,9 +139,19 @@ class Rig:
     def _axis(self, name: str) -> Axis:
         return Axis(*self.towers[name].travel_deg, self.zero_deg(name), self.towers[name].resolution_deg)
 
+    def receiver_abilities(self) -> Abilities:
+        with self.vna():
+            assert self._vna_info
+            return Abilities.of(asdict(self._vna_info))
+
+    def keep_receiver(self) -> None:
+        """Somebody is aiming, and setting the VNA up anew for each look would be slow."""
+        self._kept_until = time.monotonic() + KEEP_S
+
     def check(self) -> None:
         """Notice an instrument that has gone or restarted. It also hands the VNA back as it was found."""
-        self._close_vna()
+        if time.monotonic() >= self._kept_until:
+            self._close_vna()
         for name in tuple(self._open):
             with suppress(InstrumentError), self.tower(name) as tower:
                 tower.ping()

@@ -116,7 +116,7 @@ class Service:
             self._require_no_clash(order)
         if order.expired:
             raise Refusal(f"expires_at: it has passed, as the kit's clock says {now_text()}; send a later one")
-        if isinstance(order, orders.TowerOrder):
+        if isinstance(order, orders.TowerOrder | orders.LevelOrder):
             self._send_errand(order, answer)
             return None
         if harmless:
@@ -143,8 +143,9 @@ class Service:
         with suppress(StoreError):
             self.store.note_order(order.id, _digest(order), reply)
 
-    def _send_errand(self, order: orders.TowerOrder, answer: Future[Reply]) -> None:
-        if order.tower not in self.settings.towers:
+    def _send_errand(self, order: orders.TowerOrder | orders.LevelOrder, answer: Future[Reply]) -> None:
+        moves = isinstance(order, orders.TowerOrder)
+        if isinstance(order, orders.TowerOrder) and order.tower not in self.settings.towers:
             raise Refusal(
                 f"tower: this kit has no {shorten(order.tower)}; {suggest(order.tower, self.settings.towers)}"
             )
@@ -152,10 +153,12 @@ class Service:
             raise Refusal("action: the kit is scanning; pause or abort first")
         if len(self._control.errands) >= MAX_ERRANDS or self._control.stopping:
             raise Refusal("action: the towers cannot take more orders now; wait, and send it again")
-        self.store.note_order(order.id, _digest(order), UNFINISHED)
+        if moves:
+            self.store.note_order(order.id, _digest(order), UNFINISHED)
 
         def finish(outcome: Future[Reply]) -> None:
-            self._try_to_note(order, outcome.result())
+            if moves:
+                self._try_to_note(order, outcome.result())
             answer.set_result({"id": order.id, **outcome.result()})
 
         errand = Errand(order, Future())
@@ -195,7 +198,9 @@ class Service:
         return run
 
     def _abort(self, order: orders.AbortOrder) -> Reply:
-        if order.run is None and self._control.errands:
+        if order.run is None and any(
+            isinstance(each.order, orders.TowerOrder) for each in tuple(self._control.errands)
+        ):
             self._control.interrupt()
             return {}
         run = (

@@ -1,5 +1,6 @@
 """kit.toml: what a kit is made of, and the limits that no order can pass."""
 
+import ipaddress
 import json
 import os
 import re
@@ -119,6 +120,45 @@ class RetentionSettings(Section):
     keep_runs: int | None = Field(None, ge=1, description="Delete delivered runs beyond the newest so many.")
 
 
+class WebSettings(Section):
+    model_config = ConfigDict(hide_input_in_errors=True)
+
+    port: int = Field(8080, ge=0, le=65535, description="The page's port. 0 takes a free one.")
+    host: str = Field("127.0.0.1", description='The address to listen on; `"0.0.0.0"` is all. Others need a token.')
+    token: SecretStr | None = Field(None, description="Every route then needs it. Prefer `token_file`.")
+    token_file: Path | None = Field(None, description="A file of one line: the token.")
+    hosts: list[str] = Field([], description="Names by which the kit is reached, besides its own and its addresses.")
+
+    @model_validator(mode="after")
+    def _is_guarded(self) -> Self:
+        if self.token is not None and self.token_file:
+            raise ValueError("give token or token_file, not both")
+        if self.token is not None:
+            check_token(self.token.get_secret_value())
+        try:
+            is_loopback = self.host == "localhost" or ipaddress.ip_address(self.host).is_loopback
+        except ValueError:
+            raise ValueError('host takes an IP address, like "0.0.0.0"; put names under hosts') from None
+        if not (is_loopback or self.token or self.token_file):
+            raise ValueError("the page moves motors and transmits, so any host but loopback needs a token; add one")
+        return self
+
+    def load_token(self) -> str | None:
+        if self.token_file is None:
+            return self.token.get_secret_value() if self.token else None
+        try:
+            with self.token_file.open(encoding="utf-8-sig", errors="replace") as file:
+                return check_token(file.read(MAX_PASSWORD_CHARS).strip())
+        except (OSError, ValueError) as error:
+            raise Refusal(f"web.token_file: cannot use {self.token_file}: {error}") from None
+
+
+def check_token(token: str) -> str:
+    if not re.fullmatch(r"[!-~]{12,1000}", token):
+        raise ValueError("a token has 12 or more ASCII characters and no spaces; `openssl rand -hex 16` makes one")
+    return token
+
+
 class SphereSettings(Section):
     mount: Literal["roll", "elevation"] = Field("roll", description="What `[roll_tower]` does, over the azimuth.")
     radius_m: float | None = Field(None, gt=0, le=1e4, description="From the crossing of the axes to the probe.")
@@ -139,6 +179,7 @@ class Settings(Section):
     roll_tower: TowerSettings | None = Field(None, description="The antenna's second axis, for spheres.")
     polariser_tower: TowerSettings | None = Field(None, description="Rolls the probe about the line of sight.")
     sphere: SphereSettings = SphereSettings()
+    web: WebSettings | None = Field(None, description="Without it there is no page.")
     limits: LimitSettings = LimitSettings()
     recovery: RecoverySettings = RecoverySettings()
     retention: RetentionSettings = RetentionSettings()
@@ -190,7 +231,9 @@ def load_settings(path: Path) -> Settings:
     data_dir = folder / os.path.expanduser(settings.data_dir)  # noqa: PTH111 (Path's raises for an unknown user)
     probe_file = settings.sphere.probe_file and folder / os.path.expanduser(settings.sphere.probe_file)  # noqa: PTH111
     mqtt, sphere = settings.mqtt.model_copy(update=files), settings.sphere.model_copy(update={"probe_file": probe_file})
-    return settings.model_copy(update={"data_dir": data_dir, "mqtt": mqtt, "sphere": sphere})
+    if (web := settings.web) and web.token_file:
+        web = web.model_copy(update={"token_file": _locate(folder, web.token_file)})
+    return settings.model_copy(update={"data_dir": data_dir, "mqtt": mqtt, "sphere": sphere, "web": web})
 
 
 def _locate(folder: Path, file: Path) -> Path:

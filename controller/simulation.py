@@ -32,6 +32,7 @@ def simulate(
     replay: Path | Scan | None = None,
     broker: tuple[str, int] | None = None,
     speed: float = 20.0,
+    web_port: int | None = None,
     **parts: Any,
 ) -> Iterator[Simulation]:
     """Writes `folder`/kit.toml once everything listens. `parts` chooses the instruments."""
@@ -55,6 +56,7 @@ def simulate(
             "mqtt": {"host": host, "port": port, "reconnect_s": 0.1, "max_reconnect_s": 1.0, "protocol": protocol},
             "recovery": recovery | {key: max(recovery[key], least_s) for key, least_s in LEAST_WAITS_S.items()},
             "limits": {"allowed_bands": [kit.span_hz]} if replay else None,  # all that the recording holds
+            "web": None if web_port is None else {"port": web_port},
             **kit.settings(),
         }
         draft = config.with_suffix(".part")

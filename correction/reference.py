@@ -57,6 +57,15 @@ class Reference:
             raise InputError(f"the reference holds {format_hz(frequencies_hz[repeated.argmax()])} twice; keep one")
         return reference
 
+    def to_json(self, frequencies_hz: Sequence[float]) -> list[dict[str, Any]]:
+        """Return the cuts at these frequencies, as `from_json` and an order take them."""
+        cuts = []
+        for frequency_hz in dict.fromkeys(frequencies_hz):
+            angles_deg = self.cut_at(frequency_hz).angles_deg
+            level_db = self.level_db(frequency_hz, angles_deg).tolist()
+            cuts.append({"frequency_hz": frequency_hz, "angles_deg": angles_deg.tolist(), "level_db": level_db})
+        return cuts
+
     def cut_at(self, frequency_hz: float) -> Cut:
         """Return the nearest cut, which must be within 0.5 % or state no frequency."""
         stated = {cut.frequency_hz: cut for cut in self.cuts if cut.frequency_hz is not None}

@@ -8,8 +8,9 @@ import correction
 from controller.cli import options as opt
 from controller.cli.inputs import ScanOptions, with_scan_options
 from controller.cli.output import emit_json
-from controller.cli.sources import KitConfig, Source, StoreFolder, exists, find_source, store_folder
+from controller.cli.sources import KitConfig, StoreFolder, exists, find_source, store_folder
 from controller.errors import Refusal
+from controller.sources import Source
 from controller.units import show_hz
 from correction.uncertainty import COVERAGE_FACTOR, POOLED_RANGE_DB
 

@@ -9,17 +9,9 @@ import correction
 from controller.cli import options as opt
 from controller.cli.inputs import ScanOptions, with_scan_options
 from controller.cli.output import emit_json, tell
-from controller.cli.sources import (
-    KitConfig,
-    Source,
-    StoreFolder,
-    exists,
-    find_reference,
-    find_run,
-    find_source,
-    store_folder,
-)
+from controller.cli.sources import KitConfig, StoreFolder, exists, find_reference, find_run, find_source, store_folder
 from controller.errors import Refusal
+from controller.sources import Source
 from controller.units import show_hz
 from correction import Comparison, InputError, Pattern, Reference
 from correction.delay import MIN_POINTS

@@ -13,7 +13,6 @@ from controller.mqtt.client import KitClient
 from controller.reporting import report_run
 from controller.settings import Settings
 from controller.units import show_duration
-from correction import Reference
 
 
 class Followed(NamedTuple):
@@ -21,16 +20,6 @@ class Followed(NamedTuple):
     report: Path | None
     ordered_at: float  # on the monotonic clock
     ended_at: float
-
-
-def reference_field(reference: Reference, frequencies_hz: list[float]) -> list[dict[str, Any]]:
-    """The cuts that an order needs, as it carries them."""
-    cuts = []
-    for frequency_hz in dict.fromkeys(frequencies_hz):
-        angles_deg = reference.cut_at(frequency_hz).angles_deg
-        level_db = reference.level_db(frequency_hz, angles_deg)
-        cuts.append({"frequency_hz": frequency_hz, "angles_deg": angles_deg.tolist(), "level_db": level_db.tolist()})
-    return cuts
 
 
 def follow_order(settings: Settings, order: dict[str, Any], out: Path | None) -> Followed:

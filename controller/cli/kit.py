@@ -11,6 +11,7 @@ import typer
 
 from controller.cli import options as opt
 from controller.cli.output import show_result
+from controller.cli.sources import KitConfig, StoreFolder, store_folder
 from controller.errors import Refusal
 
 
@@ -32,18 +33,22 @@ def serve(config: opt.Config) -> None:
         supervise(daemon, notifier, stop)
 
 
-def report(config: opt.Config, run: opt.RunId, out: opt.ReportFolder = None, as_json: opt.AsJson = False) -> None:
+def report(
+    run: opt.RunId,
+    config: KitConfig = None,
+    store: StoreFolder = None,
+    out: opt.ReportFolder = None,
+    as_json: opt.AsJson = False,
+) -> None:
     """Write the report of a stored run."""
-    from controller.reporting import report_run
-    from controller.settings import load_settings
+    from controller.reporting import report_stored
     from controller.store import Store
 
-    with Store(load_settings(config).data_dir) as store:
-        result = store.result(run)
-        if result is None:
-            raise Refusal(f"this kit has no finished run named {run!r}; check the id")
-        sweeps = store.sweeps(result.get("source", run))
-        show_result(result, report_run(out or Path(f"quietzone-{run}"), result, sweeps), as_json)
+    if (folder := store_folder(config, store)) is None:
+        raise Refusal("say where the run is stored, with --config or --store")
+    with Store(folder) as opened:
+        page = report_stored(out or Path(f"quietzone-{run}"), opened, run)
+        show_result(opened.result(run) or {}, page, as_json)
 
 
 def backup(config: opt.Config, out: Annotated[Path, typer.Option(metavar="FILE", help="A new file.")]) -> None:

@@ -11,11 +11,12 @@ from controller.cli.groups import grouped
 from controller.cli.order_fields import Fields, correcting, gating_a_cut, scheduling, sweeping, transforming
 from controller.cli.output import show_result
 from controller.cli.site import run_order, show_plan
-from controller.cli.sources import Source, measured_source
 from controller.cli.steering import ask
+from controller.exports import export_source
 from controller.names import new_id
+from controller.sources import measured_source
 from controller.units import show_duration
-from correction import Reference, load_mask, save_captures, save_scan, save_sphere
+from correction import Reference, load_mask
 
 NewId = Annotated[str | None, typer.Option("--id", help="The new run's name.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Only show the plan and how long it takes.")]
@@ -48,11 +49,9 @@ def scan(
     when: Fields,
 ) -> None:
     """Order a scan and follow it."""
-    from controller.cli.following import reference_field
-
     order = _named("calibrate" if calibrate else "scan", run_id) | how | gating | sweep | when
     order |= {"frequencies_hz": freq, "step_deg": opt.step_field(step), "start_deg": start, "stop_deg": stop}
-    order |= {"reference": reference_field(truth, freq) if truth else None, "fit_reference": fit_reference or None}
+    order |= {"reference": truth.to_json(freq) if truth else None, "fit_reference": fit_reference or None}
     order |= {"gain": gain, "mask": load_mask(mask).to_json() if mask else None}
     _measure(config, order | ({"method": None} if calibrate else {}), dry_run, wait, out, as_json)
 
@@ -142,14 +141,6 @@ def result(
                 holder.sweeps = {} if "source" in fetched else client.sweeps
                 holder.fetch_sweeps()
             about = {"name": run} | fetched.get("measurement", {})
-            _save_raw(measured_source(run, about, fetched, [each for _, each in sorted(holder.sweeps.items())]), sweeps)
+            source = measured_source(run, about, fetched, [each for _, each in sorted(holder.sweeps.items())])
+            export_source(source, sweeps, raw=True)
     show_result(fetched, report, as_json)
-
-
-def _save_raw(source: Source, path: Path) -> None:
-    if source.captures:
-        save_captures(source.captures, path, about=source.about)
-    elif source.spheres:
-        save_sphere(source.spheres, path, about=source.about)
-    else:
-        save_scan(source.scans, path, about=source.about)

@@ -1,6 +1,10 @@
 """Commands that need no hardware."""
 
+import os
+import sys
 import tempfile
+import threading
+import webbrowser
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,6 +16,7 @@ from controller.cli.inputs import ScanOptions, read_scan, with_scan_options
 from controller.cli.output import show_result, tell
 from controller.errors import Refusal
 from controller.names import new_id
+from controller.process import stop_signal
 from correction import DEFAULT_METHOD, Reference
 
 if TYPE_CHECKING:
@@ -49,6 +54,7 @@ def demo(
     aperture: opt.Aperture = None,
     method: opt.Method = DEFAULT_METHOD,
     step: Annotated[str | None, typer.Option(metavar="DEG", help="The angle between sweeps, or auto.")] = None,
+    keep: Annotated[bool, typer.Option("--open", help="Open the kit's page, and leave the kit running.")] = False,
     out: opt.ReportFolder = None,
     as_json: opt.AsJson = False,
     *,
@@ -58,7 +64,7 @@ def demo(
 ) -> None:
     """Order a scan over MQTT from a simulated kit, and write its report."""
     from controller import simulation
-    from controller.cli.following import follow_order, reference_field
+    from controller.cli.following import follow_order
     from controller.daemon import Daemon
     from controller.reading import check_order
     from controller.settings import load_settings
@@ -66,7 +72,7 @@ def demo(
     recording = read_scan(replay, reading) if replay else None
     with (
         tempfile.TemporaryDirectory(prefix="quietzone-") as folder,
-        simulation.simulate(Path(folder), replay=recording, **parts) as sim,
+        simulation.simulate(Path(folder), replay=recording, web_port=0 if keep else None, **parts) as sim,
     ):
         frequencies_hz = freq or [SPHERE_HZ if parts["sphere"] else _default_hz(*sim.kit.range_hz)]
         known = known or (None if parts["sphere"] else _truth(sim, frequencies_hz))
@@ -75,7 +81,7 @@ def demo(
             "bandwidth_hz": bandwidth,
             "aperture_m": aperture,
             "step_deg": opt.step_field(step or ("15" if parts["sphere"] else "5")),
-            "reference": reference_field(known, frequencies_hz) if known else None,
+            "reference": known.to_json(frequencies_hz) if known else None,
             "note": f"Simulated instruments replaying {replay.name}" if replay else "Simulated instruments and room",
         }
         action = {"action": "sphere", "far_field": True} if parts["sphere"] else {"action": "scan"}
@@ -84,14 +90,30 @@ def demo(
         if calibrated and not known:
             raise Refusal("the gate must be calibrated first; give the replayed antenna's pattern as --reference")
         settings = load_settings(sim.config)
-        with Daemon(settings, sim.kit.pin_factory):
+        with Daemon(settings, sim.kit.pin_factory) as daemon:
+            if daemon.page_url:
+                _open_in_browser(daemon.page_url)
             if calibrated:
                 follow_order(settings, check_order(common | {"id": "site", "action": "calibrate"}), None)
             run = follow_order(settings, order, out or Path(f"quietzone-{order['id']}"))
-        timing = {"wall_s": run.ended_at - run.ordered_at, "hardware_s": sim.kit.busy_s(run.ordered_at, run.ended_at)}
-    if replay and not known:
-        tell("To see the error before and after correction, give the antenna's true pattern as --reference.")
-    show_result(run.result | {"timing": timing}, run.report, as_json)
+            busy_s = sim.kit.busy_s(run.ordered_at, run.ended_at)
+            result = run.result | {"timing": {"wall_s": run.ended_at - run.ordered_at, "hardware_s": busy_s}}
+            if replay and not known:
+                tell("To see the error before and after correction, give the antenna's true pattern as --reference.")
+            if not keep or result["state"] == "done":  # it may have been aborted from the page
+                show_result(result, run.report, as_json)
+            if keep:
+                sys.stdout.flush()
+                with stop_signal() as stop:
+                    tell(f"The simulated kit stays at {daemon.page_url} until you press Ctrl-C.")
+                    stop.wait()
+
+
+def _open_in_browser(url: str) -> None:
+    tell(f"The page is at {url}")
+    # A text browser would take over the terminal.
+    if sys.platform == "darwin" or {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & os.environ.keys():
+        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
 
 
 @grouped(parts=instruments)
@@ -100,6 +122,7 @@ def simulate(
     folder: Annotated[Path, typer.Option("--dir", metavar="DIR", help="For kit.toml and the kit's data.")],
     replay: Replay = None,
     broker: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Use this broker; else one is run.")] = None,
+    web: Annotated[int | None, typer.Option(min=0, max=65535, metavar="PORT", help="Give the kit a page.")] = None,
     probe_tower: Annotated[str | None, typer.Option(metavar="T", help="Also a tower that turns the probe.")] = None,
     *,
     parts: Parts,
@@ -107,11 +130,10 @@ def simulate(
 ) -> None:
     """Run simulated instruments for `serve`, until stopped."""
     from controller import simulation
-    from controller.process import stop_signal
 
     if {parts["tower"], probe_tower} & {"gpio", "uln2003"}:
         raise Refusal("simulated pins cannot be reached from another process; try `quietzone demo --tower gpio`")
-    parts |= {"broker": _address(broker) if broker else None, "probe_tower": probe_tower}
+    parts |= {"broker": _address(broker) if broker else None, "probe_tower": probe_tower, "web_port": web}
     recording = read_scan(replay, reading) if replay else None
     with stop_signal() as stop, simulation.simulate(folder, replay=recording, **parts) as sim:
         tell(f"The simulated kit is listening. In another terminal:\n  quietzone serve --config {sim.config}")

@@ -1,28 +1,21 @@
 """Find what a word on the command line names: a stored run, a saved result, a recorded scan or a reference."""
 
 import json
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import correction
 from controller.cli.inputs import ScanOptions, read_scan
 from controller.errors import Refusal
-from controller.units import show_hz
-from correction import InputError, Pattern, Reference, Scan
-from correction.captures import Captures
+from controller.sources import Source, facts_of, stored_source
+from correction import InputError, Reference
 from correction.formats.access import reading
 from correction.formats.spheres import kind_of
-from correction.sphere.pattern import SpherePattern
-from correction.sphere.pipeline import default_frequencies_hz, require_frequency
-from correction.sphere.samples import Sphere
 
 if TYPE_CHECKING:
-    from controller.store import Store, StoredSweep
+    pass
 
 MAX_RESULT_BYTES = 200_000_000
 
@@ -31,78 +24,6 @@ KitConfig = Annotated[
     typer.Option("--config", metavar="KIT.toml", envvar="QUIETZONE_CONFIG", help="The kit that holds the runs."),
 ]
 StoreFolder = Annotated[Path | None, typer.Option("--store", metavar="DIR", help="Or the folder of a store.")]
-
-
-@dataclass(frozen=True)
-class Source:
-    """A run has a result and sweeps; a file has one or the other."""
-
-    name: str
-    about: dict[str, Any]
-    result: dict[str, Any] | None = None
-    scans: list[Scan] = field(default_factory=list)
-    spheres: list[Sphere] = field(default_factory=list)
-    captures: Captures | None = None
-
-    @property
-    def is_sphere(self) -> bool:
-        return bool(self.spheres or (self.result or {}).get("spheres") or (self.captures and self.captures.is_sphere))
-
-    def sphere_patterns(
-        self, frequencies_hz: Sequence[float] | None, method: str | None = None, bandwidth_hz: float | None = None
-    ) -> list[SpherePattern]:
-        """As `patterns`. What is corrected here is not transformed, so it never stands in for a far field."""
-        try:
-            held = [SpherePattern.from_json(each) for each in (self.result or {}).get("spheres", ())]
-            measured = self.captures or self.spheres
-            patterns = []
-            for f_hz in frequencies_hz or [each.frequency_hz for each in held] or default_frequencies_hz(measured):
-                found = next((each for each in held if math.isclose(each.frequency_hz, f_hz, rel_tol=1e-6)), None)
-                if found and method in (None, found.method) and not bandwidth_hz:
-                    patterns.append(found)
-                elif not measured or any(each.modes for each in held):
-                    listed = ", ".join(f"{show_hz(each.frequency_hz)} by {each.method}" for each in held)
-                    raise InputError(f"it holds {listed}; for anything else, use `recorrect` or `far-field`")
-                else:
-                    options: dict[str, Any] = {"method": method or "auto", "bandwidth_hz": bandwidth_hz}
-                    options |= {"boresight": held[0].boresight} if held else {}
-                    patterns.append(correction.correct_sphere(measured, f_hz, **options))
-            return patterns
-        except InputError as error:
-            raise Refusal(f"{self.name}: {error}") from None
-
-    def patterns(
-        self, frequencies_hz: Sequence[float] | None, method: str | None = None, bandwidth_hz: float | None = None
-    ) -> list[Pattern]:
-        """Those of the result, unless a correction is asked for or the result lacks a frequency."""
-        try:
-            if self.is_sphere:
-                raise InputError(
-                    "it is a sphere, not one cut; export it as .ffs, and choose a plane of that with --cut"
-                )
-            held = [Pattern.from_json(each) for each in (self.result or {}).get("patterns", ())]
-            carrier_hz = [self.captures.carrier_hz] if self.captures else []
-            if not (wanted_hz := frequencies_hz or [each.frequency_hz for each in held] or carrier_hz):
-                state = f"is {self.result.get('state', 'empty')}, and " if self.result else ""
-                raise InputError(f"it {state}has no pattern yet; give the frequency to correct it at, as --freq")
-            return [self._pattern(held, each_hz, method, bandwidth_hz) for each_hz in wanted_hz]
-        except InputError as error:
-            raise Refusal(f"{self.name}: {error}") from None
-
-    def _pattern(
-        self, held: list[Pattern], frequency_hz: float, method: str | None, bandwidth_hz: float | None
-    ) -> Pattern:
-        found = next((each for each in held if math.isclose(each.frequency_hz, frequency_hz, rel_tol=1e-6)), None)
-        if self.captures and not (found and method in (None, found.method)):
-            require_frequency(self.captures.carrier_hz, frequency_hz)
-            return cast(Pattern, correction.correct_captures(self.captures, method=method or correction.DEFAULT_METHOD))
-        if found and not (self.scans and (method not in (None, found.method) or bandwidth_hz)):
-            return found
-        if not self.scans:
-            listed = ", ".join(show_hz(each.frequency_hz) for each in held) or "none"
-            raise InputError(f"it has no pattern at {show_hz(frequency_hz)}; its frequencies are {listed}")
-        method = method or correction.DEFAULT_METHOD
-        return correction.correct(self.scans, frequency_hz, method=method, bandwidth_hz=bandwidth_hz)
 
 
 def store_folder(config: Path | None, store: Path | None) -> Path | None:
@@ -126,7 +47,7 @@ def find_source(word: str, folder: Path | None, options: ScanOptions | None = No
     if not is_result(path):
         return Source(word, about, scans=[read_scan(path, options)])
     result = _saved_result(path)
-    return Source(word, about | _facts(result), result)
+    return Source(word, about | facts_of(result), result)
 
 
 def find_run(run_id: str, folder: Path | None) -> Source | None:
@@ -136,33 +57,6 @@ def find_run(run_id: str, folder: Path | None) -> Source | None:
         return None
     with Store(folder) as store:
         return stored_source(store, run_id)
-
-
-def stored_source(store: "Store", run_id: str) -> Source | None:
-    if (run := store.run(run_id)) is None:
-        return None
-    result = store.result(run_id) or {"state": run.state, "patterns": []}
-    measured = store.run(result.get("source", run_id)) or run
-    about = {"name": run.id, "state": run.state, "ordered at": run.created_at} | measured.facts | _facts(result)
-    orders = {"order": measured} | ({} if run.id == measured.id else {"correction": run})
-    for label, each in orders.items():
-        about[label] = {key: value for key, value in each.order.items() if key not in ("reference", "mask", "note")}
-    return measured_source(run_id, about, result, store.sweeps(measured.id))
-
-
-def measured_source(name: str, about: dict[str, Any], result: dict[str, Any], sweeps: list["StoredSweep"]) -> Source:
-    from controller.store.records import to_captures, to_scans, to_spheres
-
-    radius_m = about.get("radius_m")
-    if captures := to_captures(sweeps, radius_m):
-        return Source(name, about, result, captures=captures)
-    if not (sweeps and sweeps[0].pose):
-        return Source(name, about, result, to_scans(sweeps))
-    if len(sweeps) < sweeps[0].count:
-        raise Refusal(
-            f"{name} has {len(sweeps)} of its {sweeps[0].count} sweeps, which fill no grid; `resume` it first"
-        )
-    return Source(name, about, result, spheres=to_spheres(sweeps, radius_m))
 
 
 def find_reference(word: str, cut: str | None, polarisation: str | None) -> Reference | None:
@@ -201,9 +95,3 @@ def _saved_result(path: Path) -> dict[str, Any]:
         if not all(isinstance(each, list) for each in lists):
             raise InputError("not a result, whose patterns and spheres are lists; save one with --json")
     return result
-
-
-def _facts(result: dict[str, Any]) -> dict[str, Any]:
-    measurement = result.get("measurement")
-    told = {key: result[key] for key in ("run", "calibration", "known", "known_free") if key in result}
-    return told | (measurement if isinstance(measurement, dict) else {})

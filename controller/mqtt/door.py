@@ -10,7 +10,7 @@ from typing import Any
 
 from paho.mqtt.client import MQTTMessage
 
-from controller.messages import SweepMessage, encode, fit_result
+from controller.messages import Health, SweepMessage, encode, fit_result
 from controller.mqtt.session import Listener, Session, sessions
 from controller.names import topic
 from controller.service import Service
@@ -47,13 +47,21 @@ class MqttDoor:
             client_id=f"quietzone-{self._kit}",
             will=(topic(self._kit, "status"), OFFLINE),
         )
+        self._post(False, "not connected; start the broker, or check [mqtt]")
         with self._service.board.listening(self._wake):
             for session in sessions(self._service.settings.mqtt, listener, self._stop):
+                self._post(True, "connected")
                 self._serve(session)
+                self._post(False, "not connected; results wait in the kit")
 
     def stop(self) -> None:
         self._stop.set()
         self._wake.set()
+
+    def _post(self, ok: bool, detail: str) -> None:
+        mqtt, board = self._service.settings.mqtt, self._service.board
+        board.broker = Health(ok=ok, detail=f"{mqtt.host}:{mqtt.port}: {detail}")
+        board.announce()
 
     def _on_order(self, message: MQTTMessage) -> None:
         asked = getattr(message.properties, "ResponseTopic", None)

@@ -3,6 +3,7 @@
 import json
 import shutil
 import sqlite3
+import zlib
 from pathlib import Path
 from typing import Any, Self
 
@@ -138,8 +139,15 @@ class Store:
                 self.send_result(run_id)
 
     def result(self, run_id: str) -> dict[str, Any] | None:
-        rows = self.db.execute("SELECT result FROM runs WHERE id = ? AND result IS NOT NULL", run_id)
-        return json.loads(rows[0]["result"]) if rows else None
+        return json.loads(text) if (text := self.result_text(run_id)) else None
+
+    def result_text(self, run_id: str) -> str | None:
+        return next((row["result"] for row in self.db.execute("SELECT result FROM runs WHERE id = ?", run_id)), None)
+
+    def runs_mark(self) -> int:
+        """A number that differs whenever a run has come, gone or changed its state."""
+        rows = self.db.execute("SELECT state, count(*), sum(number) FROM runs GROUP BY state")
+        return zlib.crc32(_dump([tuple(row) for row in rows]).encode())
 
     def add_sweep(self, run_id: str, sweep: StoredSweep, kind: str = "planned") -> None:
         """A planned sweep and its message are committed together."""

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from controller.cli.following import reference_field
 from correction import correct, load_reference, load_scan, pattern_error_db
 from tests.support.brokers import eventually
 from tests.support.kits import background, quietzone, quietzone_json
@@ -56,8 +55,8 @@ def test_mosquitto_pub_orders_from_simulate_and_serve(office, program, broker_po
 
 def test_the_gate_papers_table_comes_out_of_orders(office, start_kit):
     user = start_kit(replay=office / "vivaldi.npz").user
-    simulation = reference_field(load_reference(office / "vivaldi-simulation.csv"), [3e9, 8e9])
-    chamber = reference_field(load_reference(office / "vivaldi-chamber.csv"), [4e9, 5e9])
+    simulation = load_reference(office / "vivaldi-simulation.csv").to_json([3e9, 8e9])
+    chamber = load_reference(office / "vivaldi-chamber.csv").to_json([4e9, 5e9])
     user.order("site-a", "calibrate", frequencies_hz=[3e9, 8e9], bandwidth_hz=1e9, reference=simulation)
     user.scan("gated", frequencies_hz=[5e9, 4e9], bandwidth_hz=None, step_deg=5, method="gate", reference=chamber)
     site, gated = user.result("site-a"), user.result("gated")

@@ -1,0 +1,1 @@
+"""The kit's page, and its HTTP door onto the service."""

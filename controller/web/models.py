@@ -1,0 +1,61 @@
+"""What the HTTP door answers, beyond the messages that it shares with MQTT."""
+
+from pydantic import BaseModel, Field
+
+from controller.messages import Health, Status
+from controller.orders import ReferenceCut
+
+
+class KitStatus(Status):
+    """The MQTT status, and what only a page needs."""
+
+    kit: str
+    broker: Health
+    towers: list[str] = Field(description="Their names, for `jog`, `zero` and `home`.")
+    range_hz: tuple[float, float] | None = Field(None, description="What the receiver covers, once it has answered.")
+    can_sphere: bool
+    changes: int = Field(description="Differs whenever the list of runs does.")
+
+
+class LivePattern(BaseModel):
+    """Levels are 20 log10 |S21|, not normalised."""
+
+    frequency_hz: float
+    angles_deg: list[float]
+    raw_db: list[float]
+    level_db: list[float] | None = Field(None, description="A quick gate round the direct path, once there is one.")
+
+
+class Live(BaseModel):
+    """The run that is being measured, so far. It is a preview: the result is more exact."""
+
+    run: str
+    row: str | None = Field(None, description="On a sphere: the row that is shown.")
+    patterns: list[LivePattern] = Field(description="For its first four frequencies.")
+
+
+class RunEntry(BaseModel):
+    number: int
+    id: str
+    action: str
+    state: str
+    created_at: str
+    ended_at: str | None
+    delivered: bool
+    note: str | None
+    method: str | None
+    frequencies_hz: list[float]
+    sweeps: int
+
+
+class RunList(BaseModel):
+    runs: list[RunEntry]
+
+
+class UploadedReference(BaseModel):
+    reference: list[ReferenceCut] = Field(description="As an order takes it.")
+
+
+class Problem(BaseModel):
+    ok: bool
+    error: str = Field(description="The cause and the fix.")

@@ -1,0 +1,116 @@
+"""The table of routes, and the OpenAPI description that is made from it and from the models."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+from pydantic.json_schema import models_json_schema
+
+from controller import __version__
+from controller.messages import Reply, Result
+from controller.orders import MAX_FREQUENCIES, ORDERS
+from controller.web.models import KitStatus, Live, Problem, RunList, UploadedReference
+
+MAX_UPLOAD_BYTES = 20_000_000
+SCHEMAS = "#/components/schemas/"
+
+
+class Query(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class RunsQuery(Query):
+    limit: int = Field(50, ge=1, le=500, description="How many.")
+    before: int = Field(2**53, ge=1, le=2**53, description="Only runs with a lower `number`, for the next page.")
+
+
+class DownloadQuery(Query):
+    format: Literal["html", "csv", "npz", "mat", "touchstone", "msi", "png", "svg", "pdf", "ffs", "ffd"] = Field(
+        "csv", description="`html` is the report. Several files come as one zip."
+    )
+    raw: bool = Field(False, description="The sweeps as measured.")
+
+
+class ReferenceQuery(Query):
+    frequency_hz: list[Annotated[float, Field(gt=0)]] = Field(
+        min_length=1, max_length=MAX_FREQUENCIES, description="Where a cut is wanted. Repeat it for more."
+    )
+    cut: str | None = Field(None, max_length=100, description="Like `phi=0`, if the file holds several.")
+    polarisation: str | None = Field(None, max_length=100, description="By default, the total field.")
+
+
+@dataclass(frozen=True)
+class Route:
+    method: str
+    path: str
+    name: str  # of its handler
+    summary: str
+    answer: type[BaseModel] | str  # a model, or a media type
+    query: type[Query] | None = None
+
+
+ROUTES = (
+    Route("GET", "/", "page", "The page.", "text/html"),
+    Route("GET", "/api/status", "status", "What the kit is doing, and whether its parts are well.", KitStatus),
+    Route(
+        "GET",
+        "/api/events",
+        "events",
+        "Server-sent events: `status` (KitStatus) and `live` (Live) as they change, and else `beat` every 2 s.",
+        "text/event-stream",
+    ),
+    Route("POST", "/api/orders", "order", "Any order, as over MQTT. One that is refused gets 400.", Reply),
+    Route("GET", "/api/runs", "runs", "The runs, the newest first.", RunList, RunsQuery),
+    Route("GET", "/api/runs/{id}", "result", "A run's result; until it has one, 202 and its `state`.", Result),
+    Route("GET", "/api/runs/{id}/download", "download", "A run as a file.", "application/octet-stream", DownloadQuery),
+    Route(
+        "POST",
+        "/api/references",
+        "reference",
+        "Read the pattern file that is the body, and return its cuts. Nothing is kept.",
+        UploadedReference,
+        ReferenceQuery,
+    ),
+    Route("GET", "/api/openapi.json", "description", "This description.", "application/json"),
+)
+
+
+@cache
+def openapi() -> dict[str, Any]:
+    models: list[Any] = [*ORDERS.values(), Live, Problem, *(r.answer for r in ROUTES if not isinstance(r.answer, str))]
+    _, schema = models_json_schema([(model, "validation") for model in models], ref_template=SCHEMAS + "{model}")
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "quietzone", "version": __version__},
+        "paths": {route.path: {route.method.lower(): _operation(route)} for route in ROUTES},
+        "components": {"schemas": schema["$defs"], "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}},
+        "security": [{"token": []}, {}],
+    }
+
+
+def _content(answer: type[BaseModel] | str) -> dict[str, Any]:
+    if isinstance(answer, str):
+        return {"content": {answer: {}}}
+    return {"content": {"application/json": {"schema": {"$ref": SCHEMAS + answer.__name__}}}}
+
+
+def _operation(route: Route) -> dict[str, Any]:
+    query = route.query.model_json_schema() if route.query else {}
+    parameters = [
+        {"name": name, "in": "query", "required": name in query.get("required", ()), "schema": schema}
+        for name, schema in query.get("properties", {}).items()
+    ]
+    if "{id}" in route.path:
+        parameters.append({"name": "id", "in": "path", "required": True, "schema": {"type": "string"}})
+    responses = {
+        "200": {"description": "Done.", **_content(route.answer)},
+        "default": {"description": "Refused.", **_content(Problem)},
+    }
+    operation = {"operationId": route.name, "summary": route.summary, "parameters": parameters, "responses": responses}
+    if route.name == "order":
+        choices = [{"$ref": SCHEMAS + model.__name__} for model in ORDERS.values()]
+        operation["requestBody"] = {"required": True, "content": {"application/json": {"schema": {"oneOf": choices}}}}
+    elif route.method == "POST":
+        operation["requestBody"] = {"required": True, **_content("application/octet-stream")}
+    return operation
