@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: bench demo faults test lint lock
+.PHONY: bench demo docs faults test lint lock
 
 demo: $(VENV)/installed
 	$(BIN)/quietzone demo --out quietzone-demo
@@ -26,6 +26,9 @@ FIRST ?= 0
 JOBS ?= 6
 faults: $(VENV)/installed
 	$(BIN)/python -m tests.support.faults --seeds $(SEEDS) --first $(FIRST) --jobs $(JOBS)
+
+docs: $(VENV)/installed
+	$(BIN)/python docs/generate.py
 
 lock:
 	$(BIN)/uv pip compile pyproject.toml --extra dev --python-version 3.11 --no-header --no-annotate -q -o requirements-dev.txt
