@@ -58,7 +58,8 @@ class ProbeModes:
             # The other terms are 0 but for rounding, which a huge h_l would magnify.
             same, opposite = (overlaps * ((abs(n - nu) <= ell) & (ell <= n + nu))) @ radial
             result += np.array([[same, opposite], [opposite, same]]).T * self.coefficients[:, :, nu - 1].T
-        return result / np.sqrt((n + 0.5) / 2)[..., None]
+        result /= np.sqrt((n + 0.5) / 2)[..., None]
+        return result
 
 
 @dataclass(frozen=True, eq=False)

@@ -153,6 +153,7 @@ def _directions(degree: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
 
 def _sparse(atoms: Complex, seen: Complex, power: NDArray[np.float64], variance: float, rounds: int) -> Complex:
     covariance: NDArray
+    found: NDArray
     amplitude, live = np.zeros(len(power), complex), np.arange(len(power))
     for _ in range(rounds):
         some = atoms[:, live]

@@ -67,7 +67,7 @@ def expand(grid: Grid, e_theta: Complex, e_phi: Complex, degrees: int) -> Expans
     hands = np.stack([e_theta - 1j * e_phi, e_theta + 1j * e_phi]) / math.sqrt(2)
     series, beyond = _over_phi(grid, hands, orders)
     power = (np.abs(series) ** 2).sum(axis=0).T @ weights
-    order_power = np.bincount(np.abs(orders), power)
+    order_power = np.bincount(np.abs(orders), power).astype(np.float64)
     order_power[-1] += (outside := float(beyond @ weights))
 
     seen = float(power.sum())
