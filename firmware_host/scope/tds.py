@@ -1,6 +1,5 @@
 """The Tektronix TDS 694C. It never resets the instrument, and spells every keyword in full, as its maker advises."""
 
-import logging
 import math
 import re
 import time
@@ -12,11 +11,10 @@ from firmware_host.scope.protocol import Capture
 from firmware_host.scope.settings import ScopeSettings
 from firmware_host.scope.waveform import Waveform, fetch
 from firmware_host.vna.protocol import Memory
+from firmware_host.vna.restoring import RestoringDriver
 from firmware_host.vna.scpi import ScpiInstrument
 from firmware_host.vna.visa import VisaLink
 from firmware_host.waiting import Waiter
-
-log = logging.getLogger(__name__)
 
 IDENTITY = r"TEKTRONIX,\s*TDS ?694C"
 STEP_S, POINTS_PER_DIVISION = 1e-10, 50
@@ -56,7 +54,9 @@ def _input(channel: int) -> dict[str, str]:
     return {f":SELECT:CH{channel}": "1", **{f":CH{channel}:{name}": value for name, value in INPUT.items()}}
 
 
-class Tds:
+class Tds(RestoringDriver):
+    _link: VisaLink
+
     def __init__(self, settings: ScopeSettings, waiter: Waiter, memory: Memory | None = None) -> None:
         self._settings, self._waiter = settings, waiter
         self._link = VisaLink("Tektronix scope", settings.address, settings.timeout_s, waiter, table="scope")
@@ -112,18 +112,8 @@ class Tds:
         finally:
             self._scpi.forget_restored()
 
-    def close(self) -> None:
-        try:
-            with self._link.leaving():
-                if self._link.interrupted and self._scpi.found:
-                    self.open()
-                if self._link.is_open:
-                    self.release()
-        except Exception as error:
-            log.warning("Settings not restored: %s", error)
-        finally:
-            self._forget()
-            self._link.close()
+    def _must_restore(self) -> bool:
+        return bool(self._scpi.found)
 
     def _plain_replies(self) -> None:
         """As it leaves the factory, it repeats the header in each reply."""

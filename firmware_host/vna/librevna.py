@@ -1,6 +1,5 @@
 """LibreVNA, through the SCPI server of its GUI program."""
 
-import logging
 import math
 import re
 import time
@@ -11,12 +10,11 @@ from numpy.typing import NDArray
 from firmware_host.errors import InstrumentError, OutOfRange
 from firmware_host.vna.limits import check_request
 from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, VnaInfo
+from firmware_host.vna.restoring import RestoringDriver
 from firmware_host.vna.scpi import ScpiInstrument, same
 from firmware_host.vna.settings import VnaSettings
 from firmware_host.vna.visa import VisaLink
 from firmware_host.waiting import Waiter
-
-log = logging.getLogger(__name__)
 
 PORT = 19542
 MIN_HZ, MAX_HZ, MAX_POINTS = 100e3, 6e9, 4501
@@ -71,7 +69,9 @@ def _resource(address: str) -> str:
     return f"TCPIP::{plain[1]}::{plain[2] or PORT}::SOCKET" if plain else address
 
 
-class LibreVna:
+class LibreVna(RestoringDriver):
+    _link: GuiLink
+
     def __init__(self, settings: VnaSettings, waiter: Waiter, memory: Memory | None = None) -> None:
         self._settings, self._waiter = settings, waiter
         self._link = GuiLink("LibreVNA", _resource(settings.address), settings.timeout_s, waiter)
@@ -80,7 +80,6 @@ class LibreVna:
         self._forget()
 
     def _forget(self) -> None:
-        """Drop all that is believed about the instrument's present state."""
         self._in_control = self._can_halt = False
         self._set_up: tuple[Band, Stimulus] | None = None
         self._axis_hz: NDArray[np.float64] = np.empty(0)
@@ -145,18 +144,8 @@ class LibreVna:
         finally:
             scpi.forget_restored()
 
-    def close(self) -> None:
-        try:
-            with self._link.leaving():
-                if self._link.interrupted and self._scpi.found:
-                    self.open()
-                if self._link.is_open:
-                    self.release()
-        except Exception as error:
-            log.warning("Settings not restored: %s", error)
-        finally:
-            self._forget()
-            self._link.close()
+    def _must_restore(self) -> bool:
+        return bool(self._scpi.found)
 
     def _take_control(self) -> None:
         scpi, link = self._scpi, self._link

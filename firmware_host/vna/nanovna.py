@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from firmware_host.errors import OutOfRange
 from firmware_host.vna.limits import nearest
 from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, VnaInfo
+from firmware_host.vna.restoring import RestoringDriver
 from firmware_host.vna.scpi import IDENTITY
 from firmware_host.vna.settings import VnaSettings
 from firmware_host.vna.usb_serial import PROMPT, Kind, UsbSerial, check_nanovna_request
@@ -34,7 +35,9 @@ def identify(settings: VnaSettings, waiter: Waiter) -> Kind:
         link.close()
 
 
-class NanoVna:
+class NanoVna(RestoringDriver):
+    _link: UsbSerial
+
     def __init__(self, settings: VnaSettings, waiter: Waiter, memory: Memory | None = None) -> None:
         self._settings, self._memory = settings, memory
         self._link = UsbSerial("NanoVNA", settings, waiter)
@@ -99,18 +102,8 @@ class NanoVna:
             self._ask("resume")
             self._paused = False
 
-    def close(self) -> None:
-        try:
-            with self._link.leaving():
-                if self._link.interrupted and (self._paused or self._found_divider):
-                    self.open()
-                if self._link.is_open:
-                    self.release()
-        except Exception as error:
-            log.warning("Settings not restored: %s", error)
-        finally:
-            self._forget()
-            self._link.close()
+    def _must_restore(self) -> bool:
+        return self._paused or self._found_divider is not None
 
     def _ask(self, command: str, work_s: float = 0.0) -> list[str]:
         """The lines between a command's echo and the next prompt. What precedes the echo is left over."""

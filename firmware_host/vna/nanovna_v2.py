@@ -1,6 +1,5 @@
 """NanoVNA V2 (S-A-A-2) and LiteVNA: binary registers, and a FIFO that a never-ending sweep fills."""
 
-import logging
 import struct
 
 import numpy as np
@@ -8,12 +7,11 @@ from numpy.typing import NDArray
 
 from firmware_host.errors import OutOfRange
 from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, VnaInfo
+from firmware_host.vna.restoring import RestoringDriver
 from firmware_host.vna.segments import whole_hz
 from firmware_host.vna.settings import VnaSettings
 from firmware_host.vna.usb_serial import UsbSerial, check_nanovna_request
 from firmware_host.waiting import Waiter
-
-log = logging.getLogger(__name__)
 
 READ_1, READ_2, READ_4, READ_FIFO, WRITE_1, WRITE_2, WRITE_8 = 0x10, 0x11, 0x12, 0x18, 0x20, 0x21, 0x23
 START, STEP, POINTS, REPEATS, MODE, FIFO, ABOUT = 0x00, 0x10, 0x20, 0x22, 0x26, 0x30, 0xF0
@@ -25,8 +23,10 @@ MAX_READ = 255
 LAST_WITH_BAD_FIRST_POINT = (1, 1)
 
 
-class NanoVnaV2:
+class NanoVnaV2(RestoringDriver):
     """A sweep set over USB is apart from the one on its screen, so there is nothing to remember."""
+
+    _link: UsbSerial
 
     def __init__(self, settings: VnaSettings, waiter: Waiter, memory: Memory | None = None) -> None:
         self._settings = settings
@@ -38,7 +38,7 @@ class NanoVnaV2:
         self._sweep: Sweep | None = None
 
     def open(self) -> VnaInfo:
-        self._set_up = self._sweep = None
+        self._forget()
         self._link.open("nanovna-v2")
         request = b"".join(bytes([READ_1, ABOUT + offset]) for offset in range(5))
         variant, protocol, hardware, major, minor = self._ask(request, "reading its identity", 5)
@@ -79,23 +79,16 @@ class NanoVnaV2:
         return self._sweep
 
     def release(self) -> None:
-        self._set_up = self._sweep = None
+        self._forget()
         if self._in_usb_mode:
             self._link.write(bytes([WRITE_1, MODE, LEAVE_USB_MODE]), "leaving USB mode")
             self._in_usb_mode = False
 
-    def close(self) -> None:
-        try:
-            with self._link.leaving():
-                if self._link.interrupted and self._in_usb_mode:
-                    self.open()
-                if self._link.is_open:
-                    self.release()
-        except Exception as error:
-            log.warning("Left in USB mode: %s", error)
-        finally:
-            self._set_up = self._sweep = None
-            self._link.close()
+    def _forget(self) -> None:
+        self._set_up = self._sweep = None
+
+    def _must_restore(self) -> bool:
+        return self._in_usb_mode
 
     def _ask(self, request: bytes, what: str, size: int, work_s: float = 0.0) -> bytes:
         reply = self._link.ask(request, what, lambda data: len(data) >= size, work_s)

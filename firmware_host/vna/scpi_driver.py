@@ -2,7 +2,7 @@
 
 import logging
 import time
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from contextlib import suppress
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from firmware_host.errors import InstrumentError
 from firmware_host.vna.limits import check_axis
 from firmware_host.vna.protocol import Band, Memory, VnaInfo
+from firmware_host.vna.restoring import RestoringDriver
 from firmware_host.vna.scpi import ScpiInstrument, same
 from firmware_host.vna.settings import VnaSettings
 from firmware_host.vna.visa import VisaLink
@@ -21,7 +22,9 @@ log = logging.getLogger(__name__)
 LONGEST_SLEEP_S = 0.5
 
 
-class ScpiDriver(ABC):
+class ScpiDriver(RestoringDriver):
+    _link: VisaLink
+
     def __init__(self, name: str, sense: str, settings: VnaSettings, waiter: Waiter, memory: Memory | None) -> None:
         self._settings = settings
         self._waiter = waiter
@@ -35,10 +38,6 @@ class ScpiDriver(ABC):
     def open(self) -> VnaInfo: ...
 
     @abstractmethod
-    def _forget(self) -> None:
-        """Drop all that is believed about the instrument's present state."""
-
-    @abstractmethod
     def _restore(self) -> None: ...
 
     def release(self) -> None:
@@ -48,18 +47,8 @@ class ScpiDriver(ABC):
         finally:
             self._scpi.forget_restored()
 
-    def close(self) -> None:
-        try:
-            with self._link.leaving():
-                if self._link.interrupted and self._scpi.found:
-                    self.open()
-                if self._link.is_open:
-                    self.release()
-        except Exception as error:
-            log.warning("Settings not restored: %s", error)
-        finally:
-            self._forget()
-            self._link.close()
+    def _must_restore(self) -> bool:
+        return bool(self._scpi.found)
 
     def _enter_mode(self, header: str, mode: str) -> None:
         self._scpi.remember(header)
