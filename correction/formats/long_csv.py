@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from correction.errors import InputError, format_hz
 from correction.formats import roles, text
+from correction.formats.complex_cells import complex_columns, with_parts
 from correction.formats.delimited import MAX_HEAD_LINES, Column, Table, find_table, split_cells, split_label
 from correction.formats.recording import Choices, Progress, Recording
 
@@ -24,14 +25,24 @@ recognises = text.is_text
 def read(file: BinaryIO, choices: Choices) -> Recording:
     whole, last = text.ends_whole(file), deque[tuple[int, str]](maxlen=text.ENDING_CELLS)
     table = _open(_watched(file, last, choices.progress), choices)
+    last_column, complex_at = len(table.columns) - 1, complex_columns(table)
     try:
-        found, angles, parameter = roles.find_roles(table.columns, choices, "column")
+        found, angles, parameter = roles.find_roles(table.columns, choices, "column", complex_at)
     except InputError as error:
         raise InputError(f"line {table.header_line}: {error}") from None
+    if (complex_column := found.pop("s21", None)) is not None:
+        table = with_parts(table, complex_column)
+        found |= {"re": last_column + 1, "im": last_column + 2}
     wanted = [*found.values(), *angles]
     numbers, lines = table.numbers(wanted)
-    if not whole and lines[-1] == last[-1][0] and len(table.columns) - 1 in wanted:
-        text.check_last_number([split_cells(row, table.separator)[-1] for _, row in last if row.strip()], lines[-1])
+    if not whole and lines[-1] == last[-1][0]:
+        if last_column == complex_column:
+            raise InputError(
+                f"line {lines[-1]} has no imaginary part, so the file seems cut short; "
+                "copy it again, or if it is whole, end that line with Enter"
+            )
+        if last_column in wanted:
+            text.check_last_number([split_cells(row, table.separator)[-1] for _, row in last if row.strip()], lines[-1])
     columns = [(table.columns[index], values) for index, values in zip(wanted, numbers, strict=True)]
     parts = dict(zip(found, columns, strict=False))
     labels = {role: column.label for role, (column, _) in parts.items()}

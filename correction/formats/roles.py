@@ -1,7 +1,7 @@
 """Tell by their names which columns or variables hold the frequency, the angle and S21."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,17 +48,20 @@ def role_of(column: Column) -> tuple[str, str]:
     return "angle" if _ANGLE.search(name) or (column.unit in ANGLE_UNITS and not name) else "", ""
 
 
-def find_roles(columns: Sequence[Column], choices: Choices, noun: str) -> tuple[dict[str, int], list[int], str]:
+def find_roles(
+    columns: Sequence[Column], choices: Choices, noun: str, complex_columns: Set[int] = frozenset()
+) -> tuple[dict[str, int], list[int], str]:
     """Return the index for each role, the indices that may be the angle, and the parameter that was found."""
     named = {role: _index(columns, name, noun) for role, name in (choices.variables or {}).items()}
     free = {index: role_of(column) for index, column in enumerate(columns) if index not in named.values()}
-    if noun == "column":  # a cell is not complex, so a bare S21 is a level
-        held_roles = set(free.values())
-        free = {
-            at: ("mag", s) if r == "s21" and ("mag", s) not in held_roles else (r, s) for at, (r, s) in free.items()
-        }
+    if noun == "column":  # a bare S21 whose cells are real is a level, unless another column is
+        for at, (role, owner) in list(free.items()):
+            if role == "s21" and at not in complex_columns:
+                has_level = any(role_of(columns[other]) == ("mag", owner) for other in free)
+                free[at] = "" if has_level else "mag", owner
         free |= _phases_by_place(columns, free)
-        named = {"mag" if role == "s21" else role: index for role, index in named.items()}
+        if "s21" in named and named["s21"] not in complex_columns:
+            named["mag"] = named.pop("s21")
     wanted = choices.parameter or "S21"
     stated = [parameter for _, parameter in free.values() if parameter]
     chosen = named.keys() - {"frequency", "angle"}
@@ -74,7 +77,7 @@ def find_roles(columns: Sequence[Column], choices: Choices, noun: str) -> tuple[
                 return exact or found
         return []
 
-    forms = [form for form in _FORMS[noun == "column" :] if chosen <= set(form) and all(map(holders, form))]
+    forms = [form for form in _FORMS if chosen <= set(form) and all(map(holders, form))]
     # What names its parameter outranks what does not, such as a cable's "phase".
     bare = {index for index, (_, owner) in free.items() if not owner}
     forms.sort(key=lambda form: (form in _FORMS[-2:], any(holders(role)[0] in bare for role in form)))
@@ -94,7 +97,21 @@ def find_roles(columns: Sequence[Column], choices: Choices, noun: str) -> tuple[
         if len(found := holders(role)) > 1:
             both = " and ".join(repr(columns[index].label[:30]) for index in found[:2])
             raise InputError(f"{both} may each be {role}; remove one, or choose with --variable {role}=NAME")
+    if "phase" in form and (phase := holders("phase")[0]) in bare:
+        follows_level = noun == "column" and phase == holders(form[0])[0] + 1
+        if not follows_level and (rivals := _lacking_phase(free) - {parameter}):
+            raise InputError(
+                f"{columns[phase].label[:30]!r} may be the phase of {parameter} or of {min(rivals)}; "
+                f"if it is {parameter}'s, name it like {parameter}_phase_deg, or add --variable phase=NAME"
+            )
     return {role: holders(role)[0] for role in ("frequency", *form)}, holders("angle"), parameter
+
+
+def _lacking_phase(free: Mapping[int, tuple[str, str]]) -> set[str]:
+    """The parameters that have a level, and no phase under their own name."""
+    return {owner for role, owner in free.values() if role in ("db", "mag") and owner} - {
+        owner for role, owner in free.values() if role == "phase"
+    }
 
 
 def _phases_by_place(columns: Sequence[Column], free: Mapping[int, tuple[str, str]]) -> dict[int, tuple[str, str]]:

@@ -21,7 +21,8 @@ VALUES = [
     {"S21_re": S.real, "S21_im": S.imag},
     {"re:Trc1_S21": S.real, "im:Trc1_S21": S.imag, "S11_re": S.imag, "S11_im": S.real},
     {"Real": S.real, "Imag": S.imag},
-    {"S21 (dB)": 20 * np.log10(abs(S)), "Phase (deg)": np.angle(S, deg=True), "S11 (dB)": A},
+    {"S21 (dB)": 20 * np.log10(abs(S)), "Phase (deg)": np.angle(S, deg=True)},
+    {"S21 (dB)": 20 * np.log10(abs(S)), "S21 phase (deg)": np.angle(S, deg=True), "S11 (dB)": A},
     {"mag(S(2,1))": abs(S), "S21 angle [rad]": np.angle(S)},
 ]
 
@@ -163,6 +164,9 @@ DB, PHASE = 20 * np.log10(abs(S)), np.angle(S, deg=True)
         {"Path Loss (dB)": DB, "Phase (deg)": PHASE},
         {"Return loss (dB)": 0 * DB + 12, "Attenuation (dB)": -DB, "S21 phase (deg)": PHASE},
         {"S11 (dB)": 0 * DB - 9, "Phase (deg)": 0 * DB, "S21 (dB)": DB, "phase (deg)": PHASE},
+        {"S21 (dB)": DB, "Phase (deg)": PHASE, "S11 (dB)": 0 * DB - 9},
+        {"S11 (dB)": 0 * DB - 9, "S21 (dB)": DB, "Phase (deg)": PHASE},
+        {"S21 (dB)": DB, "S11 (dB)": 0 * DB - 9, "S11 phase (deg)": 0 * DB, "Phase (deg)": PHASE},
         {"Magnitude (dB)": DB, "Angle (deg)": PHASE},
     ],
 )
@@ -175,3 +179,51 @@ def test_a_return_loss_is_no_transmission(tmp_path):
     (tmp_path / "scan.csv").write_text(csv_text({"az": A, "freq_hz": F, "Return loss (dB)": DB, "phase_deg": PHASE}))
     with pytest.raises(InputError, match=r"S21|s21"):
         load_scan(tmp_path / "scan.csv")
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("S21 (dB)", "S11 (dB)", "Phase (deg)"),
+        ("S11 (dB)", "Phase (deg)", "S21 (dB)"),
+        ("S21 (dB)", "Return loss (dB)", "Phase (deg)"),
+    ],
+)
+def test_a_lone_phase_that_may_be_another_trace_s_is_refused(tmp_path, names):
+    values = {name: {"S21 (dB)": DB, "Phase (deg)": PHASE}.get(name, 0 * DB - 9) for name in names}
+    (tmp_path / "scan.csv").write_text(csv_text({"az": A, "freq_hz": F} | values))
+    with pytest.raises(InputError, match=r"line 1: .*phase of S21 or of S11.*--variable phase="):
+        load_scan(tmp_path / "scan.csv")
+    assert_is_the_scan(load_scan(tmp_path / "scan.csv", variables={"phase": "Phase (deg)"}))
+
+
+def complex_csv(path, cells, name="S21", ending="\n"):
+    rows = (f"{a:g};{f:.0f};{cell}" for a, f, cell in zip(A, F, cells, strict=True))
+    path.write_text("\n".join([f"az;freq_hz;{name}", *rows]) + ending)
+    return path
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda s: f"{s.real:.15g}{s.imag:+.15g}i",
+        lambda s: f" ({s.real:.18e}{s.imag:+.18e}j)",
+        lambda s: f"({s.real:.18e}+{s.imag:.18e}j)",
+        lambda s: f"{s.real:.15E} {'+-'[int(s.imag < 0)]} {abs(s.imag):.15E}i",
+        lambda s: f"{s.real:.15g}{s.imag:+.15g}i".replace(".", ",").replace("-", "−"),
+    ],
+)
+def test_complex_cells_are_read_however_spelt(tmp_path, spell):
+    assert_is_the_scan(load_scan(complex_csv(tmp_path / "scan.csv", map(spell, S), ending="")))
+    assert_is_the_scan(load_scan(complex_csv(tmp_path / "scan.csv", map(spell, S), "z"), variables={"s21": "z"}))
+
+
+def test_a_complex_cell_may_lack_a_part(tmp_path):
+    cells = ["0.5", "-2e-3i", "1-i", "0", *S[4:]]
+    assert load_scan(complex_csv(tmp_path / "scan.csv", cells)).s21[0].tolist() == [0.5, -2e-3j, 1 - 1j, 0]
+
+
+@pytest.mark.parametrize("last", ["0.01", "0.01+", "0.01+0.02", "1+2+3i", "nan+1i", "1 2i", "2i+1i", "pi"])
+def test_a_complex_cell_that_is_cut_short_or_damaged_is_refused(tmp_path, last):
+    with pytest.raises(InputError, match="line 13"):
+        load_scan(complex_csv(tmp_path / "scan.csv", [*S[:-1], last], ending=""))
