@@ -1,4 +1,4 @@
-"""Reasons to doubt a spherical pattern's directivity, gain and efficiency."""
+"""Reasons to doubt a spherical pattern's radius, directivity, gain and efficiency."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -14,12 +14,26 @@ from correction.sphere import coverage
 if TYPE_CHECKING:
     from correction.sphere.pattern import SpherePattern
 
-CODES = ("directivity_partial", "directivity_coarse", "directivity_near_field", "efficiency_implausible")
+CODES = (
+    "directivity_partial",
+    "directivity_coarse",
+    "directivity_near_field",
+    "efficiency_implausible",
+    "radius_implausible",
+)
+MAX_RADIUS_M = 30.0  # beyond any room, and below any usual radius typed in millimetres
 MAX_FALL_DB = 9.0  # a step from the peak; a Gaussian beam sampled so is integrated to 0.1 dB
 KEEP_LEVEL = ("auto", "hardware-gate")
 
 
 def doubts(pattern: "SpherePattern") -> Iterator[Caveat]:
+    # The delay cannot check the radius: cables lengthen it, a calibration shortens it, and it wraps round.
+    if pattern.radius_m is not None and pattern.radius_m > MAX_RADIUS_M:
+        yield Caveat(
+            "radius_implausible",
+            f"A radius of {pattern.radius_m:g} m does not fit in a room, and the far field and the gain depend on it. "
+            f"Give it in metres: {pattern.radius_m:g} mm is {pattern.radius_m / 1e3:g} m.",
+        )
     if (peak_dbi := pattern.peak_directivity_dbi) is None:
         return
     theta_deg, level_db = pattern.theta_deg, pattern.level_db

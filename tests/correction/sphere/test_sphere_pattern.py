@@ -87,6 +87,9 @@ def test_cuts_have_no_directivity_and_a_cap_or_a_coarse_grid_warns():
     assert codes(cap) == ["directivity_partial"]
     assert codes(radiating(X, Y, shape=lambda out: ((1 + out[..., 2]) / 2) ** 900)) == ["directivity_coarse"]
     assert codes(radiating(X, radius_m=0.1)) == ["directivity_near_field"]
+    assert codes(radiating(X, radius_m=10)) == []
+    assert codes(radiating(X, radius_m=1700)) == ["radius_implausible"]
+    assert codes(replace(radiating(X, radius_m=1700).checked(), radius_m=1.7)) == []
 
 
 def test_efficiency_is_gain_over_directivity():
