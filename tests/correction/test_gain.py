@@ -133,4 +133,4 @@ def test_the_command_takes_files(tmp_path):
 def test_a_table_of_something_else_is_refused(tmp_path, title, holds):
     (tmp_path / "table.csv").write_text(f"Frequency (MHz),{title}\n2000,14\n3000,16\n")
     with pytest.raises(InputError, match=r"line 1: .* is not"):
-        load_gain_table(tmp_path / "table.csv", holds)
+        load_gain_table(tmp_path / "table.csv", holds=holds)

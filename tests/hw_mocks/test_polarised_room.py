@@ -86,7 +86,7 @@ def test_every_driver_turns_the_three_axes_of_an_elevation_mount(tmp_path, drive
         assert tables["sphere"] == {"mount": "elevation", "radius_m": 1.7, "second_port": None}
         targets_deg = {"tower": 10, "roll_tower": -60, "polariser_tower": 20}
         for name, angle_deg in targets_deg.items():
-            with closing(make_tower(TowerSettings(**tables[name]), Waiter(), kit.pin_factory)) as tower:
+            with closing(make_tower(TowerSettings(**tables[name]), Waiter(), pin_factory=kit.pin_factory)) as tower:
                 tower.open()
                 tower.home() if tower.can_home else tower.set_zero()
                 move(tower, angle_deg)

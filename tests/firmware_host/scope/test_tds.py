@@ -20,7 +20,9 @@ class Rig:
         self.stack, self.kit, self.mock = stack, kit, kit.scope
 
     def connect(self, memory=None, waiter=None, **changes):
-        self.scope = make_scope(ScopeSettings(**self.kit.settings()["scope"] | changes), waiter or Waiter(), memory)
+        self.scope = make_scope(
+            ScopeSettings(**self.kit.settings()["scope"] | changes), waiter or Waiter(), memory=memory
+        )
         self.stack.callback(self.scope.close)
         self.scope.open()
         return self

@@ -20,7 +20,9 @@ def rig(tmp_path):
             for trait, value in (traits or {}).items():
                 assert hasattr(mock, trait)
                 setattr(mock, trait, value)
-            tower = make_tower(TowerSettings(**mock.settings() | changes), waiter or Waiter(), mock.pin_factory)
+            tower = make_tower(
+                TowerSettings(**mock.settings() | changes), waiter or Waiter(), pin_factory=mock.pin_factory
+            )
             stack.callback(tower.close)
             tower.open()
             return tower, mock

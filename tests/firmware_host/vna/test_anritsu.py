@@ -30,7 +30,7 @@ def connect(kit):
     opened = []
 
     def connect(waiter=None, memory=None, **changes):
-        opened.append(make_vna(VnaSettings(**kit.settings()["vna"] | changes), waiter or Waiter(), memory))
+        opened.append(make_vna(VnaSettings(**kit.settings()["vna"] | changes), waiter or Waiter(), memory=memory))
         opened[-1].open()
         return opened[-1]
 

@@ -3,58 +3,32 @@
 import time
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
-from firmware_host import Band, InstrumentError, OutOfRange, VnaSettings, Waiter, make_vna
+from firmware_host import Band, InstrumentError, OutOfRange, VnaSettings, Waiter
 from firmware_host.vna.auto import identify
 from firmware_host.vna.families import FAMILIES
-from firmware_host.vna.protocol import Stimulus
-from hw_mocks import VNAS, SimulatedKit
-from hw_mocks.room import Room
+from hw_mocks import VNAS
 from hw_mocks.vna.family import POINTS, START, STOP
+from tests.support.vnas import Bench
 
 BAND, WIDE = Band(3.5e9, 4.5e9, 51), Band(2e9, 6e9, 51)
 every_family = pytest.mark.parametrize("name", FAMILIES)
 
 
-class Rig:
-    def __init__(self, stack, kit):
-        self.stack, self.kit, self.mock = stack, kit, kit.vna
-
-    def connect(self, memory=None, **changes):
-        self.vna = make_vna(VnaSettings(**self.mock.settings() | changes), Waiter(), memory)
-        self.stack.callback(self.vna.close)
-        self.info = self.vna.open()
-        return self
-
-    def measure(self, angle_deg=0.0, band=BAND, **stimulus):
-        """Sweep with the antenna put at an angle, and check every point against the room."""
-        self.kit.turntable.angle_deg = lambda at: angle_deg
-        self.vna.acquire(band, Stimulus(**stimulus))
-        self.kit.turntable.angle_deg = lambda at: angle_deg + 77  # it may move on now
-        sweep = self.vna.read()
-        expected = Room().s21(sweep.frequency_hz, np.full(len(sweep.s21), angle_deg))
-        assert np.abs(sweep.s21 - expected).max() < 6 * Room.noise
-        return sweep
-
-    def calibrate(self):
-        self.mock.state |= {START: "3000000000", STOP: "5000000000", POINTS: "201"}
-        self.mock.calibrate()
-        return dict(self.mock.state)
-
-
 @pytest.fixture
 def bench(tmp_path):
     with ExitStack() as stack:
+        yield partial(Bench, stack, tmp_path, BAND)
 
-        def bench(name, speed=100, **traps):
-            kit = stack.enter_context(SimulatedKit(tmp_path, vna=name, speed=speed))
-            kit.vna.traps = replace(kit.vna.traps, **traps)
-            return Rig(stack, kit)
 
-        yield bench
+def calibrate(mock):
+    mock.state |= {START: "3000000000", STOP: "5000000000", POINTS: "201"}
+    mock.calibrate()
+    return dict(mock.state)
 
 
 @every_family
@@ -141,7 +115,7 @@ def test_a_long_sweep_is_split(bench):
 )
 def test_each_sweep_tells_the_calibration_and_it_comes_back(bench, name, interpolates, extrapolates):
     rig = bench(name, interpolates=interpolates, extrapolates=extrapolates)
-    found = rig.calibrate()
+    found = calibrate(rig.mock)
     assert rig.connect().measure().calibrated is interpolates
     assert rig.measure(band=WIDE).calibrated is extrapolates
     rig.vna.close()
@@ -152,7 +126,7 @@ def test_each_sweep_tells_the_calibration_and_it_comes_back(bench, name, interpo
 @every_family
 def test_a_calibration_that_the_instrument_discards_is_reported(bench, name, caplog):
     rig = bench(name, extrapolates=False, discards_calibration=True)
-    rig.calibrate()
+    calibrate(rig.mock)
     assert rig.connect().measure(band=WIDE).calibrated is False
     rig.vna.close()
     assert "calibration did not come back on" in caplog.text

@@ -3,53 +3,25 @@
 import os
 import time
 from contextlib import ExitStack
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
-from firmware_host import Band, InstrumentError, OutOfRange, VnaSettings, Waiter, make_vna
+from firmware_host import Band, InstrumentError, OutOfRange, VnaSettings, Waiter
 from firmware_host.vna.nanovna import identify
-from firmware_host.vna.protocol import Stimulus
-from hw_mocks import SimulatedKit
 from hw_mocks.room import Room
+from tests.support.vnas import Bench
 
 BAND, LONG = Band(0.8e9, 1.3e9, 101), Band(0.4e9, 1.4e9, 201)
 NANOVNAS = ["nanovna", "nanovna-v2"]
 ALL = ["librevna", *NANOVNAS]
 
 
-class Bench:
-    def __init__(self, stack, kit):
-        self.stack, self.kit, self.mock = stack, kit, kit.vna
-
-    def connect(self, waiter=None, memory=None, **changes):
-        self.vna = make_vna(VnaSettings(**self.mock.settings() | changes), waiter or Waiter(), memory)
-        self.stack.callback(self.vna.close)
-        self.info = self.vna.open()
-        return self
-
-    def measure(self, angle_deg=0.0, band=BAND, **stimulus):
-        """Sweep with the antenna put at an angle, and check every point against the room."""
-        self.kit.turntable.angle_deg = lambda at: angle_deg
-        self.vna.acquire(band, Stimulus(**stimulus))
-        self.kit.turntable.angle_deg = lambda at: angle_deg + 77  # it may move on now
-        sweep = self.vna.read()
-        self.error = np.abs(sweep.s21 - Room().s21(sweep.frequency_hz, np.full(len(sweep.s21), angle_deg)))
-        assert self.error.max() < 6 * Room.noise
-        return sweep
-
-
 @pytest.fixture
 def bench(tmp_path):
     with ExitStack() as stack:
-
-        def bench(name, speed=100, **traps):
-            kit = stack.enter_context(SimulatedKit(tmp_path, vna=name, speed=speed))
-            kit.vna.traps = replace(kit.vna.traps, **traps)
-            return Bench(stack, kit)
-
-        yield bench
+        yield partial(Bench, stack, tmp_path, BAND)
 
 
 @pytest.mark.parametrize(
