@@ -7,7 +7,7 @@ import time
 from typing import ClassVar, NamedTuple
 
 from firmware_host.errors import InstrumentError
-from firmware_host.towers.serial_line import SerialLine
+from firmware_host.serial_line import SerialLine
 from firmware_host.towers.settings import TowerSettings
 
 PREAMBLE = 0x5D

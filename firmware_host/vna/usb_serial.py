@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Literal
 
 from firmware_host.errors import InstrumentError, OutOfRange
-from firmware_host.towers.serial_line import SerialLine
+from firmware_host.serial_line import SerialLine
 from firmware_host.vna.limits import check_request
 from firmware_host.vna.protocol import Band, Stimulus, VnaInfo
 from firmware_host.vna.settings import VnaSettings
