@@ -1,6 +1,6 @@
 """Remove a room's echoes from antenna measurements: arrays in, patterns out."""
 
-from correction.band import bandwidth_for_aperture_hz
+from correction.band import bandwidth_for_aperture_hz as bandwidth_for_aperture_hz
 from correction.calibration import Calibration, load_calibration
 from correction.captures import Captures, correct_captures
 from correction.comparison import Comparison, compare
@@ -15,8 +15,10 @@ from correction.gain import gain_by_friis, gain_by_substitution, gain_by_three_a
 from correction.gate_search import calibrate
 from correction.mask import Mask, check_mask
 from correction.mask_file import load_gain_table, load_mask
-from correction.methods import DEFAULT_METHOD, METHODS
-from correction.pattern import Caveat, Pattern, pattern_error_db
+from correction.methods import DEFAULT_METHOD as DEFAULT_METHOD
+from correction.methods import METHODS as METHODS
+from correction.pattern import Caveat, Pattern
+from correction.pattern import pattern_error_db as pattern_error_db
 from correction.pipeline import correct
 from correction.reference import Reference
 from correction.report.notebook import plot
@@ -30,9 +32,8 @@ from correction.survey import Survey, survey
 from correction.uncertainty import Budget, uncertainty_budget
 from correction.whole_band import CorrectedBand, correct_band
 
+# Only these are kept from release to release. The names imported with `as` are for the project's own use.
 __all__ = [
-    "DEFAULT_METHOD",
-    "METHODS",
     "Budget",
     "Calibration",
     "Captures",
@@ -47,7 +48,6 @@ __all__ = [
     "Sphere",
     "SpherePattern",
     "Survey",
-    "bandwidth_for_aperture_hz",
     "beam_figures",
     "calibrate",
     "check_mask",
@@ -68,7 +68,6 @@ __all__ = [
     "load_reference",
     "load_scan",
     "load_sphere",
-    "pattern_error_db",
     "plot",
     "save_captures",
     "save_patterns",

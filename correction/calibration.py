@@ -58,11 +58,13 @@ class Calibration:
         return math.sin(math.pi * position) ** 2 if 0 < position < 1 else 0.0
 
     def to_json(self) -> dict[str, Any]:
+        """Return it as plain JSON values."""
         values = {key: list(value) if isinstance(value, tuple) else value for key, value in asdict(self).items()}
         return {"format": FORMAT, "version": VERSION} | {key: v for key, v in values.items() if v is not None}
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> "Calibration":
+        """Read back what `to_json` gave."""
         if not isinstance(data, Mapping) or not {"gate_start_ns", "gate_stop_ns"} <= data.keys():
             raise InputError("not a calibration, which has gate_start_ns and gate_stop_ns; make one with `calibrate`")
         if data.get("version", VERSION) != VERSION:
@@ -73,6 +75,7 @@ class Calibration:
         return cls(**{field.name: data[field.name] for field in fields(cls) if field.name in data})
 
     def save(self, path: str | PathLike[str]) -> None:
+        """Write a JSON file for `load_calibration`."""
         with writing(Path(path)) as file:
             file.write(json.dumps(self.to_json(), indent=2, allow_nan=False).encode() + b"\n")
 

@@ -21,8 +21,9 @@ CAPTURE_METHODS = ("auto", HARDWARE_GATE, "none")
 
 @dataclass(frozen=True, eq=False)
 class Captures:
-    """`signal[n]` and `reference[n]` are the two channels of one capture, a sample every `step_s`, at `angle_deg[n]`.
+    """An oscilloscope's records of a switched carrier, for hardware gating.
 
+    `signal[n]` and `reference[n]` are the two channels of one capture, a sample every `step_s`, at `angle_deg[n]`.
     On a sphere, `angle_deg` is θ and may go all the way round, and `along_phi[n]` tells the polarisation.
     """
 
@@ -64,9 +65,9 @@ class Captures:
 def correct_captures(
     captures: Captures, *, method: str = "auto", reference: Reference | None = None, fit_reference: bool = False
 ) -> Pattern | SpherePattern:
-    """Return the pattern at the carrier, from the steady window before the first echo. `none` keeps the echoes.
+    """Return the pattern at the carrier, from the steady window before the first echo.
 
-    A cut takes a `reference`, as in `correct`.
+    The `method` none keeps the echoes. A cut takes `reference` and `fit_reference`, as in `correct`.
     """
     from correction.hardware_gate import gate_captures, ungated_s21
 

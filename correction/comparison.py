@@ -32,6 +32,7 @@ class Comparison:
     turn_deg: float | None = None
 
     def to_json(self) -> dict[str, Any]:
+        """Return it as plain JSON values."""
         data = {key: getattr(self, key) for key in ("frequency_hz", "error_db", "mean_error_db", "turn_deg")}
         data |= {"max_stray_db": float(self.stray_db.max())}
         data |= {"max_stray_at_deg": float(self.angles_deg[self.stray_db.argmax()])}

@@ -51,7 +51,11 @@ class GainOffset:
 
 
 def gain_by_substitution(pattern: Pattern, standard: Pattern, standard_gain_dbi: Table) -> Pattern:
-    """Compare with a standard antenna that was scanned in the same place, with the same cables and settings."""
+    """Return the pattern with its gain, by comparison with a standard antenna.
+
+    The standard is scanned in the same place, with the same cables and settings. Its gain is one number, or rows of
+    Hz and dBi.
+    """
     _require_frequency(standard, pattern.frequency_hz, "the standard")
     offset = substitution_offset(standard, standard_gain_dbi)
     if standard.method != pattern.method:
@@ -61,12 +65,19 @@ def gain_by_substitution(pattern: Pattern, standard: Pattern, standard_gain_dbi:
 
 
 def gain_by_friis(pattern: Pattern, probe_gain_dbi: Table, *, range_m: float, cables: Cables) -> Pattern:
-    """Use a probe of known gain. `cables` is a through sweep, or a loss in dB that the VNA's calibration leaves."""
+    """Return the pattern with its gain, from a probe of known gain at `range_m`.
+
+    The probe's gain is one number, or rows of Hz and dBi. `cables` is a through sweep, or a loss in dB that the
+    VNA's calibration leaves.
+    """
     return friis_offset(pattern.frequency_hz, probe_gain_dbi, range_m=range_m, cables=cables).apply(pattern)
 
 
 def gain_by_two_antennas(pattern: Pattern, *, range_m: float, cables: Cables) -> Pattern:
-    """Use a probe that is identical to the antenna, and aimed at it."""
+    """Return the pattern with its gain, from a probe that is identical to the antenna and aimed at it.
+
+    `range_m` and `cables` are as in `gain_by_friis`.
+    """
     link = friis_offset(pattern.frequency_hz, 0.0, range_m=range_m, cables=cables)
     probe_dbi = (peak_s21_db(pattern) + link.offset_db) / 2
     return replace(link, offset_db=link.offset_db - probe_dbi, method="two-antenna").apply(pattern)
@@ -75,10 +86,10 @@ def gain_by_two_antennas(pattern: Pattern, *, range_m: float, cables: Cables) ->
 def gain_by_three_antennas(
     pattern: Pattern, with_third: Pattern, probe_with_third: Pattern, *, range_m: float, cables: Cables
 ) -> Pattern:
-    """Use three unknown antennas, scanned in pairs at one range.
+    """Return the pattern with its gain, from three unknown antennas scanned in pairs at one range.
 
-    `pattern` is the antenna with the probe, `with_third` the antenna with the third one, and `probe_with_third`
-    the other two.
+    `pattern` is the antenna with the probe, `with_third` the antenna with the third one, and `probe_with_third` the
+    other two. `range_m` and `cables` are as in `gain_by_friis`.
     """
     link = friis_offset(pattern.frequency_hz, 0.0, range_m=range_m, cables=cables)
     doubts = link.warnings

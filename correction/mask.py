@@ -80,7 +80,7 @@ class Limit:
 
 @dataclass(frozen=True)
 class Mask:
-    """Make one with `load_mask` or `Mask.from_json`."""
+    """Limits that a pattern must keep. Make one with `load_mask` or `Mask.from_json`."""
 
     limits: tuple[Limit, ...]
 
@@ -92,6 +92,7 @@ class Mask:
         return cls(tuple(make_limit(item, f"limit {number}") for number, item in enumerate(data, start=1)))
 
     def to_json(self) -> list[dict[str, Any]]:
+        """Return it as plain JSON values."""
         return [{key: value for key, value in asdict(limit).items() if value is not None} for limit in self.limits]
 
     def limits_at(self, frequency_hz: float, *, has_gain: bool) -> Sequence[Limit]:

@@ -10,7 +10,8 @@ from typing import Any, Literal
 
 from correction.errors import InputError
 from correction.formats.access import reading
-from correction.formats.delimited import ANGLE_UNITS, FREQUENCY_UNITS, Column, Table, find_table, open_table
+from correction.formats.delimited import Table, find_table, open_table
+from correction.formats.labels import ANGLE_UNITS, FREQUENCY_UNITS, Column
 from correction.formats.text import numbered_lines, parse_number
 from correction.mask import MAX_LIMITS, Mask, make_limit
 

@@ -37,7 +37,7 @@ class Cut:
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """One cut for each frequency. Make one with `load_reference` or `Reference.from_json`."""
+    """A known pattern, one cut for each frequency. Make one with `load_reference` or `Reference.from_json`."""
 
     cuts: tuple[Cut, ...]
 

@@ -29,10 +29,11 @@ INTERFERENCE_GAP_HZ = 25e6  # spoiled samples nearer than this are one channel
 
 @dataclass(frozen=True)
 class Survey:
-    """Levels are S21 in dB, averaged over the angles; `noise_db` is that of one sample.
+    """What a room's direct path, echoes, leakage and noise are like, and how to scan in it.
 
-    Delays count from the calibration plane, so the nearest echo is `echo_delay_ns - direct_delay_ns` late.
-    `bandwidth_hz` and `period_ns` (1/Δf) are what a scan with `auto` should use.
+    Levels are S21 in dB, averaged over the angles; `noise_db` is that of one sample. Delays count from the
+    calibration plane, so the nearest echo is `echo_delay_ns - direct_delay_ns` late. `bandwidth_hz` and `period_ns`
+    (1/Δf) are what a scan with `auto` should use.
     """
 
     direct_delay_ns: float
@@ -48,6 +49,7 @@ class Survey:
     warnings: tuple[Caveat, ...]
 
     def to_json(self) -> dict[str, Any]:
+        """Return it as plain JSON values."""
         return asdict(self) | {
             "interference_hz": [list(each) for each in self.interference_hz],
             "warnings": [asdict(each) for each in self.warnings],

@@ -45,6 +45,7 @@ class Budget:
         return COVERAGE_FACTOR * self.combined_db
 
     def to_json(self) -> dict[str, Any]:
+        """Return it as plain JSON values."""
         return {
             "frequency_hz": self.frequency_hz,
             "components": [asdict(component) for component in self.components],

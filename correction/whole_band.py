@@ -41,6 +41,7 @@ class CorrectedBand:
         ]
 
     def to_json(self) -> dict[str, Any]:
+        """Return it as plain JSON values."""
         return {
             "frequency_hz": self.frequency_hz.tolist(),
             "angles_deg": self.angles_deg.tolist(),
@@ -55,8 +56,8 @@ class CorrectedBand:
 def correct_band(scan: Scan, *, bandwidth_hz: float | None = None) -> CorrectedBand:
     """Remove the room's echoes at every frequency of a scan.
 
-    An estimate from a band B wide changes little over B/8, so `correct` runs that often and the rest is
-    interpolated. Within half a bandwidth of either end the band is one-sided, and the result is not valid;
+    An estimate from a band B wide (`bandwidth_hz`) changes little over B/8, so `correct` runs that often and the
+    rest is interpolated. Within half a bandwidth of either end the band is one-sided, and the result is not valid;
     nor is it where there is no direct path. The sweep is never extended past its ends.
     """
     scan = as_scan(scan)

@@ -4,12 +4,14 @@ from firmware_host.errors import InstrumentError, OutOfRange, PositionLost
 from firmware_host.scope import Capture, Scope, ScopeSettings, make_scope
 from firmware_host.towers import Tower, TowerSettings, make_tower
 from firmware_host.vna import Band, Stimulus, Sweep, Vna, VnaInfo, VnaSettings, make_vna
+from firmware_host.vna.protocol import Memory
 from firmware_host.waiting import Waiter
 
 __all__ = [
     "Band",
     "Capture",
     "InstrumentError",
+    "Memory",
     "OutOfRange",
     "PositionLost",
     "Scope",

@@ -12,7 +12,7 @@ from hw_mocks.room import LIGHT_M_PER_S
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
-X, Y, Z = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
+X, Y = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0)
 BACKING_M = 0.018  # under half a wavelength at 6 GHz, where the forward beam would vanish
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from correction.errors import InputError, real_vector
 from correction.formats import roles
-from correction.formats.delimited import split_label
+from correction.formats.labels import split_label
 from correction.formats.recording import Choices, Recording
 from correction.scan import MAX_SAMPLES
 

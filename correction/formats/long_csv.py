@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from correction.errors import InputError, format_hz
 from correction.formats import roles, text
 from correction.formats.complex_cells import complex_columns, with_parts
-from correction.formats.delimited import MAX_HEAD_LINES, Column, Table, find_table, split_cells, split_label
+from correction.formats.delimited import MAX_HEAD_LINES, Table, find_table, split_cells
+from correction.formats.labels import Column, split_label
 from correction.formats.recording import Choices, Progress, Recording
 
 _LINES_A_REPORT = 20_000

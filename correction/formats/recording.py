@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from correction.errors import InputError, real_vector
-from correction.formats.delimited import ANGLE_UNITS, FREQUENCY_UNITS, split_label
+from correction.formats.labels import ANGLE_UNITS, FREQUENCY_UNITS, split_label
 from correction.scan import Scan
 
 ROLES = ("frequency", "angle", "s21", "re", "im", "db", "mag", "phase")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from correction.errors import InputError
-from correction.formats.delimited import ANGLE_UNITS, FREQUENCY_UNITS, Column
+from correction.formats.labels import ANGLE_UNITS, FREQUENCY_UNITS, Column
 from correction.formats.recording import Choices, agreed_unit, in_degrees, in_hertz
 
 SURELY_HZ = 3e8  # in any larger unit this is past what a VNA measures

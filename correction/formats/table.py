@@ -53,9 +53,10 @@ def load_scan(
     """Read a scan: a CSV, NPZ or MATLAB file; a folder or zip of sweeps; or a list of paths or scikit-rf Networks.
 
     The options say what the source does not. `angles_deg` follows the order of a list, or of the files' names.
-    `variables` names columns or arrays by role, like `{"angle": "az"}`. `parameter` replaces S21. `rows` is
-    `angles` or `frequencies`, for a square matrix. `files` picks among a folder's, like `*.s2p`, and
-    `name_pattern` shows where the angle is, like `az-{angle}deg`. `progress(done, total)` is called while reading.
+    `variables` names columns or arrays by role, like `{"angle": "az"}`. `parameter` replaces S21. `rows` is `angles`
+    or `frequencies`, for a square matrix. `files` picks among a folder's, like `*.s2p`, and `name_pattern` shows
+    where the angle is, like `az-{angle}deg`. `progress(done, total)` is called while reading. `frequency_unit`,
+    `angle_unit` and `phase_unit` give a unit that is not stated.
     """
     choices = Choices(
         angles_deg, variables, parameter, frequency_unit, angle_unit, phase_unit, rows, files, name_pattern, progress

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from correction.errors import InputError
 from correction.formats import text
-from correction.formats.delimited import FREQUENCY_UNITS
+from correction.formats.labels import FREQUENCY_UNITS
 from correction.formats.recording import Choices, Recording, agreed_unit, from_matrix, in_hertz
 from correction.scan import MAX_SAMPLES
 

@@ -17,7 +17,10 @@ def write_sphere_report(
     title: str,
     details: Mapping[str, str] | None = None,
 ) -> Path:
-    """Write report.html, report.png and report.csv into the folder, and return the page's path."""
+    """Write report.html, report.png and report.csv into the folder, and return the page's path.
+
+    `details` are labelled facts about the run, shown under the title.
+    """
     from correction.report import sphere_plots
 
     patterns = as_patterns(patterns)

@@ -34,7 +34,9 @@ _LEVELS = ("level_db", "directivity_dbi", "gain_dbi", "co_db", "cross_db", "rhcp
 
 @dataclass(frozen=True, eq=False)
 class SpherePattern:
-    """`e_theta[t, p]` and `e_phi` are the corrected S21 along θ̂ and φ̂, on the axes of a `Sphere`.
+    """A pattern over the sphere at one frequency, in both polarisations.
+
+    `e_theta[t, p]` and `e_phi` are the corrected S21 along θ̂ and φ̂, on the axes of a `Sphere`.
 
     After the transform (`modes` is then set) they are the far field, scaled to the S21 that the same probe would
     receive at `radius_m` if Friis's equation held there. `mode_power_db[n - 1]` is the share of the power in the
@@ -132,6 +134,7 @@ class SpherePattern:
         return self.e_theta if name == "theta" else self.e_phi
 
     def relative_db(self, field: NDArray) -> NDArray[np.float64]:
+        """Return a field's level in dB below the total field's peak."""
         return np.asarray(20 * np.log10(np.maximum(np.abs(field) / self.magnitude.max(), 10 ** (FLOOR_DB / 20))))
 
     @property

@@ -37,10 +37,11 @@ def correct_sphere(
 ) -> SpherePattern:
     """Return the pattern at one frequency as it is at the probe's distance, with the room's echoes removed.
 
-    The frequency is by default the only one, or the middle of the band. A sequence is the separate bands of one
-    run. `gate` may take its bounds `gate_ns`, and `deconvolution` takes a known antenna's spheres in the room,
-    `known`, and in free space, `known_free`. `boresight`, z or x, is the axis of Ludwig's third definition:
-    by default x if the peak is within 45° of +x, and z otherwise.
+    The frequency is by default the only one, or the middle of the band. A sequence is the separate bands of one run.
+    `gate` may take its bounds `gate_ns`, and `deconvolution` takes a known antenna's spheres in the room, `known`,
+    and in free space, `known_free`. `boresight`, z or x, is the axis of Ludwig's third definition: by default x if
+    the peak is within 45° of +x, and z otherwise. `method` is auto, gate, deconvolution or none. `repeat` is two
+    sweeps of one strong point, early and at the end, which show drift.
     """
     from correction.sphere.echoes import remove_echoes
 
@@ -84,7 +85,8 @@ def far_field(
 
     `probe` is the probe's pattern file, or what `load_probe` gave; by default it is an ideal dipole. The mode limit
     is `modes`, or follows from the antenna's size `aperture_m`, or from the data. `radius_m` replaces the sphere's.
-    Other keywords, such as `method`, are those of `correct_sphere`, whose result may also be given here.
+    Other keywords, such as `method` and `boresight`, are those of `correct_sphere`, whose result may also be given
+    here.
     """
     from correction.sphere.probe import load_probe
     from correction.sphere.transform import to_far_field

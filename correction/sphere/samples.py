@@ -13,10 +13,11 @@ DIGITS = 6  # of a degree, within which two angles are one
 
 @dataclass(frozen=True, eq=False)
 class Sphere:
-    """`s21_theta[t, p, k]` is what the probe receives along θ̂, and `s21_phi` along φ̂. Time goes as e^(+jωt).
+    """Measured S21 against direction, polarisation and frequency.
 
-    The axes are sorted, θ within 0° to 180° and φ within [0°, 360°); samples at one φ, such as 0° and 360°, are
-    averaged. A few cuts or a cap are spheres too. `radius_m` runs from the axes' crossing to the probe.
+    `s21_theta[t, p, k]` is what the probe receives along θ̂, and `s21_phi` along φ̂. Time goes as e^(+jωt). The axes
+    are sorted, θ within 0° to 180° and φ within [0°, 360°); samples at one φ, such as 0° and 360°, are averaged. A
+    few cuts or a cap are spheres too. `radius_m` runs from the axes' crossing to the probe.
     """
 
     frequency_hz: NDArray[np.float64]

@@ -17,7 +17,10 @@ class Capture:
 
 
 class Scope(Protocol):
-    """After any InstrumentError or interruption, `close` and `open` bring the link back in step."""
+    """An oscilloscope's driver.
+
+    After any InstrumentError or interruption, `close` and `open` bring the link back in step.
+    """
 
     def open(self) -> str:
         """Connect, and return the instrument's identity. Changes no setting."""

@@ -43,6 +43,8 @@ class Sweep:
 
 @dataclass(frozen=True)
 class VnaInfo:
+    """Which instrument answered, and what it can sweep."""
+
     identity: str
     min_hz: float
     max_hz: float
@@ -61,7 +63,10 @@ class Memory(Protocol):
 
 
 class Vna(Protocol):
-    """After any InstrumentError or interruption, `close` and `open` bring the link back in step."""
+    """A network analyser's driver.
+
+    After any InstrumentError or interruption, `close` and `open` bring the link back in step.
+    """
 
     def open(self) -> VnaInfo:
         """Connect and identify. Changes no setting."""

@@ -39,7 +39,8 @@ def save_sphere(
 ) -> list[Path]:
     """Write a sphere without loss, as .npz or .mat. Each band of a sequence gets its own file. Returns the paths.
 
-    `about` holds facts on how it was made, and `valid` marks the frequencies that a gate left whole.
+    `about` holds facts on how it was made, and `valid` marks the frequencies that a gate left whole. `format`
+    overrides the path's ending.
     """
     path, bands = Path(path), [sphere] if isinstance(sphere, Sphere) else sphere
     if not (isinstance(bands, Sequence) and bands and all(isinstance(band, Sphere) for band in bands)):
@@ -55,7 +56,10 @@ def save_sphere(
 def save_captures(
     captures: Captures, path: str | PathLike[str], *, format: str | None = None, about: About | None = None
 ) -> list[Path]:
-    """Write captures without loss, as .npz or .mat. Returns the path, in a list."""
+    """Write captures without loss, as .npz or .mat. Returns the path, in a list.
+
+    `format` overrides the path's ending, and `about` holds facts on how it was made.
+    """
     if not isinstance(captures, Captures):
         raise InputError("expected Captures; read a file with load_captures")
     _save_arrays(Path(path), format, _fields_of(captures), about)
@@ -71,7 +75,8 @@ def save_sphere_patterns(
 ) -> list[Path]:
     """Write patterns as CST .ffs, HFSS .ffd, .csv, .npz, .mat, .png, .svg or .pdf. Returns the paths.
 
-    A solver's file has no safe place for remarks, so how it was made goes in a second file, NAME.ffs.txt.
+    A solver's file has no safe place for remarks, so how it was made goes in a second file, NAME.ffs.txt. `format`
+    overrides the path's ending, and `about` holds facts on how it was made.
     """
     path, patterns = Path(path), as_patterns(patterns)
     kind, told = sphere_format_of(path, format), with_sphere_methods(about, patterns)

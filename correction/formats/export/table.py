@@ -81,7 +81,7 @@ def save_scan(
     """Write a scan without loss as .csv, .npz, .mat, or Touchstone files in a folder or .zip. Returns the paths.
 
     A sequence of scans is the bands of one run. They share a file, unless they touch; then each gets its own.
-    `about` holds facts on how it was made, which the file keeps.
+    `about` holds facts on how it was made, which the file keeps. `format` overrides the path's ending.
     """
     path = Path(path)
     if (write := WRITERS[kind := format_of(path, format)].scan) is None:
@@ -104,6 +104,7 @@ def save_patterns(
     """Write patterns in any format of `save_scan`, as MSI/Planet, or as a .png, .svg or .pdf. Returns the paths.
 
     MSI/Planet takes a file for each frequency. The patterns are its horizontal cut, and `vertical` the other.
+    `format` overrides the path's ending, and `about` holds facts on how it was made.
     """
     path, patterns = Path(path), list(patterns) if isinstance(patterns, Iterable) else [patterns]
     if not patterns or not all(isinstance(each, Pattern) for each in patterns):

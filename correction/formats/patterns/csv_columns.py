@@ -9,15 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from correction.errors import InputError
-from correction.formats.delimited import (
-    ANGLE_UNITS,
-    MAX_HEAD_LINES,
-    Column,
-    Table,
-    find_table,
-    split_cells,
-    split_label,
-)
+from correction.formats.delimited import MAX_HEAD_LINES, Table, find_table, split_cells
+from correction.formats.labels import ANGLE_UNITS, Column, split_label
 from correction.formats.patterns.grid import MAX_ROWS, Lines, is_row
 from correction.formats.patterns.titles import Title, quantity_of, title_of
 from correction.formats.text import MAX_LINE_CHARACTERS, is_number, plain

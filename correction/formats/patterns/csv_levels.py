@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from correction.errors import InputError
-from correction.formats.delimited import ANGLE_UNITS
+from correction.formats.labels import ANGLE_UNITS
 from correction.formats.patterns import grid
 from correction.formats.patterns.csv_columns import Series
 from correction.formats.patterns.msi_planet import DIPOLE_DBI

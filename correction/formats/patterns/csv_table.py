@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from correction.errors import InputError
-from correction.formats.delimited import ANGLE_UNITS, FREQUENCY_UNITS, Table
+from correction.formats.delimited import Table
+from correction.formats.labels import ANGLE_UNITS, FREQUENCY_UNITS
 from correction.formats.patterns import grid
 from correction.formats.patterns.csv_columns import ANGLES, Series, find_header, read_series
 from correction.formats.patterns.csv_levels import Components, amplitudes

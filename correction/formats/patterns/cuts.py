@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from correction.angles import fold
 from correction.errors import InputError, format_hz
 from correction.far_field import POLARISATIONS, SAME_ANGLE_DEG, FarField, apart_deg
-from correction.formats.delimited import ANGLE_UNITS
+from correction.formats.labels import ANGLE_UNITS
 from correction.formats.patterns.grid import Held
 from correction.formats.patterns.titles import polarisation_of, quantity_of
 from correction.reference import Cut, Reference

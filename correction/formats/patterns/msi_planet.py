@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import BinaryIO
 
 from correction.errors import InputError
-from correction.formats.delimited import FREQUENCY_UNITS
+from correction.formats.labels import FREQUENCY_UNITS
 from correction.formats.patterns import grid
 from correction.formats.patterns.grid import Block, Held
 from correction.formats.text import parse_number

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 
-from correction.formats.delimited import ANGLE_UNITS, FREQUENCY_UNITS, split_label
+from correction.formats.labels import ANGLE_UNITS, FREQUENCY_UNITS, split_label
 from correction.formats.text import plain, with_point
 
 GAINS = ("realised gain", "gain", "directivity")
