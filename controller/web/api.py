@@ -21,10 +21,19 @@ from controller.errors import Failure, Refusal, explain
 from controller.reading import MAX_ORDER_BYTES
 from controller.service import Service
 from controller.store import Run
+from controller.web.choices import choices
 from controller.web.chores import Busy, run_chore
 from controller.web.guard import refusal
 from controller.web.news import MAX_PAGES, News
-from controller.web.routes import MAX_UPLOAD_BYTES, ROUTES, DownloadQuery, ReferenceQuery, RunsQuery, openapi
+from controller.web.routes import (
+    MAX_UPLOAD_BYTES,
+    ROUTES,
+    DownloadQuery,
+    OrderQuery,
+    ReferenceQuery,
+    RunsQuery,
+    openapi,
+)
 
 Query = TypeVar("Query", bound=BaseModel)
 
@@ -58,10 +67,14 @@ class Api:
         return StreamingResponse(self._news.stream(), media_type="text/event-stream")
 
     async def order(self, request: Request) -> Response:
+        query = _query(request, OrderQuery)
         payload = b"".join([chunk async for chunk in _body(request, MAX_ORDER_BYTES)])
         answer = await run_in_threadpool(self._service.submit, payload)
         reply = await asyncio.shield(asyncio.wrap_future(answer))  # a client that leaves must not cancel it
-        return JSONResponse(reply, 200 if reply["ok"] else 400)
+        return JSONResponse(reply, 200 if reply["ok"] or query.soft else 400)
+
+    def choices(self, _: Request) -> Response:
+        return JSONResponse(choices().model_dump())
 
     def runs(self, request: Request) -> Response:
         query = _query(request, RunsQuery)
@@ -72,6 +85,9 @@ class Api:
         if text := self._service.store.result_text(run.id):
             return Response(text, media_type="application/json")
         return JSONResponse({"run": run.id, "state": run.state}, 202)
+
+    def run_order(self, request: Request) -> Response:
+        return JSONResponse(self._run(request).order)
 
     def download(self, request: Request) -> Response:
         run, query = self._run(request), _query(request, DownloadQuery)
@@ -94,7 +110,7 @@ class Api:
                     async for chunk in _body(request, MAX_UPLOAD_BYTES):
                         file.write(chunk)
                 job = {"frequencies_hz": query.frequency_hz, "cut": query.cut, "polarisation": query.polarisation}
-                return JSONResponse({"reference": await run_in_threadpool(run_chore, Path(folder), **job)})
+                return JSONResponse(await run_in_threadpool(run_chore, Path(folder), **job))
 
     def _run(self, request: Request) -> Run:
         if (run := self._service.store.run(request.path_params["id"])) is None:

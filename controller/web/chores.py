@@ -71,9 +71,14 @@ def _download(folder: Path, data_dir: str, run: str, kind: str, raw: bool) -> st
 
 
 def _reference(folder: Path, frequencies_hz: list[float], cut: str | None, polarisation: str | None) -> Any:
-    from correction import load_reference
+    from correction.formats.patterns.table import describe_pattern, load_reference
 
-    return load_reference(folder / "upload", cut=cut, polarisation=polarisation).to_json(frequencies_hz)
+    facts = describe_pattern(folder / "upload")
+    offered = {name: facts.get(name, []) for name in ("cuts", "polarisations")}
+    if cut is None and len(offered["cuts"]) > 1:
+        return offered | {"reference": []}
+    reference = load_reference(folder / "upload", cut=cut, polarisation=polarisation)
+    return offered | {"reference": reference.to_json(frequencies_hz)}
 
 
 def main(folder: Path) -> None:

@@ -19,6 +19,7 @@ REQUESTS_PER_S, REQUEST_BURST = 100, 1000  # from one address
 MAX_CLIENTS = 1024
 COOKIE_S = 90 * 86_400
 POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
+WRONG_TOKEN = '<p role="alert">That is not this kit’s token. Check it, and try again.</p>'
 HEADERS = {
     "content-security-policy": POLICY,
     "x-content-type-options": "nosniff",
@@ -80,7 +81,7 @@ class Guard:
         assert self._token
         cookie_name = f"quietzone-{request.scope['server'][1]}"
         scheme, _, bearer = request.headers.get("authorization", "").partition(" ")
-        if is_page and hmac.compare_digest(request.query_params.get("token", "").encode(), self._token):
+        if is_page and hmac.compare_digest(request.query_params.get("token", "").strip().encode(), self._token):
             response = RedirectResponse("/", 303)  # takes the token out of the address bar
             response.set_cookie(cookie_name, self._cookie, max_age=COOKIE_S, httponly=True, samesite="lax")
             return response
@@ -91,6 +92,8 @@ class Guard:
         challenge = {"www-authenticate": "Bearer"}
         if is_page:
             form = files(__package__).joinpath("sign-in.html").read_text(encoding="utf-8")
+            if "token" in request.query_params:
+                form = form.replace("<!-- wrong -->", WRONG_TOKEN)
             return HTMLResponse(
                 form, 401, challenge | {"content-security-policy": f"{POLICY}; style-src 'unsafe-inline'"}
             )

@@ -53,7 +53,18 @@ class RunList(BaseModel):
 
 
 class UploadedReference(BaseModel):
-    reference: list[ReferenceCut] = Field(description="As an order takes it.")
+    reference: list[ReferenceCut] = Field(description="As an order takes it. Empty until one of several cuts is named.")
+    cuts: list[str] = Field(description="Those that the file offers.")
+    polarisations: list[str]
+
+
+class Choices(BaseModel):
+    """What this version offers, for cuts and for spheres."""
+
+    methods: dict[str, list[str]] = Field(description="Each with the fields of an order that it needs or takes.")
+    sphere_methods: dict[str, list[str]]
+    formats: list[str]
+    sphere_formats: list[str]
 
 
 class Problem(BaseModel):

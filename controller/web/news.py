@@ -30,6 +30,7 @@ class News:
         self._pages: dict[asyncio.Event, asyncio.AbstractEventLoop] = {}
         self._preview: Preview | None = None
         self._previewed: tuple[tuple[str, object, int], int] | None = None
+        self._rested_at = 0.0
 
     @property
     def full(self) -> bool:
@@ -56,15 +57,12 @@ class News:
         with self._service.board.listening(self._wake):
             while not self._stop.is_set():
                 self._wake.clear()
-                began_s = time.thread_time()
                 if self._pages:
-                    self._latest = {"status": self.status().model_dump_json(exclude_none=True)} | self._live()
+                    self._latest = {"status": self.status().model_dump_json(exclude_none=True)} | self._rested_live()
                     self._rouse()
+                    self._stop.wait(LEAST_PAUSE_S)
                 else:
                     self._latest, self._preview, self._previewed = {}, None, None
-                self._stop.wait(
-                    max(LEAST_PAUSE_S, REST_PER_WORK * (time.thread_time() - began_s)) if self._pages else 0
-                )
                 self._wake.wait(BEAT_S if self._pages else None)
 
     def stop(self) -> None:
@@ -96,8 +94,16 @@ class News:
             with suppress(RuntimeError):  # the server has stopped
                 loop.call_soon_threadsafe(ready.set)
 
-    def _live(self) -> dict[str, str]:
-        kept = {"live": self._latest["live"]} if "live" in self._latest else {}
+    def _rested_live(self) -> dict[str, str]:
+        """Only the preview rests, or a page would take the silence for a lost link."""
+        live = {"live": self._latest["live"]} if "live" in self._latest else {}
+        if time.monotonic() >= self._rested_at:
+            began_s = time.thread_time()
+            live = self._live(live)
+            self._rested_at = time.monotonic() + REST_PER_WORK * (time.thread_time() - began_s)
+        return live
+
+    def _live(self, kept: dict[str, str]) -> dict[str, str]:
         progress = self._service.board.progress
         if progress is None:
             self._preview = self._previewed = None

@@ -10,7 +10,7 @@ from pydantic.json_schema import models_json_schema
 from controller import __version__
 from controller.messages import Reply, Result
 from controller.orders import MAX_FREQUENCIES, ORDERS
-from controller.web.models import KitStatus, Live, Problem, RunList, UploadedReference
+from controller.web.models import Choices, KitStatus, Live, Problem, RunList, UploadedReference
 
 MAX_UPLOAD_BYTES = 20_000_000
 SCHEMAS = "#/components/schemas/"
@@ -18,6 +18,10 @@ SCHEMAS = "#/components/schemas/"
 
 class Query(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class OrderQuery(Query):
+    soft: bool = Field(False, description="Answer a refusal with 200 too. A browser logs each 400 as an error.")
 
 
 class RunsQuery(Query):
@@ -60,9 +64,11 @@ ROUTES = (
         "Server-sent events: `status` (KitStatus) and `live` (Live) as they change, and else `beat` every 2 s.",
         "text/event-stream",
     ),
-    Route("POST", "/api/orders", "order", "Any order, as over MQTT. One that is refused gets 400.", Reply),
+    Route("POST", "/api/orders", "order", "Any order, as over MQTT. One that is refused gets 400.", Reply, OrderQuery),
+    Route("GET", "/api/choices", "choices", "The methods and the formats.", Choices),
     Route("GET", "/api/runs", "runs", "The runs, the newest first.", RunList, RunsQuery),
     Route("GET", "/api/runs/{id}", "result", "A run's result; until it has one, 202 and its `state`.", Result),
+    Route("GET", "/api/runs/{id}/order", "run_order", "The order that made a run.", "application/json"),
     Route("GET", "/api/runs/{id}/download", "download", "A run as a file.", "application/octet-stream", DownloadQuery),
     Route(
         "POST",

@@ -1,0 +1,71 @@
+// Jogging, homing and zeroing a tower.
+import { order, SLOW_MS } from "./api.js";
+import { $, offer, say, setText, task } from "./dom.js";
+import { partName } from "./health.js";
+import { state, watch } from "./state.js";
+import { degrees } from "./units.js";
+
+const CONFIRM_MS = 4000;
+const SCANNING = "The kit is scanning. Pause it to aim.";
+
+const said = $("tower-said");
+const movers = [...$("jog").children, $("home"), $("zero")];
+let moving = false;
+let disarming = null;
+
+export const positionDeg = () => state.status?.instruments?.[$("tower").value]?.position_deg;
+
+function render() {
+  const isScanning = state.status?.state === "scanning";
+  setText($("position"), positionDeg() == null ? "unknown" : degrees(positionDeg()));
+  for (const button of movers) {
+    button.disabled = isScanning;
+    button.setAttribute("aria-disabled", moving);
+  }
+  $("stop").setAttribute("aria-disabled", !moving);
+  if (isScanning) say(said, SCANNING);
+  else if (said.textContent === SCANNING) say(said);
+}
+
+const move = task(said, async ({ currentTarget: button }) => {
+  const fields = button.dataset.by ? { action: "jog", by_deg: Number(button.dataset.by) } : { action: button.id };
+  const confirmed = button.classList.contains("armed");
+  armZero(fields.action === "zero" && !confirmed);
+  if (fields.action === "zero" && !confirmed) return "Press again to call this direction 0°.";
+  moving = true;
+  render();
+  try {
+    await order({ ...fields, tower: $("tower").value }, SLOW_MS);
+  } finally {
+    moving = false;
+    render();
+  }
+  return { zero: "This direction is now 0°.", home: "Homed." }[fields.action];
+});
+
+function armZero(armed) {
+  clearTimeout(disarming);
+  if ($("zero").classList.contains("armed")) say(said);
+  $("zero").classList.toggle("armed", armed);
+  setText($("zero"), armed ? "Confirm" : "Set zero");
+  if (armed) disarming = setTimeout(armZero, CONFIRM_MS, false);
+}
+
+for (const button of movers) button.addEventListener("click", move);
+
+// Pausing stops a move too, and cannot hit the paused scan if the move has just ended.
+$("stop").addEventListener("click", () => {
+  if (!moving) return;
+  order({ action: state.status.state === "paused" ? "pause" : "abort" }).catch((error) => say(said, error.message, true));
+});
+
+$("tower").addEventListener("change", () => {
+  armZero(false);
+  render();
+});
+
+watch(["status"], ({ status }) => {
+  if (!status) return;
+  offer($("tower"), status.towers.map((name) => [name, partName(name)]));
+  render();
+});

@@ -1,0 +1,34 @@
+// Correcting the run on display with another method. The result is a new run.
+import { newId, order, request, runPath } from "./api.js";
+import { $, say, show, task } from "./dom.js";
+import { methodFields } from "./method-fields.js";
+import { state, watch } from "./state.js";
+import { openRun } from "./views.js";
+
+// So that the two results differ by their method alone.
+const KEPT = ["frequencies_hz", "bandwidth_hz", "range_m", "reference", "fit_reference", "gain", "mask"];
+
+export const isSphere = () => Boolean(state.shown?.result?.spheres) || state.shown?.entry?.action === "sphere";
+
+const form = $("correct-form");
+const method = methodFields($("correct-method"), isSphere);
+
+form.addEventListener("submit", task($("correct-said"), async () => {
+  const run = state.shown.id;
+  const fields = { ...method.read(), ...(isSphere() && { far_field: form.elements.far_field.checked }) };
+  const before = await request(`${runPath(run)}/order`);
+  const kept = KEPT.filter((name) => name in before && (name !== "bandwidth_hz" || before.action === "correct"));
+  const id = newId(fields.method ?? "correct");
+  await order({ ...Object.fromEntries(kept.map((name) => [name, before[name]])), ...fields, action: "correct", run, id });
+  openRun(id);
+}));
+
+watch(["shown"], ({ shown }) => {
+  const { entry, result } = shown ?? {};
+  const hasSweeps = result?.patterns.length || result?.spheres || entry?.sweeps || entry?.action === "correct";
+  show($("again"), result && hasSweeps && entry?.action !== "through");
+  show($("correct-transform"), isSphere());
+  form.elements.far_field.checked = result?.spheres?.[0].modes != null;
+  say($("correct-said"));
+  method.refresh();
+});

@@ -1,0 +1,80 @@
+// The run on display: growing, or as its result.
+import { order } from "./api.js";
+import { liveCurves, resultCurves } from "./curves.js";
+import { $, fill, offer, say, setText, show, task } from "./dom.js";
+import { figureRows, finding, findings, partsOf } from "./figures.js";
+import { drawPolar } from "./polar.js";
+import { drawMap, QUANTITIES } from "./sphere-map.js";
+import { state, update, watch } from "./state.js";
+import { frequencies, hertz, moment } from "./units.js";
+
+const STAGES = { queued: "Waiting its turn", scheduled: "Scheduled", scanning: "Measuring", correcting: "Removing the room" };
+
+function about({ shown, status }, part, preview) {
+  if (!shown) return "Order a scan, and its pattern grows here.";
+  const { entry, result } = shown;
+  const stage = entry?.state === "scanning" && status.state === "paused" ? "Paused" : STAGES[entry?.state];
+  return [
+    !result && !shown.error && (stage ?? "Loading"),
+    part?.frequency_hz ? hertz(part.frequency_hz) : frequencies(entry?.frequencies_hz ?? []),
+    part?.method ? `method ${part.method}` : entry?.action !== "scan" && entry?.action,
+    result?.source && `from ${result.source}`,
+    preview?.row,
+    result && entry?.ended_at && moment(entry.ended_at),
+    result && part?.warnings?.length === 0 && "no warnings",
+  ].filter(Boolean).join(" · ");
+}
+
+function choosePart(parts) {
+  offer($("frequency"), parts.map((part) => [part.frequency_hz, hertz(part.frequency_hz)]));
+  show($("frequency-choice"), parts.length > 1);
+  return parts[$("frequency").selectedIndex];
+}
+
+function drawPlots({ shown, overlays }, part, preview) {
+  const spanDb = Number($("span").value);
+  const isMap = Boolean(part?.theta_deg);
+  const isPolar = Boolean(part?.angles_deg) || !shown?.result;
+  show($("map"), isMap);
+  show($("quantity-choice"), isMap);
+  show($("polar"), isPolar);
+  show($("plots"), isMap || isPolar);
+  show($("span-choice"), isMap || isPolar);
+  show($("marker"), isMap || part?.angles_deg);
+  if (isMap) {
+    offer($("quantity"), Object.entries(QUANTITIES).filter(([key]) => part[key]));
+    drawMap(part, $("quantity").value, spanDb);
+  } else if (isPolar) {
+    const curves = !part ? [] : preview ? liveCurves(part) : resultCurves(part);
+    const headDeg = preview && part?.angles_deg.at(-1);
+    drawPolar({ run: shown?.id, curves, overlays: part ? overlays : [], spanDb, headDeg, gainDbi: part?.peak_gain_dbi });
+  }
+}
+
+function render() {
+  const { shown, live, status } = state;
+  const result = shown?.result;
+  const startsOver = status?.progress?.run === shown?.id && !status?.progress?.done;
+  const preview = shown && live?.run === shown.id && !startsOver && result?.state !== "done" ? live : null;
+  const part = choosePart(preview?.patterns ?? (result ? partsOf(result) : []));
+  const note = shown?.entry?.note || result?.measurement?.note || "";
+  setText($("run-title"), shown?.id ?? "No run yet");
+  setText($("run-about"), about(state, part, preview));
+  setText($("run-note"), note);
+  show($("run-note"), note);
+  fill($("findings"), result ? findings(shown, part) : shown?.error && finding("bad", "Not loaded.", shown.error));
+  const figures = figureRows(part);
+  fill($("figures"), figures);
+  show($("numbers"), figures.length);
+  show($("unfinished"), result && result.state !== "done" && shown.entry?.action !== "correct");
+  show($("compare"), part?.angles_deg);
+  drawPlots(state, part, preview);
+  update({ frequencyHz: part?.angles_deg ? part.frequency_hz : null });
+}
+
+for (const id of ["frequency", "quantity", "span"]) $(id).addEventListener("change", render);
+$("finish").addEventListener("click", task($("finish-said"), () => order({ action: "resume", run: state.shown.id }).then(() => "")));
+
+watch(["shown"], () => say($("finish-said")));
+watch(["shown", "overlays"], render);
+watch(["live", "status"], ({ shown }) => shown?.result || render());

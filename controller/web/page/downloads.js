@@ -1,0 +1,48 @@
+// Saving the run on display. The file is fetched first, so that a refusal can be shown in place.
+import { request, runPath, SLOW_MS } from "./api.js";
+import { isSphere } from "./correct-again.js";
+import { $, el, offer, say, show, task } from "./dom.js";
+import { state, watch } from "./state.js";
+
+const KEEP_MS = 60_000;
+const NAMES = {
+  html: "Report (HTML)", npz: "NumPy (npz)", mat: "MATLAB (mat)", touchstone: "Touchstone (zip)", msi: "MSI Planet",
+  ffs: "CST (ffs)", ffd: "HFSS (ffd)", json: "Result (JSON)",
+};
+
+const said = $("download-said");
+const hasPattern = (result) => Boolean(result?.patterns.length || result?.spheres);
+
+async function asFile(response) {
+  const name = /filename="([^"]+)"/.exec(response.headers.get("content-disposition"))?.[1];
+  return { name, blob: await response.blob() };
+}
+
+$("download-form").addEventListener("submit", task(said, async () => {
+  const [{ id }, format] = [state.shown, $("format").value];
+  const raw = $("raw").checked && !$("raw").disabled;
+  say(said, "Preparing the file…");
+  const path = format === "json" ? runPath(id) : `${runPath(id)}/download?${new URLSearchParams({ format, raw })}`;
+  const { name = `${id}.${format}`, blob } = await request(path, { read: asFile, timeoutMs: SLOW_MS });
+  const href = URL.createObjectURL(blob);
+  el("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), KEEP_MS);
+  return `Downloaded ${name}.`;
+}));
+
+function allowRaw() {
+  $("raw").disabled = ["html", "json"].includes($("format").value);
+}
+$("format").addEventListener("change", allowRaw);
+
+watch(["shown"], ({ shown }) => {
+  show($("save"), shown?.result);
+  $("raw").checked = !hasPattern(shown?.result);
+  say(said);
+});
+watch(["shown", "choices"], ({ shown, choices }) => {
+  if (!choices || !shown?.result) return;
+  const formats = choices[isSphere() ? "sphere_formats" : "formats"].filter((each) => each !== "html" || hasPattern(shown.result));
+  offer($("format"), [...formats, "json"].map((each) => [each, NAMES[each] ?? each.toUpperCase()]));
+  allowRaw();
+});

@@ -1,0 +1,72 @@
+// A result in numbers and words.
+import { sentence } from "./api.js";
+import { el } from "./dom.js";
+import { db, degrees, fixed, frequencies, hertz } from "./units.js";
+
+const dbi = (value) => db(value, "dBi");
+const fine = (value) => `${fixed(value, 2)} dB`;
+const ns = (value) => `${fixed(value, 2)} ns`;
+const width = (value) => hertz(value, 3);
+const some = (write) => (list) => list.slice(0, 6).map(write).join(", ") + (list.length > 6 ? ", …" : "") || "none";
+
+const FIGURES = [
+  ["peak_gain_dbi", "Peak gain", dbi],
+  ["peak_directivity_dbi", "Directivity", dbi],
+  ["efficiency_percent", "Efficiency", (value) => `${fixed(value)} %`],
+  ["beam_deg", "Beam direction", (value) => degrees(Number(value.toFixed(1)) % 360)],
+  ["peak_theta_deg", "Peak θ", degrees],
+  ["peak_phi_deg", "Peak φ", degrees],
+  ["beamwidth_deg", "Beamwidth, −3 dB", degrees],
+  ...["xz", "yz", "xy"].map((plane) => [`beamwidth_${plane}_deg`, `Beamwidth, ${plane}`, degrees]),
+  ["front_to_back_db", "Front to back", db],
+  ["side_lobe_db", "Side lobe", db],
+  ["ripple_db", "Ripple", db],
+  ["nulls", "Nulls", some((each) => `${Math.round(each.angle_deg)}°`)],
+  ["axial_ratio_db", "Axial ratio", db],
+  ["cross_polar_db", "Cross-polar", db],
+  ["handedness", "Sense", String],
+  ["error_db", "Error to reference", db],
+  ["raw_error_db", "Error before", db],
+  ["reference_turn_deg", "Reference turned", degrees],
+  ["tower_deg", "Antenna tower", degrees],
+  ["probe_tower_deg", "Probe tower", degrees],
+  ["direct_db", "Direct path", db],
+  ["direct_delay_ns", "Its delay", ns],
+  ["echo_db", "Nearest echo", db],
+  ["echo_delay_ns", "Its delay", ns],
+  ["leakage_db", "Leakage", db],
+  ["noise_db", "Noise", db],
+  ["interference_hz", "Interference", some((band) => band.map((each) => hertz(each, 4)).join(" to "))],
+  ["loss_db", "Cable loss", fine],
+  ["drift_db", "Drift", fine],
+  ["gate_start_ns", "Gate start", ns],
+  ["gate_stop_ns", "Gate stop", ns],
+  ["bandwidth_hz", "Bandwidth", (value) => (value ? width(value) : "one frequency")],
+  ["modes", "Modes", String],
+];
+
+// What a result holds for each frequency, whatever kind of run it was.
+export const partsOf = (result) =>
+  [result.patterns, result.spheres, result.surveys, result.cables, result.alignment && [result.alignment]]
+    .find((parts) => parts?.length) ?? [];
+
+export function figureRows(part) {
+  const values = { ...part, ...part?.figures };
+  return FIGURES.filter(([key]) => values[key] != null)
+    .map(([key, name, write]) => el("div", {}, el("dt", {}, name), el("dd", {}, write(values[key]))));
+}
+
+export const finding = (tone, title, text) => el("p", { class: `finding ${tone}` }, el("b", {}, `${title} `), text);
+
+export function findings({ entry, result }, part) {
+  const kept = entry?.sweeps ? `Sweeps kept: ${entry.sweeps}.` : entry?.action === "correct" ? "" : "No sweep was stored.";
+  const others = partsOf(result).filter((each) => each !== part && (each.warnings?.length || each.mask?.passed === false));
+  return [
+    result.state === "failed" && finding("bad", "Failed.", sentence(result.error)),
+    result.state === "aborted" && finding("warn", "Aborted.", entry ? kept : ""),
+    part?.mask && finding(part.mask.passed ? "good" : "bad", part.mask.passed ? "Mask passed." : "Mask failed.", part.mask.worst),
+    ...(part?.warnings ?? []).map((warning) => finding("warn", "Warning.", warning.message)),
+    ...(part?.advice ?? []).map((text) => finding("busy", "Advice.", text)),
+    others.length && finding("warn", "Also check", `${frequencies(others.map((each) => each.frequency_hz))}: warnings, or a failed mask.`),
+  ];
+}

@@ -1,0 +1,59 @@
+// Whether the link, the kit and its parts are well.
+import { order, sentence } from "./api.js";
+import { $, el, fill, setText, show, task } from "./dom.js";
+import { watch } from "./state.js";
+import { degrees, hertz } from "./units.js";
+
+const STATES = { idle: ["Ready", "good"], scanning: ["Scanning", "busy"], paused: ["Paused", "warn"], fault: ["Fault", "bad"] };
+const NAMES = { broker: "Broker", vna: "VNA", tower: "Antenna tower" };
+const BROKER_FIX = "Check the network, and [mqtt] in the settings. Scans still run, and are sent later.";
+
+export const partName = (name) => NAMES[name] ?? name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
+
+function row(name, health, status) {
+  const isTower = status.towers.includes(name);
+  const isLost = isTower && health?.ok && health.position_deg == null;
+  let [tone, word] = !health ? ["", "Not tried yet"] : !health.ok ? ["bad", "Fault"] : ["good", "OK"];
+  if (isLost) [tone, word] = ["warn", "Position unknown"];
+  else if (isTower && health?.ok) word = `OK · ${degrees(health.position_deg)}`;
+  const covers = health?.ok && !isTower && name !== "broker" && status.range_hz;
+  return el("li", {},
+    el("span", { class: `lamp ${tone}` }, partName(name)),
+    el("span", {}, word),
+    health && el("p", { class: health.ok ? "hint" : "hint error" }, health.detail),
+    covers && el("p", { class: "hint" }, covers.map((each) => hertz(each)).join(" to ")),
+    name === "broker" && !health.ok && el("p", { class: "hint" }, BROKER_FIX),
+  );
+}
+
+watch(["status"], ({ status }) => {
+  if (!status) return;
+  const parts = { broker: status.broker, ...status.instruments };
+  const names = new Set([...Object.keys(parts), ...status.towers]);
+  fill($("health"), [...names].map((name) => row(name, parts[name], status)));
+  setText($("kit-name"), status.kit);
+  const disk = status.free_disk_bytes != null && `${Number((status.free_disk_bytes / 1e9).toPrecision(2))} GB free`;
+  setText($("about"), [status.version && `Version ${status.version}`, disk].filter(Boolean).join(" · "));
+  show($("fault"), status.fault);
+  show($("faulty"), status.fault);
+  fill($("fault"), status.fault && [el("b", {}, "Fault. "), sentence(status.fault)]);
+  const isUnwell = Boolean(status.fault) || Object.values(parts).some((each) => !each.ok);
+  document.querySelector("nav [data-view=kit]").classList.toggle("bad", isUnwell);
+});
+
+watch(["status", "fresh", "outage"], ({ status, fresh, outage }) => {
+  const [word, tone] = fresh ? STATES[status.state] : outage ? ["No connection", "warn"] : ["Connecting", ""];
+  setText($("state"), word);
+  $("state").className = `lamp ${tone}`;
+  document.title = [word, status?.kit, "quietzone"].filter(Boolean).join(" · ");
+  document.body.classList.toggle("stale", !fresh);
+  for (const group of document.querySelectorAll("[data-needs-kit]")) group.disabled = !fresh;
+  show($("stale"), outage);
+  fill($("stale"), outage && [
+    outage.since && el("b", {}, `Stale since ${outage.since.toLocaleTimeString()}. `),
+    `${outage.why} `,
+    outage.signIn ? el("a", { href: "/" }, "Sign in") : "Trying again; a scan does not need this page.",
+  ]);
+});
+
+$("retry").addEventListener("click", task($("activity-said"), () => order({ action: "resume" }).then(() => "")));

@@ -1,0 +1,16 @@
+// Each panel wires itself to the shared state.
+import "./activity.js";
+import "./aim-level.js";
+import "./aim-towers.js";
+import "./correct-again.js";
+import "./display.js";
+import "./downloads.js";
+import "./health.js";
+import "./overlays.js";
+import "./run-list.js";
+import "./scan-form.js";
+import "./shown-run.js";
+import "./views.js";
+import { connect } from "./link.js";
+
+connect();

@@ -1,0 +1,47 @@
+// Which run is on display, and fetching its result.
+import { request, runPath, SLOW_MS } from "./api.js";
+import { $, setText } from "./dom.js";
+import { state, update, watch } from "./state.js";
+
+const RETRY_MS = 2000;
+
+function latest({ status, runs }) {
+  const active = status?.progress?.run ?? runs?.find((run) => ["scanning", "correcting"].includes(run.state))?.id;
+  const ended = (runs ?? []).filter((run) => run.ended_at);
+  return active ?? ended.reduce((best, run) => (run.ended_at > best.ended_at ? run : best), ended[0])?.id;
+}
+
+let wanted = null;
+
+async function choose() {
+  if (!state.fresh || !state.runs) return;
+  const id = state.pinned ?? latest(state);
+  const entry = state.runs.find((run) => run.id === id);
+  const isRunning = state.status.progress?.run === id || (entry && !entry.ended_at);
+  const mark = JSON.stringify([id, isRunning, entry ? [entry.state, entry.ended_at] : state.status.changes]);
+  if (mark === wanted) return;
+  wanted = mark;
+  if (!id) return update({ shown: null });
+  if (isRunning || state.shown?.id !== id) update({ shown: { id, entry } });
+  if (isRunning) return;
+  const answer = await request(runPath(id), { timeoutMs: SLOW_MS }).catch((error) => error);
+  if (mark !== wanted) return;
+  if (answer instanceof Error) {
+    update({ shown: { id, entry, error: answer.message } });
+    if (answer.status === 404) return;
+    setTimeout(retry, RETRY_MS);
+  } else if (answer.patterns) {
+    update({ shown: { id, entry, result: answer } });
+    setText($("spoken"), `${id}: ${answer.state}`);
+  }
+}
+
+function retry() {
+  wanted = null;
+  choose();
+}
+
+watch(["fresh"], ({ fresh, shown }) => {
+  if (!fresh && !shown?.result) wanted = null; // its request may hang on the dead link
+});
+watch(["status", "runs", "pinned", "fresh"], choose);
