@@ -14,6 +14,7 @@ from controller.web.news import News
 log = logging.getLogger(__name__)
 
 MAX_CONNECTIONS = 400
+SEND_BUFFER_BYTES = 32_768  # or a slow link would queue minutes of old news, and show it as new
 
 
 class WebDoor:
@@ -67,6 +68,7 @@ class WebDoor:
             self._told = True
             return None
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
         name = socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
         self.url = f"http://{name}:{listener.getsockname()[1]}/"
         log.info("the page is at %s", self.url)

@@ -31,6 +31,7 @@ class Live(BaseModel):
 
     run: str
     row: str | None = Field(None, description="On a sphere: the row that is shown.")
+    newest_deg: float | None = Field(None, description="The angle that was measured last.")
     patterns: list[LivePattern] = Field(description="For its first four frequencies.")
 
 

@@ -48,7 +48,7 @@ class Preview:
         for frequency_hz, bandwidth_hz in wanted:
             with suppress(InputError):  # the result will say what is wrong
                 patterns.append(_pattern(best_scan(scans, frequency_hz), frequency_hz, bandwidth_hz))
-        return Live(run=self._run.id, row=label, patterns=patterns)
+        return Live(run=self._run.id, row=label, newest_deg=float(scans[0].angle_deg[-1]), patterns=patterns)
 
 
 def _one_row(sweeps: list[StoredSweep]) -> tuple[str, list[Scan]]:

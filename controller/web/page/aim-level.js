@@ -67,7 +67,7 @@ function reset() {
 
 function render() {
   const last = readings.at(-1);
-  setText($("level"), peak ? fixed(last) : "–");
+  setText($("level"), peak ? fixed(last) : "--.-");
   setText($("peak"), peak ? db(peak.levelDb) : "–");
   setText($("below-peak"), peak?.atDeg == null ? "" : `at ${degrees(peak.atDeg)}`);
   const topDb = peak ? 2 * Math.ceil(peak.levelDb / 2 + 0.25) : 0;

@@ -46,7 +46,7 @@ function drawPlots({ shown, overlays }, part, preview) {
     drawMap(part, $("quantity").value, spanDb);
   } else if (isPolar) {
     const curves = !part ? [] : preview ? liveCurves(part) : resultCurves(part);
-    const headDeg = preview && part?.angles_deg.at(-1);
+    const headDeg = shown?.result ? null : preview?.newest_deg;
     drawPolar({ run: shown?.id, curves, overlays: part ? overlays : [], spanDb, headDeg, gainDbi: part?.peak_gain_dbi });
   }
 }
@@ -54,8 +54,9 @@ function drawPlots({ shown, overlays }, part, preview) {
 function render() {
   const { shown, live, status } = state;
   const result = shown?.result;
-  const startsOver = status?.progress?.run === shown?.id && !status?.progress?.done;
-  const preview = shown && live?.run === shown.id && !startsOver && result?.state !== "done" ? live : null;
+  // A run that was cut short keeps its preview, unless its sweeps were withdrawn.
+  const isEmpty = result ? !shown.entry?.sweeps : status?.progress?.run === shown?.id && !status?.progress?.done;
+  const preview = shown && live?.run === shown.id && !isEmpty && result?.state !== "done" ? live : null;
   const part = choosePart(preview?.patterns ?? (result ? partsOf(result) : []));
   const note = shown?.entry?.note || result?.measurement?.note || "";
   setText($("run-title"), shown?.id ?? "No run yet");

@@ -35,11 +35,11 @@ export function say(node, text = "", isError = false) {
   node.classList.toggle("error", isError);
 }
 
-// `choices` are pairs of value and label. What was chosen stays chosen.
+// `choices` are pairs of value and label. What was chosen stays chosen, or else the first is.
 export function offer(select, choices) {
   const chosen = select.value;
   fill(select, choices.map(([value, label]) => el("option", { value }, label)));
-  if (choices.some(([value]) => String(value) === chosen)) select.value = chosen;
+  select.selectedIndex = Math.max(0, choices.findIndex(([value]) => String(value) === chosen));
 }
 
 // A handler that runs once at a time, and writes its answer or its error into `said`.

@@ -8,7 +8,7 @@ import { openRun } from "./views.js";
 
 const TYPING_MS = 300;
 const BANDWIDTHS_HZ = [1e6, 2e10];
-const HINT = "A frequency is all it needs. For several, write 2.4; 5.8 GHz.";
+const HINT = "A frequency is all it needs. Separate several with semicolons.";
 
 const form = $("scan-form");
 const inputs = form.elements;

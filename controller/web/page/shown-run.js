@@ -5,10 +5,16 @@ import { state, update, watch } from "./state.js";
 
 const RETRY_MS = 2000;
 
+let followed = null;
+let newest = null;
+
+// The run in hand, and afterwards the same one until a newer has ended. The kit's clock may jump, so times are not used.
 function latest({ status, runs }) {
-  const active = status?.progress?.run ?? runs?.find((run) => ["scanning", "correcting"].includes(run.state))?.id;
-  const ended = (runs ?? []).filter((run) => run.ended_at);
-  return active ?? ended.reduce((best, run) => (run.ended_at > best.ended_at ? run : best), ended[0])?.id;
+  const active = status.progress?.run ?? runs.find((run) => ["scanning", "correcting"].includes(run.state))?.id;
+  const ended = runs.find((run) => run.ended_at)?.id;
+  followed = active ?? (ended === newest ? followed : ended);
+  newest = ended;
+  return followed;
 }
 
 let wanted = null;

@@ -49,8 +49,8 @@ export function parseHertz(text, rangeHz = USUAL_HZ) {
   const exponents = prefix || unit || power ? [EXPONENTS[prefix] + Number(power ?? 0)] : [9, 6, 0];
   const readings = exponents.flatMap((each) => numbers.map((number) => Number(`${number}e${each}`))).filter((hz) => hz > 0);
   if (!readings.length) throw new Error(`“${text.trim().slice(0, 30)}” is not a frequency. Write it like 2.45 GHz.`);
-  const within = ([low, high]) => readings.find((each) => each >= low && each <= high);
-  return within(rangeHz) ?? within(USUAL_HZ) ?? readings.at(-1);
+  const within = (...ranges) => readings.find((each) => ranges.every(([low, high]) => each >= low && each <= high));
+  return within(rangeHz, USUAL_HZ) ?? within(rangeHz) ?? within(USUAL_HZ) ?? readings.at(-1);
 }
 
 export function parseFrequencies(text, rangeHz) {
