@@ -372,20 +372,28 @@ class SweepsOrder(Query):
     indices: list[int] | None = Field(None, max_length=30_000, description="Only these; by default, all.")
 
 
+class InventoryOrder(Query):
+    """For an archive: list runs in the reply, the oldest first, each with a mark that changes when it does."""
+
+    action: Literal["inventory"]
+    after: int = Field(0, ge=0, le=2**53, description="Only runs with a higher `number`; `earlier` marks the rest.")
+
+
+class PiecesOrder(Query):
+    """For an archive: put pieces of an ended run in the reply, exactly as stored, in Base64."""
+
+    action: Literal["pieces"]
+    run: Name = Field(description="The run's id.")
+    mark: str = Field(max_length=64, description="From the inventory. If it is out of date, the reply has `changed`.")
+    names: list[str] = Field(max_length=300, description="`run`, `result`, `sweeps/<page>` or `<sweep>/<column>`.")
+    offset: int = Field(0, ge=0, le=2**53, description="Bytes of the first piece to skip, after a reply with `more`.")
+
+
 ORDERS: dict[str, type[Order]] = {
     get_args(model.model_fields["action"].annotation)[0]: model
     for model in (
         *(ScanOrder, CalibrateOrder, CorrectOrder, AbortOrder, PauseOrder, ResumeOrder, HomeOrder, JogOrder, ZeroOrder),
-        *(
-            SphereOrder,
-            SurveyOrder,
-            AlignOrder,
-            ThroughOrder,
-            LevelOrder,
-            StatusOrder,
-            RunsOrder,
-            ResultOrder,
-            SweepsOrder,
-        ),
+        *(SphereOrder, SurveyOrder, AlignOrder, ThroughOrder),
+        *(LevelOrder, StatusOrder, RunsOrder, ResultOrder, SweepsOrder, InventoryOrder, PiecesOrder),
     )
 }

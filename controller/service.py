@@ -20,6 +20,7 @@ from controller.plan import Abilities
 from controller.rate import RateLimit
 from controller.settings import Settings
 from controller.store import ENDED, Run, Store, StoreError
+from controller.store.pieces import inventory, read_pieces, store_id
 from controller.store.records import now_text
 
 log = logging.getLogger(__name__)
@@ -27,6 +28,7 @@ log = logging.getLogger(__name__)
 Reply = dict[str, Any]
 
 MAX_ERRANDS = 100
+MAX_COPY_BYTES = 128_000  # of one reply to an archive, so that no order waits long behind it
 MAX_UNSENT_FOR_RESENDING = 100_000
 ORDERS_PER_S, ORDER_BURST = 100, 2000
 STALE = "this order was retained by the broker, and is stale; publish it without retain"
@@ -41,6 +43,7 @@ class Service:
         self._control = control
         self._lock = threading.Lock()
         self._rate = RateLimit(ORDERS_PER_S, ORDER_BURST)
+        room = min(settings.mqtt.max_message_bytes - 1000, MAX_COPY_BYTES)
         self._handlers: dict[str, Callable[[Any], Reply]] = {
             "scan": self._measure,
             "calibrate": self._measure,
@@ -56,7 +59,11 @@ class Service:
             "runs": lambda order: {"runs": store.list_runs(order.limit, order.before)},
             "result": self._result,
             "sweeps": self._sweeps,
+            "inventory": lambda order: inventory(store, order.after, room),
+            "pieces": lambda order: read_pieces(store, order.run, order.mark, order.names, order.offset, room),
         }
+        with suppress(StoreError):
+            store_id(store)  # now, so that a kit whose disk fills up can still be archived
         control.paused = bool(store.recall("paused"))
 
     def submit(self, payload: bytes | bytearray, *, retained: bool = False) -> Future[Reply]:

@@ -15,6 +15,7 @@ from controller.cli import (
     budget,
     comparing,
     exporting,
+    fleet,
     gain,
     inputs,
     installing,
@@ -41,6 +42,7 @@ COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Set up a kit": (setup.init, setup.doctor),
     "On the kit": (installing.install, kit.serve, kit.report, kit.backup, kit.schema),
     "Order from a kit": (remote.scan, remote.sphere, remote.recorrect, remote.result, steering.status, steering.runs),
+    "Many kits": (fleet.fleet, fleet.collect),
     "Prepare a site": (site.align, site.survey, gain.through),
     "Steer a kit": (steering.abort, steering.pause, steering.resume, steering.home, steering.jog, steering.zero),
 }

@@ -11,7 +11,7 @@ import typer
 
 from controller.cli import options as opt
 from controller.cli.output import show_result
-from controller.cli.sources import KitConfig, StoreFolder, store_folder
+from controller.cli.sources import KitConfig, StoreFolder, locate_run, store_folder
 from controller.errors import Refusal
 
 
@@ -46,9 +46,11 @@ def report(
 
     if (folder := store_folder(config, store)) is None:
         raise Refusal("say where the run is stored, with --config or --store")
-    with Store(folder) as opened:
-        page = report_stored(out or Path(f"quietzone-{run}"), opened, run)
-        show_result(opened.result(run) or {}, page, as_json)
+    if (place := locate_run(run, folder)) is None:
+        raise Refusal(f"{folder} is an archive; name the run as KIT/RUN")
+    with Store(place[0]) as opened:
+        page = report_stored(out or Path(f"quietzone-{run.replace('/', '-')}"), opened, place[1])
+        show_result(opened.result(place[1]) or {}, page, as_json)
 
 
 def backup(config: opt.Config, out: Annotated[Path, typer.Option(metavar="FILE", help="A new file.")]) -> None:

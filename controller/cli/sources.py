@@ -1,6 +1,7 @@
 """Find what a word on the command line names: a stored run, a saved result, a recorded scan or a reference."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,7 +9,7 @@ import typer
 
 import correction
 from controller.cli.inputs import ScanOptions, read_scan
-from controller.errors import Refusal
+from controller.errors import Refusal, shorten, suggest
 from controller.sources import Source, facts_of, stored_source
 from correction import InputError, Reference
 from correction.formats.access import reading
@@ -23,7 +24,10 @@ KitConfig = Annotated[
     Path | None,
     typer.Option("--config", metavar="KIT.toml", envvar="QUIETZONE_CONFIG", help="The kit that holds the runs."),
 ]
-StoreFolder = Annotated[Path | None, typer.Option("--store", metavar="DIR", help="Or the folder of a store.")]
+StoreFolder = Annotated[
+    Path | None,
+    typer.Option("--store", metavar="DIR", help="Or a store's folder; or an archive, with runs as KIT/RUN."),
+]
 
 
 def store_folder(config: Path | None, store: Path | None) -> Path | None:
@@ -53,10 +57,27 @@ def find_source(word: str, folder: Path | None, options: ScanOptions | None = No
 def find_run(run_id: str, folder: Path | None) -> Source | None:
     from controller.store import Store
 
-    if folder is None or not run_id.isascii():
+    if folder is None or not run_id.isascii() or (place := locate_run(run_id, folder)) is None:
         return None
-    with Store(folder) as store:
-        return stored_source(store, run_id)
+    with Store(place[0]) as store:
+        source = stored_source(store, place[1])
+    return source and replace(source, name=run_id)
+
+
+def locate_run(word: str, folder: Path) -> tuple[Path, str] | None:
+    """A store and a run's id. In an archive, which has a store for each kit, the word is `kit/run`."""
+    from controller.fleet.archive import is_archive, kits_in
+
+    if not is_archive(folder):
+        return folder, word
+    kit, _, run_id = word.partition("/")
+    if run_id and kit in kits_in(folder):
+        return folder / kit, run_id
+    if exists(word):
+        return None
+    kits = kits_in(folder)
+    fix = "it is empty" if not kits else suggest(kit, kits[:20]) if run_id else f"name a run as in {kits[0]}/RUN"
+    raise Refusal(f"{shorten(word)} is no file, and names no kit in the archive {folder}; {fix}")
 
 
 def find_reference(word: str, cut: str | None, polarisation: str | None) -> Reference | None:

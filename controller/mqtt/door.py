@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 
 WINDOW = 10  # unconfirmed messages; below paho's own limit, so that a reply never waits behind the outbox
 MAX_WAITING_REPLIES = 2000
+LARGE_REPLY_BYTES, MAX_WAITING_BYTES = 8000, 8_000_000
 STATUS_REFRESH_S = 60.0
 FAREWELL_S = 2.0
 RESERVED_TOPICS = re.compile(r"quietzone/[^/]*/(cmd|reply|status|runs/.*)", re.DOTALL)
@@ -68,8 +69,12 @@ class MqttDoor:
         correlation = getattr(message.properties, "CorrelationData", None)
 
         def answer(reply: Future[dict[str, Any]]) -> None:
+            payload = encode(reply.result())
+            if len(payload) > LARGE_REPLY_BYTES and sum(len(w[1]) for w in self._replies.copy()) > MAX_WAITING_BYTES:
+                busy = "the kit has too many long replies still to send; ask again later"
+                payload = encode({"id": reply.result()["id"], "ok": False, "error": busy})
             for where in (topic(self._kit, "reply"), *([asked] if asked and self._may_answer_on(asked) else [])):
-                self._replies.append((where, encode(reply.result()), correlation))
+                self._replies.append((where, payload, correlation))
             self._wake.set()
 
         self._service.submit(message.payload, retained=bool(message.retain)).add_done_callback(answer)

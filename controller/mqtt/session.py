@@ -48,11 +48,13 @@ class Listener:
     wake: threading.Event  # set on each confirmation, and when the link drops
     client_id: str = ""  # with one, the broker keeps messages while we are away
     will: tuple[str, bytes] | None = None
+    unqueued: Sequence[str] = ()  # more topics, at QoS 0: they neither fill the broker's queue nor wait in it
 
 
 class Session:
     def __init__(self, settings: MqttSettings, listener: Listener, version: MQTTProtocolVersion) -> None:
         self.lost = False
+        self.caught_up = False  # with what the broker had sent when `probe` was called
         self.confirmed: deque[tuple[int, ReasonCode]] = deque(maxlen=65_535)
         self._settings = settings
         self._listener = listener
@@ -77,6 +79,7 @@ class Session:
         client.on_log = self._on_log
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
+        client.on_unsubscribe = self._on_unsubscribe
         client.on_disconnect = self._on_disconnect
         client.on_message = self._on_message
         client.on_publish = self._on_publish
@@ -105,12 +108,24 @@ class Session:
             raise self._error
         self._client.on_log = None
 
-    def publish(self, topic: str, payload: bytes, *, retain: bool = False, correlation: bytes | None = None) -> int:
-        """Returns the number under which the message will appear in `confirmed`."""
-        properties = None
-        if correlation is not None and self._v5:
-            properties = Properties(PacketTypes.PUBLISH)
+    def subscribe(self) -> None:
+        """Each time, the broker sends its retained messages again."""
+        self._client.subscribe([(t, 1) for t in self._listener.topics] + [(t, 0) for t in self._listener.unqueued])
+
+    def probe(self) -> None:
+        """A round trip that changes nothing, and so needs no rights."""
+        self.caught_up = False
+        self._client.unsubscribe("quietzone")
+
+    def publish(
+        self, topic: str, payload: bytes, *, retain: bool = False, correlation: bytes | None = None, expiry_s: int = 0
+    ) -> int:
+        """Returns the number under which the message will appear in `confirmed`. Only MQTT 5 has an expiry."""
+        properties = Properties(PacketTypes.PUBLISH) if self._v5 else None
+        if properties and correlation is not None:
             properties.CorrelationData = correlation
+        if properties and expiry_s:
+            properties.MessageExpiryInterval = expiry_s
         return self._client.publish(topic, payload, qos=1, retain=retain, properties=properties).mid
 
     def close(self) -> None:
@@ -136,15 +151,15 @@ class Session:
             self._error = error
             self._settled.set()
 
-    def _on_connect(self, client: Client, _data: Any, _flags: Any, reason: ReasonCode, _properties: Any) -> None:
+    def _on_connect(self, _client: Client, _data: Any, _flags: Any, reason: ReasonCode, _properties: Any) -> None:
         if reason == "Unsupported protocol version":
             self._fail(_WrongVersion(f"{self._where} refused this version of MQTT; check mqtt.protocol"))
         elif reason.is_failure:
             login = reason in ("Not authorized", "Bad user name or password")
             fix = "check mqtt.username and its password, or mqtt.cert_file" if login else "see the broker's log"
             self._fail(BrokerError(f"{self._where} refused us: {reason}; {fix}"))
-        elif self._listener.topics:
-            client.subscribe([(topic, 1) for topic in self._listener.topics])
+        elif self._listener.topics or self._listener.unqueued:
+            self.subscribe()
         else:
             self._settled.set()
 
@@ -154,6 +169,10 @@ class Session:
         if any(reason.is_failure for reason in reasons):
             self._fail(BrokerError(f"{self._where} refused a subscription; check its access list"))
         self._settled.set()
+
+    def _on_unsubscribe(self, *_: Any) -> None:
+        self.caught_up = True
+        self._listener.wake.set()
 
     def _on_disconnect(self, *_: Any) -> None:
         self._fail(_WrongVersion(f"{self._where} {explain_hang_up(self._link_error, self._settings)}"))

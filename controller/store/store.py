@@ -156,14 +156,12 @@ class Store:
                 return  # nothing follows a result
             (row,) = self.db.execute(
                 "INSERT INTO sweeps"
-                " (run, kind, sweep_index, sweep_count, angle_deg, taken_at, points, frequency_hz, s21, pose, capture)"
+                " (run, kind, sweep_index, sweep_count, angle_deg, taken_at, points, frequency_hz, s21, capture, pose)"
                 " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING number",
                 *(run_id, kind, sweep.index, sweep.count, sweep.angle_deg, sweep.taken_at),
                 _dump([len(band.s21) for band in sweep.bands]),
-                np.concatenate([band.frequency_hz for band in sweep.bands]).astype("<f8").tobytes(),
-                np.concatenate([band.s21 for band in sweep.bands]).astype("<c16").tobytes(),
+                *sweep_blobs(sweep),
                 sweep.pose and _dump(sweep.pose),
-                np.r_[c.step_s, c.signal, c.reference].astype("<f8").tobytes() if (c := sweep.capture) else None,
             )
             if kind == "planned":
                 self.db.execute("INSERT INTO outbox (run, sweep) VALUES (?, ?)", run_id, row["number"])
@@ -211,6 +209,15 @@ class Store:
             self.db.execute("DELETE FROM outbox WHERE number = ?", message.number)
             if message.sweep is None:
                 self.db.execute("UPDATE runs SET delivered = 1 WHERE id = ? AND result IS NOT NULL", message.run)
+
+
+def sweep_blobs(sweep: StoredSweep) -> tuple[bytes, bytes, bytes | None]:
+    """The columns frequency_hz, s21 and capture."""
+    return (
+        np.concatenate([band.frequency_hz for band in sweep.bands]).astype("<f8").tobytes(),
+        np.concatenate([band.s21 for band in sweep.bands]).astype("<c16").tobytes(),
+        np.r_[c.step_s, c.signal, c.reference].astype("<f8").tobytes() if (c := sweep.capture) else None,
+    )
 
 
 def _sweep(row: sqlite3.Row) -> StoredSweep:

@@ -1,0 +1,108 @@
+"""A store's ended runs as named pieces of bytes, so that an archive can copy them exactly and fetch only what it lacks.
+
+`run` is the run's row, and `sweeps/<page>` its sweeps' rows, both as JSON with a digest in place of each large value.
+Those values are `result`, and `<sweep number>/<column>`.
+"""
+
+import base64
+import hashlib
+import json
+import re
+import secrets
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from controller.errors import Refusal, shorten
+from controller.store.records import ENDED
+from controller.store.store import Store
+
+BLOBS = ("frequency_hz", "s21", "capture")
+PAGE_SWEEPS = 100
+MAX_ENTRY_BYTES = 250
+# A done run never changes. Any other may be resumed, and end in the same state within the same second.
+MARKED = (
+    "SELECT number, id, state, created_at, ended_at, facts, CASE WHEN state != 'done' THEN"
+    " json_array(result, (SELECT max(number) FROM sweeps WHERE run = runs.id)) END FROM runs"
+)
+
+
+def digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:24]
+
+
+def combined(marks: Iterable[str]) -> str:
+    """One mark for many, to which more can be added later."""
+    return f"{sum(int(mark, 16) for mark in marks) % 16**24:024x}"
+
+
+def store_id(store: Store) -> str:
+    """Tells this store from one that replaces it, whose run numbers start again."""
+    if (name := store.recall("store_id")) is None:
+        store.remember("store_id", name := secrets.token_hex(8))
+    return str(name)
+
+
+def inventory(store: Store, after: int, max_bytes: int) -> dict[str, Any]:
+    name, limit = store_id(store), max_bytes // MAX_ENTRY_BYTES
+    rows = store.db.execute(f"{MARKED} ORDER BY number")
+    later = [row for row in rows if row["number"] > after]
+    told = ("number", "id", "state", "created_at")
+    return {
+        "store": name,
+        "earlier": combined(_mark(name, row) for row in rows if row["number"] <= after and row["state"] in ENDED),
+        "runs": [{key: row[key] for key in told} | {"mark": _mark(name, row)} for row in later[:limit]],
+        "more": len(later) > limit,
+        "deleted": sum(row[0] for row in store.db.execute("SELECT seq FROM sqlite_sequence WHERE name = 'runs'"))
+        - len(rows),
+        "ended": sum(row["state"] in ENDED for row in rows),
+    }
+
+
+def read_pieces(
+    store: Store, run_id: str, mark: str, names: Sequence[str], offset: int, max_bytes: int
+) -> dict[str, Any]:
+    """As many as fit, from `offset` in the first. With `more`, the last one is cut short."""
+    rows = store.db.execute(f"{MARKED} WHERE id = ?", run_id)
+    if not rows:
+        return {"gone": True}
+    if rows[0]["state"] not in ENDED or _mark(store_id(store), rows[0]) != mark:
+        return {"changed": True}
+    pieces, more, room = [], False, max_bytes * 3 // 4
+    for name in names:
+        data, offset = _piece(store, run_id, name)[offset:], 0
+        pieces.append(base64.b64encode(data[:room]).decode())
+        more, room = len(data) > room, room - len(data) - 6
+        if room <= 0:
+            break
+    return {"pieces": pieces, "more": more}
+
+
+def _mark(store_name: str, row: Iterable[Any]) -> str:
+    return digest(json.dumps([store_name, *row]).encode())
+
+
+def _piece(store: Store, run_id: str, name: str) -> bytes:
+    ask, result = store.db.execute, b""
+    if name in ("run", "result"):
+        result = (store.result_text(run_id) or "").encode()
+    if name == "result":
+        return result
+    if name == "run":
+        (row,) = ask(
+            "SELECT action, state, created_at, ended_at, facts, order_json, plan,"
+            " (SELECT count(*) FROM sweeps WHERE run = ?1) AS sweeps FROM runs WHERE id = ?1",
+            run_id,
+        )
+        return json.dumps(dict(row) | {"result": digest(result)}, separators=(",", ":")).encode()
+    if found := re.fullmatch("sweeps/([0-9]{1,9})", name):
+        page = "SELECT number FROM sweeps WHERE run = ? ORDER BY number LIMIT ? OFFSET ?"
+        listed = []
+        for (number,) in ask(page, run_id, PAGE_SWEEPS, PAGE_SWEEPS * int(found[1])):
+            (row,) = ask("SELECT * FROM sweeps WHERE number = ?", number)
+            fields = {key: value for key, value in dict(row).items() if key != "run" and value is not None}
+            listed.append(fields | {key: digest(row[key]) for key in BLOBS if key in fields})
+        return json.dumps(listed, separators=(",", ":")).encode()
+    if found := re.fullmatch(f"([0-9]{{1,18}})/({'|'.join(BLOBS)})", name):
+        for (data,) in ask(f"SELECT {found[2]} FROM sweeps WHERE run = ? AND number = ?", run_id, int(found[1])):
+            return bytes(data or b"")
+    raise Refusal(f"names: {run_id} has no piece {shorten(name)}; start with `run` and `sweeps/0`")
