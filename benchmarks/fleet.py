@@ -9,14 +9,14 @@ import tempfile
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from benchmarks import Figure
 from controller.store import Store
-from tests.support.brokers import Mosquitto, eventually, find_mosquitto
+from tests.support.brokers import Mosquitto, find_mosquitto
 from tests.support.fleets import ended_runs, fleet_kit
 from tests.support.kits import background, quietzone_json
 from tests.support.observer import Observer
@@ -37,8 +37,12 @@ def _collector(archive: Path, port: int) -> Any:
     return background(*words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
 
 
-def _until(condition: Any, what: str) -> None:
-    eventually(lambda: condition() or time.sleep(0.2), what, PATIENCE_S)
+def _until(condition: Callable[[], object], what: str) -> None:
+    deadline = time.monotonic() + PATIENCE_S
+    while not condition():
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"gave up waiting for {what}")
+        time.sleep(0.2)  # each look opens fifty stores
 
 
 def _peak_mb(pid: int) -> float:
@@ -134,7 +138,6 @@ def _one_scan(folder: Path) -> Iterator[Figure]:
         yield Figure(f"  {kind} messages", count, unit="")
     yield Figure("  sweeps sent twice when nothing is dropped", fetched, at_most=0, unit="")
     yield Figure("  the longest status", status / 1000, unit="kB")
-    yield Figure("  the archive's store", (folder / "archive/kit/quietzone.db").stat().st_size / 1000, unit="kB")
 
 
 def main() -> Iterator[Figure]:

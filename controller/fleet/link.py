@@ -6,6 +6,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from typing import NamedTuple, Self
 
 from paho.mqtt.client import MQTTMessage
@@ -70,7 +71,12 @@ class Link:
             self._session.close()
 
     def connect(self) -> None:
-        self._session = connect(self.settings, self._listener)
+        settings = self.settings
+        if self._listener.client_id and settings.protocol == "auto":
+            # amqtt refuses a bare MQTT 5 connection at once, but leaves one with a session unanswered.
+            with closing(connect(settings, Listener((), self._on_message, self._wake))) as trial:
+                settings = settings.model_copy(update={"protocol": "5" if trial.is_v5 else "3.1.1"})
+        self._session = connect(settings, self._listener)
         self._session.probe()  # its answer follows the retained statuses, however slow the link is
         self.trouble, self.news_at, self._pause_s = None, time.monotonic(), self.settings.reconnect_s
 
@@ -96,7 +102,8 @@ class Link:
 
     @property
     def settled(self) -> bool:
-        return bool(self._session and self._session.caught_up) and time.monotonic() - self.news_at >= QUIET_S
+        quiet_s = QUIET_S if self._session and self._session.caught_up else self.settings.timeout_s
+        return not self.trouble and time.monotonic() - self.news_at >= quiet_s
 
     def discover(self) -> dict[str, Kit]:
         """Connect, and return the kits that the broker knows."""

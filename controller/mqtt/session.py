@@ -58,7 +58,7 @@ class Session:
         self.confirmed: deque[tuple[int, ReasonCode]] = deque(maxlen=65_535)
         self._settings = settings
         self._listener = listener
-        self._v5 = version == MQTTProtocolVersion.MQTTv5
+        self.is_v5 = version == MQTTProtocolVersion.MQTTv5
         self._where = f"the broker at {settings.host}:{settings.port}"
         self._settled = threading.Event()
         self._error: BrokerError | None = None
@@ -67,7 +67,7 @@ class Session:
         self._client = client = Client(
             CallbackAPIVersion.VERSION2,
             client_id=listener.client_id,
-            clean_session=None if self._v5 else not listener.client_id,
+            clean_session=None if self.is_v5 else not listener.client_id,
             protocol=version,
             reconnect_on_failure=False,
         )
@@ -88,7 +88,7 @@ class Session:
 
     def open(self) -> None:
         options: dict[str, Any] = {}
-        if self._v5 and self._listener.client_id:
+        if self.is_v5 and self._listener.client_id:
             options = {"clean_start": False, "properties": Properties(PacketTypes.CONNECT)}
             options["properties"].SessionExpiryInterval = SESSION_EXPIRY_S
             options["properties"].MaximumPacketSize = MAX_ORDER_PACKET_BYTES
@@ -121,7 +121,7 @@ class Session:
         self, topic: str, payload: bytes, *, retain: bool = False, correlation: bytes | None = None, expiry_s: int = 0
     ) -> int:
         """Returns the number under which the message will appear in `confirmed`. Only MQTT 5 has an expiry."""
-        properties = Properties(PacketTypes.PUBLISH) if self._v5 else None
+        properties = Properties(PacketTypes.PUBLISH) if self.is_v5 else None
         if properties and correlation is not None:
             properties.CorrelationData = correlation
         if properties and expiry_s:

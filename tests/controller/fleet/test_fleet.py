@@ -5,9 +5,12 @@ import subprocess
 import pytest
 from rich.console import Console
 
+from controller.broker import embedded_broker
 from controller.fleet.roster import read_status
 from controller.fleet.view import picture
+from controller.mqtt.door import MqttDoor
 from tests.support.brokers import eventually
+from tests.support.fleets import ended_runs, fleet_kit
 from tests.support.kits import background
 from tests.support.observer import Observer
 
@@ -114,6 +117,28 @@ def test_an_order_that_gets_no_reply_is_followed_by_an_abort(fleet, broker, reta
         retain("k", {"state": "idle"})
         assert "abort was sent" in fleet(*SCAN, "--all", "--id", "horn", timeout_s=0.6, code=1)
         eventually(lambda: orders[-1]["action"] == "abort" and orders[-1]["run"] == "horn")
+
+
+def test_both_commands_work_with_the_simulators_own_broker(command, tmp_path):
+    old = {"mqtt": {"protocol": "3.1.1"}}
+    with embedded_broker() as port, Observer(port, "k") as user, fleet_kit(tmp_path, "k", port, settings=old) as kit:
+        user.state("idle")
+        assert "k: done; 4 GHz peaks at" in command("fleet", "--config", kit.config, "--all", *SCAN)
+        command("collect", "--broker", f"127.0.0.1:{port}", "--dir", tmp_path / "archive", "--until-complete")
+        assert ended_runs(tmp_path / "archive/k") == ended_runs(kit.folder) != {}
+
+
+def test_a_result_that_the_broker_dropped_is_asked_for_again(fleet, start_kit, monkeypatch):
+    kit, render, lost = start_kit("k"), MqttDoor._render, []
+
+    def lose_the_first_result(door, message):
+        if message.sweep is None and not lost:
+            return lost.append(message)
+        return render(door, message)
+
+    monkeypatch.setattr(MqttDoor, "_render", lose_the_first_result)
+    (outcome,) = fleet(*SCAN, "--all", "--id", "horn", "--json", timeout_s=1)["kits"]
+    assert lost and outcome["result"] == kit.service.store.result("horn")
 
 
 def test_the_wait_for_a_paused_kit_can_be_limited(fleet, start_kit):
