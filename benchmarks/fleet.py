@@ -98,18 +98,23 @@ def _fifty(folder: Path) -> Iterator[Figure]:
 
 @contextmanager
 def _meter(port: int) -> Iterator[tuple[int, Counter[str]]]:
-    """A port that passes one connection on to the broker, and counts its bytes each way."""
+    """A port that passes one connection at a time on to the broker, and counts its bytes each way."""
     counts = Counter[str]()
 
-    def relay() -> None:
-        with suppress(OSError), server.accept()[0] as client, socket.create_connection(("127.0.0.1", port)) as broker:
+    def relay(client: socket.socket) -> None:
+        with suppress(OSError), client, socket.create_connection(("127.0.0.1", port)) as broker:
             ways = {client: (broker, "up"), broker: (client, "down")}
             while data := (source := select.select(list(ways), [], [])[0][0]).recv(65_536):
                 ways[source][0].sendall(data)
                 counts[ways[source][1]] += len(data)
 
+    def serve() -> None:
+        with suppress(OSError):  # it has been closed
+            while True:
+                relay(server.accept()[0])
+
     with socket.create_server(("127.0.0.1", 0)) as server:
-        threading.Thread(target=relay, daemon=True).start()
+        threading.Thread(target=serve, daemon=True).start()
         yield server.getsockname()[1], counts
 
 
