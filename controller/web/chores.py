@@ -57,6 +57,8 @@ def _download(folder: Path, data_dir: str, run: str, kind: str, raw: bool) -> st
     from controller.reporting import report_stored
     from controller.sources import stored_source
     from controller.store import Store
+    from correction.formats.export.spheres import ARRAYS
+    from correction.formats.export.table import WRITERS
 
     out = folder / "out"
     with Store(Path(data_dir)) as store:
@@ -65,6 +67,10 @@ def _download(folder: Path, data_dir: str, run: str, kind: str, raw: bool) -> st
         source = stored_source(store, run)
     if source is None:
         raise Refusal(f"the run {run} has been deleted")
+    has_pattern = source.result and (source.result["patterns"] or "spheres" in source.result)
+    holds_sweeps = kind in ARRAYS or (source.scans and kind in WRITERS and WRITERS[kind].scan)
+    if not (has_pattern or (raw and holds_sweeps)):
+        raise Refusal(f"the run {run} has no pattern; download it raw as npz or mat, or correct it again first")
     export_source(source, out / f"{run}{'-raw' * raw}.{SUFFIXES.get(kind, kind)}", kind=kind, raw=raw)
     first, *others = out.iterdir()
     return shutil.make_archive(str(folder / run), "zip", out) if others else str(first)

@@ -151,6 +151,11 @@ def test_a_phone_joins_a_scan_and_pauses_queues_and_aborts(start_kit, open_page)
     assert kit.user.result("n" * 64)["state"] == "aborted"
     press(page, "Pattern")
     expect(page.locator("#findings")).to_contain_text(f"Aborted. Sweeps kept: {len(kit.user.sweeps('n' * 64))}.")
+    page.locator("#save summary").click()
+    page.get_by_label("Format").select_option("png")
+    press(page, "Save the file")
+    expect(page.locator("#download-said.error")).to_contain_text("has no pattern; download it raw")
+    forgive(page, "400")
     expect(page.locator("#run-list")).to_contain_text(MARKUP)
     assert page.locator("main img, #run-note *").count() == 0
     for view in ("Scan", "Aim", "Runs", "Kit", "Pattern"):
@@ -201,6 +206,7 @@ def test_aiming_transmits_only_while_it_is_on_and_in_sight(start_page):
     drop = "['level', 'peak'].map(id => parseFloat(document.getElementById(id).textContent.replace('−', '-')))"
     truth_db = float(kit.mocks.truth_db(4e9, [0, 30])[1])
     page.wait_for_function(f"truth => Math.abs({drop}.reduce((a, b) => a - b) - truth) < 0.5", arg=truth_db)
+    expect(page.locator("#below-peak")).to_have_text("at 0.0°")
     press(page, "Set zero")
     press(page, "Confirm")
     expect(page.locator("#position")).to_have_text("0.0°")

@@ -53,9 +53,7 @@ function record(reply) {
   const levelDb = isDirect ? reply.direct_db : reply.level_db;
   setText($("level-kind"), isDirect ? "Direct path" : "With echoes");
   readings = [...readings.slice(1 - READINGS), levelDb];
-  // The status can lag a move, so a second reading at the peak may mend its angle.
-  if (!peak || levelDb > peak.levelDb) peak = { levelDb, atDeg: positionDeg(), age: 0 };
-  else if (++peak.age <= 2 && peak.levelDb - levelDb < 0.05) peak.atDeg = positionDeg();
+  if (!peak || levelDb > peak.levelDb) peak = { levelDb, atDeg: positionDeg() };
   render();
 }
 

@@ -6,14 +6,20 @@ import { state, watch } from "./state.js";
 import { degrees } from "./units.js";
 
 const CONFIRM_MS = 4000;
+const LAG_MS = 1000;
 const SCANNING = "The kit is scanning. Pause it to aim.";
 
 const said = $("tower-said");
 const movers = [...$("jog").children, $("home"), $("zero")];
 let moving = false;
 let disarming = null;
+let arrival = null; // a move's reply, which comes before the status that tells of it
 
-export const positionDeg = () => state.status?.instruments?.[$("tower").value]?.position_deg;
+export function positionDeg() {
+  const tower = $("tower").value;
+  if (arrival?.tower === tower && performance.now() - arrival.atMs < LAG_MS) return arrival.deg;
+  return state.status?.instruments?.[tower]?.position_deg;
+}
 
 function render() {
   const isScanning = state.status?.state === "scanning";
@@ -35,7 +41,10 @@ const move = task(said, async ({ currentTarget: button }) => {
   moving = true;
   render();
   try {
-    await order({ ...fields, tower: $("tower").value }, SLOW_MS);
+    const tower = $("tower").value;
+    const reply = await order({ ...fields, tower }, SLOW_MS);
+    arrival = { tower, deg: reply.position_deg, atMs: performance.now() };
+    setTimeout(render, LAG_MS + 1);
   } finally {
     moving = false;
     render();

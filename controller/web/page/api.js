@@ -33,13 +33,15 @@ export function newId(prefix, randomBytes = 2) {
   return `${prefix}-${moment}-${digits(...random)}`;
 }
 
-// The kit's errors start with the field of the order, which the page calls by another name.
+// The kit's errors start with the field of the order, which the page calls by another name, and may name an option.
 const FIELDS = {
   action: "", run: "", upload: "", id: "Name: ", frequencies_hz: "Frequency: ", frequency_hz: "Frequency: ",
   bandwidth_hz: "Bandwidth: ", step_deg: "Step: ", gate_ns: "Gate: ", by_deg: "",
 };
 
 export function sentence(error) {
-  const text = error.replace(/^(\w+)[.\d[\]]*: /, (whole, field) => (Object.hasOwn(FIELDS, field) ? FIELDS[field] : whole));
+  const text = error
+    .replace(/^(\w+)[.\d[\]]*: /, (whole, field) => (Object.hasOwn(FIELDS, field) ? FIELDS[field] : whole))
+    .replace(/(?<!a )\b\w+ \(--[\w-]+, ([^)]+)\)/g, "$1");
   return text.replace(/^[a-z]+(?=[ :])/, (word) => word[0].toUpperCase() + word.slice(1)).replace(/[^.?]$/, "$&.");
 }

@@ -11,7 +11,8 @@ let newest = null;
 // The run in hand, and afterwards the same one until a newer has ended. The kit's clock may jump, so times are not used.
 function latest({ status, runs }) {
   const active = status.progress?.run ?? runs.find((run) => ["scanning", "correcting"].includes(run.state))?.id;
-  const ended = runs.find((run) => run.ended_at)?.id;
+  const leftTheQueue = (run) => run.state === "aborted" && !run.sweeps;
+  const ended = (runs.find((run) => run.ended_at && !leftTheQueue(run)) ?? runs.find((run) => run.ended_at))?.id;
   followed = active ?? (ended === newest ? followed : ended);
   newest = ended;
   return followed;
