@@ -12,7 +12,7 @@ from statistics import median
 import psutil
 
 from benchmarks import Figure
-from controller.settings import RecoverySettings
+from controller.settings.models import RecoverySettings
 from tests.support.brokers import any_broker, eventually
 from tests.support.kits import background, running_kit
 
@@ -33,7 +33,7 @@ class PeakWithChildren(threading.Thread):
         while not self.done.wait(0.03):
             with suppress(psutil.NoSuchProcess):
                 # Until it has started its own program, a child shows its parent's memory.
-                workers = [child for child in self.process.children() if "controller.worker" in child.cmdline()]
+                workers = [child for child in self.process.children() if "controller.results.worker" in child.cmdline()]
                 self.bytes = max(self.bytes, sum(each.memory_info().rss for each in (self.process, *workers)))
 
 

@@ -10,12 +10,12 @@ from typing import Any, Self
 
 from controller.board import Board
 from controller.control import Control
-from controller.corrector import Corrector
-from controller.engine import Engine
 from controller.errors import Failure, Refusal
 from controller.keeper import Keeper
+from controller.measuring.engine import Engine
+from controller.measuring.rig import Rig
 from controller.mqtt.door import MqttDoor
-from controller.rig import Rig
+from controller.results.corrector import Corrector
 from controller.service import Service
 from controller.settings import Settings
 from controller.store import Store

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 from controller.control import Control
 from controller.orders import Measurement
-from controller.reading import parse_order
+from controller.orders.reading import parse_order
 from controller.service import Service
 from controller.store import ENDED, Run, StoreError
 

@@ -10,13 +10,14 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
-from controller import __version__, orders, reading
+from controller import __version__, orders
 from controller.board import Board
 from controller.control import Control, Errand
 from controller.errors import Refusal, shorten, suggest
-from controller.intake import check_correction, describe_plan, measured_run, plan_order, require_room
 from controller.messages import Status
-from controller.plan import Abilities
+from controller.orders import reading
+from controller.planning.abilities import Abilities
+from controller.planning.intake import check_correction, describe_plan, measured_run, plan_order, require_room
 from controller.rate import RateLimit
 from controller.settings import Settings
 from controller.store import ENDED, Run, Store, StoreError

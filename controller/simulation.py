@@ -8,7 +8,8 @@ from typing import Any
 
 from controller.broker import LOOPBACK, embedded_broker
 from controller.errors import Refusal
-from controller.settings import RecoverySettings, to_toml
+from controller.settings.files import to_toml
+from controller.settings.models import RecoverySettings
 from correction import Scan, load_scan
 from hw_mocks import SimulatedKit
 

@@ -10,7 +10,7 @@ from controller.cli.inputs import ScanOptions, with_scan_options
 from controller.cli.output import emit_json
 from controller.cli.sources import KitConfig, StoreFolder, exists, find_source, store_folder
 from controller.errors import Refusal
-from controller.sources import Source
+from controller.results.sources import Source
 from controller.units import show_hz
 from correction.uncertainty import COVERAGE_FACTOR, POOLED_RANGE_DB
 

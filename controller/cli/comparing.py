@@ -11,7 +11,7 @@ from controller.cli.inputs import ScanOptions, with_scan_options
 from controller.cli.output import emit_json, tell
 from controller.cli.sources import KitConfig, StoreFolder, exists, find_reference, find_run, find_source, store_folder
 from controller.errors import Refusal
-from controller.sources import Source
+from controller.results.sources import Source
 from controller.units import show_hz
 from correction import Comparison, InputError, Pattern, Reference
 from correction.delay import MIN_POINTS

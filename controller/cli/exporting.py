@@ -11,7 +11,7 @@ from controller.cli.inputs import ScanOptions, with_scan_options
 from controller.cli.output import emit_json, tell
 from controller.cli.sources import KitConfig, StoreFolder, exists, find_source, store_folder
 from controller.errors import Refusal
-from controller.exports import export_source
+from controller.results.exports import export_source
 from correction.formats.export.spheres import SOLVERS
 from correction.formats.export.table import WRITERS
 

@@ -20,7 +20,7 @@ from correction import DEFAULT_METHOD
 
 if TYPE_CHECKING:
     from controller.fleet.roster import Kit
-    from controller.settings import MqttSettings
+    from controller.settings.models import MqttSettings
 
 Broker = Annotated[str | None, typer.Option("--broker", metavar="HOST[:PORT]", help="The broker.")]
 BrokerFile = Annotated[
@@ -55,7 +55,7 @@ def fleet(
 ) -> None:
     """Show every kit live; or, with --freq, order a scan on one or many."""
     from controller.fleet.address import broker_settings
-    from controller.reading import check_order
+    from controller.orders.reading import check_order
 
     settings = broker_settings(broker, config)
     order = how | gating | sweep | when | {"id": run_id, "dry_run": dry_run or None}
@@ -158,8 +158,8 @@ def collect(
     from controller.fleet.address import broker_settings
     from controller.fleet.archive import Archive
     from controller.fleet.collector import Collector
+    from controller.host.process import start_logging, stop_signal
     from controller.mqtt.security import load_credentials
-    from controller.process import start_logging, stop_signal
 
     settings, check_s = broker_settings(broker, config), parse_duration_s(check_every)
     if not (0 < rate < math.inf):

@@ -10,7 +10,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from controller.cli.output import tell
 from controller.mqtt.client import KitClient
-from controller.reporting import report_run
+from controller.results.reporting import report_run
 from controller.settings import Settings
 from controller.units import show_duration
 

@@ -158,7 +158,7 @@ def through(
 ) -> None:
     """Store one sweep with the two cables joined, for gain. Nothing moves."""
     from controller.cli.following import follow_order
-    from controller.reading import check_order
+    from controller.orders.reading import check_order
     from controller.settings import load_settings
 
     order = {"id": new_id("through") if run_id is None else run_id, "action": "through", "frequencies_hz": freq}

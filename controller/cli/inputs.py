@@ -1,18 +1,17 @@
 """Read users' scans: the options that say what a file does not, and the command that shows what was understood."""
 
-import inspect as signatures
 import math
 import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from controller.cli import options as opt
+from controller.cli.groups import grouped
 from controller.cli.output import emit_json, tell
 from controller.errors import Refusal
 from controller.units import show_hz
@@ -31,43 +30,33 @@ def _option(name: str, metavar: str, text: str) -> Any:
 
 Input = Annotated[Path, typer.Argument(metavar="INPUT", help="A recorded scan: a file, a folder or a zip.")]
 ScanOptions = dict[str, Any]  # keyword arguments of load_scan
-SCAN_OPTIONS = {
-    "angles": Annotated[
+
+
+def _scan_options(
+    angles: Annotated[
         str | None, _option("--angles", "LIST", "Degrees, in the order of the files' names: 0,15,40 or 0:355:5.")
-    ],
-    "variable": Annotated[
+    ] = None,
+    variable: Annotated[
         list[str] | None, _option("--variable", "ROLE=NAME", f"The column or variable for: {', '.join(ROLES)}.")
-    ],
-    "parameter": Annotated[str | None, _option("--parameter", "SIJ", "The transmission, if it is not S21.")],
-    "frequency_unit": Annotated[str | None, _option("--frequency-unit", "UNIT", "Hz, kHz, MHz or GHz, if unstated.")],
-    "angle_unit": Annotated[str | None, _option("--angle-unit", "UNIT", "deg or rad, if unstated.")],
-    "phase_unit": Annotated[str | None, _option("--phase-unit", "UNIT", "deg or rad, if unstated.")],
-    "rows": Annotated[str | None, _option("--rows", "WHAT", "A square matrix's rows: angles or frequencies.")],
-    "files": Annotated[str | None, _option("--files", "GLOB", "Which files of a folder or zip, like '*.s2p'.")],
-    "name_pattern": Annotated[
+    ] = None,
+    parameter: Annotated[str | None, _option("--parameter", "SIJ", "The transmission, if it is not S21.")] = None,
+    frequency_unit: Annotated[
+        str | None, _option("--frequency-unit", "UNIT", "Hz, kHz, MHz or GHz, if unstated.")
+    ] = None,
+    angle_unit: Annotated[str | None, _option("--angle-unit", "UNIT", "deg or rad, if unstated.")] = None,
+    phase_unit: Annotated[str | None, _option("--phase-unit", "UNIT", "deg or rad, if unstated.")] = None,
+    rows: Annotated[str | None, _option("--rows", "WHAT", "A square matrix's rows: angles or frequencies.")] = None,
+    files: Annotated[str | None, _option("--files", "GLOB", "Which files of a folder or zip, like '*.s2p'.")] = None,
+    name_pattern: Annotated[
         str | None, _option("--name-pattern", "TEXT", "Where the names hold the angle, like az-{angle}deg.")
-    ],
-}
+    ] = None,
+) -> ScanOptions:
+    units = {"frequency_unit": frequency_unit, "angle_unit": angle_unit, "phase_unit": phase_unit}
+    chosen = {"parameter": parameter, "rows": rows, "files": files, "name_pattern": name_pattern}
+    return {"angles_deg": parse_angles_deg(angles), "variables": _variables(variable or [])} | units | chosen
 
 
-def with_scan_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command every scan option, gathered in its keyword parameter `reading`."""
-    own = [each for each in signatures.signature(command).parameters.values() if each.name != "reading"]
-    added = [
-        signatures.Parameter(name, signatures.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
-        for name, kind in SCAN_OPTIONS.items()
-    ]
-
-    @wraps(command)
-    def gathering(**given: Any) -> None:
-        reading = {name: given.pop(name) for name in SCAN_OPTIONS}
-        reading["angles_deg"] = parse_angles_deg(reading.pop("angles"))
-        reading["variables"] = _variables(reading.pop("variable") or [])
-        command(**given, reading=reading)
-
-    vars(gathering)["__signature__"] = signatures.Signature(own + added)
-    gathering.__annotations__ = {each.name: each.annotation for each in own + added}
-    return gathering
+with_scan_options = grouped(reading=_scan_options)
 
 
 def parse_angles_deg(text: str | None) -> list[float] | None:

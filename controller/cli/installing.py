@@ -14,7 +14,7 @@ def install(
     root: Annotated[Path, typer.Option(metavar="DIR", help="Install under this folder, as a trial.")] = Path("/"),
 ) -> None:
     """Install or upgrade the service on Raspberry Pi OS."""
-    from controller import installer
+    from controller.host import installer
 
     try:
         installer.install(source or installer.CHECKOUT, root, dry_run)

@@ -18,9 +18,9 @@ from controller.errors import Refusal
 def serve(config: opt.Config) -> None:
     """Run the daemon: take orders, measure, correct and publish."""
     from controller.daemon import Daemon
+    from controller.host.notify import Notifier, supervise
+    from controller.host.process import start_logging, stop_signal
     from controller.mqtt.security import load_credentials
-    from controller.notify import Notifier, supervise
-    from controller.process import start_logging, stop_signal
     from controller.settings import load_settings
 
     settings = load_settings(config)
@@ -41,7 +41,7 @@ def report(
     as_json: opt.AsJson = False,
 ) -> None:
     """Write the report of a stored run."""
-    from controller.reporting import report_stored
+    from controller.results.reporting import report_stored
     from controller.store import Store
 
     if (folder := store_folder(config, store)) is None:

@@ -12,9 +12,9 @@ from controller.cli.order_fields import Fields, correcting, gating_a_cut, schedu
 from controller.cli.output import show_result
 from controller.cli.site import run_order, show_plan
 from controller.cli.steering import ask
-from controller.exports import export_source
 from controller.names import new_id
-from controller.sources import measured_source
+from controller.results.exports import export_source
+from controller.results.sources import measured_source
 from controller.units import show_duration
 from correction import Reference, load_mask
 
@@ -128,7 +128,7 @@ def result(
     """Fetch a stored result from the kit."""
     from controller.cli.following import report_of
     from controller.mqtt.client import KitClient
-    from controller.reading import check_order
+    from controller.orders.reading import check_order
     from controller.settings import load_settings
 
     settings, order = load_settings(config), check_order({"id": new_id("result"), "action": "result", "run": run})

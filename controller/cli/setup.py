@@ -48,7 +48,7 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Write a kit's settings, from flags or a few questions."""
-    from controller import starter
+    from controller.host import starter
 
     if os.path.lexists(config) and not force:
         raise Refusal(f"{config} exists; add --force to replace it, or name another with --config")
@@ -75,7 +75,7 @@ def init(
 
 
 def _ask(key: str, default: str | None) -> dict[str, Any]:
-    from controller import starter
+    from controller.host import starter
 
     question = QUESTIONS.get(key, f"{key} ({starter.FIELDS[key].description})")
     if key.endswith(".driver"):
@@ -102,7 +102,7 @@ def doctor(
     as_json: opt.AsJson = False,
 ) -> None:
     """Check the broker, the VNA, the towers and the disk, and say how to fix each fault."""
-    from controller.doctor import examine
+    from controller.host.doctor import examine
     from controller.settings import load_settings
 
     checks = []

@@ -15,8 +15,8 @@ from controller.cli.groups import grouped
 from controller.cli.inputs import ScanOptions, read_scan, with_scan_options
 from controller.cli.output import show_result, tell
 from controller.errors import Refusal
+from controller.host.process import stop_signal
 from controller.names import new_id
-from controller.process import stop_signal
 from correction import DEFAULT_METHOD, Reference
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def demo(
     from controller import simulation
     from controller.cli.following import follow_order
     from controller.daemon import Daemon
-    from controller.reading import check_order
+    from controller.orders.reading import check_order
     from controller.settings import load_settings
 
     recording = read_scan(replay, reading) if replay else None

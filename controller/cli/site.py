@@ -37,7 +37,7 @@ def align(
 
 def run_order(config: Path, order: dict[str, Any], as_json: bool, out: Path | None = None) -> None:
     from controller.cli.following import follow_order
-    from controller.reading import check_order
+    from controller.orders.reading import check_order
     from controller.settings import load_settings
 
     followed = follow_order(load_settings(config), check_order({"id": new_id(order["action"])} | order), out)
@@ -46,7 +46,7 @@ def run_order(config: Path, order: dict[str, Any], as_json: bool, out: Path | No
 
 def show_plan(config: Path, order: dict[str, Any], as_json: bool) -> None:
     from controller.mqtt.client import KitClient
-    from controller.reading import check_order
+    from controller.orders.reading import check_order
     from controller.settings import load_settings
 
     settings, order = load_settings(config), check_order(order | {"dry_run": True})
@@ -68,10 +68,10 @@ def show_plan(config: Path, order: dict[str, Any], as_json: bool) -> None:
 
 
 def _plan_here(settings: "Settings", fields: dict[str, Any]) -> dict[str, Any]:
-    from controller.intake import describe_plan, plan_order
     from controller.orders import Measurement
-    from controller.plan import Abilities
-    from controller.reading import parse_order
+    from controller.orders.reading import parse_order
+    from controller.planning.abilities import Abilities
+    from controller.planning.intake import describe_plan, plan_order
     from controller.store import Store
 
     order = parse_order(fields)

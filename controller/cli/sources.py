@@ -10,7 +10,7 @@ import typer
 import correction
 from controller.cli.inputs import ScanOptions, read_scan
 from controller.errors import Refusal, shorten, suggest
-from controller.sources import Source, facts_of, stored_source
+from controller.results.sources import Source, facts_of, stored_source
 from correction import InputError, Reference
 from correction.formats.access import reading
 from correction.formats.spheres import kind_of

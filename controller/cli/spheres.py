@@ -14,7 +14,7 @@ from controller.cli import options as opt
 from controller.cli.output import show_result, tell
 from controller.cli.sources import find_source, is_result
 from controller.errors import Refusal
-from controller.sources import Source
+from controller.results.sources import Source
 from controller.units import show_hz
 from correction import Caveat, SpherePattern
 from correction.errors import positive

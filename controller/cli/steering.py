@@ -18,7 +18,7 @@ Tower = Annotated[str, typer.Option(metavar="NAME", help="Its table in the setti
 
 def ask(config: Path, order: dict[str, Any], as_json: bool, timeout_s: float | None = None) -> dict[str, Any]:
     from controller.mqtt.client import KitClient
-    from controller.reading import check_order
+    from controller.orders.reading import check_order
     from controller.settings import load_settings
 
     settings, order = load_settings(config), check_order({"id": new_id(order["action"])} | order)

@@ -7,7 +7,8 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from controller.errors import Refusal, explain
-from controller.settings import MQTT_FILES, MqttSettings, _locate, _read_toml
+from controller.settings.files import locate, read_toml
+from controller.settings.models import MQTT_FILES, MqttSettings
 
 
 def broker_settings(broker: str | None, config: Path | None) -> MqttSettings:
@@ -20,12 +21,12 @@ def broker_settings(broker: str | None, config: Path | None) -> MqttSettings:
         return MqttSettings(host=found[1] or found[2], port=int(found[3] or 1883))
     if not (named := config or os.environ.get("QUIETZONE_CONFIG")):
         raise Refusal("name the broker, with --broker HOST[:PORT] or --config FILE")
-    table = _read_toml(path := Path(named))
+    table = read_toml(path := Path(named))
     if not isinstance(section := table.get("mqtt", {} if "kit" in table else None), dict):
         raise Refusal(f'{path}: it has no [mqtt] table; add one, with host = "…"')
     try:
         settings = MqttSettings.model_validate(section)
     except ValidationError as error:
         raise Refusal(f"{path}: [mqtt] {explain(error, MqttSettings)}") from None
-    files = {key: _locate(path.resolve().parent, file) for key in MQTT_FILES if (file := getattr(settings, key))}
+    files = {key: locate(path.resolve().parent, file) for key in MQTT_FILES if (file := getattr(settings, key))}
     return settings.model_copy(update=files)

@@ -13,7 +13,7 @@ from controller.fleet.link import Heard, Link, question_id
 from controller.fleet.roster import Json, is_name, plain
 from controller.mqtt.session import BrokerError
 from controller.rate import RateLimit
-from controller.settings import MqttSettings
+from controller.settings.models import MqttSettings
 from controller.store import StoreError
 
 log = logging.getLogger(__name__)

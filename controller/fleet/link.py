@@ -16,7 +16,7 @@ from controller.fleet.roster import Json, Kit, is_name, plain, read_object, read
 from controller.messages import encode
 from controller.mqtt.session import BrokerError, Listener, Session, connect
 from controller.names import topic
-from controller.settings import MqttSettings
+from controller.settings.models import MqttSettings
 
 log = logging.getLogger(__name__)
 

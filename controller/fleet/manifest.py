@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BaseModel, Field, TypeAdapter
 
 from controller.fleet.roster import read_object
-from controller.orders import Name
+from controller.orders.fields import Name
 from controller.store.records import Pose
 
 MAX_SWEEPS = 300_000

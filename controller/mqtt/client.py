@@ -14,7 +14,7 @@ from controller.errors import Failure, Refusal
 from controller.messages import SweepMessage, encode
 from controller.mqtt.session import BrokerError, Listener, Session, connect
 from controller.names import new_id, topic
-from controller.settings import MqttSettings
+from controller.settings.models import MqttSettings
 from controller.store import StoredSweep
 
 Json = dict[str, Any]

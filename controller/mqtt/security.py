@@ -8,7 +8,7 @@ from typing import NamedTuple, NoReturn
 from pydantic import SecretStr
 
 from controller.errors import Refusal
-from controller.settings import MAX_PASSWORD_CHARS, MqttSettings
+from controller.settings.models import MAX_PASSWORD_CHARS, MqttSettings
 
 MAX_FILE_BYTES = 1_000_000
 # OpenSSL's X509_V_ERR codes.

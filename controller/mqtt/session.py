@@ -18,7 +18,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from controller.errors import Failure, Refusal
 from controller.mqtt.security import explain_handshake, explain_hang_up, load_credentials
-from controller.settings import MqttSettings
+from controller.settings.models import MqttSettings
 
 log = logging.getLogger(__name__)
 

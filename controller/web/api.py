@@ -18,7 +18,7 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
 from controller.errors import Failure, Refusal, explain
-from controller.reading import MAX_ORDER_BYTES
+from controller.orders.reading import MAX_ORDER_BYTES
 from controller.service import Service
 from controller.store import Run
 from controller.web.choices import choices

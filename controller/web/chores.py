@@ -53,9 +53,9 @@ def run_chore(folder: Path, **job: Any) -> Any:
 
 
 def _download(folder: Path, data_dir: str, run: str, kind: str, raw: bool) -> str:
-    from controller.exports import export_source
-    from controller.reporting import report_stored
-    from controller.sources import stored_source
+    from controller.results.exports import export_source
+    from controller.results.reporting import report_stored
+    from controller.results.sources import stored_source
     from controller.store import Store
     from correction.formats.export.spheres import ARRAYS
     from correction.formats.export.table import WRITERS

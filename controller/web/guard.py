@@ -13,7 +13,7 @@ from starlette.responses import HTMLResponse, JSONResponse, RedirectResponse, Re
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from controller.rate import RateLimit
-from controller.settings import WebSettings
+from controller.settings.models import WebSettings
 
 REQUESTS_PER_S, REQUEST_BURST = 100, 1000  # from one address
 MAX_CLIENTS = 1024

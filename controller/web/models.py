@@ -3,7 +3,7 @@
 from pydantic import BaseModel, Field
 
 from controller.messages import Health, Status
-from controller.orders import ReferenceCut
+from controller.orders.fields import ReferenceCut
 
 
 class KitStatus(Status):

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.plan import Plan
+from controller.planning.plan import Plan
 from controller.store import Run, Store, StoredSweep
 from controller.store.records import to_scans
 from controller.web.models import Live, LivePattern

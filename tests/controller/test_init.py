@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller import installer, starter
 from controller.errors import Refusal
+from controller.host import installer, starter
 from controller.settings import load_settings
 from tests.support.kits import quietzone
 

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from controller.settings import to_toml
+from controller.settings.files import to_toml
 from controller.store import Store
 from correction import Scan, correct, save_scan, uncertainty_budget
 from tests.support.kits import quietzone, quietzone_json

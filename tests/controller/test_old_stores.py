@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from controller.results import compute_result
+from controller.results.cuts import compute_result
 from controller.store import STORE_NAME, Store
 from controller.store.database import MIGRATIONS
 

@@ -3,8 +3,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller.errors import Refusal
-from controller.plan import Abilities, make_plan
-from controller.reading import parse_order
+from controller.orders.reading import parse_order
+from controller.planning.abilities import Abilities
+from controller.planning.plan import make_plan
 from controller.settings import Settings
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from controller.results import filled_in
+from controller.results.cuts import filled_in
 from correction import Scan, correct
 
 

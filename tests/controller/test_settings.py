@@ -3,7 +3,8 @@ import tomllib
 import pytest
 
 from controller.errors import Refusal
-from controller.settings import load_settings, to_toml
+from controller.settings import load_settings
+from controller.settings.files import to_toml
 from controller.units import parse_hz
 
 KIT = """\

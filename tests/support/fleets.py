@@ -6,9 +6,9 @@ from contextlib import closing, contextmanager
 from types import SimpleNamespace
 from unittest.mock import patch
 
-from controller.corrector import Corrector
 from controller.daemon import Daemon
-from controller.results import compute_result
+from controller.results.corrector import Corrector
+from controller.results.cuts import compute_result
 from controller.settings import load_settings
 from controller.simulation import simulate
 from controller.store import ENDED, STORE_NAME

@@ -6,7 +6,8 @@ from contextlib import ExitStack, contextmanager
 from types import SimpleNamespace
 
 from controller.daemon import Daemon
-from controller.settings import load_settings, to_toml
+from controller.settings import load_settings
+from controller.settings.files import to_toml
 from controller.simulation import simulate
 from tests.support.brokers import find_mosquitto
 from tests.support.observer import Observer

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from controller.broker import free_port
-from controller.doctor import examine
+from controller.host.doctor import examine
 from controller.settings import load_settings
 from hw_mocks.towers import TOWERS
 from hw_mocks.vna import VNAS

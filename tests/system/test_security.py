@@ -18,7 +18,8 @@ from controller.broker import free_port
 from controller.errors import Refusal
 from controller.mqtt.security import load_credentials
 from controller.mqtt.session import BrokerError, Listener, connect
-from controller.settings import MqttSettings, load_settings
+from controller.settings import load_settings
+from controller.settings.models import MqttSettings
 from controller.simulation import simulate
 from tests.support.brokers import TIMEOUT_S, Mosquitto, eventually, listens
 from tests.support.certificates import issue, make_ca, openssl

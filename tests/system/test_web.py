@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from controller.settings import WebSettings
+from controller.settings.models import WebSettings
 from controller.web.guard import REQUEST_BURST
 from controller.web.routes import ROUTES
 from tests.support.web import ask, connect, events

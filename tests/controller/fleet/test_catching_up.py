@@ -15,9 +15,9 @@ from controller.errors import Failure, Refusal
 from controller.fleet.archive import Archive
 from controller.fleet.catching_up import CatchUp
 from controller.messages import SweepMessage, encode, fit_result
+from controller.results.sources import stored_source
 from controller.service import Service
 from controller.settings import Settings
-from controller.sources import stored_source
 from controller.store import STORE_NAME, Store, StoredSweep, StoreError
 from firmware_host import Sweep
 from tests.support.fleets import ended_runs

@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from controller.errors import Failure, Refusal
+from controller.measuring.rig import make_receiver
 from controller.mqtt.client import KitClient
-from controller.plan import DEFAULT_BANDWIDTH_HZ, DEFAULT_POINTS
-from controller.rig import make_receiver
+from controller.planning.bands import DEFAULT_BANDWIDTH_HZ, DEFAULT_POINTS
 from controller.settings import Settings
 from controller.units import show_hz
 from firmware_host import Band, InstrumentError, OutOfRange, Tower, TowerSettings, VnaInfo, Waiter, make_tower

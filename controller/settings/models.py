@@ -1,11 +1,7 @@
-"""kit.toml: what a kit is made of, and the limits that no order can pass."""
+"""What a kit is made of, and the limits that no order can pass."""
 
 import ipaddress
-import json
-import os
 import re
-import tomllib
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -16,24 +12,19 @@ from pydantic import (
     ConfigDict,
     Field,
     SecretStr,
-    ValidationError,
     ValidationInfo,
     field_validator,
     model_validator,
 )
 
-from controller.errors import Refusal, explain
+from controller.errors import Refusal
 from controller.names import check_name
 from controller.units import parse_hz
-from correction.formats.text import encoding_of
 from firmware_host import ScopeSettings, TowerSettings, VnaSettings
 
-MAX_FILE_BYTES = 100_000
 TOWER_NAMES = ("tower", "probe_tower", "roll_tower", "polariser_tower")
 MAX_PASSWORD_CHARS = 10_000
 MQTT_FILES = ("password_file", "ca_file", "cert_file", "key_file")
-_COMMENT = re.compile(r"""^((?:[^#"']|"(?:[^"\\]|\\.)*"|'[^']*')*+)#.*""")
-_AROUND_KEY = re.compile(r"^\s*[\w.]+\s*=\s*")
 
 Hertz = Annotated[float, BeforeValidator(parse_hz)]
 
@@ -219,78 +210,3 @@ class Settings(Section):
     @property
     def towers(self) -> dict[str, TowerSettings]:
         return {name: tower for name in TOWER_NAMES if (tower := getattr(self, name))}
-
-
-def load_settings(path: Path) -> Settings:
-    try:
-        settings = Settings.model_validate(_read_toml(path))
-    except ValidationError as error:
-        raise Refusal(f"{path}: {explain(error, Settings)}") from None
-    folder = path.resolve().parent
-    files = {key: _locate(folder, file) for key in MQTT_FILES if (file := getattr(settings.mqtt, key))}
-    data_dir = folder / os.path.expanduser(settings.data_dir)  # noqa: PTH111 (Path's raises for an unknown user)
-    probe_file = settings.sphere.probe_file and folder / os.path.expanduser(settings.sphere.probe_file)  # noqa: PTH111
-    mqtt, sphere = settings.mqtt.model_copy(update=files), settings.sphere.model_copy(update={"probe_file": probe_file})
-    if (web := settings.web) and web.token_file:
-        web = web.model_copy(update={"token_file": _locate(folder, web.token_file)})
-    return settings.model_copy(update={"data_dir": data_dir, "mqtt": mqtt, "sphere": sphere, "web": web})
-
-
-def _locate(folder: Path, file: Path) -> Path:
-    """Under systemd, LoadCredential's copy stands in for a file that only root may read."""
-    path = folder / os.path.expanduser(file)  # noqa: PTH111
-    if copies := os.environ.get("CREDENTIALS_DIRECTORY"):
-        # The unit loads the folder `credentials` whole, which prefixes each name; a bare name is a credential's own.
-        name = f"quietzone_{path.name}" if path.parent == folder / "credentials" else str(file)
-        if "/" not in name and Path(copies, name).exists():
-            return Path(copies, name)
-    return path
-
-
-def _read_toml(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise Refusal(f"{path}: {error.strerror}; give the path of the kit's settings file") from None
-    if len(raw) > MAX_FILE_BYTES:
-        raise Refusal(f"{path}: larger than {MAX_FILE_BYTES:,} bytes, so this is not a settings file")
-    try:
-        return _lower_keys(tomllib.loads(_decoded(raw, path)), path)
-    except tomllib.TOMLDecodeError as error:
-        raise Refusal(f'{path}: {error}; write key = 1.5 or key = "text", with straight quotes') from None
-    except RecursionError:
-        raise Refusal(f"{path}: brackets are nested too deeply; no setting needs more than two levels") from None
-
-
-def _decoded(raw: bytes, path: Path) -> str:
-    """A legacy code page does no harm in a comment. In a value, its letters could only be guessed."""
-    lines = re.split(r"\r\n?|\n", raw.decode(encoding_of(raw), "replace").lstrip("\ufeff"))
-    for number, line in enumerate(lines, 1):
-        lines[number - 1] = _AROUND_KEY.sub(lambda key: key[0].replace("\xa0", " "), line)  # pasted from a page
-        if "\ufffd" in _COMMENT.sub(r"\1", line):
-            raise Refusal(f"{path}: line {number} is not UTF-8; save the file as UTF-8, with straight quotes")
-    return "\n".join(lines)
-
-
-def _lower_keys(table: dict[str, Any], path: Path) -> dict[str, Any]:
-    lowered: dict[str, Any] = {}
-    for key, value in table.items():
-        if key.lower() in lowered:
-            raise Refusal(f"{path}: {key.lower()!r:.60} is given twice, in different letter case; keep one")
-        lowered[key.lower()] = _lower_keys(value, path) if isinstance(value, dict) else value
-    return lowered
-
-
-def to_toml(values: Mapping[str, Any]) -> str:
-    """Write plain values and one level of tables. JSON's spelling of these values is also TOML's."""
-
-    def lines(table: Mapping[str, Any]) -> list[str]:
-        plain = {key: value for key, value in table.items() if value is not None and not isinstance(value, Mapping)}
-        return [f"{key} = {json.dumps(value, ensure_ascii=False, default=str)}" for key, value in plain.items()]
-
-    text = lines(values)
-    for name, table in values.items():
-        if isinstance(table, Mapping):
-            text += ["", f"[{name}]", *lines(table)]
-    return "\n".join(text) + "\n"

@@ -6,7 +6,8 @@ import numpy as np
 
 from controller.errors import Refusal
 from controller.orders import Measurement
-from controller.plan import AUTO_STEPS_DEG, Abilities, Plan, check_size, positions_deg
+from controller.planning.abilities import Abilities
+from controller.planning.plan import AUTO_STEPS_DEG, Plan, check_size, positions_deg
 from controller.settings import Settings
 from correction import Pattern, Scan, correct
 from correction.interpolation import unresolved

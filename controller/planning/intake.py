@@ -4,11 +4,13 @@ from dataclasses import asdict
 from typing import Any
 
 from controller.errors import Refusal
-from controller.gaining import check_gain
 from controller.orders import CalibrateOrder, Correcting, CorrectOrder, Measurement, ScanOrder, SphereOrder
-from controller.plan import SURVEY_SPAN_HZ, Abilities, Advice, Plan, make_plan, survey_bands
+from controller.planning.abilities import Abilities
+from controller.planning.bands import SURVEY_SPAN_HZ, Advice, survey_bands
+from controller.planning.plan import Plan, make_plan
+from controller.planning.sphere_intake import check_scope_method, check_transform
+from controller.results.gaining import check_gain
 from controller.settings import Settings
-from controller.sphere_intake import check_scope_method, check_transform
 from controller.store import ENDED, Run, Store, StoredSweep, StoreError
 from controller.store.records import to_scans
 from controller.units import show_hz

@@ -1,120 +1,32 @@
-"""What a kit can be told to do. These models give the checks, their messages and the JSON Schema."""
+"""Orders that make a run."""
 
 import math
-import time
-from datetime import datetime
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, AwareDatetime, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
-from controller.errors import Refusal, shorten, suggest
-from controller.names import NAME_PATTERN, check_name
-from correction import DEFAULT_METHOD, METHODS
-from correction.gain_methods import NEEDS, check_gain_inputs
-from correction.mask import FIGURES, MAX_LIMITS, Limit
+from controller.errors import Refusal
+from controller.orders.fields import (
+    MAX_FREQUENCIES,
+    Frequencies,
+    Gain,
+    MaskLimit,
+    Method,
+    Modes,
+    Name,
+    Order,
+    ReferenceCut,
+    Start,
+    Step,
+)
+from correction import DEFAULT_METHOD
+from correction.gain_methods import check_gain_inputs
+from correction.mask import MAX_LIMITS
 from correction.methods import check_options
 from correction.sphere.echoes import check_sphere_options
 
-MAX_FREQUENCIES = 64
 MAX_REPEATING_ID = 52  # leaves room for each run's number
 METHOD_OPTIONS = ("calibration", "gate_ns", "range_m", "echo_path_m", "cable_delay_ns", "known", "known_free")
-
-
-def _check_step(step: object) -> object:
-    if step != "auto" and not (isinstance(step, int | float) and not isinstance(step, bool) and 0 < step <= 120):
-        raise ValueError('give a number above 0 and at most 120, or "auto"')
-    return step
-
-
-def _check_method(method: str) -> str:
-    if method not in METHODS:
-        raise ValueError(f"there is no method {shorten(method)}; {suggest(method, METHODS)}")
-    return method
-
-
-def _check_table(table: object) -> object:
-    rows = table if isinstance(table, list) and table else [[1, table]]
-    if not all(isinstance(row, list) and len(row) == 2 and all(type(n) in (int, float) for n in row) for row in rows):
-        raise ValueError("give a number, or rows of frequency and value like [[2e9, 6.1], [3e9, 7.4]]")
-    return table
-
-
-def _check_moment(moment: datetime) -> datetime:
-    """`2030` or `20300131` is read as seconds since 1970, and would start a scan at once."""
-    if moment.year < 2000:
-        raise ValueError(f"this reads as the year {moment.year}; write it like 2030-01-31T02:00:00+01:00")
-    return moment
-
-
-Name = Annotated[str, AfterValidator(check_name), Field(json_schema_extra={"pattern": f"^{NAME_PATTERN}$"})]
-Method = Annotated[str, AfterValidator(_check_method), Field(json_schema_extra={"enum": list(METHODS)})]
-Moment = Annotated[AwareDatetime, Field(strict=False)]
-Start = Annotated[Moment, AfterValidator(_check_moment)]
-Step = Annotated[float | Literal["auto"], BeforeValidator(_check_step)]
-Modes = Annotated[int, Field(ge=1, le=1000)]
-Table = Annotated[float | list[list[float]], BeforeValidator(_check_table)]
-Frequencies = Annotated[list[Annotated[float, Field(gt=0, le=1e13)]], Field(min_length=1, max_length=MAX_FREQUENCIES)]
-
-
-class Message(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, strict=True)
-
-
-class ReferenceCut(Message):
-    """A known pattern at one frequency."""
-
-    frequency_hz: float = Field(gt=0)
-    angles_deg: list[float] = Field(min_length=2, max_length=36_001)
-    level_db: list[float] = Field(min_length=2, max_length=36_001)
-
-    @model_validator(mode="after")
-    def _same_length(self) -> Self:
-        if len(self.angles_deg) != len(self.level_db):
-            raise ValueError("give one level_db for each of angles_deg")
-        return self
-
-
-class MaskLimit(Message):
-    """Bounds on the level over a stretch of angles, or on a figure."""
-
-    start_deg: float | None = None
-    stop_deg: float | None = Field(None, description="0° to 360° above start_deg.")
-    figure: str | None = Field(None, description=f"In place of angles: one of {', '.join(FIGURES)}.")
-    lower: float | None = None
-    upper: float | None = None
-    lower_stop: float | None = Field(None, description="The lower bound at stop_deg, if it slopes.")
-    upper_stop: float | None = Field(None, description="The upper bound at stop_deg, if it slopes.")
-    unit: Literal["db", "dbi"] = Field("db", description="Of bounds on the level: from the peak, or gain.")
-    start_hz: float | None = Field(None, description="It applies only from this frequency.")
-    stop_hz: float | None = Field(None, description="It applies only up to this frequency.")
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        Limit(**self.model_dump())
-        return self
-
-
-class Gain(Message):
-    """How to find the realised gain. All but substitution also need the order's `range_m`."""
-
-    method: str = Field(json_schema_extra={"enum": list(NEEDS)})
-    standard: Name | None = Field(None, description="For `substitution`: the run of an antenna of known gain.")
-    standard_gain_dbi: Table | None = Field(None, description="Its peak gain: a number, or rows of [Hz, dBi].")
-    probe_gain_dbi: Table | None = Field(None, description="For `friis`: a number, or rows of [Hz, dBi].")
-    through: Name | None = Field(None, description="A `through` run, which gives the cables' loss.")
-    cable_loss_db: Table | None = Field(None, description="In place of a through: a number, or rows of [Hz, dB].")
-    with_third: Name | None = Field(None, description="For `three-antenna`: the antenna's run with the third one.")
-    probe_with_third: Name | None = Field(None, description="For `three-antenna`: the probe's run with the third one.")
-
-
-class Order(Message):
-    id: Name = Field(description="Comes back in the reply. An order that makes a run gives it this name.")
-    action: str
-    expires_at: Moment | None = Field(None, description="It does not start after this time, by the kit's clock.")
-
-    @property
-    def expired(self) -> bool:
-        return self.expires_at is not None and time.time() > self.expires_at.timestamp()
 
 
 class Measurement(Order):
@@ -285,115 +197,3 @@ class CorrectOrder(Correcting):
     bandwidth_hz: float | None = Field(None, ge=1e3, le=1e12, description="By default, the run's own.")
     far_field: bool | None = Field(None, description="For a sphere: transform it or not. By default, as the run did.")
     modes: Modes | None = Field(None, description="For a sphere: the transform's highest mode.")
-
-
-class AbortOrder(Order):
-    """Stop a run, take it from the queue, or end a schedule. Its sweeps are kept."""
-
-    action: Literal["abort"]
-    run: Name | None = Field(None, description="By default, whatever the kit is doing.")
-
-
-class PauseOrder(Order):
-    """Stop moving and sweeping, and hold the queue. It lasts through restarts."""
-
-    action: Literal["pause"]
-
-
-class ResumeOrder(Order):
-    """Carry on after a pause, or try again at once after a fault."""
-
-    action: Literal["resume"]
-    run: Name | None = Field(None, description="A failed or aborted run to finish, from its first missing angle.")
-
-
-class TowerOrder(Order):
-    """Answered when the tower has finished."""
-
-    tower: str = Field("tower", max_length=64, description="The name of its table in the settings.")
-
-
-class HomeOrder(TowerOrder):
-    """Find the home switch."""
-
-    action: Literal["home"]
-
-
-class JogOrder(TowerOrder):
-    """Turn a tower a little."""
-
-    action: Literal["jog"]
-    by_deg: float = Field(ge=-720, le=720, description="How far; negative turns back.")
-
-
-class ZeroOrder(TowerOrder):
-    """Call the present direction 0°."""
-
-    action: Literal["zero"]
-
-
-class Query(Order):
-    """Changes nothing, so it is answered every time that it is sent."""
-
-
-class LevelOrder(Query):
-    """Sweep once where the towers stand, for aiming. The reply has `level_db`, and `direct_db` without the echoes."""
-
-    action: Literal["level"]
-    frequency_hz: float = Field(gt=0, le=1e13)
-
-
-class StatusOrder(Query):
-    """Put the status in the reply."""
-
-    action: Literal["status"]
-
-
-class RunsOrder(Query):
-    """List runs in the reply, the newest first."""
-
-    action: Literal["runs"]
-    limit: int = Field(50, ge=1, le=500, description="How many.")
-    before: int = Field(2**53, ge=1, le=2**53, description="Only runs with a lower `number`, for the next page.")
-
-
-class ResultOrder(Query):
-    """Publish a stored result again."""
-
-    action: Literal["result"]
-    run: Name = Field(description="The run's id.")
-
-
-class SweepsOrder(Query):
-    """Publish a run's sweeps again."""
-
-    action: Literal["sweeps"]
-    run: Name = Field(description="The run's id.")
-    indices: list[int] | None = Field(None, max_length=30_000, description="Only these; by default, all.")
-
-
-class InventoryOrder(Query):
-    """For an archive: list runs in the reply, the oldest first, each with a mark that changes when it does."""
-
-    action: Literal["inventory"]
-    after: int = Field(0, ge=0, le=2**53, description="Only runs with a higher `number`; `earlier` marks the rest.")
-
-
-class PiecesOrder(Query):
-    """For an archive: put pieces of an ended run in the reply, exactly as stored, in Base64."""
-
-    action: Literal["pieces"]
-    run: Name = Field(description="The run's id.")
-    mark: str = Field(max_length=64, description="From the inventory. If it is out of date, the reply has `changed`.")
-    names: list[str] = Field(max_length=300, description="`run`, `result`, `sweeps/<page>` or `<sweep>/<column>`.")
-    offset: int = Field(0, ge=0, le=2**53, description="Bytes of the first piece to skip, after a reply with `more`.")
-
-
-ORDERS: dict[str, type[Order]] = {
-    get_args(model.model_fields["action"].annotation)[0]: model
-    for model in (
-        *(ScanOrder, CalibrateOrder, CorrectOrder, AbortOrder, PauseOrder, ResumeOrder, HomeOrder, JogOrder, ZeroOrder),
-        *(SphereOrder, SurveyOrder, AlignOrder, ThroughOrder),
-        *(LevelOrder, StatusOrder, RunsOrder, ResultOrder, SweepsOrder, InventoryOrder, PiecesOrder),
-    )
-}

@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.errors import Refusal
 from controller.orders import Correcting
-from controller.plan import Plan
+from controller.planning.plan import Plan
 from correction import InputError
 
 

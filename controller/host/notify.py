@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from controller.errors import Failure
-from controller.process import StopSignal
+from controller.host.process import StopSignal
 from controller.store import StoreError
 
 if TYPE_CHECKING:

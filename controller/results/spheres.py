@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from controller.errors import Refusal
-from controller.gaining import sphere_with_gain
-from controller.intake import known_sweeps
 from controller.orders import CorrectOrder, SphereOrder
-from controller.plan import Plan
+from controller.planning.intake import known_sweeps
+from controller.planning.plan import Plan
+from controller.results.gaining import sphere_with_gain
 from controller.store import Run, Store, StoredSweep
 from controller.store.records import to_captures, to_spheres
 from correction import Caveat, Pattern

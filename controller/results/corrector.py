@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 
 TIMEOUT_S = 1800.0
 ATTEMPTS = 2
+HIRE_AHEAD_S = 20.0
 
 
 class Corrector:
@@ -48,9 +49,9 @@ class Corrector:
     def _step(self) -> bool:
         run = self._store.oldest_run("correcting")
         if run is None:
-            if self._board.progress:
+            if (progress := self._board.progress) and progress.time_left_s < HIRE_AHEAD_S:
                 self._hire()  # it loads its libraries while the tower still turns
-            else:
+            elif progress is None:
                 self._dismiss()
             return False
         fields = self._correct(run.id)
@@ -84,7 +85,7 @@ class Corrector:
         if self._worker is None:
             # -P keeps a stray `controller` folder in the working directory from being imported.
             self._worker = subprocess.Popen(
-                [sys.executable, "-P", "-m", "controller.worker", str(self._store.folder)],
+                [sys.executable, "-P", "-m", "controller.results.worker", str(self._store.folder)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,

@@ -10,10 +10,10 @@ from controller.board import Board
 from controller.control import Interrupted
 from controller.errors import Refusal
 from controller.messages import Health
-from controller.plan import Abilities
+from controller.planning.abilities import Abilities
+from controller.planning.travel import Axis
 from controller.settings import Settings
 from controller.store import Store, StoreError
-from controller.travel import Axis
 from firmware_host import InstrumentError, Tower, Vna, VnaInfo, VnaSettings, Waiter, make_tower, make_vna
 from firmware_host.vna.protocol import Memory
 
@@ -42,7 +42,7 @@ class _FoundSettings:
 def make_receiver(settings: Settings, waiter: Waiter, memory: Memory | None = None) -> Vna:
     if isinstance(receiver := settings.receiver, VnaSettings):
         return make_vna(receiver, waiter, memory)
-    from controller.scope_receiver import ScopeReceiver
+    from controller.measuring.scope_receiver import ScopeReceiver
 
     return ScopeReceiver(receiver, waiter, memory)
 

@@ -8,8 +8,8 @@ from pydantic import BaseModel, ConfigDict
 
 from controller.errors import Refusal
 from controller.orders import SphereOrder
+from controller.planning.travel import SLACK_DEG, Axis, Stop
 from controller.settings import Settings
-from controller.travel import SLACK_DEG, Axis, Stop
 
 Polarisation = Literal["theta", "phi"]
 Point = tuple[float, float, Polarisation]  # the positions of the tower and of the roll tower

@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 from controller.errors import Refusal
-from controller.results import compute_result
+from controller.results.cuts import compute_result
 from controller.store import Store, StoreError
 from correction import InputError
 

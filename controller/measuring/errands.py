@@ -7,12 +7,12 @@ import numpy as np
 
 from controller.control import Control, Interrupted
 from controller.errors import Refusal
+from controller.measuring.rig import Rig
+from controller.measuring.sweeper import Sweeper
 from controller.orders import HomeOrder, JogOrder, LevelOrder, TowerOrder
-from controller.plan import plan_level
-from controller.rig import Rig
+from controller.planning.plan import plan_level
 from controller.settings import Settings
 from controller.store import Store, StoreError
-from controller.sweeper import Sweeper
 from correction import InputError, Scan
 from correction.aiming import direct_levels
 from firmware_host import InstrumentError, OutOfRange

@@ -7,21 +7,22 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 
 from controller import __version__
-from controller.aligning import Aligner
 from controller.board import Board
 from controller.control import Control, Interrupted
-from controller.errands import run_errands
 from controller.errors import Refusal
-from controller.intake import plan_order, require_room
+from controller.measuring.aligning import Aligner
+from controller.measuring.errands import run_errands
+from controller.measuring.rig import NeedsPerson, Rig
+from controller.measuring.scanner import Scanner
+from controller.measuring.slip import Slipped
 from controller.messages import Progress
 from controller.orders import AlignOrder, Measurement
-from controller.plan import Abilities, Plan, check_allowed
-from controller.reading import parse_order
-from controller.refining import refined
-from controller.rig import NeedsPerson, Rig
-from controller.scanner import Scanner
+from controller.orders.reading import parse_order
+from controller.planning.abilities import Abilities
+from controller.planning.intake import plan_order, require_room
+from controller.planning.plan import Plan, check_allowed
+from controller.planning.refining import refined
 from controller.settings import Settings
-from controller.slip import Slipped
 from controller.store import Run, Store, StoreError
 from controller.store.records import to_scans
 from correction import InputError

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.plan import Plan
-from controller.rig import Rig
-from controller.slip import Slipped
+from controller.measuring.rig import Rig
+from controller.measuring.slip import Slipped
+from controller.planning.plan import Plan
+from controller.planning.travel import Stop
 from controller.store import StoredSweep
-from controller.travel import Stop
 from firmware_host import Band, InstrumentError, Sweep
 
 

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.errors import Refusal
+from controller.measuring.rig import Rig
+from controller.measuring.scanner import Scanner
 from controller.orders import AlignOrder
-from controller.plan import Plan
-from controller.rig import Rig
-from controller.scanner import Scanner
+from controller.planning.plan import Plan
 from controller.units import show_hz
 from correction import Scan
 from correction.aiming import direct_levels

@@ -4,8 +4,6 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
-from controller.gaining import with_gain
-from controller.intake import find_calibration, known_sweeps, mask_of, measured_run, reference_of, surveys
 from controller.orders import (
     CalibrateOrder,
     Correcting,
@@ -16,10 +14,12 @@ from controller.orders import (
     SurveyOrder,
     ThroughOrder,
 )
-from controller.plan import Plan
-from controller.reading import parse_order
-from controller.refining import NEVER_ENOUGH
-from controller.sphere_results import sphere_result, with_plain_drift
+from controller.orders.reading import parse_order
+from controller.planning.intake import find_calibration, known_sweeps, mask_of, measured_run, reference_of, surveys
+from controller.planning.plan import Plan
+from controller.planning.refining import NEVER_ENOUGH
+from controller.results.gaining import with_gain
+from controller.results.spheres import sphere_result, with_plain_drift
 from controller.store import Run, Store
 from controller.store.records import to_captures, to_scans
 from correction import Calibration, Pattern, Reference, Scan, calibrate, check_mask, correct

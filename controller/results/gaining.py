@@ -5,8 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from controller.errors import Refusal
-from controller.orders import Correcting, Gain
-from controller.plan import Plan
+from controller.orders import Correcting
+from controller.orders.fields import Gain
+from controller.planning.plan import Plan
 from controller.store import Run, Store
 from controller.store.records import to_scans
 from controller.units import show_hz

@@ -1,7 +1,11 @@
-"""Print the tables of docs/sphere-echoes.md: `python -m tests.correction.sphere.echo_figures`."""
+"""Print the tables of docs/sphere-echoes.md: `python -m benchmarks._sphere_echoes`."""
+
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from correction import SpherePattern
 from correction.sphere.deconvolution import by_convolution
 from correction.sphere.echoes import remove_echoes
 from tests.correction.sphere import test_echoes as paper
@@ -11,16 +15,16 @@ F = 1.5e9
 KNOWN = [antenna("horn", F), antenna("horn", F, (0.08, 0.05, 0.05), 25), antenna("dipole", F)]
 
 
-def box(reflection):
+def box(reflection: float) -> list[Plate]:
     walls = [Plate(axis, at_m, reflection) for axis, at_m in ((0, -1.7), (0, 2.2), (2, -2), (2, 4.6))]
     return walls + floor_and_ceiling(reflection)
 
 
-def cell(pattern, truth):
+def cell(pattern: SpherePattern, truth: NDArray) -> str:
     return f"{error_db(field(pattern), truth):.0f}{' !' if pattern.warnings else ''}"
 
 
-def gating():
+def gating() -> None:
     truth = field(scan(paper.YAGI, paper.F, **paper.GRID))
     for lag_ns, room in ((7, paper.ROOM), (3, [Plate(1, -1.0, 0.5), paper.ROOM[0]])):
         for span_hz in (1e9, 0.5e9):
@@ -30,7 +34,7 @@ def gating():
             print(f"| {lag_ns} ns | {span_hz / 1e9:g} GHz |", " | ".join(cells), "|")
 
 
-def deconvolution(name, room, kind="yagi", noise_db=-60, **setup):
+def deconvolution(name: str, room: list[Plate], kind: str = "yagi", noise_db: float = -60, **setup: Any) -> None:
     measured = scan(antenna(kind, F), F, room, noise_db=noise_db, **setup)
     truth = field(scan(antenna(kind, F), F, **setup))
     pairs = [(scan(each, F, room, noise_db=noise_db, seed=1, **setup), scan(each, F, **setup)) for each in KNOWN]

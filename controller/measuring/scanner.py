@@ -6,16 +6,16 @@ from collections.abc import Callable
 import numpy as np
 
 from controller.board import Board
-from controller.intake import require_room
+from controller.measuring.rig import Rig
+from controller.measuring.slip import Slipped, most_unlike, steps_apart, steps_turned
+from controller.measuring.sweeper import Sweeper, vna_facts
 from controller.messages import Progress
-from controller.plan import Plan
-from controller.rig import Rig
+from controller.planning.intake import require_room
+from controller.planning.plan import Plan
+from controller.planning.travel import Stop
 from controller.settings import Settings
-from controller.slip import Slipped, most_unlike, steps_apart, steps_turned
 from controller.store import Store, StoredSweep
 from controller.store.records import Pose
-from controller.sweeper import Sweeper, vna_facts
-from controller.travel import Stop
 
 POSSIBLE_SLIP_STEPS = 0.05
 SURE_SLIP_STEPS = 0.2

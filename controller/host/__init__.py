@@ -1,0 +1,1 @@
+"""The computer that a kit runs on: setting up, checking, and systemd."""

@@ -1,0 +1,1 @@
+"""From an order to a plan, or to a refusal before anything moves."""

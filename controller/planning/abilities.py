@@ -1,0 +1,30 @@
+"""What a kit's instruments can do."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from controller.planning.travel import Axis
+from controller.settings import Settings
+
+
+@dataclass(frozen=True)
+class Abilities:
+    """What the instruments said of themselves. Before they have answered, anything is taken to be possible."""
+
+    min_hz: float = 1e3
+    max_hz: float = 1e12
+    max_points: int = 1_000_000
+    min_power_dbm: float | None = None
+    max_power_dbm: float | None = None
+    ports: int = 4
+    towers: dict[str, Sequence[float]] = field(default_factory=dict)  # each one's Axis
+
+    @classmethod
+    def of(cls, told: Mapping[str, Any] | None) -> "Abilities":
+        """From whatever of them a VNA, or a store of any version, has to tell."""
+        return cls(**{key: value for key, value in (told or {}).items() if key in cls.__dataclass_fields__})
+
+    def axes(self, settings: Settings) -> dict[str, Axis]:
+        towers = settings.towers.items()
+        return {name: Axis(*self.towers.get(name, (tower.min_deg, tower.max_deg))) for name, tower in towers}

@@ -1,0 +1,142 @@
+"""The bands that an order's frequencies call for, within what the kit can and may sweep."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import repeat
+
+from controller.errors import Refusal
+from controller.orders import Measurement, ScanOrder, SphereOrder, SurveyOrder
+from controller.planning.abilities import Abilities
+from controller.settings import Settings
+from controller.units import show_hz
+from correction import bandwidth_for_aperture_hz
+from firmware_host import Band
+
+DEFAULT_POINTS = 201  # the gate paper's K: more gained nothing in its offices (section 3.3)
+DEFAULT_BANDWIDTH_HZ = 1e9
+MIN_CHOSEN_BANDWIDTH_HZ = 20e6
+SURVEY_SPAN_HZ = 3e9
+SURVEY_PERIOD_S = 250e-9
+MIN_PERIOD_S = 32e-9  # of 1/Δf; below it even a small room's echoes wrap onto the direct path
+
+
+@dataclass(frozen=True)
+class Advice:
+    """What to aim for at one frequency when the order names no bandwidth."""
+
+    bandwidth_hz: float = DEFAULT_BANDWIDTH_HZ
+    period_s: float = 0.0  # of 1/Δf, so that the room's echoes do not wrap round
+
+
+def choose_bands(
+    order: Measurement, settings: Settings, abilities: Abilities, advice: Sequence[Advice] | None
+) -> tuple[list[float], list[Band]]:
+    wanted, bandwidths_hz = [], []
+    for frequency_hz, aim in zip(order.frequencies_hz, advice or repeat(Advice()), strict=False):
+        bandwidth_hz = _bandwidth_hz(order, frequency_hz, settings, abilities, aim.bandwidth_hz)
+        bandwidths_hz.append(bandwidth_hz)
+        wanted.append(_band(frequency_hz, bandwidth_hz, _points(order, bandwidth_hz, aim, abilities)))
+    if isinstance(order, SurveyOrder) and not (order.bandwidth_hz or order.aperture_m):
+        return bandwidths_hz, survey_bands(order.frequencies_hz, settings, abilities)
+    return bandwidths_hz, _merged(wanted, abilities.max_points)
+
+
+def carrier_band(order: Measurement, settings: Settings) -> Band:
+    assert settings.scope
+    carrier_hz = settings.scope.carrier_hz
+    if not isinstance(order, ScanOrder | SphereOrder):
+        raise Refusal(f"action: {order.action} needs a VNA, and this kit has a scope; order a scan or a sphere")
+    if len(order.frequencies_hz) > 1 or not math.isclose(order.frequencies_hz[0], carrier_hz, rel_tol=1e-6):
+        raise Refusal(f"frequencies_hz: this kit's scope sees only its generator's carrier; use [{carrier_hz:g}]")
+    for name in ("bandwidth_hz", "points", "if_bandwidth_hz", "power_dbm"):
+        if getattr(order, name) is not None:
+            raise Refusal(f"{name}: this kit has a scope, which does not sweep; leave it out")
+    if order.step_deg == "auto":
+        raise Refusal("step_deg: auto needs a VNA; give a number")
+    usable_range_hz(carrier_hz, settings, Abilities())
+    return Band(carrier_hz, carrier_hz, 1)
+
+
+def survey_bands(frequencies_hz: Sequence[float], settings: Settings, abilities: Abilities) -> list[Band]:
+    """Wide and fine, to see the room's nearest and latest echoes."""
+    wanted = []
+    for frequency_hz in frequencies_hz:
+        low_hz, high_hz = usable_range_hz(frequency_hz, settings, abilities)
+        span_hz = min(SURVEY_SPAN_HZ, frequency_hz, 2 * (frequency_hz - low_hz), 2 * (high_hz - frequency_hz))
+        points = max(DEFAULT_POINTS, 2 * math.ceil(span_hz * SURVEY_PERIOD_S / 2) + 1)
+        wanted.append(_band(frequency_hz, span_hz, min(points, abilities.max_points)))
+    return _merged(wanted, abilities.max_points)
+
+
+def _band(frequency_hz: float, bandwidth_hz: float, points: int) -> Band:
+    return Band(round(frequency_hz - bandwidth_hz / 2), round(frequency_hz + bandwidth_hz / 2), points)
+
+
+def _points(order: Measurement, bandwidth_hz: float, aim: Advice, abilities: Abilities) -> int:
+    if order.points is None:
+        advised = 2 * math.ceil(bandwidth_hz * max(aim.period_s, 2 * MIN_PERIOD_S) / 2) + 1  # odd, to hold the centre
+        return min(max(DEFAULT_POINTS, advised), abilities.max_points)
+    if order.points < (needed := math.ceil(bandwidth_hz * MIN_PERIOD_S) + 1):
+        raise Refusal(f"points: {order.points} are too few for a room's delays over this band; use {needed} or more")
+    return order.points
+
+
+def usable_range_hz(frequency_hz: float, settings: Settings, abilities: Abilities) -> tuple[float, float]:
+    """The stretch around a frequency in which the kit can and may transmit."""
+    allowed = settings.limits.allowed_bands or [(abilities.min_hz, abilities.max_hz)]
+    ranges = [(max(low, abilities.min_hz), min(high, abilities.max_hz)) for low, high in allowed]
+    around = [(low, high) for low, high in ranges if low <= frequency_hz <= high]
+    if around:
+        return max(around, key=lambda limits: min(frequency_hz - limits[0], limits[1] - frequency_hz))
+    if abilities.min_hz <= frequency_hz <= abilities.max_hz:
+        where = "the kit's allowed bands (" + ", ".join(f"{show_hz(a)} to {show_hz(b)}" for a, b in allowed) + ")"
+    else:
+        where = f"the VNA's range ({show_hz(abilities.min_hz)} to {show_hz(abilities.max_hz)})"
+    fix = _unit_hint(frequency_hz) or "choose a frequency inside"
+    raise Refusal(f"frequencies_hz: {show_hz(frequency_hz)} is outside {where}; {fix}")
+
+
+def _unit_hint(frequency_hz: float) -> str | None:
+    if frequency_hz >= 1e5:
+        return None
+    meant_hz = frequency_hz * (1e9 if frequency_hz < 100 else 1e6)
+    return f"the unit is Hz: for {show_hz(meant_hz)} write {meant_hz:g}"
+
+
+def _bandwidth_hz(
+    order: Measurement, frequency_hz: float, settings: Settings, abilities: Abilities, usual_hz: float
+) -> float:
+    low_hz, high_hz = usable_range_hz(frequency_hz, settings, abilities)
+    room_hz = 2 * min(frequency_hz - low_hz, high_hz - frequency_hz)
+    if order.bandwidth_hz:
+        name, bandwidth_hz = "bandwidth_hz", order.bandwidth_hz
+    elif order.aperture_m:
+        name, bandwidth_hz = "aperture_m", bandwidth_for_aperture_hz(order.aperture_m)
+    elif room_hz >= MIN_CHOSEN_BANDWIDTH_HZ:
+        return min(usual_hz, room_hz, frequency_hz)
+    else:
+        name, bandwidth_hz = "frequencies_hz", MIN_CHOSEN_BANDWIDTH_HZ
+    if bandwidth_hz > room_hz + 1:
+        fix = _unit_hint(frequency_hz) or f"give a bandwidth_hz of at most {room_hz:g}, or a frequency further inside"
+        raise Refusal(
+            f"{name}: a band of {show_hz(bandwidth_hz)} around {show_hz(frequency_hz)} leaves the range in which "
+            f"this kit can and may sweep ({show_hz(low_hz)} to {show_hz(high_hz)}); {fix}"
+        )
+    return bandwidth_hz
+
+
+def _merged(wanted: list[Band], max_points: int) -> list[Band]:
+    """Bands that overlap become one, on the finer of their grids, so that nothing is swept twice."""
+    bands: list[Band] = []
+    for band in sorted(wanted, key=lambda band: band.start_hz):
+        if bands and band.start_hz <= bands[-1].stop_hz:
+            last = bands[-1]
+            step_hz = min((b.stop_hz - b.start_hz) / (b.points - 1) for b in (last, band))
+            stop_hz = max(last.stop_hz, band.stop_hz)
+            joined = Band(last.start_hz, stop_hz, round((stop_hz - last.start_hz) / step_hz) + 1)
+            if joined.points <= min(max_points, last.points + band.points):
+                bands[-1] = joined
+                continue
+        bands.append(band)
+    return bands

@@ -1,0 +1,1 @@
+"""From stored sweeps to results, reports and exports."""
