@@ -106,14 +106,16 @@ def find_table(lines: Iterable[tuple[int, str]], is_header: Callable[[list[Colum
         if (characters := characters + len(numbered[1])) > MAX_HEAD_CHARACTERS and len(head) > 3:
             break
     stated = [found[1] for _, text in head[:5] if (found := re.match(r'"?sep=(.)', text, re.I))]
-    fallback = None
+    fallback = with_units = None
     for table, above_numbers in _candidates(head, lines, stated[0] if stated else _SEPARATORS):
         if is_header(table.columns) if is_header else above_numbers:
             return table
         if above_numbers and not fallback:
             fallback = table
-    if fallback:
-        return fallback
+        if not with_units and sum(bool(column.unit) for column in table.columns) >= 2:
+            with_units = table  # a header above a broken row, which reading it will name
+    if found_table := fallback or with_units:
+        return found_table
     raise InputError(f"no line among the first {len(head)} names the columns; put a header above the numbers")
 
 
