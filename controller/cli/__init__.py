@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that each starts quickly."""
 
+import io
 import os
 import sys
 from collections.abc import Callable
@@ -29,6 +30,7 @@ from controller.cli import (
     steering,
 )
 from controller.cli.output import emit_json
+from controller.cli.panels import PanelledCommand
 from controller.errors import Failure, Refusal
 from correction import InputError
 
@@ -41,14 +43,14 @@ COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Results": (comparing.compare, exporting.export),
     "Set up a kit": (setup.init, setup.doctor),
     "On the kit": (installing.install, kit.serve, kit.report, kit.backup, kit.schema),
-    "Order from a kit": (remote.scan, remote.sphere, remote.recorrect, remote.result, steering.status, steering.runs),
-    "Many kits": (fleet.fleet, fleet.collect),
     "Prepare a site": (site.align, site.survey, gain.through),
+    "Order from a kit": (remote.scan, remote.sphere, remote.recorrect, remote.result, steering.status, steering.runs),
     "Steer a kit": (steering.abort, steering.pause, steering.resume, steering.home, steering.jog, steering.zero),
+    "Many kits": (fleet.fleet, fleet.collect),
 }
 for panel, commands in COMMANDS.items():
     for command in commands:
-        app.command(rich_help_panel=panel)(command)
+        app.command(cls=PanelledCommand, rich_help_panel=panel)(command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -63,6 +65,8 @@ def _root(_: bool = typer.Option(False, "--version", callback=_show_version, hel
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a locale may lack θ or °
     try:
         app(prog_name="quietzone")
     except (Refusal, InputError) as error:

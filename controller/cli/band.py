@@ -1,7 +1,7 @@
 """The command that corrects a whole band."""
 
 from pathlib import Path
-from typing import Annotated, BinaryIO
+from typing import Annotated
 
 import numpy as np
 import typer
@@ -12,10 +12,9 @@ from controller.cli.inputs import Input, ScanOptions, read_scan, with_scan_optio
 from controller.cli.output import describe_figures, emit_json
 from controller.errors import Refusal
 from controller.units import show_hz
-from correction.figures import NUMBERS
 from correction.formats.access import writing
-from correction.formats.export import arrays, sheet
 from correction.formats.export.about import About, with_product
+from correction.formats.export.band import BAND_WRITERS, figures_csv
 
 MAX_SHOWN = 9
 
@@ -34,7 +33,7 @@ def correct_band(
     reading: ScanOptions,
 ) -> None:
     """Remove the room at every frequency of a recorded scan."""
-    _check_output("--out", out, (".npz", ".csv"), source)
+    _check_output("--out", out, tuple(BAND_WRITERS), source)
     _check_output("--plot", plot, (".png",), source)
     _check_output("--figures", figures, (".csv", ".png"), source)
     paths = [path for path in (out, plot, figures) if path]
@@ -43,7 +42,7 @@ def correct_band(
     band = correction.correct_band(read_scan(source, reading), bandwidth_hz=bandwidth)
     if out:
         with writing(out) as file:
-            (_write_npz if out.suffix.lower() == ".npz" else _write_csv)(file, band, _about(source, bandwidth, band))
+            BAND_WRITERS[out.suffix.lower()](file, band, _about(source, bandwidth, band))
     if plot:
         from correction.report.band_map import band_map_png
 
@@ -77,12 +76,7 @@ def _figures_file(path: Path, band: correction.CorrectedBand) -> bytes:
         from correction.report.figure_plots import figures_png
 
         return figures_png(band.figures) or b""
-    names = ("frequency_hz", *NUMBERS)
-    lines = [",".join((*names, "nulls_deg"))]
-    for row in band.figures:
-        nulls = " ".join(f"{null['angle_deg']:g}" for null in row.get("nulls", ()))
-        lines.append(",".join([*(f"{row[name]:.15g}" if name in row else "" for name in names), nulls]))
-    return "".join(f"{line}\n" for line in lines).encode()
+    return figures_csv(band.figures)
 
 
 def _check_output(option: str, path: Path | None, suffixes: tuple[str, ...], source: Path) -> None:
@@ -98,15 +92,3 @@ def _about(source: Path, bandwidth_hz: float | None, band: correction.CorrectedB
     over = f" over {show_hz(bandwidth_hz)}" if bandwidth_hz else ""
     told = {"read from": source.name, "method": f"auto{over}, at every frequency; trust only those marked valid"}
     return with_product(told | {f"warning {each.code}": each.message for each in band.warnings})
-
-
-def _write_npz(file: BinaryIO, band: correction.CorrectedBand, about: About) -> None:
-    named = {"frequency_hz": band.frequency_hz, "angle_deg": band.angles_deg, "s21": band.s21, "valid": band.valid}
-    arrays.write_npz(file, named, about)
-
-
-def _write_csv(file: BinaryIO, band: correction.CorrectedBand, about: About) -> None:
-    sheet.write_head(file, about, ("angle_deg", "frequency_hz", "s21_re", "s21_im", "valid"))
-    for angle_deg, sweep in zip(band.angles_deg, band.s21, strict=True):
-        rows = np.column_stack([np.full(len(sweep), angle_deg), band.frequency_hz, sweep.real, sweep.imag, band.valid])
-        np.savetxt(file, rows, fmt="%.15g", delimiter=",")

@@ -34,7 +34,7 @@ def compare(
     cut: opt.Cut = None,
     polarisation: opt.Polarisation = None,
     mirror: opt.Mirror = False,
-    fit: opt.FitReference = False,
+    fit_reference: opt.FitReference = False,
     within: Annotated[float | None, typer.Option(metavar="DEG", help="Only angles this near to the peak.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the overlay: .png, .svg or .pdf.")] = None,
     as_json: opt.AsJson = False,
@@ -65,7 +65,7 @@ def compare(
             about[word] = {"method": pattern.method} | about[word]
             for warning in pattern.warnings:
                 tell(f"warning ({warning.code}) for {word} at {show_hz(frequency_hz)}: {warning.message}")
-        rows.append({word: _compare(curves, words[0], word, frequency_hz, within, fit) for word in words[1:]})
+        rows.append({word: _compare(curves, words[0], word, frequency_hz, within, fit_reference) for word in words[1:]})
     if out:
         _save(out, words[0], rows[:MAX_PLOTTED], about)
     _show(words[0], rows, out, as_json)

@@ -52,7 +52,8 @@ def report_of(client: KitClient, settings: Settings, result: dict[str, Any], out
 
 
 def _show_progress(client: KitClient, run_id: str, reply: dict[str, Any]) -> dict[str, Any]:
-    columns = (TextColumn(run_id), BarColumn(), MofNCompleteColumn(), TextColumn("{task.description}", markup=False))
+    counted = (BarColumn(), MofNCompleteColumn()) if "sweeps" in reply else ()  # a correction measures nothing
+    columns = (TextColumn(run_id), *counted, TextColumn("{task.description}", markup=False))
     with Progress(*columns, console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False) as bar:
         task = bar.add_task("", total=reply.get("sweeps"))
         told = None

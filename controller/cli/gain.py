@@ -9,10 +9,11 @@ import typer
 
 import correction
 from controller.cli import options as opt
+from controller.cli.groups import grouped
 from controller.cli.inputs import ScanOptions, read_scan, with_scan_options
 from controller.cli.output import show_result
+from controller.cli.site import run_order
 from controller.errors import Refusal
-from controller.names import new_id
 from correction.formats.recording import Choices
 from correction.formats.table import read_source, scan_of
 from correction.gain_methods import NEEDS, apply_gain, check_gain_inputs
@@ -87,31 +88,24 @@ def read_table(option: str, text: str | None) -> float | list[tuple[float, float
 
 
 @with_scan_options
+@grouped(inputs=gain_field)
 def gain(
     source: Annotated[Path, typer.Argument(metavar="INPUT", help="A recorded scan of the antenna.")],
     freq: opt.Frequencies,
-    by: GainMethod = None,
-    standard: Standard = None,
-    standard_gain: StandardGain = None,
-    probe_gain: ProbeGain = None,
     range_m: opt.Range = None,
-    through: Through = None,
-    cable_loss: CableLoss = None,
-    with_third: WithThird = None,
-    probe_with_third: ProbeWithThird = None,
     bandwidth: opt.Bandwidth = None,
     aperture: opt.Aperture = None,
     method: opt.Method = correction.DEFAULT_METHOD,
-    calibration: Annotated[Path | None, typer.Option(metavar="FILE", help="From `calibrate`, for the gate.")] = None,
+    calibration: opt.CalibrationFile = None,
     gate: opt.Gate = None,
     mask: opt.MaskFile = None,
     out: opt.ReportFolder = None,
     as_json: opt.AsJson = False,
     *,
+    inputs: dict[str, Any] | None,
     reading: ScanOptions,
 ) -> None:
     """Find the realised gain in dBi from recorded scans."""
-    inputs = gain_field(by, standard, standard_gain, probe_gain, through, cable_loss, with_third, probe_with_third)
     if inputs is None:
         raise Refusal("give --standard, --probe-gain, --with-third, or --by two-antenna")
     by, inputs = inputs.pop("method"), inputs | ({} if range_m is None else {"range_m": range_m})
@@ -122,8 +116,8 @@ def gain(
     if len({path.resolve() for path in (source, *paths.values())}) <= len(paths):
         raise Refusal("one file stands for two different antennas or pairs; give a scan of each")
     scan, others = read_scan(source, reading), {name: read_scan(path, reading) for name, path in paths.items()}
-    if through:
-        inputs["through"] = read_through(through)
+    if "through" in inputs:
+        inputs["through"] = read_through(inputs["through"])
 
     def corrected(each: correction.Scan, f_hz: float, path: Path, aperture_m: float | None) -> correction.Pattern:
         options: dict[str, Any] = {"method": method, "calibration": site, "gate_ns": gate, "range_m": range_m}
@@ -153,14 +147,9 @@ def through(
     freq: opt.Frequencies,
     bandwidth: opt.Bandwidth = None,
     power: Annotated[float | None, typer.Option(metavar="DBM", help="The VNA's power, as for the scans.")] = None,
-    run_id: Annotated[str | None, typer.Option("--id", help="The new run's name.")] = None,
+    run_id: opt.NewId = None,
     as_json: opt.AsJson = False,
 ) -> None:
     """Store one sweep with the two cables joined, for gain. Nothing moves."""
-    from controller.cli.following import follow_order
-    from controller.orders.reading import check_order
-    from controller.settings import load_settings
-
-    order = {"id": new_id("through") if run_id is None else run_id, "action": "through", "frequencies_hz": freq}
-    stimulus = {"bandwidth_hz": bandwidth, "power_dbm": power}
-    show_result(follow_order(load_settings(config), check_order(order | stimulus), None).result, None, as_json)
+    order = {"action": "through", "frequencies_hz": freq, "bandwidth_hz": bandwidth, "power_dbm": power}
+    run_order(config, order | ({} if run_id is None else {"id": run_id}), as_json)

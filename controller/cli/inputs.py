@@ -25,7 +25,7 @@ LISTED = 8
 
 
 def _option(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="Reading a scan")
+    return typer.Option(name, metavar=metavar, help=text)
 
 
 Input = Annotated[Path, typer.Argument(metavar="INPUT", help="A recorded scan: a file, a folder or a zip.")]

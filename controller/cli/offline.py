@@ -7,6 +7,7 @@ import typer
 
 import correction
 from controller.cli import options as opt
+from controller.cli.groups import grouped
 from controller.cli.inputs import Input, ScanOptions, read_scan, with_scan_options
 from controller.cli.output import emit_json, show_result
 from controller.errors import Refusal
@@ -15,33 +16,30 @@ from correction.sphere.pipeline import require_frequency
 
 
 @with_scan_options
+@grouped(truth=opt.read_reference)
 def correct(
     source: Input,
     freq: opt.AnyFrequencies = None,
     bandwidth: opt.Bandwidth = None,
     aperture: opt.Aperture = None,
     method: opt.Method = correction.DEFAULT_METHOD,
-    calibration: Annotated[Path | None, typer.Option(metavar="FILE", help="From `calibrate`, for the gate.")] = None,
+    calibration: opt.CalibrationFile = None,
     gate: opt.Gate = None,
     range_m: opt.Range = None,
     echo_path: opt.EchoPath = None,
     cable_delay: opt.CableDelay = None,
     known: opt.Known = None,
     known_free: opt.KnownFree = None,
-    reference: opt.ReferenceFile = None,
-    cut: opt.Cut = None,
-    polarisation: opt.Polarisation = None,
-    mirror: opt.Mirror = False,
     fit_reference: opt.FitReference = False,
     mask: opt.MaskFile = None,
     out: opt.ReportFolder = None,
     as_json: opt.AsJson = False,
     *,
+    truth: correction.Reference | None,
     reading: ScanOptions,
 ) -> None:
     """Remove the room from a recorded scan, or from an oscilloscope's captures of a cut."""
     scans = [] if kind_of(source) == "captures" else [read_scan(source, reading)]
-    truth = opt.read_reference(reference, cut, polarisation, mirror)
     limits = correction.load_mask(mask) if mask else None
     in_room, in_free_space = (read_scan(path, reading) if path else None for path in (known, known_free))
     shared: dict[str, Any] = {"method": method, "reference": truth, "fit_reference": fit_reference}

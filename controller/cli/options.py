@@ -41,13 +41,15 @@ Bandwidth = Annotated[
 Aperture = Annotated[
     float | None, typer.Option("--aperture", metavar="M", help="The antenna's size in metres; sets the bandwidth.")
 ]
-Method = Annotated[str, typer.Option("--method", metavar="M", help=f"One of {', '.join(METHODS)}.")]
+Method = Annotated[str, typer.Option("--method", metavar="NAME", help=f"One of {', '.join(METHODS)}.")]
 ReferenceFile = Annotated[Path | None, typer.Option("--reference", metavar="FILE", help="The antenna's known pattern.")]
-AnyMethod = Annotated[str | None, typer.Option("--method", metavar="M", help="Correct it anew, by this method.")]
+AnyMethod = Annotated[str | None, typer.Option("--method", metavar="NAME", help="Correct it anew, by this method.")]
 Cut = Annotated[str | None, typer.Option("--cut", help="The reference's cut, like phi=0, theta=90 or horizontal.")]
 Polarisation = Annotated[
     str | None,
-    typer.Option("--polarisation", "--polarization", help="The reference's: total, theta, phi, co, cross, rhcp, lhcp."),
+    typer.Option(
+        "--polarisation", "--polarization", help="The reference's: total, theta, phi, x, y, co, cross, rhcp, lhcp."
+    ),
 ]
 Mirror = Annotated[bool, typer.Option("--mirror", help="The reference's angles run the other way round.")]
 FitReference = Annotated[bool, typer.Option("--fit-reference", help="Turn the reference to fit, and say by how much.")]
@@ -57,11 +59,18 @@ Config = Annotated[
     Path, typer.Option("--config", metavar="KIT.toml", envvar="QUIETZONE_CONFIG", help="The kit's settings.")
 ]
 ReportFolder = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Write the report into this folder.")]
+NewId = Annotated[str | None, typer.Option("--id", help="The new run's name.")]
 RunId = Annotated[str, typer.Argument(metavar="RUN", help="The run's id.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+CalibrationFile = Annotated[
+    Path | None, typer.Option("--calibration", metavar="FILE", help="For gate: what `calibrate` saved.")
+]
 Gate = Annotated[
     tuple[float, float] | None,
-    typer.Option("--gate", metavar="START_NS STOP_NS", help="For gate: its bounds, in place of a calibration."),
+    typer.Option("--gate", metavar="NS NS", help="For gate: its start and stop in ns, in place of a calibration."),
+]
+SphereGate = Annotated[
+    tuple[float, float] | None, typer.Option("--gate", metavar="NS NS", help="For gate: its start and stop in ns.")
 ]
 Range = Annotated[float | None, typer.Option("--range", metavar="M", help="Metres between the antennas.")]
 EchoPath = Annotated[

@@ -35,8 +35,23 @@ def correcting(
     return {"bandwidth_hz": bandwidth, "method": method, "gate_ns": gate, "range_m": range_m} | known_runs
 
 
+def correcting_a_sphere(
+    bandwidth: opt.Bandwidth = None,
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="One of auto, gate, deconvolution, none.")
+    ] = DEFAULT_METHOD,
+    gate: opt.SphereGate = None,
+    range_m: Annotated[float | None, typer.Option("--range", metavar="M", help="In place of sphere.radius_m.")] = None,
+    known: opt.Known = None,
+    known_free: opt.KnownFree = None,
+) -> Fields:
+    return correcting(bandwidth, method, gate, range_m, known, known_free)
+
+
 def gating_a_cut(
-    calibration: Annotated[str | None, typer.Option(metavar="RUN", help="For the gate; by default the newest.")] = None,
+    calibration: Annotated[
+        str | None, typer.Option(metavar="RUN", help="For gate: a `scan --calibrate`; by default the newest.")
+    ] = None,
     echo_path: opt.EchoPath = None,
     cable_delay: opt.CableDelay = None,
 ) -> Fields:

@@ -34,7 +34,7 @@ def describe(pattern: dict[str, Any]) -> list[str]:
         f"{show_hz(pattern['frequency_hz'])}: {_method(pattern)}, "
         f"{len(levels_db)} angles, peak at {pattern['angles_deg'][levels_db.index(max(levels_db))]:g}°"
     ]
-    lines += [f"  warning ({warning['code']}): {warning['message']}" for warning in pattern["warnings"]]
+    lines += _warnings(pattern)
     if "peak_gain_dbi" in pattern:
         lines.append(f"  realised gain {pattern['peak_gain_dbi']:.2f} dBi at the peak ({pattern['gain_method']})")
     lines += describe_figures(pattern.get("figures", {}))
@@ -43,7 +43,7 @@ def describe(pattern: dict[str, Any]) -> list[str]:
     if "reference_turn_deg" in pattern:
         lines.append(f"  the reference was turned by {pattern['reference_turn_deg']:+.1f}° to fit")
     if "drift_db" in pattern:
-        lines.append(f"  drift over the scan {pattern['drift_db']:+.2f} dB, {pattern['drift_deg']:+.1f}°")
+        lines.append(_drift(pattern))
     if "error_db" in pattern:
         lines.append(f"  error before correction {pattern['raw_error_db']:.1f} dB, after {pattern['error_db']:.1f} dB")
     return lines
@@ -55,7 +55,7 @@ def describe_sphere(sphere: dict[str, Any]) -> list[str]:
         f"{show_hz(sphere['frequency_hz'])}: {_method(sphere)}, {len(sphere['theta_deg'])} θ × "
         f"{len(sphere['phi_deg'])} φ, peak at θ = {figures['peak_theta_deg']:g}°, φ = {figures['peak_phi_deg']:g}°"
     ]
-    lines += [f"  warning ({warning['code']}): {warning['message']}" for warning in sphere["warnings"]]
+    lines += _warnings(sphere)
     if "modes" in sphere:
         probe = "".join(mark if mark.isprintable() else "?" for mark in sphere.get("probe", "not stated"))
         lines.append(f"  far field from {sphere['modes']} modes; probe: {probe}")
@@ -73,8 +73,16 @@ def describe_sphere(sphere: dict[str, Any]) -> list[str]:
     else:
         lines.append(f"  {figures['handedness']}-hand, axial ratio {figures['axial_ratio_db']:.1f} dB")
     if "drift_db" in sphere:
-        lines.append(f"  drift over the scan {sphere['drift_db']:+.2f} dB, {sphere.get('drift_deg', 0):+.1f}°")
+        lines.append(_drift(sphere))
     return lines
+
+
+def _drift(pattern: dict[str, Any]) -> str:
+    return f"  drift over the scan {pattern['drift_db']:+z.2f} dB, {pattern.get('drift_deg', 0):+z.1f}°"
+
+
+def _warnings(owner: dict[str, Any]) -> list[str]:
+    return [f"  warning ({warning['code']}): {warning['message']}" for warning in owner["warnings"]]
 
 
 def _method(pattern: dict[str, Any]) -> str:
@@ -82,6 +90,8 @@ def _method(pattern: dict[str, Any]) -> str:
 
 
 def describe_figures(figures: dict[str, Any]) -> list[str]:
+    if "beam_deg" in figures:  # 359.96° reads as 0.0°, not 360.0°
+        figures = figures | {"beam_deg": round(figures["beam_deg"], 1) % 360}
     parts = [words.format(figures[name]) for name, words in FIGURES.items() if name in figures]
     lines = ["  " + ", ".join(parts)] if parts else []
     if nulls := figures.get("nulls"):
@@ -125,9 +135,8 @@ def show_result(result: dict[str, Any], report: Path | None, as_json: bool) -> N
         for room in result.get("surveys", ()):
             print(*describe_survey(room), sep="\n")
         for cables in result.get("cables", ()):
-            print(f"{show_hz(cables['frequency_hz'])}: the cables lose {cables['loss_db']:.2f} dB")
-            for warning in cables["warnings"]:
-                print(f"  warning ({warning['code']}): {warning['message']}")
+            loss = f"{show_hz(cables['frequency_hz'])}: the cables lose {cables['loss_db']:.2f} dB"
+            print(loss, *_warnings(cables), sep="\n")
         if "measured_angles_deg" in result:
             print(f"The automatic step measured {len(result['measured_angles_deg'])} angles.")
         for pattern in result.get("patterns", ()):

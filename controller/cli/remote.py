@@ -8,7 +8,15 @@ import typer
 from controller.cli import options as opt
 from controller.cli.gain import gain_field
 from controller.cli.groups import grouped
-from controller.cli.order_fields import Fields, correcting, gating_a_cut, scheduling, sweeping, transforming
+from controller.cli.order_fields import (
+    Fields,
+    correcting,
+    correcting_a_sphere,
+    gating_a_cut,
+    scheduling,
+    sweeping,
+    transforming,
+)
 from controller.cli.output import show_result
 from controller.cli.site import run_order, show_plan
 from controller.cli.steering import ask
@@ -18,7 +26,6 @@ from controller.results.sources import measured_source
 from controller.units import show_duration
 from correction import Reference, load_mask
 
-NewId = Annotated[str | None, typer.Option("--id", help="The new run's name.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Only show the plan and how long it takes.")]
 Wait = Annotated[bool, typer.Option(help="Follow the run to its result.")]
 
@@ -35,7 +42,7 @@ def scan(
     calibrate: Annotated[bool, typer.Option("--calibrate", help="Find the site's gate; needs --reference.")] = False,
     fit_reference: opt.FitReference = False,
     mask: opt.MaskFile = None,
-    run_id: NewId = None,
+    run_id: opt.NewId = None,
     dry_run: DryRun = False,
     wait: Wait = True,
     out: opt.ReportFolder = None,
@@ -56,14 +63,16 @@ def scan(
     _measure(config, order | ({"method": None} if calibrate else {}), dry_run, wait, out, as_json)
 
 
-@grouped(transform=transforming, how=correcting, gain=gain_field, sweep=sweeping, when=scheduling)
+@grouped(transform=transforming, how=correcting_a_sphere, gain=gain_field, sweep=sweeping, when=scheduling)
 def sphere(
     config: opt.Config,
     freq: opt.Frequencies,
     step: Annotated[float, typer.Option(metavar="DEG", help="The step in θ and φ. It must divide 180.")] = 10.0,
-    cut: Annotated[list[float] | None, typer.Option(metavar="PHI", help="Only the cut at this φ. Repeat it.")] = None,
+    cuts: Annotated[
+        list[float] | None, typer.Option("--cut", metavar="PHI", help="Only the cut at this φ. Repeat it.")
+    ] = None,
     max_theta: Annotated[float | None, typer.Option(metavar="DEG", help="Leave out what is beyond this θ.")] = None,
-    run_id: NewId = None,
+    run_id: opt.NewId = None,
     dry_run: DryRun = False,
     wait: Wait = True,
     out: opt.ReportFolder = None,
@@ -77,7 +86,7 @@ def sphere(
 ) -> None:
     """Order a spherical scan in two polarisations, and follow it."""
     order = _named("sphere", run_id) | transform | how | sweep | when | {"frequencies_hz": freq, "gain": gain}
-    order |= {"step_deg": step, "cuts_phi_deg": cut or None, "max_theta_deg": max_theta}
+    order |= {"step_deg": step, "cuts_phi_deg": cuts or None, "max_theta_deg": max_theta}
     _measure(config, order, dry_run, wait, out, as_json)
 
 
@@ -87,7 +96,7 @@ def recorrect(
     run: opt.RunId,
     freq: opt.AnyFrequencies = None,
     mask: opt.MaskFile = None,
-    run_id: NewId = None,
+    run_id: opt.NewId = None,
     out: opt.ReportFolder = None,
     as_json: opt.AsJson = False,
     *,

@@ -37,9 +37,11 @@ def init(
     ),
     kit: Annotated[str | None, typer.Option(metavar="NAME", help="The kit's name.")] = None,
     broker: Annotated[str | None, typer.Option(metavar="HOST[:PORT]", help="The MQTT broker.")] = None,
-    vna: Annotated[str | None, typer.Option(metavar="V", help="The VNA's driver.")] = None,
+    vna: Annotated[
+        str | None, typer.Option(metavar="DRIVER", help="The VNA's driver, like anritsu; auto asks it.")
+    ] = None,
     vna_address: Annotated[str | None, typer.Option(help="HOST, HOST:PORT, a VISA address or a serial port.")] = None,
-    tower: Annotated[str | None, typer.Option(metavar="T", help="The tower's driver.")] = None,
+    tower: Annotated[str | None, typer.Option(metavar="DRIVER", help="The tower's driver, like grbl or gpio.")] = None,
     tower_address: Annotated[str | None, typer.Option(help="A serial port, or HOST:PORT.")] = None,
     data_dir: Annotated[str | None, typer.Option(metavar="DIR", help="For runs; relative to the file.")] = None,
     others: Annotated[

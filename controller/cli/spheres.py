@@ -1,7 +1,7 @@
 """Commands on recorded spheres. They need no kit."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,6 +11,7 @@ import typer
 import correction
 from controller.cli import gain
 from controller.cli import options as opt
+from controller.cli.groups import grouped
 from controller.cli.output import show_result, tell
 from controller.cli.sources import find_source, is_result
 from controller.errors import Refusal
@@ -32,10 +33,7 @@ Frequencies = Annotated[
 ]
 Method = Annotated[
     str | None,
-    typer.Option("--method", metavar="M", help="For echoes: auto (the default), gate, deconvolution or none."),
-]
-Gate = Annotated[
-    tuple[float, float] | None, typer.Option("--gate", metavar="START_NS STOP_NS", help="For gate: its bounds.")
+    typer.Option("--method", metavar="NAME", help="For echoes: auto (the default), gate, deconvolution or none."),
 ]
 Radius = Annotated[
     float | None,
@@ -52,6 +50,26 @@ Exports = Annotated[
 ]
 
 
+@dataclass(frozen=True)
+class Treatment:
+    """The options that both commands take: how echoes are removed, and what gives the gain."""
+
+    method: Method = None
+    bandwidth: opt.Bandwidth = None
+    gate: opt.SphereGate = None
+    known: opt.Known = None
+    known_free: opt.KnownFree = None
+    boresight: Boresight = None
+    probe_gain: gain.ProbeGain = None
+    through: gain.Through = None
+    cable_loss: gain.CableLoss = None
+
+    @property
+    def files(self) -> list[str | None]:
+        return [self.known, self.known_free, self.probe_gain, self.through, self.cable_loss]
+
+
+@grouped(how=Treatment)
 def far_field(
     source: Input,
     freq: Frequencies = None,
@@ -59,26 +77,19 @@ def far_field(
     aperture: Annotated[float | None, typer.Option(metavar="M", help="The antenna's size; sets the modes.")] = None,
     modes: Annotated[int | None, typer.Option(metavar="N", help="The highest degree; else from the data.")] = None,
     radius: Radius = None,
-    method: Method = None,
-    bandwidth: opt.Bandwidth = None,
-    gate: Gate = None,
-    known: opt.Known = None,
-    known_free: opt.KnownFree = None,
-    boresight: Boresight = None,
-    probe_gain: gain.ProbeGain = None,
-    through: gain.Through = None,
-    cable_loss: gain.CableLoss = None,
     out: opt.ReportFolder = None,
     export: Exports = None,
     as_json: opt.AsJson = False,
+    *,
+    how: Treatment,
 ) -> None:
     """Remove the room from a sphere measured in the near field, and transform it to the far field."""
     from correction.sphere.probe import load_probe
 
-    _check_outputs(export or [], [source, probe, known, known_free, probe_gain, through, cable_loss])
-    link, antenna = _link(probe_gain, through, cable_loss), load_probe(probe) if probe else None
+    _check_outputs(export or [], [source, probe, *how.files])
+    link, antenna = _link(how.probe_gain, how.through, how.cable_loss), load_probe(probe) if probe else None
     found = _read(source, radius)
-    near = _corrected(found, freq, boresight, method, bandwidth, gate, known, known_free)
+    near = _corrected(found, freq, how)
     if radius is None and near[0].radius_m is None:
         raise Refusal(f"{source} has no radius_m; give the metres from the axes to the probe as --radius")
     far = [
@@ -87,36 +98,29 @@ def far_field(
     _finish(found, [_with_gain(each, link) for each in far], out, export or [], as_json)
 
 
+@grouped(how=Treatment)
 def correct_sphere(
     source: Input,
     freq: Frequencies = None,
     radius: Radius = None,
-    method: Method = None,
-    bandwidth: opt.Bandwidth = None,
-    gate: Gate = None,
-    known: opt.Known = None,
-    known_free: opt.KnownFree = None,
-    boresight: Boresight = None,
-    probe_gain: gain.ProbeGain = None,
-    through: gain.Through = None,
-    cable_loss: gain.CableLoss = None,
     band: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the whole band, gated: .npz.")] = None,
     out: opt.ReportFolder = None,
     export: Exports = None,
     as_json: opt.AsJson = False,
+    *,
+    how: Treatment,
 ) -> None:
     """Remove the room from a sphere, with no transform."""
     if band:
         sphere_format_of(band, None, tuple(ARRAYS))
-    inputs = [source, known, known_free, probe_gain, through, cable_loss]
-    _check_outputs([*(export or []), *([band] if band else [])], inputs)
-    link, found = _link(probe_gain, through, cable_loss), _read(source, radius)
+    _check_outputs([*(export or []), *([band] if band else [])], [source, *how.files])
+    link, found = _link(how.probe_gain, how.through, how.cable_loss), _read(source, radius)
     if band and not found.spheres:
         raise Refusal(f"--band: {source} holds no band of sweeps; leave it out")
-    patterns = _corrected(found, freq, boresight, method, bandwidth, gate, known, known_free)
+    patterns = _corrected(found, freq, how)
     patterns = [_with_gain(replace(each, radius_m=radius or each.radius_m), link) for each in patterns]
     if band:
-        _save_band(found, band, gate)
+        _save_band(found, band, how.gate)
     _finish(found, patterns, out, export or [], as_json)
 
 
@@ -145,29 +149,24 @@ def _read(path: Path, radius_m: float | None) -> Source:
     return Source(str(path), {"name": path.stem, "read from": path.name}, spheres=[sphere])
 
 
-def _corrected(
-    found: Source,
-    frequencies_hz: list[float] | None,
-    boresight: str | None,
-    method: str | None,
-    bandwidth_hz: float | None,
-    gate_ns: tuple[float, float] | None,
-    known: str | None,
-    known_free: str | None,
-) -> list[SpherePattern]:
+def _corrected(found: Source, frequencies_hz: list[float] | None, how: Treatment) -> list[SpherePattern]:
     if frequencies_hz and len(frequencies_hz) > MAX_FREQUENCIES:
         raise Refusal(f"--freq: give at most {MAX_FREQUENCIES} frequencies")
     if not (measured := found.captures or found.spheres):
-        if method or bandwidth_hz or gate_ns or known or known_free:
+        if how.method or how.bandwidth or how.gate or how.known or how.known_free:
             raise Refusal(f"{found.name} is corrected already; leave out the options for echoes, or give the sphere")
-        return [replace(each, boresight=boresight or each.boresight) for each in found.sphere_patterns(frequencies_hz)]
+        return [
+            replace(each, boresight=how.boresight or each.boresight) for each in found.sphere_patterns(frequencies_hz)
+        ]
     if not frequencies_hz:
         frequencies_hz = default_frequencies_hz(measured)[:MAX_FREQUENCIES]
         if found.spheres and len(found.spheres[0].frequency_hz) > len(frequencies_hz):
             tell(f"Using {', '.join(map(show_hz, frequencies_hz))}, the middle of the band; choose with --freq.")
-    options: dict[str, Any] = {"bandwidth_hz": bandwidth_hz, "gate_ns": gate_ns, "boresight": boresight}
-    options["method"] = method or ("gate" if gate_ns else "deconvolution" if known or known_free else "auto")
-    for name, path in (("known", known), ("known_free", known_free)):
+    options: dict[str, Any] = {"bandwidth_hz": how.bandwidth, "gate_ns": how.gate, "boresight": how.boresight}
+    options["method"] = how.method or (
+        "gate" if how.gate else "deconvolution" if how.known or how.known_free else "auto"
+    )
+    for name, path in (("known", how.known), ("known_free", how.known_free)):
         options[name] = correction.load_sphere(path) if path else None
     patterns = [correction.correct_sphere(measured, f_hz, **options) for f_hz in frequencies_hz]
     patterns = [replace(each, boresight=patterns[0].boresight) for each in patterns]  # one antenna has one

@@ -1,0 +1,36 @@
+"""A scan that was corrected at every frequency, and its beam figures."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from correction.figures import NUMBERS
+from correction.formats.export import arrays, sheet
+from correction.formats.export.about import About
+from correction.whole_band import CorrectedBand
+
+
+def write_npz(file: BinaryIO, band: CorrectedBand, about: About) -> None:
+    named = {"frequency_hz": band.frequency_hz, "angle_deg": band.angles_deg, "s21": band.s21, "valid": band.valid}
+    arrays.write_npz(file, named, about)
+
+
+def write_csv(file: BinaryIO, band: CorrectedBand, about: About) -> None:
+    sheet.write_head(file, about, ("angle_deg", "frequency_hz", "s21_re", "s21_im", "valid"))
+    for angle_deg, sweep in zip(band.angles_deg, band.s21, strict=True):
+        rows = np.column_stack([np.full(len(sweep), angle_deg), band.frequency_hz, sweep.real, sweep.imag, band.valid])
+        np.savetxt(file, rows, fmt="%.15g", delimiter=",")
+
+
+BAND_WRITERS = {".npz": write_npz, ".csv": write_csv}
+
+
+def figures_csv(rows: Sequence[Mapping[str, Any]]) -> bytes:
+    """A row for each frequency. An absent figure is an empty cell."""
+    names = ("frequency_hz", *NUMBERS)
+    lines = [",".join((*names, "nulls_deg"))]
+    for row in rows:
+        nulls = " ".join(f"{null['angle_deg']:g}" for null in row.get("nulls", ()))
+        lines.append(",".join([*(f"{row[name]:.15g}" if name in row else "" for name in names), nulls]))
+    return "".join(f"{line}\n" for line in lines).encode()
