@@ -13,8 +13,7 @@ from controller.orders import HomeOrder, JogOrder, LevelOrder, TowerOrder
 from controller.planning.plan import plan_level
 from controller.settings import Settings
 from controller.store import Store, StoreError
-from correction import InputError, Scan
-from correction.aiming import direct_levels
+from correction import InputError
 from firmware_host import InstrumentError, OutOfRange
 
 
@@ -63,6 +62,6 @@ def _level(order: LevelOrder, rig: Rig, settings: Settings) -> dict[str, Any]:
     (sweep,) = Sweeper(rig, None, None).take_still(plan)
     rig.keep_receiver()
     level = np.abs(sweep.s21[np.abs(sweep.frequency_hz - order.frequency_hz).argmin()])
-    direct = None if settings.scope else direct_levels(Scan(sweep.frequency_hz, np.zeros(1), sweep.s21[None]))
-    levels = {"level_db": level} | ({} if direct is None else {"direct_db": direct[0]})
+    direct = None if settings.scope else rig.meter.read(sweep)
+    levels = {"level_db": level} | ({} if direct is None else {"direct_db": direct})
     return {name: round(20 * math.log10(max(value, 1e-10)), 2) for name, value in levels.items()}

@@ -9,6 +9,7 @@ from typing import Any
 from controller.board import Board
 from controller.control import Interrupted
 from controller.errors import Refusal
+from controller.measuring.aiming import DirectMeter
 from controller.messages import Health
 from controller.planning.abilities import Abilities
 from controller.planning.travel import Axis
@@ -50,6 +51,7 @@ def make_receiver(settings: Settings, waiter: Waiter, memory: Memory | None = No
 class Rig:
     def __init__(self, settings: Settings, waiter: Waiter, board: Board, store: Store, pin_factory: Any = None) -> None:
         self.homed_anew = False  # so the count that earlier sweeps were filed by can no longer be checked
+        self.meter = DirectMeter()
         self._board = board
         self._store = store
         self._zeros_deg: dict[str, float] = store.recall("zeros_deg") or {}
