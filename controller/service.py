@@ -90,6 +90,10 @@ class Service:
         self.board.announce()
         return answer
 
+    @property
+    def paused(self) -> bool:
+        return self._control.paused
+
     def status(self) -> Status:
         board, store = self.board, self.store
         queue = store.run_ids("queued")

@@ -14,6 +14,7 @@ class KitStatus(Status):
     towers: list[str] = Field(description="Their names, for `jog`, `zero` and `home`.")
     range_hz: tuple[float, float] | None = Field(None, description="What the receiver covers, once it has answered.")
     can_sphere: bool
+    paused: bool = Field(description="Also during a fault, which `state` names first.")
     changes: int = Field(description="Differs whenever the list of runs does.")
 
 

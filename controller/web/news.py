@@ -50,6 +50,7 @@ class News:
             towers=list(settings.towers),
             range_hz=(abilities["min_hz"], abilities["max_hz"]) if abilities else None,
             can_sphere=settings.roll_tower is not None,
+            paused=service.paused,
             changes=changes,
         )
 

@@ -226,6 +226,41 @@ def test_aiming_transmits_only_while_it_is_on_and_in_sight(start_page):
     expect(transmit).not_to_be_checked()
 
 
+def test_stop_halts_a_move_that_another_ordered_and_pauses_a_scan(start_page):
+    kit, page = start_page(speed=10)
+    kit.user.order("there", "home")
+    press(page, "Stop")
+    expect(page.locator("#tower-said")).to_have_text("No tower is moving.")
+    jog = kit.daemon.service.submit(b'{"id": "far", "action": "jog", "by_deg": 350}')
+    press(page, "Stop")
+    assert "stopped" in jog.result(TIMEOUT_S)["error"]
+    kit.user.scan("long")
+    expect(page.locator("#state")).to_have_text("Scanning")
+    press(page, "Stop")
+    kit.user.state("paused")
+
+
+def test_a_lost_tower_is_zeroed_and_a_pause_shows_through_the_fault(start_kit, open_page):
+    settings = {"web": {"port": 0}, "tower": {"zero_at_first_start": False}}
+    kit = start_kit(daemon=False, speed=200, tower="gdansk", settings=settings)
+    with Daemon(kit.settings) as daemon:
+        kit.user.state("fault")
+        page = open_page(daemon.page_url)
+        expect(page.locator("#fault")).to_contain_text("under Aim, then press Set zero")
+        press(page, "Try again now")
+        expect(page.locator("#retry-said")).to_contain_text("Asked at")
+        kit.user.scan("waits", step_deg=30)
+        press(page, "Pause")
+        expect(page.locator("#pause")).to_have_text("Resume")
+        expect(page.locator("#retry")).to_be_hidden()
+        press(page, "Set zero")
+        press(page, "Confirm")
+        expect(page.locator("#position")).to_have_text("0.0°")
+        press(page, "Resume")
+        assert kit.user.result("waits")["state"] == "done"
+        page.close()
+
+
 def test_a_result_is_corrected_again_and_compared(start_page, tmp_path):
     kit, page = start_page()
     mask = [{"start_deg": 150, "stop_deg": 210, "upper": -60}]

@@ -8,7 +8,7 @@ import { openRun } from "./views.js";
 const send = (fields) => task($("activity-said"), () => order(fields()).then(() => ""));
 const current = (status) => status.progress?.run ?? status.queue?.[0];
 
-$("pause").addEventListener("click", send(() => ({ action: state.status.state === "paused" ? "resume" : "pause" })));
+$("pause").addEventListener("click", send(() => ({ action: state.status.paused ? "resume" : "pause" })));
 $("abort").addEventListener("click", send(() => ({ action: "abort", run: current(state.status) })));
 $("watch").addEventListener("click", () => openRun());
 
@@ -24,7 +24,7 @@ let lastMark = "";
 watch(["status"], ({ status }) => {
   if (!status) return;
   const { progress, queue = [], scheduled = [] } = status;
-  const isPaused = status.state === "paused";
+  const isPaused = status.paused;
   const mark = `${status.state} ${current(status)}`;
   if (mark !== lastMark) say($("activity-said"));
   lastMark = mark;

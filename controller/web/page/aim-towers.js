@@ -12,6 +12,7 @@ const SCANNING = "The kit is scanning. Pause it to aim.";
 const said = $("tower-said");
 const movers = [...$("jog").children, $("home"), $("zero")];
 let moving = false;
+let wasStopped = false;
 let disarming = null;
 let arrival = null; // a move's reply, which comes before the status that tells of it
 
@@ -28,7 +29,6 @@ function render() {
     button.disabled = isScanning;
     button.setAttribute("aria-disabled", moving);
   }
-  $("stop").setAttribute("aria-disabled", !moving);
   if (isScanning) say(said, SCANNING);
   else if (said.textContent === SCANNING) say(said);
 }
@@ -39,12 +39,16 @@ const move = task(said, async ({ currentTarget: button }) => {
   armZero(fields.action === "zero" && !confirmed);
   if (fields.action === "zero" && !confirmed) return "Press again to call this direction 0°.";
   moving = true;
+  wasStopped = false;
   render();
   try {
     const tower = $("tower").value;
     const reply = await order({ ...fields, tower }, SLOW_MS);
     arrival = { tower, deg: reply.position_deg, atMs: performance.now() };
     setTimeout(render, LAG_MS + 1);
+  } catch (error) {
+    if (wasStopped && error.refused) return "Stopped.";
+    throw error;
   } finally {
     moving = false;
     render();
@@ -62,10 +66,18 @@ function armZero(armed) {
 
 for (const button of movers) button.addEventListener("click", move);
 
-// Pausing stops a move too, and cannot hit the paused scan if the move has just ended.
-$("stop").addEventListener("click", () => {
-  if (!moving) return;
-  order({ action: state.status.state === "paused" ? "pause" : "abort" }).catch((error) => say(said, error.message, true));
+// It stops any move, whoever ordered it. Where there is a run to lose it pauses, which stops a move too.
+$("stop").addEventListener("click", async () => {
+  const { state: doing, paused, progress, queue } = state.status;
+  const pauses = doing === "scanning" || paused || progress || queue?.length;
+  wasStopped = true;
+  try {
+    await order({ action: pauses ? "pause" : "abort" });
+    say(said, "Stopped.");
+  } catch (error) {
+    const wasStill = error.message.includes("doing nothing");
+    say(said, wasStill ? "No tower is moving." : error.message, !wasStill);
+  }
 });
 
 $("tower").addEventListener("change", () => {

@@ -26,7 +26,7 @@ form.addEventListener("submit", task($("correct-said"), async () => {
 watch(["shown"], ({ shown }) => {
   const { entry, result } = shown ?? {};
   const hasSweeps = result?.patterns.length || result?.spheres || entry?.sweeps || entry?.action === "correct";
-  show($("again"), result && hasSweeps && entry?.action !== "through");
+  show($("again"), result && hasSweeps && !["through", "survey"].includes(entry?.action));
   show($("correct-transform"), isSphere());
   form.elements.far_field.checked = result?.spheres?.[0].modes != null;
   say($("correct-said"));

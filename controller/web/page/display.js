@@ -9,11 +9,12 @@ import { state, update, watch } from "./state.js";
 import { frequencies, hertz, moment } from "./units.js";
 
 const STAGES = { queued: "Waiting its turn", scheduled: "Scheduled", scanning: "Measuring", correcting: "Removing the room" };
+const UNPLOTTED = ["align", "survey", "through"];
 
 function about({ shown, status }, part, preview) {
   if (!shown) return "Order a scan, and its pattern grows here.";
   const { entry, result } = shown;
-  const stage = entry?.state === "scanning" && status.state === "paused" ? "Paused" : STAGES[entry?.state];
+  const stage = entry?.state === "scanning" && status.paused ? "Paused" : STAGES[entry?.state];
   return [
     !result && !shown.error && (stage ?? "Loading"),
     part?.frequency_hz ? hertz(part.frequency_hz) : frequencies(entry?.frequencies_hz ?? []),
@@ -34,7 +35,7 @@ function choosePart(parts) {
 function drawPlots({ shown, overlays }, part, preview) {
   const spanDb = Number($("span").value);
   const isMap = Boolean(part?.theta_deg);
-  const isPolar = Boolean(part?.angles_deg) || !shown?.result;
+  const isPolar = Boolean(part?.angles_deg) || (!shown?.result && !UNPLOTTED.includes(shown?.entry?.action));
   show($("map"), isMap);
   show($("quantity-choice"), isMap);
   show($("polar"), isPolar);

@@ -42,7 +42,9 @@ watch(["shown"], ({ shown }) => {
 });
 watch(["shown", "choices"], ({ shown, choices }) => {
   if (!choices || !shown?.result) return;
-  const formats = choices[isSphere() ? "sphere_formats" : "formats"].filter((each) => each !== "html" || hasPattern(shown.result));
+  const isBare = !hasPattern(shown.result) && shown.entry?.sweeps === 0; // such as an alignment
+  const all = isBare ? [] : choices[isSphere() ? "sphere_formats" : "formats"];
+  const formats = all.filter((each) => each !== "html" || hasPattern(shown.result));
   offer($("format"), [...formats, "json"].map((each) => [each, NAMES[each] ?? each.toUpperCase()]));
   allowRaw();
 });

@@ -64,6 +64,8 @@ export function findings({ entry, result }, part) {
   return [
     result.state === "failed" && finding("bad", "Failed.", sentence(result.error)),
     result.state === "aborted" && finding("warn", "Aborted.", entry ? kept : ""),
+    !part && entry?.sweeps && ["scan", "calibrate"].includes(entry.action) &&
+      finding("busy", "Advice.", "Correct again makes a pattern from the angles that were measured."),
     part?.mask && finding(part.mask.passed ? "good" : "bad", part.mask.passed ? "Mask passed." : "Mask failed.", part.mask.worst),
     ...(part?.warnings ?? []).map((warning) => finding("warn", "Warning.", warning.message)),
     ...(part?.advice ?? []).map((text) => finding("busy", "Advice.", text)),

@@ -1,11 +1,12 @@
 // Whether the link, the kit and its parts are well.
 import { order, sentence } from "./api.js";
-import { $, el, fill, setText, show, task } from "./dom.js";
+import { $, el, fill, say, setText, show, task } from "./dom.js";
 import { watch } from "./state.js";
 import { degrees, hertz } from "./units.js";
 
 const STATES = { idle: ["Ready", "good"], scanning: ["Scanning", "busy"], paused: ["Paused", "warn"], fault: ["Fault", "bad"] };
 const NAMES = { broker: "Broker", vna: "VNA", tower: "Antenna tower" };
+const BY_COMMAND = " (`quietzone jog`), then send `quietzone zero`";
 const BROKER_FIX = "Check the network, and [mqtt] in the settings. Scans still run, and are sent later.";
 
 export const partName = (name) => NAMES[name] ?? name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
@@ -21,7 +22,7 @@ function row(name, health, status) {
     el("span", { class: `lamp ${tone}` }, partName(name)),
     el("span", {}, word),
     health && el("p", { class: health.ok ? "hint" : "hint error" }, health.detail),
-    covers && el("p", { class: "hint" }, covers.map((each) => hertz(each)).join(" to ")),
+    covers && el("p", { class: "hint" }, [...new Set(covers.map((each) => hertz(each)))].join(" to ")),
     name === "broker" && !health.ok && el("p", { class: "hint" }, BROKER_FIX),
   );
 }
@@ -35,8 +36,9 @@ watch(["status"], ({ status }) => {
   const disk = status.free_disk_bytes != null && `${Number((status.free_disk_bytes / 1e9).toPrecision(2))} GB free`;
   setText($("about"), [status.version && `Version ${status.version}`, disk].filter(Boolean).join(" · "));
   show($("fault"), status.fault);
-  show($("faulty"), status.fault);
-  fill($("fault"), status.fault && [el("b", {}, "Fault. "), sentence(status.fault)]);
+  show($("faulty"), status.fault && !status.paused); // trying again would also end the pause
+  if (!status.fault) say($("retry-said"));
+  fill($("fault"), status.fault && [el("b", {}, "Fault. "), sentence(status.fault).replace(BY_COMMAND, " under Aim, then press Set zero")]);
   const isUnwell = Boolean(status.fault) || Object.values(parts).some((each) => !each.ok);
   document.querySelector("nav [data-view=kit]").classList.toggle("bad", isUnwell);
 });
@@ -56,4 +58,7 @@ watch(["status", "fresh", "outage"], ({ status, fresh, outage }) => {
   ]);
 });
 
-$("retry").addEventListener("click", task($("activity-said"), () => order({ action: "resume" }).then(() => "")));
+$("retry").addEventListener("click", task($("retry-said"), async () => {
+  await order({ action: "resume" });
+  return `Asked at ${new Date().toLocaleTimeString()}. The fault goes once the kit is well.`;
+}));

@@ -54,5 +54,6 @@ $("older").addEventListener("click", () => {
 watch(["status", "fresh"], load);
 watch(["runs", "shown"], ({ runs, shown }) => {
   fill($("run-list"), (runs ?? []).map((run) => row(run, run.id === shown?.id)));
+  if (document.activeElement === $("older")) $("run-list").children[(pages - 1) * PAGE]?.firstChild.focus();
   show($("older"), runs?.length === pages * PAGE);
 });

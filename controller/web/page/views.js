@@ -23,8 +23,7 @@ watch(["view"], ({ view }) => {
 export function openRun(id = null) {
   history.replaceState(null, "", id ? `#run=${id}` : location.pathname);
   update({ pinned: id, view: "pattern" });
-  if (!isPhone()) return;
-  $("run-title").focus({ preventScroll: true }); // what had the focus is now hidden
+  if (isPhone()) $("run-title").focus({ preventScroll: true }); // what had the focus is now hidden
   scrollTo(0, 0);
 }
 
