@@ -30,6 +30,7 @@ class Simulation:
 def simulate(
     folder: Path,
     *,
+    name: str = KIT_NAME,
     replay: Path | Scan | None = None,
     broker: tuple[str, int] | None = None,
     speed: float = 20.0,
@@ -52,7 +53,7 @@ def simulate(
         protocol = "auto" if broker else "3.1.1"  # all that the embedded broker speaks
         recovery = {key: wait_s / speed for key, wait_s in RecoverySettings().model_dump().items()}
         settings = {
-            "kit": KIT_NAME,
+            "kit": name,
             "data_dir": folder / "data",
             "mqtt": {"host": host, "port": port, "reconnect_s": 0.1, "max_reconnect_s": 1.0, "protocol": protocol},
             "recovery": recovery | {key: max(recovery[key], least_s) for key, least_s in LEAST_WAITS_S.items()},

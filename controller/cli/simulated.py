@@ -1,10 +1,13 @@
 """Commands that need no hardware."""
 
 import os
+import signal
 import sys
 import tempfile
 import threading
 import webbrowser
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,7 +19,7 @@ from controller.cli.inputs import ScanOptions, read_scan, with_scan_options
 from controller.cli.output import show_result, tell
 from controller.errors import Refusal
 from controller.host.process import stop_signal
-from controller.names import new_id
+from controller.names import check_name, new_id
 from correction import DEFAULT_METHOD, Reference
 
 if TYPE_CHECKING:
@@ -71,6 +74,7 @@ def demo(
 
     recording = read_scan(replay, reading) if replay else None
     with (
+        _exit_on_signal(),
         tempfile.TemporaryDirectory(prefix="quietzone-") as folder,
         simulation.simulate(Path(folder), replay=recording, web_port=0 if keep else None, **parts) as sim,
     ):
@@ -109,6 +113,21 @@ def demo(
                     stop.wait()
 
 
+@contextmanager
+def _exit_on_signal() -> Iterator[None]:
+    """The demo's kit does not carry on as a real one would, and its folder must go with it."""
+
+    def leave(number: int, _: object) -> None:
+        raise SystemExit(128 + number)
+
+    old = {number: signal.signal(number, leave) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in old.items():
+            signal.signal(number, handler)
+
+
 def _open_in_browser(url: str) -> None:
     tell(f"The page is at {url}")
     # A text browser would take over the terminal.
@@ -122,6 +141,7 @@ def simulate(
     folder: Annotated[Path, typer.Option("--dir", metavar="DIR", help="For kit.toml and the kit's data.")],
     replay: Replay = None,
     broker: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Use this broker; else one is run.")] = None,
+    kit: Annotated[str, typer.Option(metavar="NAME", help="Kits at one broker each need their own.")] = "sim",
     web: Annotated[int | None, typer.Option(min=0, max=65535, metavar="PORT", help="Give the kit a page.")] = None,
     probe_tower: Annotated[str | None, typer.Option(metavar="T", help="Also a tower that turns the probe.")] = None,
     *,
@@ -133,9 +153,13 @@ def simulate(
 
     if {parts["tower"], probe_tower} & {"gpio", "uln2003"}:
         raise Refusal("simulated pins cannot be reached from another process; try `quietzone demo --tower gpio`")
+    try:
+        check_name(kit)
+    except ValueError as error:
+        raise Refusal(f"--kit: {error}") from None
     parts |= {"broker": _address(broker) if broker else None, "probe_tower": probe_tower, "web_port": web}
     recording = read_scan(replay, reading) if replay else None
-    with stop_signal() as stop, simulation.simulate(folder, replay=recording, **parts) as sim:
+    with stop_signal() as stop, simulation.simulate(folder, name=kit, replay=recording, **parts) as sim:
         tell(f"The simulated kit is listening. In another terminal:\n  quietzone serve --config {sim.config}")
         stop.wait()
 

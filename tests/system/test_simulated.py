@@ -1,0 +1,40 @@
+"""The commands that need no hardware, as processes."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from controller.settings import load_settings
+from tests.support.brokers import TIMEOUT_S
+
+
+@pytest.fixture
+def start(tmp_path):
+    def run(*words):
+        env = {key: value for key, value in os.environ.items() if "DISPLAY" not in key and key != "BROWSER"}
+        command, env["TMPDIR"] = [sys.executable, "-m", "controller", *words], str(tmp_path)
+        started.append(subprocess.Popen(command, cwd=tmp_path, env=env, stderr=subprocess.PIPE, text=True))
+        return started[-1]
+
+    started = []
+    yield run
+    for process in started:
+        process.kill()
+        process.communicate()
+
+
+def test_a_simulated_kit_takes_a_name(start, tmp_path):
+    assert "is listening" in start("simulate", "--dir", "a", "--kit", "lab-1").stderr.readline()
+    assert load_settings(tmp_path / "a/kit.toml").kit == "lab-1"
+
+
+def test_a_demo_that_is_stopped_leaves_no_kit_behind(start, tmp_path):
+    demo = start("demo", "--open", "--speed", "5", "--out", "report")
+    assert "The page is at" in demo.stderr.readline()
+    assert list(tmp_path.glob("quietzone-*"))
+    demo.terminate()
+    assert demo.wait(TIMEOUT_S) == 128 + signal.SIGTERM
+    assert not list(tmp_path.glob("quietzone-*"))
