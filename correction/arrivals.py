@@ -101,13 +101,15 @@ def delay_profile(band: Band) -> Profile:
     size, angles = _quick_size(2 * band.points), len(band.s21)
     window, mean = _window(band.points), band.s21.sum(axis=0) / angles
     # Single precision is twice as quick, and ample once the mean is out and the level is near 1.
-    unit = float(np.abs(band.s21[0]).max()) or 1.0
-    scaled = window * (size / unit)
+    unit = band.rough_level
+    scaled = (window * (size / unit)).astype(np.complex128)  # else it is converted again for each sweep
     power, rows = np.zeros((2, size)), max(1, BLOCK_SAMPLES // size)
     for first in range(0, angles, rows):
         sweeps = band.s21[first : first + rows]
         padded = np.zeros((len(sweeps), size), np.complex64)
-        padded[:, : band.points] = (sweeps - mean) * scaled
+        change = sweeps - mean
+        change *= scaled
+        padded[:, : band.points] = change
         parts = np.fft.ifft(padded).view(np.float32)
         squares = np.einsum("ij,ij->j", parts, parts)
         power[1] += squares[::2] + squares[1::2]

@@ -46,6 +46,11 @@ class Band:
         """The resolution in delay, 1/B."""
         return 1 / self.bandwidth_hz
 
+    @property
+    def rough_level(self) -> float:
+        """The size of S21, near enough to scale it for single precision. The first sweep alone may lie in a null."""
+        return float(max(np.abs(self.s21[0]).max(), np.abs(self.s21[:, self.points // 2]).max())) or 1.0
+
 
 def bandwidth_for_aperture_hz(aperture_m: float) -> float:
     """Return the bandwidth that an antenna of this size needs: c / 3D, and at least 500 MHz.

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from correction.arrivals import Arrivals, Profile, delay_profile, sort_arrivals
 from correction.band import Band
@@ -52,10 +52,11 @@ def hann(points: int) -> NDArray[np.float64]:
     return np.hanning(points)
 
 
-def phasor(cycles: NDArray[np.float64]) -> NDArray[np.complex128]:
+def phasor(cycles: NDArray[np.float64], dtype: DTypeLike = np.complex128) -> NDArray:
     """Return exp(2πj cycles) to 1 part in 10⁶, several times faster than the complex exponential."""
-    radians = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
-    result = np.empty(cycles.shape, np.complex128)
+    radians = (cycles - np.rint(cycles)).astype(np.float32)
+    radians *= 2 * np.pi
+    result = np.empty(cycles.shape, dtype)
     result.real, result.imag = np.cos(radians), np.sin(radians)
     return result
 

@@ -17,7 +17,9 @@ def raw_field(band: Band) -> NDArray[np.complex128]:
     low, high = band.s21[:, above - 1], band.s21[:, above]
     # Cables turn the phase far from one sample to the next, and a plain mean would lose level.
     # The turn is a lag, unless it is so small a lead that it belongs to a delay of about zero.
-    lag = (0.1 - np.angle(np.vdot(band.s21[:, :-1], band.s21[:, 1:]))) % (2 * np.pi) - 0.1
+    flat = band.s21.ravel()  # quicker than slices, once the pairs that span two sweeps are taken out
+    turn = np.vdot(flat[:-1], flat[1:]) - np.vdot(band.s21[:-1, -1], band.s21[1:, 0])
+    lag = (0.1 - np.angle(turn)) % (2 * np.pi) - 0.1
     return ((1 - share) * low + share * high * np.exp(1j * lag)) * np.exp(-1j * lag * share)
 
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from correction.angles import arc
 from correction.band import Band
-from correction.delay import DirectPath, find_direct_path, impulse_response, peak_position, phasor, require_points
+from correction.delay import DirectPath, find_direct_path, peak_position, phasor, require_points
 from correction.methods.protocol import Estimate, Options
 
 SEARCH_WIDTHS = 3  # the paper's α
@@ -28,10 +28,13 @@ def estimate(band: Band, options: Options) -> Estimate:
 
 
 def pulses(band: Band, direct: DirectPath) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Return the power [angle, delay] around the direct path, and those delays in cells from it."""
+    """Return the relative power [angle, delay] around the direct path, and those delays in cells from it."""
     reach = round(SEARCH_WIDTHS * PULSE_WIDTH_CELLS * SAMPLES_PER_CELL)
     cells = np.arange(-reach, reach + 1) / SAMPLES_PER_CELL
-    return np.abs(impulse_response(band, direct.delay_s + cells * band.cell_s)) ** 2, cells
+    # Single precision is twice as quick, and ample to place a pulse once the level is near 1.
+    sweeps = (band.s21 * (1 / band.rough_level)).astype(np.complex64)
+    response = sweeps @ phasor(np.outer(band.offset_hz, direct.delay_s + cells * band.cell_s), np.complex64)
+    return np.abs(response).astype(np.float64) ** 2, cells
 
 
 def gaussian_estimate(band: Band, direct: DirectPath, delay_s: NDArray[np.float64], sigma_s: float) -> Estimate:
@@ -65,7 +68,9 @@ def _smooth(delays: NDArray[np.float64], angles_deg: NDArray[np.float64]) -> NDA
 
     profile = delays[order]
     neighbours = padded(profile, 1)
-    deviations = np.abs(profile - np.median(profile)) / max(profile.std(), 1e-9)
+    ranked, count = np.sort(profile), len(profile)
+    median = (ranked[(count - 1) // 2] + ranked[count // 2]) / 2  # several times quicker than numpy's
+    deviations = np.abs(profile - median) / max(profile.std(), 1e-9)
     outlier = np.clip(2 * (deviations - 2) + 0.5, 0, 1)  # a ramp through the paper's threshold of 2σ
     profile = profile + outlier * ((neighbours[:-2] + neighbours[2:]) / 2 - profile)
     length = 2 * SMOOTHING_ANGLES + 1

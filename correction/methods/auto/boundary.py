@@ -30,7 +30,9 @@ class Boundary:
 def gate(lag_ns: NDArray[np.float64], length_ns: float | NDArray[np.float64]) -> NDArray[np.float64]:
     """Return a flat-topped gate, or a row for each length, that is half closed at that length."""
     lag = lag_ns / np.asarray(length_ns)[..., None]
-    return np.asarray(1 / (1 + np.maximum(lag, 0) ** LATE_ORDER + (np.minimum(lag, 0) / EARLY_REACH) ** EARLY_ORDER))
+    late = lag > 0  # the power of a zero or a negative number is many times slower
+    reach = np.maximum(np.abs(lag), 1e-9)
+    return np.asarray(1 / (1 + np.where(late, reach**LATE_ORDER, (reach / EARLY_REACH) ** EARLY_ORDER)))
 
 
 def find_boundary(paths: Paths) -> Boundary:

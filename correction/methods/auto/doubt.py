@@ -30,7 +30,7 @@ def variance(paths: Paths, boundary: Boundary, field: NDArray[np.complex128]) ->
     """Return the variance of the peak-normalised magnitude: from the choice of gate, leaking echoes and noise."""
     peak = np.abs(field).max()
     level = np.abs(field) / peak
-    missed = np.abs(paths.filters @ boundary.share @ paths.steering - boundary.share) ** 2
+    missed = np.abs(paths.response(boundary.share) - boundary.share) ** 2
     local = np.abs(paths.amplitude) ** 2
     leaked = local @ (missed * paths.power / np.maximum(local.mean(axis=0), 1e-200)) / peak**2
     noise = np.sort(paths.power)[len(paths.power) // 10] * np.sum(boundary.share**2) / peak**2

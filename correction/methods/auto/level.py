@@ -77,9 +77,8 @@ def _refit(
         if (noise := LOADING * np.mean(np.abs(misfit) ** 2)) < 1e-12 * np.mean(np.abs(common) ** 2):
             break
         paths = resolve(offset_ghz, (misfit / shape)[None, :], 2)
-        echoes = paths.steering * shape[:, None]
-        power = paths.power * (1 - gate(paths.lag_ns, echoes_from_ns))
-        weight = np.linalg.inv((echoes * power) @ echoes.conj().T + np.diag(noise / window))
+        echoes = paths.covariance_of(paths.power * (1 - gate(paths.lag_ns, echoes_from_ns)))
+        weight = np.linalg.inv(echoes * np.outer(shape, shape.conj()) + np.diag(noise / window))
         grid = (fit.ring_ns * RING_REACH**reach, fit.tuning + TUNING_REACH * reach, fit.onset + ONSET_REACH * reach)
         fit = _fit(offset_ghz, common, weight, *grid)
     return fit
@@ -96,16 +95,19 @@ def _fit(
     """Return the best resonance on a grid. The weight is a window, or an inverse covariance."""
     span_ghz = np.ptp(offset_ghz)
     detuned_ghz = np.append(offset_ghz, 0) - (offset_ghz.mean() + tunings * span_ghz)[:, None]
-    responses = (1 / (1 + 2j * np.pi * rings_ns[:, None, None] * detuned_ghz)).reshape(-1, len(offset_ghz) + 1)
+    slope = 2 * np.pi * (rings_ns[:, None, None] * detuned_ghz).reshape(-1, len(offset_ghz) + 1)
+    height = 1 / (1 + slope * slope)
+    responses = np.empty(slope.shape, np.complex128)  # 1 / (1 + j slope), without the slow complex division
+    responses.real, responses.imag = height, -slope * height
     responses, at_centre = responses[:, :-1], responses[:, -1]
     delays = np.exp(-2j * np.pi * np.outer(offset_ghz, onsets / span_ghz))
     if weight.ndim == 1:
-        weighted, norms = (weight * common).conj(), (np.abs(responses) ** 2 @ weight)[:, None]
+        weighted, norms = (weight * common).conj(), (height[:, :-1] @ weight)[:, None]
     else:
         models = (responses[:, None, :] * delays.T).reshape(-1, len(offset_ghz))
         norms = ((models.conj() @ weight) * models).sum(axis=1).real.reshape(len(responses), -1)
         weighted = (weight @ common).conj()
-    explained = np.abs((responses * weighted) @ delays) ** 2 / norms / (weighted @ common).real
+    explained = np.abs(responses @ (weighted[:, None] * delays)) ** 2 / norms / (weighted @ common).real
     best, onset = divmod(int(explained.argmax()), len(onsets))
     ring, tuning = divmod(best, len(tunings))
     response = responses[best] * delays[:, onset]

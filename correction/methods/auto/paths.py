@@ -1,6 +1,7 @@
 """Resolve a band into paths along the delay, more finely than a Fourier transform can."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,12 +22,30 @@ class Paths:
     lag_ns: NDArray[np.float64]  # behind the direct path, ascending
     power: NDArray[np.float64]  # at each lag, the mean over the angles
     amplitude: NDArray[np.complex128]  # [angle, lag]
-    filters: NDArray[np.complex128]  # [bin, lag]: from the sweep to an amplitude
-    steering: NDArray[np.complex128]  # [bin, lag]: from an amplitude to the sweep
+    offset_ghz: NDArray[np.float64]  # of the bins
+    covariance: NDArray[np.complex128]  # [bin, bin]
 
     @property
     def cell_ns(self) -> float:
         return float(self.lag_ns[1] - self.lag_ns[0]) * SAMPLES_PER_CELL
+
+    @cached_property
+    def steering(self) -> NDArray[np.complex128]:
+        """[bin, lag]: from an amplitude to the sweep."""
+        return phasor(-np.outer(self.offset_ghz, self.lag_ns))
+
+    @cached_property
+    def filters(self) -> NDArray[np.complex128]:
+        """[bin, lag]: from the sweep to an amplitude."""
+        return (np.linalg.solve(self.covariance, self.steering) * self.power).conj()
+
+    def response(self, share: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """Return what the gate `share` passes of a unit path at each lag: `filters @ share @ steering`, but quicker."""
+        return np.linalg.solve(self.covariance, self.steering @ (self.power * share)).conj() @ self.steering
+
+    def covariance_of(self, power: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """Return the covariance [bin, bin] of paths with this power at each lag."""
+        return _toeplitz(np.fft.fft(np.fft.ifftshift(power)), len(self.offset_ghz))
 
 
 def align(band: Band, delay_s: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
@@ -51,30 +70,51 @@ def resolve(offset_ghz: NDArray[np.float64], sweeps: NDArray[np.complex128], ite
     """
     bins = len(offset_ghz)
     size, index = SAMPLES_PER_CELL * bins, np.arange(bins)
-    apart = index[:, None] - index
-    measured = sweeps.T @ sweeps.conj() / len(sweeps)
-    loading = LOADING * np.trace(measured).real / bins
-    inverse = np.diag(hann(bins + 2)[1:-1]).astype(np.complex128)  # the first pass is a plain windowed transform
-    for _ in range(iterations + 1):
-        passed, gain = _along_delay(np.array([inverse @ measured @ inverse, inverse]), size)
+    loading = LOADING * np.vdot(sweeps, sweeps).real / sweeps.size
+    # Only the sweeps' covariance counts, and a triangular factor has the same one in fewer rows.
+    rows = np.linalg.qr(sweeps, mode="r") if len(sweeps) > 2 * bins else sweeps
+    sides = np.vstack([index == 0, rows]).T
+    window = hann(bins + 2)[1:-1]
+    whitened, gain = rows * window, window.sum()  # the first pass is a plain windowed transform
+    for left in range(iterations, -1, -1):
+        passed = _summed_power(whitened, size) / len(sweeps)
         power = np.maximum(passed / gain**2, 1e-8 * loading) / SAMPLES_PER_CELL
-        covariance = np.fft.fft(power)
-        covariance[0] += loading
-        inverse = np.linalg.inv(covariance[apart])
+        correlation = np.fft.fft(power)
+        correlation[0] += loading
+        covariance = _toeplitz(correlation, bins)
+        if left:
+            solved = np.linalg.solve(covariance, sides).T
+            whitened, gain = solved[1:], _gain(solved[0], size)
 
     step_ghz = np.ptp(offset_ghz) / (bins - 1)
-    lag_ns = np.fft.fftshift(np.fft.fftfreq(size, step_ghz)).astype(np.float64)
-    power = np.fft.fftshift(power)
-    steering = phasor(-np.outer(offset_ghz.mean() + step_ghz * (index - index.mean()), lag_ns))
-    filters = (inverse @ steering * power).conj()
-    return Paths(lag_ns, power, sweeps @ filters, filters, steering)
+    even_ghz = offset_ghz.mean() + step_ghz * (index - index.mean())
+    lag_ns = np.fft.fftfreq(size, step_ghz).astype(np.float64)
+    amplitude = np.fft.ifft(np.linalg.solve(covariance, sweeps.T).T, size, norm="forward")
+    amplitude *= power * np.exp(2j * np.pi * even_ghz[0] * lag_ns)
+    ascending = np.arange(size) - size // 2
+    return Paths(lag_ns[ascending], power[ascending], amplitude[:, ascending], even_ghz, covariance)
 
 
-def _along_delay(matrices: NDArray[np.complex128], size: int) -> NDArray[np.float64]:
-    """Return aᴴ M a for each Hermitian matrix M and each delay's sweep a, from the sums of M's diagonals."""
-    count, bins, _ = matrices.shape
-    padded = np.zeros((count, bins + 1, 2 * bins), np.complex128)
-    padded[:, :bins, :bins] = matrices
+def _toeplitz(correlation: NDArray[np.complex128], bins: int) -> NDArray[np.complex128]:
+    index = np.arange(bins)
+    return correlation[index[:, None] - index]
+
+
+def _summed_power(rows: NDArray[np.complex128], size: int) -> NDArray[np.float64]:
+    """Return the rows' power at each delay, from the sums of their covariance's diagonals."""
+    bins = rows.shape[1]
+    padded = np.zeros((bins + 1, 2 * bins), np.complex128)
+    padded[:bins, :bins] = rows.conj().T @ rows
     # Rows that are one longer start on the main diagonal, so each diagonal becomes a column.
-    skewed = padded.reshape(count, -1)[:, : bins * (2 * bins + 1)].reshape(count, bins, -1)
-    return np.asarray(np.fft.irfft(skewed[:, :, :bins].sum(axis=1).conj(), size) * size)
+    skewed = padded.ravel()[: bins * (2 * bins + 1)].reshape(bins, -1)
+    return np.fft.irfft(skewed[:, :bins].sum(axis=0), size, norm="forward")
+
+
+def _gain(column: NDArray[np.complex128], size: int) -> NDArray[np.float64]:
+    """Return aᴴ R⁻¹ a for each delay's sweep a, from the first column of R⁻¹ alone.
+
+    Musicus, IEEE Trans. ASSP 33(5), 1985. It spares the inverse, which costs several times as much.
+    """
+    bins = len(column)
+    plain, ramped = np.fft.ifft([column, column * (bins - 2 * np.arange(bins))], size, norm="forward")
+    return np.asarray((plain.conj() * ramped).real / column[0].real)
