@@ -23,6 +23,7 @@ MAX_WAITING_REPLIES = 2000
 LARGE_REPLY_BYTES, MAX_WAITING_BYTES = 8000, 8_000_000
 STATUS_REFRESH_S = 60.0
 FAREWELL_S = 2.0
+BRIEF_S, BRIEF_SESSIONS = 5.0, 5  # a broker gives a name to whoever connected last, so twins take turns
 RESERVED_TOPICS = re.compile(r"quietzone/[^/]*/(cmd|reply|status|runs/.*)", re.DOTALL)
 OFFLINE = encode({"state": "offline"})
 
@@ -48,12 +49,19 @@ class MqttDoor:
             client_id=f"quietzone-{self._kit}",
             will=(topic(self._kit, "status"), OFFLINE),
         )
+        brief = 0
+        twins = f"keeps hanging up; if another kit is also named {self._kit}, change `kit` in the settings of one"
         self._post(False, "not connected; start the broker, or check [mqtt]")
         with self._service.board.listening(self._wake):
             for session in sessions(self._service.settings.mqtt, listener, self._stop):
                 self._post(True, "connected")
+                began_at = time.monotonic()
                 self._serve(session)
-                self._post(False, "not connected; results wait in the kit")
+                is_brief = time.monotonic() - began_at < self._service.settings.mqtt.reconnect_s + BRIEF_S
+                brief = brief + 1 if is_brief and session.lost else 0
+                if brief == BRIEF_SESSIONS:
+                    log.warning("the broker %s", twins)
+                self._post(False, twins if brief >= BRIEF_SESSIONS else "not connected; results wait in the kit")
 
     def stop(self) -> None:
         self._stop.set()

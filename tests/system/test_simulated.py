@@ -1,14 +1,17 @@
-"""The commands that need no hardware, as processes."""
+"""Simulated kits, as a user starts them."""
 
 import os
 import signal
 import subprocess
 import sys
+import threading
 
 import pytest
 
+from controller.daemon import Daemon
 from controller.settings import load_settings
 from tests.support.brokers import TIMEOUT_S
+from tests.support.kits import running_kit
 
 
 @pytest.fixture
@@ -38,3 +41,14 @@ def test_a_demo_that_is_stopped_leaves_no_kit_behind(start, tmp_path):
     demo.terminate()
     assert demo.wait(TIMEOUT_S) == 128 + signal.SIGTERM
     assert not list(tmp_path.glob("quietzone-*"))
+
+
+def test_two_kits_of_one_name_say_so(program, start_kit, tmp_path, broker_port, caplog):
+    program("mosquitto")
+    warned = threading.Event()
+    caplog.handler.addFilter(notice := lambda record: "also named sim" in record.getMessage() and warned.set())
+    start_kit()
+    with running_kit(tmp_path / "twin", broker_port, daemon=False) as twin, Daemon(twin.settings):
+        warned.wait(TIMEOUT_S)
+    caplog.handler.removeFilter(notice)
+    assert warned.is_set()
