@@ -48,7 +48,9 @@ def carrier_band(order: Measurement, settings: Settings) -> Band:
     if not isinstance(order, ScanOrder | SphereOrder):
         raise Refusal(f"action: {order.action} needs a VNA, and this kit has a scope; order a scan or a sphere")
     if len(order.frequencies_hz) > 1 or not math.isclose(order.frequencies_hz[0], carrier_hz, rel_tol=1e-6):
-        raise Refusal(f"frequencies_hz: this kit's scope sees only its generator's carrier; use [{carrier_hz:g}]")
+        raise Refusal(
+            f"frequencies_hz: this kit's scope sees only its generator's carrier; use {carrier_hz / 1e6:.9g} MHz"
+        )
     for name in ("bandwidth_hz", "points", "if_bandwidth_hz", "power_dbm"):
         if getattr(order, name) is not None:
             raise Refusal(f"{name}: this kit has a scope, which does not sweep; leave it out")
