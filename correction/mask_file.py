@@ -28,6 +28,7 @@ _OTHER_THAN = {
     "loss": re.compile(r"\b(af|factor|db m|s ?11|s ?22|return|rl|vswr|dbi|dbd)\b"),
 }
 _ENDS = {"start": "start", "from": "start", "stop": "stop", "to": "stop"}
+REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
 
 
 def load_mask(path: str | PathLike[str]) -> Mask:
@@ -82,7 +83,7 @@ def _field(column: Column) -> tuple[str, float]:
     end = _ENDS.get(column.name.split(" ")[0])
     if column.name in _BOUNDS and column.unit in ("", "db", "dbi"):
         return _BOUNDS[column.name], 1.0
-    if column.name in ("figure", "unit", "note", "comment"):
+    if column.name in ("figure", "unit", *REMARKS):
         return column.name, 1.0
     if column.unit in FREQUENCY_UNITS and (end or column.name in ("frequency", "freq", "f")):
         return f"{end or 'frequency'}_hz", FREQUENCY_UNITS[column.unit]
@@ -99,7 +100,7 @@ def _rows(table: Table) -> Iterator[tuple[int, dict[str, Any]]]:
     for line, cells in table.rows():
         row: dict[str, Any] = {}
         for column, (name, scale), cell in zip(table.columns, fields, cells, strict=False):
-            if not (cell := cell.strip()) or name in ("note", "comment"):
+            if not (cell := cell.strip()) or name in REMARKS:
                 continue
             value = cell.lower() if name in ("figure", "unit") else parse_number(cell, line, column.label) * scale
             given = {"start_hz": value, "stop_hz": value} if name == "frequency_hz" else {name: value}

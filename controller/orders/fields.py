@@ -11,6 +11,7 @@ from controller.names import NAME_PATTERN, check_name
 from correction import METHODS
 from correction.gain_methods import NEEDS
 from correction.mask import FIGURES, Limit
+from correction.sphere.mode_limit import MAX_MODES
 
 MAX_FREQUENCIES = 64
 
@@ -46,7 +47,7 @@ Method = Annotated[str, AfterValidator(_check_method), Field(json_schema_extra={
 Moment = Annotated[AwareDatetime, Field(strict=False)]
 Start = Annotated[Moment, AfterValidator(_check_moment)]
 Step = Annotated[float | Literal["auto"], BeforeValidator(_check_step)]
-Modes = Annotated[int, Field(ge=1, le=1000)]
+Modes = Annotated[int, Field(ge=1, le=MAX_MODES)]
 Table = Annotated[float | list[list[float]], BeforeValidator(_check_table)]
 Frequencies = Annotated[list[Annotated[float, Field(gt=0, le=1e13)]], Field(min_length=1, max_length=MAX_FREQUENCIES)]
 

@@ -33,7 +33,7 @@ def estimate(band: Band, options: Options) -> Estimate:
     band, direct = isolate(replace(band, s21=np.ascontiguousarray(band.s21 / scale)))
     delay_s = choose_delay_s(band, direct.delay_s)
     offset_ghz, sweeps = align(band, delay_s)
-    paths = resolve(offset_ghz, sweeps)
+    paths = resolve(offset_ghz, sweeps * untilt(offset_ghz, band.centre_hz / 1e9))
     boundary = find_boundary(paths)
 
     gated = paths.amplitude @ boundary.share
@@ -72,6 +72,15 @@ def narrowed(band: Band) -> Band:
     offset_hz = band.offset_hz[kept]
     span_hz = min(float(np.ptp(offset_hz)), band.bandwidth_hz)
     return replace(band, bandwidth_hz=span_hz, offset_hz=offset_hz, s21=band.s21[:, kept])
+
+
+def untilt(offset_ghz: NDArray[np.float64], centre_ghz: float) -> NDArray[np.float64]:
+    """Return weights, 1 at the centre, that level the sweep and so shorten every pulse.
+
+    By Friis's formula S21 falls as 1/f between antennas of steady gain, and is flat if one has a steady aperture.
+    This is halfway.
+    """
+    return np.sqrt(np.maximum(1 + offset_ghz / centre_ghz, 1 - MAX_REACH_SHARE))
 
 
 def edge_doubts(band: Band) -> tuple[Caveat, ...]:

@@ -16,9 +16,10 @@ def polished(level: NDArray[np.float64], angles_deg: NDArray[np.float64], doubt:
 
     Echoes ripple a pattern, and add most to it where it is weak. With no doubt, nothing changes.
     """
-    ripple = _ripple(level, angles_deg)
+    power = level**2  # smooth through a null, where the magnitude has a cusp that would pass for ripple
+    ripple = level - np.sqrt(np.maximum(power - _ripple(power, angles_deg), power / 4))
     allowed = (RIPPLE_DOUBTS * doubt) ** 2
-    level = np.maximum(level - ripple * allowed / (allowed + np.mean(ripple**2) + 1e-30), level / 2)
+    level = level - ripple * allowed / (allowed + np.mean(ripple**2) + 1e-30)
     return np.asarray((level / level.max()) ** (1 + min(CONTRAST_PER_DOUBT * doubt, MAX_CONTRAST)))
 
 
