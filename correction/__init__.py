@@ -21,6 +21,7 @@ from correction.pattern import Caveat, Pattern
 from correction.pattern import pattern_error_db as pattern_error_db
 from correction.pipeline import correct
 from correction.reference import Reference
+from correction.reflection import Reflection
 from correction.report.notebook import plot
 from correction.report.page import write_report
 from correction.report.sphere_page import write_sphere_report
@@ -44,6 +45,7 @@ __all__ = [
     "Mask",
     "Pattern",
     "Reference",
+    "Reflection",
     "Scan",
     "Sphere",
     "SpherePattern",

@@ -77,7 +77,7 @@ def split_bands(scan: Scan) -> list[Scan]:
     edges = [0, *gaps, len(scan.frequency_hz)]
     if not gaps.size or np.diff(edges).min() < MIN_BAND_POINTS:
         return [scan]
-    return [Scan(scan.frequency_hz[a:b], scan.angle_deg, scan.s21[:, a:b]) for a, b in pairwise(edges)]
+    return [Scan(scan.frequency_hz[a:b], scan.angle_deg, scan.s21[:, a:b], scan.reflection) for a, b in pairwise(edges)]
 
 
 def best_scan(scans: Scan | Sequence[Scan], frequency_hz: float) -> Scan:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from correction.errors import InputError, format_hz, real_vector
+from correction.reflection import Reflection, as_reflection
 
 MAX_SAMPLES = 20_000_000
 
@@ -15,16 +16,19 @@ class Scan:
     """One sweep per angle: `s21[a, k]` belongs to `angle_deg[a]` and `frequency_hz[k]`.
 
     Angles stay as given, in any order. Frequencies are sorted. The arrays are read-only copies.
+    `reflection` is the turning antenna's own, if it is known: a `Reflection`, or one complex value for each frequency.
     """
 
     frequency_hz: NDArray[np.float64]
     angle_deg: NDArray[np.float64]
     s21: NDArray[np.complex128]
+    reflection: Reflection | None = None
 
     def __post_init__(self) -> None:
         frequency_hz = real_vector(self.frequency_hz, "frequency_hz")
         angle_deg = real_vector(self.angle_deg, "angle_deg")
         s21 = _matrix(self.s21, len(angle_deg), len(frequency_hz))
+        object.__setattr__(self, "reflection", as_reflection(self.reflection, frequency_hz))
         if (np.diff(frequency_hz) < 0).any():
             order = np.argsort(frequency_hz)
             frequency_hz, s21 = frequency_hz[order], s21[:, order]

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from correction.errors import InputError, format_hz, positive, real_vector
+from correction.reflection import Reflection, as_reflection
 from correction.scan import MAX_SAMPLES
 
 DIGITS = 6  # of a degree, within which two angles are one
@@ -17,7 +18,8 @@ class Sphere:
 
     `s21_theta[t, p, k]` is what the probe receives along θ̂, and `s21_phi` along φ̂. Time goes as e^(+jωt). The axes
     are sorted, θ within 0° to 180° and φ within [0°, 360°); samples at one φ, such as 0° and 360°, are averaged. A
-    few cuts or a cap are spheres too. `radius_m` runs from the axes' crossing to the probe.
+    few cuts or a cap are spheres too. `radius_m` runs from the axes' crossing to the probe. `reflection` is
+    the turning antenna's own, as in a `Scan`.
     """
 
     frequency_hz: NDArray[np.float64]
@@ -26,11 +28,13 @@ class Sphere:
     s21_theta: NDArray[np.complex128]
     s21_phi: NDArray[np.complex128]
     radius_m: float | None = None
+    reflection: Reflection | None = None
 
     def __post_init__(self) -> None:
         frequency_hz, theta_deg, phi_deg = (
             real_vector(getattr(self, name), name) for name in ("frequency_hz", "theta_deg", "phi_deg")
         )
+        object.__setattr__(self, "reflection", as_reflection(self.reflection, frequency_hz))
         shape = (len(theta_deg), len(phi_deg), len(frequency_hz))
         if 2 * np.prod(shape, dtype=float) > MAX_SAMPLES:
             raise InputError(
