@@ -21,6 +21,8 @@ ESSENTIAL_CURVES = (
     "theta_deg",
     "phi_deg",
     "directivity_dbi",
+    "offset_m",
+    "phase_centre_m",
 )
 
 
@@ -140,6 +142,26 @@ class WarningMessage(BaseModel):
     message: str
 
 
+class MatchMessage(BaseModel):
+    """The antenna's match at the pattern's frequency, and the resonance nearest to it."""
+
+    frequency_hz: float
+    return_loss_db: float = Field(description="Positive, and kept within 0.001 to 100.")
+    vswr: float
+    mismatch_loss_db: float = Field(description="The power that is lost by reflection.")
+    calibrated: bool = Field(description="If false, the return loss includes twice the cable's loss.")
+    note: str | None = Field(None, description="Why it is not calibrated.")
+    resonance_hz: float | None = Field(None, description="Where the return loss is greatest.")
+    resonance_return_loss_db: float | None = None
+    band_start_hz: float | None = Field(None, description="The lower edge of the −10 dB band, if there is one.")
+    band_stop_hz: float | None = Field(None, description="Its upper edge.")
+    bandwidth_hz: float | None = Field(None, description="Its width.")
+    open_below: bool | None = Field(None, description="The band goes on below the sweep.")
+    open_above: bool | None = Field(None, description="The band goes on above the sweep.")
+    curve_hz: list[float] | None = Field(None, description="At most 101 frequencies, for a plot.")
+    curve_return_loss_db: list[float] | None = Field(None, description="The return loss at each of them.")
+
+
 class PatternMessage(BaseModel):
     """One cut at one frequency. Every list follows `angles_deg`."""
 
@@ -163,6 +185,14 @@ class PatternMessage(BaseModel):
     peak_gain_dbi: float | None = Field(None, description="The realised gain at the peak, if it was ordered.")
     gain_dbi: list[float] | None = Field(None, description="The realised gain at each angle.")
     gain_method: str | None = None
+    peak_gain_without_mismatch_dbi: float | None = Field(
+        None, description="The realised gain plus the mismatch loss, if the match is calibrated."
+    )
+    match: MatchMessage | None = Field(None, description="If the antenna's reflection is known.")
+    offset_m: list[float] | None = Field(
+        None, description="Where the antenna stands: x and y from the axis. x points at the probe at 0°, and y at 90°."
+    )
+    phase_centre_m: list[float] | None = Field(None, description="Where the main beam's phase is flattest, likewise.")
     mask: dict[str, Any] | None = Field(None, description="`passed`, the worst margin and where, and all `checks`.")
     warnings: list[WarningMessage] = Field(description="Empty for a pattern that can be trusted.")
 
@@ -211,4 +241,5 @@ def fit_result(result: dict[str, Any], max_bytes: int) -> bytes:
 
 
 def _essentials(pattern: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in pattern.items() if key in ESSENTIAL_CURVES or not isinstance(value, list)}
+    kept = {key: value for key, value in pattern.items() if key in ESSENTIAL_CURVES or not isinstance(value, list)}
+    return kept | ({"match": _essentials(kept["match"])} if "match" in kept else {})

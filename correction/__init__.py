@@ -15,6 +15,7 @@ from correction.gain import gain_by_friis, gain_by_substitution, gain_by_three_a
 from correction.gate_search import calibrate
 from correction.mask import Mask, check_mask
 from correction.mask_file import load_gain_table, load_mask
+from correction.match import Match
 from correction.methods import DEFAULT_METHOD as DEFAULT_METHOD
 from correction.methods import METHODS as METHODS
 from correction.pattern import Caveat, Pattern
@@ -43,6 +44,7 @@ __all__ = [
     "CorrectedBand",
     "InputError",
     "Mask",
+    "Match",
     "Pattern",
     "Reference",
     "Reflection",

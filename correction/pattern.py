@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from correction.errors import InputError, real_vector
 from correction.figures import beam_figures
+from correction.match import Match, gain_without_mismatch_dbi
 from correction.verdict import Verdict
 
 FLOOR_DB = -200.0  # stands for an exact null, since JSON has no infinity
@@ -29,6 +30,7 @@ _NUMBERS = (
     "level_doubt_db",
     "peak_gain_dbi",
 )
+POINTS = ("offset_m", "phase_centre_m")
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,10 @@ class Pattern:
     direct path's delay where the method follows it from angle to angle. The drift is the direct
     path's change from the start of the scan to its end. `level_doubt_db` is how far the level of `field`
     may be off, and `reference_turn_deg` how far the reference was turned to fit.
+
+    `match` is there if the antenna's reflection is known. `offset_m` is where the antenna stands, and `phase_centre_m`
+    the point about which its main beam's phase is flattest. Both are (x, y) from the turning axis, in the antenna's
+    own frame: x points at the probe at 0°, and y at 90°.
     """
 
     frequency_hz: float
@@ -72,6 +78,9 @@ class Pattern:
     peak_gain_dbi: float | None = None
     gain_method: str | None = None
     mask: Verdict | None = None
+    match: Match | None = None
+    offset_m: tuple[float, ...] | None = None
+    phase_centre_m: tuple[float, ...] | None = None
 
     @cached_property
     def figures(self) -> dict[str, Any]:
@@ -83,6 +92,11 @@ class Pattern:
         """The realised gain at each angle, once a gain method has been applied."""
         return None if self.peak_gain_dbi is None else self.level_db + self.peak_gain_dbi
 
+    @property
+    def peak_gain_without_mismatch_dbi(self) -> float | None:
+        """The realised gain plus the mismatch loss. It needs a calibrated match."""
+        return gain_without_mismatch_dbi(self.peak_gain_dbi, self.match)
+
     def to_json(self) -> dict[str, Any]:
         """Return the pattern as plain JSON values, without the keys that it lacks."""
         data: dict[str, Any] = {"method": self.method}
@@ -92,6 +106,7 @@ class Pattern:
         data["figures"] = deepcopy(self.figures)
         if (gain_dbi := self.gain_dbi) is not None:
             data |= {"gain_method": self.gain_method, "gain_dbi": np.round(gain_dbi, 6).tolist()}
+        data |= antenna_to_json(self)
         if self.mask:
             data["mask"] = self.mask.to_json()
         return data | {"warnings": [asdict(warning) for warning in self.warnings]}
@@ -107,12 +122,33 @@ class Pattern:
             values |= {key: float(data[key]) for key in _NUMBERS if key in data}
             values["gain_method"] = str(data["gain_method"]) if data.get("gain_method") else None
             values["mask"] = Verdict.from_json(data["mask"]) if "mask" in data else None
+            values |= antenna_from_json(data, axes=2)
             warnings = tuple(Caveat(str(item["code"]), str(item["message"])) for item in data["warnings"])
             return cls(method=str(data["method"]), warnings=warnings, **values)
         except KeyError as error:
             raise InputError(f"not a whole pattern: {error} is missing") from None
         except (TypeError, ValueError) as error:
             raise InputError(f"not a pattern: {error}") from None
+
+
+def antenna_to_json(pattern: Any) -> dict[str, Any]:
+    """Return what a cut and a sphere both say of the antenna itself: its match and where it stands."""
+    data: dict[str, Any] = {
+        key: (np.round(point, 6) + 0.0).tolist() for key in POINTS if (point := getattr(pattern, key)) is not None
+    }
+    if pattern.match:
+        data["match"] = pattern.match.to_json()
+    if (gain_dbi := pattern.peak_gain_without_mismatch_dbi) is not None:
+        data["peak_gain_without_mismatch_dbi"] = float(gain_dbi)
+    return data
+
+
+def antenna_from_json(data: Mapping[str, Any], axes: int) -> dict[str, Any]:
+    values: dict[str, Any] = {key: tuple(real_vector(data[key], key).tolist()) for key in POINTS if key in data}
+    for key, point in values.items():
+        if len(point) != axes:
+            raise InputError(f"{key} needs {axes} numbers")
+    return values | ({"match": Match.from_json(data["match"])} if "match" in data else {})
 
 
 def normalised_db(field: NDArray) -> NDArray[np.float64]:

@@ -11,6 +11,7 @@ from correction.calibration import Calibration
 from correction.doubts import scan_doubts
 from correction.drift import measure_drift, repeated_sweeps
 from correction.errors import InputError, positive
+from correction.match import match_at
 from correction.methods import DEFAULT_METHOD, METHODS, check_options
 from correction.methods.none import raw_field
 from correction.methods.protocol import Options
@@ -100,6 +101,7 @@ def correct(
         drift_deg=drift.phase_deg if drift else None,
         warnings=warnings,
         level_doubt_db=estimate.level_doubt_db,
+        match=match_at(scan.reflection, frequency_hz),
     )
     return with_reference(pattern, reference, fit=fit_reference)
 

@@ -14,12 +14,14 @@ class Reflection:
     """The turning antenna's reflection coefficient `s11[k]` at `frequency_hz[k]`, as a complex ratio.
 
     Its frequencies need not be the scan's. `calibrated` is false if the VNA was not calibrated at the antenna's
-    connector. Such a reflection still shows the resonance, but its level includes the cable's loss.
+    connector. Such a reflection still shows the resonance, but its level includes the cable's loss. The match
+    is also marked as not calibrated if the data looks so, unless the user has `confirmed` the calibration.
     """
 
     frequency_hz: NDArray[np.float64]
     s11: NDArray[np.complex128]
     calibrated: bool = True
+    confirmed: bool = False
 
     def __post_init__(self) -> None:
         frequency_hz = real_vector(self.frequency_hz, "the reflection's frequency_hz")

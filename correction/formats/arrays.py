@@ -9,6 +9,7 @@ from correction.errors import InputError, real_vector
 from correction.formats import roles
 from correction.formats.labels import split_label
 from correction.formats.recording import Choices, Recording
+from correction.reflection import Reflection
 from correction.scan import MAX_SAMPLES
 
 KEYS = {"frequency": "frequency_hz", "angle": "angle_deg", "s21": "s21"}
@@ -39,7 +40,11 @@ def from_arrays(names: Sequence[str], load: Callable[[str], NDArray], choices: C
     elif angle_deg is not None and len(angle_deg) != len(values):
         raise InputError(f"it has {len(angle_deg)} angles and {len(values)} sweeps; every angle needs one whole sweep")
     facts = {"format": format_name, "variables": labels, "units": {"frequency": unit, "values": form}}
-    return Recording(frequency_hz, values, parameter, facts, angle_deg, roles.problem_with(values, parameter, choices))
+    problem = roles.problem_with(values, parameter, choices)
+    reflection = (
+        Reflection(frequency_hz, np.atleast_1d(load("reflection").squeeze())) if "reflection" in names else None
+    )
+    return Recording(frequency_hz, values, parameter, facts, angle_deg, problem, reflection)
 
 
 def _numbers(load: Callable[[str], NDArray], name: str, role: str) -> NDArray:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from correction.errors import InputError, real_vector
 from correction.formats.labels import ANGLE_UNITS, FREQUENCY_UNITS, split_label
+from correction.reflection import Reflection
 from correction.scan import Scan
 
 ROLES = ("frequency", "angle", "s21", "re", "im", "db", "mag", "phase")
@@ -73,6 +74,7 @@ class Recording:
     facts: dict[str, Any] = field(default_factory=dict)
     angle_deg: NDArray[np.float64] | None = None
     problem: str = ""
+    reflection: Reflection | None = None
 
     def scan(self) -> Scan:
         if self.problem:
@@ -82,7 +84,7 @@ class Recording:
                 "it holds one sweep and no angle; give the folder that has a file for each angle, "
                 "or name a column of angles with --variable angle=NAME"
             )
-        return Scan(self.frequency_hz, self.angle_deg, self.values)
+        return Scan(self.frequency_hz, self.angle_deg, self.values, self.reflection)
 
 
 def given_angles_deg(choices: Choices, sweeps: int) -> NDArray[np.float64]:

@@ -10,6 +10,7 @@ from correction.band import Band
 from correction.delay import MIN_POINTS
 from correction.drift import MAX_DIRECT_CHANGE, Drift, measure_drift
 from correction.errors import InputError, format_hz, positive
+from correction.match import match_at
 from correction.methods import check_options
 from correction.methods.auto import narrowed
 from correction.methods.protocol import Estimate, Options
@@ -108,6 +109,7 @@ def remove_echoes(
         drift_db=drift.level_db if drift else None,
         drift_deg=drift.phase_deg if drift else None,
         warnings=warnings + estimate.warnings + (drift.warnings if drift else ()),
+        match=match_at(sphere.reflection, frequency_hz),
     )
 
 

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from correction.errors import InputError, format_hz, real_vector
 from correction.figures import beam_figures
 from correction.gain import GainOffset
-from correction.pattern import FLOOR_DB, Caveat, Pattern, normalised_db
+from correction.match import Match, gain_without_mismatch_dbi
+from correction.pattern import FLOOR_DB, POINTS, Caveat, Pattern, antenna_from_json, antenna_to_json, normalised_db
 from correction.sphere import coverage, pattern_doubts, planes, polarisation
 
 COMPONENTS = ("total", "co", "cross", "theta", "phi", "rhcp", "lhcp")
@@ -27,6 +28,7 @@ _NUMBERS = (
     "peak_gain_dbi",
     "drift_db",
     "drift_deg",
+    "level_doubt_db",
 )
 _WORDS = ("method", "boresight", "probe", "gain_method")
 _LEVELS = ("level_db", "directivity_dbi", "gain_dbi", "co_db", "cross_db", "rhcp_db", "lhcp_db", "axial_ratio_db")
@@ -41,6 +43,9 @@ class SpherePattern:
     After the transform (`modes` is then set) they are the far field, scaled to the S21 that the same probe would
     receive at `radius_m` if Friis's equation held there. `mode_power_db[n - 1]` is the share of the power in the
     modes of degree n. `boresight`, "z" or "x", is the axis about which Ludwig's third definition is taken.
+
+    `match` and `level_doubt_db` are as in a `Pattern`. So are `offset_m` and `phase_centre_m`, which are (x, y, z)
+    from the axes' crossing.
     """
 
     frequency_hz: float
@@ -62,6 +67,10 @@ class SpherePattern:
     drift_db: float | None = None
     drift_deg: float | None = None
     warnings: tuple[Caveat, ...] = ()
+    match: Match | None = None
+    offset_m: tuple[float, ...] | None = None
+    phase_centre_m: tuple[float, ...] | None = None
+    level_doubt_db: float | None = None
 
     def __post_init__(self) -> None:
         if self.boresight not in polarisation.REFERENCE_AXES:
@@ -102,6 +111,11 @@ class SpherePattern:
     def gain_dbi(self) -> NDArray[np.float64] | None:
         """The realised gain of both polarisations together, once `with_gain` has set it."""
         return None if self.peak_gain_dbi is None else self.level_db + self.peak_gain_dbi
+
+    @property
+    def peak_gain_without_mismatch_dbi(self) -> float | None:
+        """The realised gain plus the mismatch loss. It needs a calibrated match."""
+        return gain_without_mismatch_dbi(self.peak_gain_dbi, self.match)
 
     @property
     def efficiency_percent(self) -> float | None:
@@ -208,6 +222,11 @@ class SpherePattern:
         if (below_db := float(self.relative_db(field).max())) <= FLOOR_DB:
             raise InputError(f"the cut at φ = {at_deg:g}° has no {component} field; choose another component")
         shared = ("gate_start_ns", "gate_stop_ns", "drift_db", "drift_deg", "gain_method", "warnings")
+        # The cut's 0° is the sphere's z, and its 90° lies along φ.
+        to_cut = np.array([[0, 0, 1], [np.cos(np.radians(at_deg)), np.sin(np.radians(at_deg)), 0]])
+        points: dict[str, Any] = {
+            key: tuple((to_cut @ point).tolist()) for key in POINTS if (point := getattr(self, key)) is not None
+        }
         return Pattern(
             self.frequency_hz,
             self.method,
@@ -217,6 +236,9 @@ class SpherePattern:
             field=field,
             raw_db=normalised_db(field),
             peak_gain_dbi=None if self.peak_gain_dbi is None else self.peak_gain_dbi + below_db,
+            match=self.match,
+            level_doubt_db=self.level_doubt_db,
+            **points,
             **{name: getattr(self, name) for name in shared},
         )
 
@@ -226,6 +248,7 @@ class SpherePattern:
         data |= {key: str(value) for key in _WORDS if (value := getattr(self, key)) is not None}
         data |= {} if self.modes is None else {"modes": int(self.modes)}
         data |= {"figures": dict(self.figures), "warnings": [asdict(each) for each in self.checked().warnings]}
+        data |= antenna_to_json(self)
         data |= {"theta_deg": _rounded(self.theta_deg, 6), "phi_deg": _rounded(self.phi_deg, 6)}
         if self.mode_power_db is not None:
             data["mode_power_db"] = _rounded(np.maximum(self.mode_power_db, FLOOR_DB), 2)
@@ -254,6 +277,7 @@ class SpherePattern:
             values |= {"modes": int(data["modes"])} if "modes" in data else {}
             if "mode_power_db" in data:
                 values["mode_power_db"] = real_vector(data["mode_power_db"], "mode_power_db")
+            values |= antenna_from_json(data, axes=3)
             warnings = tuple(Caveat(str(item["code"]), str(item["message"])) for item in data["warnings"])
             return cls(warnings=warnings, **values)
         except KeyError as error:
