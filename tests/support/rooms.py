@@ -22,6 +22,8 @@ class Case:
     free: np.ndarray  # the direct path alone, [angle, frequency]
     clean: np.ndarray  # with echoes, drift and noise, but no bursts, spikes or leakage
     delay_s: float  # to the axis of rotation, with the cables
+    range_m: float | None = None
+    offset_m: tuple[float, float] | None = None
 
     @property
     def truth(self):
