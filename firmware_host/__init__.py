@@ -3,7 +3,7 @@
 from firmware_host.errors import InstrumentError, OutOfRange, PositionLost
 from firmware_host.scope import Capture, Scope, ScopeSettings, make_scope
 from firmware_host.towers import Tower, TowerSettings, make_tower
-from firmware_host.vna import Band, Stimulus, Sweep, Vna, VnaInfo, VnaSettings, make_vna
+from firmware_host.vna import Band, ReflectionVna, Stimulus, Sweep, Vna, VnaInfo, VnaSettings, make_vna
 from firmware_host.vna.protocol import Memory
 from firmware_host.waiting import Waiter
 
@@ -14,6 +14,7 @@ __all__ = [
     "Memory",
     "OutOfRange",
     "PositionLost",
+    "ReflectionVna",
     "Scope",
     "ScopeSettings",
     "Stimulus",

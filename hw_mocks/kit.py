@@ -14,6 +14,7 @@ from hw_mocks.room import Room
 from hw_mocks.scope import TdsMock
 from hw_mocks.towers import TOWERS
 from hw_mocks.vna import FOUR_PORT_VNAS, VNAS
+from hw_mocks.vna.anritsu import AnritsuMock
 from hw_mocks.vna.receiver import Receiver
 
 MIN_SPEED, MAX_SPEED = 0.01, 10_000
@@ -38,6 +39,7 @@ class SimulatedKit:
         scope: bool = False,
         antenna: str = "yagi",
         room: str = "office",
+        antenna_port: int = 1,
     ) -> None:
         for kind, name, names in (
             ("VNA", vna, list(VNAS)),
@@ -51,6 +53,8 @@ class SimulatedKit:
             raise ValueError("A recording has one axis, so it cannot be replayed with a second tower.")
         if second_port and (scope or not sphere):
             raise ValueError("A second port serves a sphere that a VNA measures. Choose a sphere, and no scope.")
+        if antenna_port not in ((1,) if second_port else (1, 2)):
+            raise ValueError("The antenna is on port 1 or 2, and on port 1 if the probe has a second port.")
         self._sphere, self._second_port = sphere, second_port
         self._source: Room | PolarisedRoom | Replay
         if sphere is not None or scope:
@@ -69,8 +73,16 @@ class SimulatedKit:
         self.span_hz = self._source.span_hz
         self.turntable = Turntable(speed, self._busy)
         self.receiver = Receiver(
-            self._source, self.turntable, self._busy, speed=speed, seed=seed, second_port=second_port
+            self._source,
+            self.turntable,
+            self._busy,
+            speed=speed,
+            seed=seed,
+            second_port=second_port,
+            antenna_port=antenna_port,
         )
+        if isinstance(self._source, Replay):  # a recording holds its own cables
+            self.receiver.ports.cable_delay_s = self.receiver.ports.cable_loss_at_1ghz_db = 0.0
         if second_port and vna not in FOUR_PORT_VNAS:
             raise ValueError(
                 f"The simulated {vna} has only two ports. For a second port choose {', '.join(FOUR_PORT_VNAS)}."
@@ -127,6 +139,8 @@ class SimulatedKit:
     def settings(self) -> dict[str, dict[str, Any]]:
         """The tables of a kit that uses these instruments."""
         tables = {"scope" if self.scope else "vna": self._instrument.settings()}
+        if self.vna and (not isinstance(self._source, Replay) or self._source.has_reflection):
+            tables["vna"] |= {"antenna_port": self.receiver.ports.antenna_port}
         tables |= {name: tower.settings() for name, tower in self.towers.items()}
         if self._sphere:
             port = 3 if self._second_port else None
@@ -143,6 +157,23 @@ class SimulatedKit:
     def truth_db(self, frequency_hz: float, angles_deg: ArrayLike) -> NDArray[np.float64] | None:
         """The antenna's echo-free pattern, normalised to its peak. A recording has none."""
         return None if isinstance(self._source, Replay) else self._source.truth_db(frequency_hz, angles_deg)
+
+    def make_resonant(self, frequency_hz: float) -> None:
+        """Give the flat room's antenna one resonance, which shows in its reflection and rings in S21."""
+        if not isinstance(self._source, Room):
+            raise ValueError(
+                "Only the flat room's antenna can be made resonant. Leave out the sphere, scope or replay."
+            )
+        if not self.span_hz[0] <= frequency_hz <= self.span_hz[1]:
+            raise ValueError(f"The resonance must be within the room's 5 kHz to 20 GHz, not at {frequency_hz:g} Hz.")
+        self._source.resonance_hz = frequency_hz
+
+    def calibrate_vna(self) -> None:
+        """Do as a user who calibrates the VNA over its whole range. A NanoVNA V2 sends raw data whatever is done."""
+        if isinstance(self.vna, AnritsuMock):
+            self.vna.traps.interpolates = True
+        if hasattr(self.vna, "calibrate"):
+            self.vna.calibrate()
 
     def choose(self, *, antenna: str | None = None, room: str | None = None) -> None:
         """Swap the antenna or the room between scans."""

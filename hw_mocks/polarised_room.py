@@ -96,6 +96,10 @@ class PolarisedRoom:
         """For each pair of a frequency and an angle. Port 3 is the probe's second dipole, at right angles."""
         return np.asarray(self.paths(frequency_hz, angle_deg, roll_deg, polariser_deg + 90 * (port == 3))[0].sum(-1))
 
+    def reflection(self, frequency_hz: Real) -> Complex:
+        """These antennas are matched at every frequency. What is left is their connector's 26 dB."""
+        return np.asarray(0.05 * np.exp(-2j * np.pi * frequency_hz * 0.1e-9))
+
     def paths(
         self, frequency_hz: Real, angle_deg: Real, roll_deg: float = 0.0, polariser_deg: float = 0.0
     ) -> tuple[Complex, Real]:

@@ -1,4 +1,4 @@
-"""A recorded scan as the source of S21: the nearest angle, interpolated in frequency."""
+"""A recorded scan as the source of S21 and reflection: the nearest angle, interpolated in frequency."""
 
 import csv
 import zipfile
@@ -7,38 +7,71 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Recording = tuple[ArrayLike, ArrayLike, ArrayLike]  # frequency_hz (K), angle_deg (A), s21 (A × K)
+from hw_mocks.vna.ports import probe_reflection
+
+# frequency_hz (K), angle_deg (A) and s21 (A × K); then, if known, the reflection and its own frequencies
+Recording = tuple[ArrayLike, ...]
 
 MAX_BYTES = 256 * 2**20
+MAX_SCALAR_BYTES = 1024
+MAX_RANGE_M = 1e4
 HALF_WIDTH = 24  # samples on each side in the interpolating kernel
+MAX_GRID_ERROR_STEPS = 0.2  # less is an instrument's rounding of an even grid
 # Echoes come after the direct path, so the kernel's pass band is centred this share of 1/Δf later.
 LATE = 0.25
 
 
 class Replay:
-    def __init__(self, frequency_hz: ArrayLike, angle_deg: ArrayLike, s21: ArrayLike) -> None:
+    def __init__(
+        self,
+        frequency_hz: ArrayLike,
+        angle_deg: ArrayLike,
+        s21: ArrayLike,
+        reflection: ArrayLike | None = None,
+        reflection_hz: ArrayLike | None = None,
+    ) -> None:
         axis_hz, angles, data = _checked(frequency_hz, angle_deg, s21)
         self.span_hz = (float(axis_hz[0]), float(axis_hz[-1]))
         # A trace of noise, 100 dB down, because no receiver gives the same digits twice.
         self.noise = 1e-5 * float(np.median(np.abs(data)) or np.abs(data).max())
         self._angles_deg = angles
-        self._count = len(axis_hz)
-        self._step_hz = (axis_hz[-1] - axis_hz[0]) / (self._count - 1)
-        index = np.arange(self._count)
-        position = (axis_hz - axis_hz[0]) / self._step_hz
-        if np.abs(position - index).max() > 0.2:  # less is an instrument's rounding of an even grid
+        if not _is_even(axis_hz):
             raise ValueError("frequency_hz is more than a fifth of a step off an even grid; record an even sweep")
-        power = (np.abs(np.fft.ifft(data * np.hanning(self._count + 2)[1:-1], 2 * self._count)) ** 2).sum(axis=0)
-        self._delay = float(power.argmax()) / (2 * self._count)  # as a share of 1/Δf
-        # Without the bulk delay the data is smooth, so it can be continued past its ends.
-        smooth = data * np.exp(2j * np.pi * self._delay * index)
-        self._smooth = np.pad(smooth, ((0, 0), (HALF_WIDTH, HALF_WIDTH)), mode="reflect", reflect_type="odd")
-        self._kernels: dict[bytes, tuple[NDArray[np.intp], NDArray[np.complex128]]] = {}
+        self._s21 = _Interpolator(axis_hz, data)
+        self.has_reflection = reflection is not None
+        if reflection is not None:
+            own_hz, values = _checked_reflection(frequency_hz if reflection_hz is None else reflection_hz, reflection)
+            # An antenna at the calibration plane has no delay, and its estimate may fall just below zero.
+            self._reflection = _Interpolator(own_hz, values[None], earliest=-0.1)
 
     def s21(self, frequency_hz: NDArray[np.float64], angle_deg: NDArray[np.float64]) -> NDArray[np.complex128]:
         """S21 for each pair of a frequency and an angle."""
         angles, inverse = np.unique(angle_deg, return_inverse=True)
         rows = np.abs((angles[:, None] - self._angles_deg + 180) % 360 - 180).argmin(axis=1)[inverse]
+        return self._s21.at(frequency_hz, rows)
+
+    def reflection(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """A port must show something, so without a recorded reflection it is like the probe's."""
+        if not self.has_reflection:
+            return probe_reflection(frequency_hz)
+        return self._reflection.at(frequency_hz, np.zeros(len(frequency_hz), dtype=np.intp))
+
+
+class _Interpolator:
+    """Rows of sweeps on one even grid. Their bulk delay lies within 1/Δf from `earliest`, a share of that time."""
+
+    def __init__(self, axis_hz: NDArray[np.float64], data: NDArray[np.complex128], earliest: float = 0.0) -> None:
+        self._start_hz, self._count = float(axis_hz[0]), len(axis_hz)
+        self._step_hz = (axis_hz[-1] - axis_hz[0]) / (self._count - 1)
+        index = np.arange(self._count)
+        power = (np.abs(np.fft.ifft(data * np.hanning(self._count + 2)[1:-1], 2 * self._count)) ** 2).sum(axis=0)
+        self._delay = (float(power.argmax()) / (2 * self._count) - earliest) % 1 + earliest  # as a share of 1/Δf
+        # Without the bulk delay the data is smooth, so it can be continued past its ends.
+        smooth = data * np.exp(2j * np.pi * self._delay * index)
+        self._smooth = np.pad(smooth, ((0, 0), (HALF_WIDTH, HALF_WIDTH)), mode="reflect", reflect_type="odd")
+        self._kernels: dict[bytes, tuple[NDArray[np.intp], NDArray[np.complex128]]] = {}
+
+    def at(self, frequency_hz: NDArray[np.float64], rows: NDArray[np.intp]) -> NDArray[np.complex128]:
         columns, weights = self._kernel(frequency_hz)
         return np.asarray((self._smooth[rows[:, None], columns] * weights).sum(axis=1))
 
@@ -48,7 +81,7 @@ class Replay:
         if key not in self._kernels:
             if len(self._kernels) >= 8:
                 self._kernels.clear()
-            position = np.clip((frequency_hz - self.span_hz[0]) / self._step_hz, 0, self._count - 1)[:, None]
+            position = np.clip((frequency_hz - self._start_hz) / self._step_hz, 0, self._count - 1)[:, None]
             columns = np.floor(position).astype(np.intp) + np.arange(1 - HALF_WIDTH, HALF_WIDTH + 1)
             offset = position - columns
             window = np.i0(8 * np.sqrt(np.maximum(1 - (offset / HALF_WIDTH) ** 2, 0))) / np.i0(8)
@@ -70,6 +103,21 @@ def load_recording(path: Path) -> Replay:
         raise ValueError(f"Cannot replay {path}: {getattr(error, 'strerror', None) or error}.") from error
 
 
+def recorded_range_m(path: Path) -> float | None:
+    """The distance between the antennas, if the recording is an .npz that states one."""
+    if path.suffix.lower() != ".npz" or not zipfile.is_zipfile(path):
+        return None
+    with zipfile.ZipFile(path) as archive:
+        if "range_m.npy" not in archive.namelist() or archive.getinfo("range_m.npy").file_size > MAX_SCALAR_BYTES:
+            return None
+    try:
+        with np.load(path, allow_pickle=False) as arrays:
+            range_m = float(arrays["range_m"].item())
+    except (ValueError, TypeError, zipfile.BadZipFile):  # a scan's other keys may hold anything
+        return None
+    return range_m if 0 < range_m <= MAX_RANGE_M else None
+
+
 def _read_npz(path: Path) -> Recording:
     with zipfile.ZipFile(path) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
@@ -77,7 +125,7 @@ def _read_npz(path: Path) -> Recording:
     with np.load(path, allow_pickle=False) as arrays:
         if missing := [key for key in ("frequency_hz", "angle_deg", "s21") if key not in arrays]:
             raise ValueError(f"it lacks {', '.join(missing)}; a scan has frequency_hz, angle_deg and s21")
-        return arrays["frequency_hz"], arrays["angle_deg"], arrays["s21"]
+        return tuple(arrays[key] for key in ("frequency_hz", "angle_deg", "s21", "reflection") if key in arrays)
 
 
 def _read_csv(path: Path) -> Recording:
@@ -94,6 +142,27 @@ def _read_csv(path: Path) -> Recording:
     s21 = np.full((len(angles), len(axis_hz)), np.nan, dtype=complex)
     s21[rows, columns] = table[:, 2] + 1j * table[:, 3]
     return axis_hz, angles, s21
+
+
+def _is_even(axis_hz: NDArray[np.float64]) -> bool:
+    even_hz, step_hz = np.linspace(axis_hz[0], axis_hz[-1], len(axis_hz), retstep=True)
+    return bool(np.abs(axis_hz - even_hz).max() <= MAX_GRID_ERROR_STEPS * step_hz)
+
+
+def _checked_reflection(
+    frequency_hz: ArrayLike, reflection: ArrayLike
+) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
+    """On an even grid. A separately measured one may come on any, and is then interpolated linearly."""
+    axis_hz, values = np.asarray(frequency_hz, dtype=float), np.asarray(reflection, dtype=complex)
+    if values.shape != axis_hz.shape or not np.isfinite(values).all():
+        raise ValueError(f"reflection needs one finite value for each of {axis_hz.size} frequencies")
+    axis_hz, first = np.unique(axis_hz, return_index=True)
+    if len(axis_hz) < 2:
+        raise ValueError("reflection needs at least two frequencies")
+    if _is_even(axis_hz):
+        return axis_hz, values[first]
+    even_hz = np.linspace(axis_hz[0], axis_hz[-1], 8 * len(axis_hz))
+    return even_hz, np.interp(even_hz, axis_hz, values[first])
 
 
 def _checked(

@@ -11,6 +11,9 @@ RANGE_M = 2.0
 CABLE_S = 1.5e-9
 PROBE_AIMED_DEG = 47.0  # a probe on a tower faces the antenna here, so it needs aligning
 PHASE_CENTRE_M = 0.03  # ahead of the axis
+CUT_OFF_HZ = 5e8
+# A resonant antenna is a series circuit, here in units of 50 Ω: 23 dB of return loss, and 10 dB over 2.3 %.
+RESISTANCE, REACTANCE = 1.15, 30.0
 # Each surface as (the axis of its normal, where it crosses that axis in m, its reflection coefficient).
 SURFACES = (
     (0, -1.1, -0.8),
@@ -28,11 +31,16 @@ def _antenna(frequency_hz: NDArray[np.float64], cosine: NDArray[np.float64]) -> 
     return np.asarray(0.94 * ((1 + cosine) / 2) ** order + 0.14 * ((1 - cosine) / 2) ** 4 + 0.06)
 
 
+def _impedance(relative_frequency: NDArray[np.float64]) -> NDArray[np.complex128]:
+    return np.asarray(RESISTANCE + 1j * REACTANCE * (relative_frequency - 1 / relative_frequency))
+
+
 class Room:
     span_hz = (5e3, 20e9)
     noise = 1e-5  # rms, in units of S21
 
     def __init__(self) -> None:
+        self.resonance_hz: float | None = None  # None for a wideband antenna
         probe_m = np.array([RANGE_M, 0.0, 0.0])
         images_m, reflections, leaving = [probe_m], [1.0], [np.array([-1.0, 0.0, 0.0])]
         for axis, position_m, reflection in SURFACES:
@@ -50,6 +58,13 @@ class Room:
     ) -> NDArray[np.complex128]:
         """S21 for each pair of a frequency and an angle. `probe_deg` is that of the probe's tower, if it has one."""
         return np.asarray(self._paths(frequency_hz, angle_deg, probe_deg).sum(axis=0))
+
+    def reflection(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """The power that the antenna reflects is what its cut-off or its resonance takes from S21."""
+        if self.resonance_hz is None:
+            return np.asarray(1 / (1 + 1j * frequency_hz / CUT_OFF_HZ))
+        impedance = _impedance(frequency_hz / self.resonance_hz)
+        return np.asarray((impedance - 1) / (impedance + 1))
 
     def truth_db(self, frequency_hz: float, angles_deg: ArrayLike) -> NDArray[np.float64]:
         """The direct path alone, normalised to its peak among these angles."""
@@ -71,6 +86,8 @@ class Room:
         length_m = np.linalg.norm(rays_m, axis=-1)
         cosine = np.clip((rays_m * boresight).sum(axis=-1) / length_m, -1, 1)
         # Friis with 6 dBi at each end. Both antennas cut off below 500 MHz, which keeps S21 passive.
-        wavelength_m = LIGHT_M_PER_S * frequency_hz / (frequency_hz**2 + 5e8**2)
+        wavelength_m = LIGHT_M_PER_S * frequency_hz / (frequency_hz**2 + CUT_OFF_HZ**2)
         level = self._reflections * probe * _antenna(frequency_hz, cosine) * wavelength_m / (np.pi * length_m)
+        if self.resonance_hz is not None:
+            level = level * 2 * RESISTANCE**0.5 / (_impedance(frequency_hz / self.resonance_hz) + 1)
         return np.asarray(level * np.exp(-2j * np.pi * frequency_hz * (length_m / LIGHT_M_PER_S + CABLE_S)))

@@ -9,7 +9,7 @@ import time
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_host.vna.limits import allowed_power_dbm, check_request, nearest, steps
+from firmware_host.vna.limits import allowed_power_dbm, check_request, nearest, reflection_parameter, steps
 from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, VnaInfo
 from firmware_host.vna.scpi import same
 from firmware_host.vna.scpi_driver import ScpiDriver
@@ -25,10 +25,13 @@ CORRECTION, TRACES = ":SENS:CORR:STAT", ":SENS:TRAC:TOT"
 BANDWIDTH, BANDWIDTHS_HZ = ":SENS:SWE:IFBW", steps((1, 2, 5), 10, 1e5)
 POWER, LEVELS_DBM = ":SOUR:POW", {"LOW": -15.0, "HIGH": 3.0}  # the most that each gives at any frequency
 DATA, SHOWN, AXIS = ":CALC3:DATA? SDAT", ":CALC3:DATA? FDAT", ":SENS3:FREQ:DATA?"
+PARAMETER = ":SENS:TRAC3:SPAR"
+CALIBRATION_BITS = {"S11": 1, "S21": 4, "S22": 8}  # of :SENS:CAL:STAT?
+MAX_RAW_REFLECTION_DB = 20.0  # without a calibration, a total reflection can read well above 0 dB
 # Trace 3 is S21 as shipped, so most of these need no writing.
 SET_UP = {
     ":SENS:SWE:TYPE": "SING",
-    ":SENS:TRAC3:SPAR": "S21",
+    PARAMETER: "S21",
     ":SENS:TRAC3:DOM": "FREQ",
     ":SENS:AVER:COUN": "1",
     ":CALC:MATH:FUNC": "NORM",
@@ -44,6 +47,7 @@ class Anritsu(ScpiDriver):
 
     def _forget(self) -> None:
         self._in_control = False
+        self._parameter = SET_UP[PARAMETER]
         self._band: Band | None = None
         self._axis_hz: NDArray[np.float64] = np.empty(0)
         self._calibrated = False
@@ -70,6 +74,12 @@ class Anritsu(ScpiDriver):
         return self._info
 
     def acquire(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
+        self._acquire(band, stimulus, "S21")
+
+    def acquire_reflection(self, band: Band, port: int, stimulus: Stimulus = AS_FOUND) -> None:
+        self._acquire(band, stimulus, reflection_parameter(self._link.name, port))
+
+    def _acquire(self, band: Band, stimulus: Stimulus, parameter: str) -> None:
         self._acquired, self._proven = False, None
         if self._info is None:
             raise self._scpi.error("it is not connected. Open it first.")
@@ -77,14 +87,17 @@ class Anritsu(ScpiDriver):
         try:
             if not self._in_control:
                 self._take_control()
-            changed = (band, stimulus) != (self._band, self._stimulus)
+            changed = (band, stimulus, parameter) != (self._band, self._stimulus, self._parameter)
+            if parameter != self._parameter:
+                self._scpi.require(PARAMETER, parameter)
+                self._parameter, self._last_point = parameter, None
             if stimulus != self._stimulus:
                 self._stimulate(stimulus)
             if band != self._band:
                 self._tune(band)
             if changed:
-                number = self._scpi.number
-                self._calibrated = bool(number(f"{CORRECTION}?") and int(number(":SENS:CAL:STAT?")) & 4)
+                number, bit = self._scpi.number, CALIBRATION_BITS[parameter]
+                self._calibrated = bool(number(f"{CORRECTION}?") and int(number(":SENS:CAL:STAT?")) & bit)
             self._sweep(band)
         except BaseException:
             self._forget()
@@ -225,6 +238,6 @@ class Anritsu(ScpiDriver):
                     f"{DATA} is {typical_db:+.1f} dB off {SHOWN}. Set trace 3 to Log Mag, with no offset."
                 )
         # The screen shows something else. Two antennas cannot amplify, so small numbers are unscaled.
-        if level_db.max() <= 0:
+        if level_db.max() <= (0 if self._parameter == "S21" else MAX_RAW_REFLECTION_DB):
             return 1.0
         raise self._scpi.error(f"the scale of {DATA} cannot be checked against {SHOWN}. Set trace 3 to Log Mag.")

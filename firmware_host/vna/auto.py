@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from firmware_host.errors import InstrumentError
 from firmware_host.vna import anritsu
 from firmware_host.vna.families import FAMILIES
-from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, Vna, VnaInfo
+from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, Vna, VnaInfo, require_reflection
 from firmware_host.vna.scpi import ScpiInstrument
 from firmware_host.vna.settings import VnaSettings
 from firmware_host.vna.visa import VisaLink
@@ -66,6 +66,9 @@ class AutoVna:
 
     def acquire(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
         self._opened().acquire(band, stimulus)
+
+    def acquire_reflection(self, band: Band, port: int, stimulus: Stimulus = AS_FOUND) -> None:
+        require_reflection(self._opened()).acquire_reflection(band, port, stimulus)
 
     def read(self) -> Sweep:
         return self._opened().read()

@@ -19,6 +19,14 @@ class NamedTraces:
 
 
 @dataclass(frozen=True)
+class TraceCorrection:
+    """How a family tells what corrects the trace that is read. The channel's own state is on for a through too."""
+
+    query: str
+    corrects_reflection: str  # a pattern for the start of the reply
+
+
+@dataclass(frozen=True)
 class Family:
     name: str
     identity: str  # a pattern for the start of *IDN?
@@ -37,6 +45,7 @@ class Family:
     bandwidth: str = ":SENS1:BWID"
     power: str = ":SOUR1:POW"
     correction: str = ":SENS1:CORR:STAT"
+    trace_correction: TraceCorrection | None = None
     mode: tuple[str, str] | None = None  # the setting that makes a combined instrument a VNA
     unmeasured: float = 0.0  # points up to this magnitude are placeholders
     error_queue: bool = True
@@ -57,6 +66,7 @@ LITTLE_ENDIAN = {":FORM:BORD": "SWAP"}
 NO_AVERAGING = {":SENS1:AVER:STAT": "0"}
 FIRST_TRACE = {":CALC1:PAR1:DEF": "S21"}
 BUS_TRIGGER = {":TRIG:SOUR": "BUS", ":INIT1:CONT": "1"}
+FIRST_TRACE_CORRECTION = TraceCorrection(":SENS1:CORR:TYPE1?", "SOLT|TRL|ERES|1PATH")
 
 FAMILIES = {
     "pna": Family(
@@ -79,6 +89,7 @@ FAMILIES = {
         power_dbm=(-30, 10),
         set_up={":SENS1:SWE:MODE": "HOLD", ":TRIG:SOUR": "IMM", **NO_AVERAGING, ":FORM": "REAL,64", **LITTLE_ENDIAN},
         traces=NamedTraces(":CALC1:PAR:CAT:EXT?", ":CALC1:PAR:EXT '{}',{}"),
+        trace_correction=TraceCorrection(":CALC1:CORR:IND?", "MAST|INT|DELT"),
         trigger=":SENS1:SWE:MODE SING",
         data=":CALC1:DATA? SDATA",
         axis=":SENS1:X?",  # older firmware lacks CALC1:X?
@@ -94,6 +105,7 @@ FAMILIES = {
         power_dbm=(-55, 10),
         set_up={**BUS_TRIGGER, **FIRST_TRACE, **NO_AVERAGING, ":FORM:DATA": "REAL", **LITTLE_ENDIAN},
         select=":CALC1:PAR1:SEL",
+        trace_correction=FIRST_TRACE_CORRECTION,
         trigger=":TRIG:SING",  # *OPC? waits for no other trigger
         data=":CALC1:DATA:SDAT?",
         form="float64",
@@ -140,6 +152,7 @@ FAMILIES = {
         power_dbm=(-30, 10),
         set_up={":INIT1:CONT": "0", ":SENS1:SWE:COUN": "1", **NO_AVERAGING, ":FORM": "REAL,64", **LITTLE_ENDIAN},
         traces=NamedTraces(":CALC1:PAR:CAT?", ":CALC1:PAR:SDEF '{}','{}'"),
+        trace_correction=TraceCorrection(":SENS1:CORR:SST?", "CAI|CAL(?! OFF)"),
         trigger=":INIT1:IMM",
         data=":CALC1:DATA? SDAT",
         axis=":CALC1:DATA:STIM?",
@@ -155,6 +168,7 @@ FAMILIES = {
         bandwidths_hz=steps(FINE, 1, 3e5),
         power_dbm=(-55, 5),
         set_up={**BUS_TRIGGER, **FIRST_TRACE, **NO_AVERAGING, ":FORM:DATA": "ASC"},  # no binary on its socket
+        trace_correction=FIRST_TRACE_CORRECTION,
         trigger=":TRIG:SING",
         data=":SENS1:DATA:CORR? {}",
     ),

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from firmware_host.errors import InstrumentError, OutOfRange
 from firmware_host.vna.families import Family, NamedTraces
-from firmware_host.vna.limits import allowed_power_dbm, check_request, nearest
+from firmware_host.vna.limits import allowed_power_dbm, check_request, nearest, reflection_parameter
 from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, VnaInfo
 from firmware_host.vna.scpi import NOT_A_NUMBER, VALUE, same
 from firmware_host.vna.scpi_driver import ScpiDriver
@@ -23,22 +23,25 @@ log = logging.getLogger(__name__)
 
 OWN_TRACE, SELECTED = "QUIETZONE", ":CALC1:PAR:SEL"
 MAX_PORTS = 9  # beyond that, the families spell a parameter in different ways
-
-
-def _own_trace(port: int) -> str:
-    return OWN_TRACE if port == 2 else f"{OWN_TRACE}{port}"
+REFLECTIONS = ("S11", "S22")
+OWN_TRACES = {
+    **{f"S{port}1": f"{OWN_TRACE}{port}" for port in range(3, MAX_PORTS + 1)},
+    **{parameter: f"{OWN_TRACE}_{parameter}" for parameter in REFLECTIONS},
+    "S21": OWN_TRACE,
+}
 
 
 class FamilyVna(ScpiDriver):
     def __init__(self, family: Family, settings: VnaSettings, waiter: Waiter, memory: Memory | None = None) -> None:
         self._family = family
         self._tells_correction = True
+        self._trace_correction = family.trace_correction  # None too once it has gone unanswered
         super().__init__(family.name, family.sense, settings, waiter, memory)
 
     def _forget(self) -> None:
         self._in_control = False
-        self._port = 0  # none chosen
-        self._made: set[int] = set()  # the ports whose named traces are known to be right
+        self._parameter = ""  # none chosen
+        self._made: set[str] = set()  # the parameters whose named traces are known to be right
         self._band: Band | None = None
         self._stimulus: Stimulus | None = None
         self._axis_hz: NDArray[np.float64] = np.empty(0)
@@ -77,6 +80,12 @@ class FamilyVna(ScpiDriver):
         return min(max(ports, 2), MAX_PORTS)
 
     def acquire(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
+        self._acquire(band, stimulus, f"S{stimulus.port}1")
+
+    def acquire_reflection(self, band: Band, port: int, stimulus: Stimulus = AS_FOUND) -> None:
+        self._acquire(band, stimulus, reflection_parameter(self._link.name, port))
+
+    def _acquire(self, band: Band, stimulus: Stimulus, parameter: str) -> None:
         self._acquired = None
         if self._info is None:
             raise self._scpi.error("it is not connected. Open it first.")
@@ -84,8 +93,8 @@ class FamilyVna(ScpiDriver):
         try:
             if not self._in_control:
                 self._take_control()
-            if stimulus.port != self._port:
-                self._receive_on(stimulus.port)
+            if parameter != self._parameter:
+                self._choose(parameter)
             stimulus = replace(stimulus, port=AS_FOUND.port)  # the rest of the set-up serves every port
             if (band, stimulus) != (self._band, self._stimulus):
                 self._held, self._quickest_s = None, math.inf
@@ -105,9 +114,11 @@ class FamilyVna(ScpiDriver):
             raise scpi.error("there is no finished sweep to read. Acquire one first.")
         try:
             axis_hz = scpi.numbers(family.axis, len(self._axis_hz), family.form)
-            if not (np.array_equal(axis_hz, self._axis_hz) and self._reads_port()):
+            if not (np.array_equal(axis_hz, self._axis_hz) and self._reads_parameter()):
                 raise scpi.error("its frequencies or its trace changed during the scan. Leave its front panel alone.")
             calibrated = bool(scpi.number(f"{family.correction}?")) if self._tells_correction else None
+            if calibrated and self._parameter in REFLECTIONS:
+                calibrated = self._corrects_reflection()
         except BaseException:
             self._forget()
             raise
@@ -149,6 +160,21 @@ class FamilyVna(ScpiDriver):
             self._tells_correction = False
             log.warning("%s does not answer %s?. Check its calibration after the scan.", self._link.name, header)
 
+    def _corrects_reflection(self) -> bool | None:
+        """None if the instrument cannot tell a calibration of this port from one of the through alone."""
+        if (told := self._trace_correction) is None:
+            return None
+        try:
+            return bool(re.match(told.corrects_reflection, self._names(told.query)[0], re.IGNORECASE))
+        except InstrumentError as error:
+            if not isinstance(error.__cause__, OSError):
+                raise
+            self._link.open()
+            self._scpi.text("*IDN?")  # fails if the fault was the link's
+            self._trace_correction = None
+            log.warning("%s does not answer %s, so the match counts as not calibrated.", self._link.name, told.query)
+            return None
+
     def _last_error(self) -> str:
         """The instrument's own account of a failure, if it has one."""
         if self._family.error_queue:
@@ -167,39 +193,35 @@ class FamilyVna(ScpiDriver):
         return dict(zip(names[::2], names[1::2], strict=False))
 
     @property
-    def _parameter(self) -> str:
-        return f"S{self._port}1"
-
-    @property
     def _definitions(self) -> list[str]:
         return [header for header in self._family.set_up if header.endswith(":DEF")]
 
-    def _receive_on(self, port: int) -> None:
-        """This port's trace may hold an old sweep, so the next is compared with that, not with the last port's."""
-        self._port, self._held = port, None
+    def _choose(self, parameter: str) -> None:
+        """Its trace may hold an old sweep, so the next is compared with that, not with the last parameter's."""
+        self._parameter, self._held = parameter, None
         if self._family.traces:
             self._select_trace(self._family.traces)
         for header in self._definitions:
             self._scpi.require(header, self._parameter)
 
     def _select_trace(self, traces: NamedTraces) -> None:
-        """A trace of our own for each port leaves the user's as they are."""
-        scpi, name, new = self._scpi, _own_trace(self._port), self._port not in self._made
+        """A trace of our own for each parameter leaves the user's as they are."""
+        scpi, name, new = self._scpi, OWN_TRACES[self._parameter], self._parameter not in self._made
         if SELECTED not in scpi.found:
             selected = self._names(f"{SELECTED}?")[0]
             scpi.found[SELECTED] = selected if VALUE.fullmatch(selected) else OWN_TRACE
         if new and name not in self._traces(traces):
             scpi.change(*traces.create.format(name, self._parameter).split())
         scpi.change(SELECTED, f"'{name}'")
-        if (new and self._traces(traces).get(name) != self._parameter) or not self._reads_port():
+        if (new and self._traces(traces).get(name) != self._parameter) or not self._reads_parameter():
             raise scpi.error(
                 f"it did not make an {self._parameter} trace named {name}. Delete a trace, that one if it exists."
             )
-        self._made.add(self._port)
+        self._made.add(self._parameter)
 
-    def _reads_port(self) -> bool:
+    def _reads_parameter(self) -> bool:
         if self._family.traces:
-            return same(self._names(f"{SELECTED}?")[0], _own_trace(self._port))
+            return same(self._names(f"{SELECTED}?")[0], OWN_TRACES[self._parameter])
         return all(same(self._scpi.text(f"{header}?"), self._parameter) for header in self._definitions)
 
     def _stimulate(self, stimulus: Stimulus) -> None:
@@ -284,7 +306,7 @@ class FamilyVna(ScpiDriver):
         # After a reboot it may be in another mode, where these settings cannot be reached.
         if found and (not family.mode or same(scpi.text(f"{family.mode[0]}?"), family.mode[1])):
             if family.traces and SELECTED in found:
-                own = {_own_trace(port) for port in range(2, MAX_PORTS + 1)}
+                own = set(OWN_TRACES.values())
                 for name in sorted(own & self._traces(family.traces).keys()):
                     self._link.write(f":CALC1:PAR:DEL '{name}'")
                 if found[SELECTED] not in own:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_host.errors import InstrumentError, OutOfRange
-from firmware_host.vna.limits import check_request
+from firmware_host.vna.limits import check_request, reflection_parameter
 from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, VnaInfo
 from firmware_host.vna.restoring import RestoringDriver
 from firmware_host.vna.scpi import ScpiInstrument, same
@@ -21,8 +21,7 @@ MIN_HZ, MAX_HZ, MAX_POINTS = 100e3, 6e9, 4501
 MIN_DBM, MAX_DBM = -40.0, 0.0
 START, STOP, POINTS = ":VNA:FREQ:START", ":VNA:FREQ:STOP", ":VNA:ACQ:POINTS"
 IFBW, POWER, AVERAGES = ":VNA:ACQ:IFBW", ":VNA:STIM:LVL", ":VNA:ACQ:AVG"
-MODE, SINGLE, HALT, DATA = ":DEV:MODE", ":VNA:ACQ:SINGLE", ":VNA:ACQ:STOP", ":VNA:TRAC:DATA? S21"
-TRACE = {"TYPE": "OVERWRITE", "PAUSED": "FALSE", "PARAM": "S21"}
+MODE, SINGLE, HALT = ":DEV:MODE", ":VNA:ACQ:SINGLE", ":VNA:ACQ:STOP"
 HEALTH = {
     ":DEV:STA:ADCOVER?": "its receiver is overloaded. Lower the power, or fit an attenuator.",
     ":DEV:STA:UNLO?": "its synthesiser is unlocked. Check its supply and reference clock.",
@@ -69,6 +68,14 @@ def _resource(address: str) -> str:
     return f"TCPIP::{plain[1]}::{plain[2] or PORT}::SOCKET" if plain else address
 
 
+def _corrects(calibration: str, parameter: str) -> bool:
+    """The GUI names a calibration by its kind and its ports, as in SOLT_12, OSL_1 or ThroughNormalization_12."""
+    kind, _, ports = calibration.upper().partition("_")
+    if parameter == "S21":
+        return kind not in ("", "NONE")
+    return kind.startswith(("OSL", "SOLT", "TRL")) and parameter[1] in ports
+
+
 class LibreVna(RestoringDriver):
     _link: GuiLink
 
@@ -82,6 +89,7 @@ class LibreVna(RestoringDriver):
     def _forget(self) -> None:
         self._in_control = self._can_halt = False
         self._set_up: tuple[Band, Stimulus] | None = None
+        self._parameter = ""  # also the name of its trace
         self._axis_hz: NDArray[np.float64] = np.empty(0)
         self._calibrated: bool | None = None
         self._if_bandwidth_hz = self._power_dbm = 0.0
@@ -102,6 +110,12 @@ class LibreVna(RestoringDriver):
         return self._info
 
     def acquire(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
+        self._acquire(band, stimulus, "S21")
+
+    def acquire_reflection(self, band: Band, port: int, stimulus: Stimulus = AS_FOUND) -> None:
+        self._acquire(band, stimulus, reflection_parameter(self._link.name, port))
+
+    def _acquire(self, band: Band, stimulus: Stimulus, parameter: str) -> None:
         self._sweep = None
         if self._info is None:
             raise self._scpi.error("it is not connected. Open it first.")
@@ -109,6 +123,8 @@ class LibreVna(RestoringDriver):
         try:
             if not self._in_control:
                 self._take_control()
+            if parameter != self._parameter:
+                self._choose(parameter)
             if (band, stimulus) != self._set_up:
                 self._tune(band, stimulus)
                 self._come_to_rest()
@@ -150,11 +166,6 @@ class LibreVna(RestoringDriver):
     def _take_control(self) -> None:
         scpi, link = self._scpi, self._link
         scpi.require(MODE, "VNA")
-        if "S21" not in scpi.text(":VNA:TRAC:LIST?").split(","):
-            raise scpi.error("it has no trace named S21. Add one in LibreVNA-GUI.")
-        for name, wanted in TRACE.items():
-            if (value := link.optional(f":VNA:TRAC:{name}? S21")) not in (None, wanted):
-                raise scpi.error(f"trace S21 has {name} {value}. Make it a live, running S21 trace in LibreVNA-GUI.")
         for header in (START, STOP, POINTS, IFBW, POWER, SINGLE):
             scpi.remember(header)
         scpi.require(AVERAGES, "1")
@@ -163,6 +174,21 @@ class LibreVna(RestoringDriver):
             scpi.change(HALT, "")
             self._can_halt = link.optional("*ESR?") == "0"
         self._in_control = True
+
+    def _choose(self, trace: str) -> None:
+        scpi = self._scpi
+        if trace not in scpi.text(":VNA:TRAC:LIST?").split(","):
+            raise scpi.error(f"it has no trace named {trace}. Add one in LibreVNA-GUI.")
+        for name, wanted in {"TYPE": "OVERWRITE", "PAUSED": "FALSE", "PARAM": trace}.items():
+            value = self._link.optional(f":VNA:TRAC:{name}? {trace}")
+            if value is not None and value.upper() != wanted:
+                fix = f"Make it a live, running {trace} trace in LibreVNA-GUI."
+                raise scpi.error(f"trace {trace} has {name} {value}. {fix}")
+        self._parameter, self._set_up = trace, None  # what is known to be held was the other trace's
+
+    @property
+    def _data_query(self) -> str:
+        return f":VNA:TRAC:DATA? {self._parameter}"
 
     def _set(self, header: str, value: float) -> float:
         """Write a setting if it differs, and return what it became: values are clamped without a word."""
@@ -194,14 +220,14 @@ class LibreVna(RestoringDriver):
             )
         self._axis_hz = np.linspace(*taken)
         calibration = self._link.optional(":VNA:CAL:ACTIVE?")
-        self._calibrated = None if calibration is None else calibration.upper() not in ("", "NONE")
+        self._calibrated = None if calibration is None else _corrects(calibration, self._parameter)
         self._set_up = band, stimulus
 
     def _come_to_rest(self) -> None:
         """Make sure that no sweep of unknown age is running, since it would swallow the trigger."""
         if self._can_halt:
             self._link.write(HALT)
-            self._held = self._link.query(DATA)
+            self._held = self._link.query(self._data_query)
         else:
             self._measure(None)
 
@@ -226,7 +252,7 @@ class LibreVna(RestoringDriver):
             if self._scpi.text(":VNA:ACQ:FIN?") != "TRUE":
                 fell = True
             elif old is not None or fell or overdue:
-                trace = self._link.query(DATA)
+                trace = self._link.query(self._data_query)
                 if trace == old and not fell:
                     triggered = self._trigger() if overdue else triggered
                 elif (table := self._whole(trace)) is not None:
@@ -248,7 +274,7 @@ class LibreVna(RestoringDriver):
         except ValueError:
             table = np.empty(0)
         if table.shape[1:] != (3,) or not np.isfinite(table).all() or not trace.rstrip().endswith(b"]"):
-            raise self._scpi.bad_reply(DATA, f"is garbled: {trace[:40]!r}")
+            raise self._scpi.bad_reply(self._data_query, f"is garbled: {trace[:40]!r}")
         axis_hz = self._axis_hz
         if len(table) != len(axis_hz) or np.abs(table[:, 0] - axis_hz).max() > (axis_hz[1] - axis_hz[0]) / 5 + 1:
             return None

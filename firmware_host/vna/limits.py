@@ -32,6 +32,12 @@ def check_request(name: str, info: VnaInfo, band: Band, stimulus: Stimulus) -> N
             )
 
 
+def reflection_parameter(name: str, port: int) -> str:
+    if port not in (1, 2):
+        raise OutOfRange(f"{name} is not driven from port {port}. Measure the reflection at port 1 or 2.")
+    return f"S{port}{port}"
+
+
 def check_axis(name: str, band: Band, axis_hz: NDArray[np.float64]) -> None:
     """Rounding is accepted, and shows in the axis. Clamping would measure another band."""
     slack_hz = max(1.0, (band.stop_hz - band.start_hz) / min(band.points - 1, 100) / 2)

@@ -13,13 +13,16 @@ from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, 
 from firmware_host.vna.restoring import RestoringDriver
 from firmware_host.vna.scpi import IDENTITY
 from firmware_host.vna.settings import VnaSettings
-from firmware_host.vna.usb_serial import PROMPT, Kind, UsbSerial, check_nanovna_request
+from firmware_host.vna.usb_serial import PROMPT, Kind, UsbSerial, check_nanovna_port, check_nanovna_request
 from firmware_host.waiting import Waiter
 
 log = logging.getLogger(__name__)
 
 MIN_HZ, MAX_HZ = 50e3, 1.5e9
-MASK = 1 | 4 | 16  # frequency and S21, without the screen's electrical delay
+REFLECTION, TRANSMISSION = 0, 1  # its channels
+MASKS = {REFLECTION: 1 | 2 | 16, TRANSMISSION: 1 | 4 | 16}  # with frequency, and without the screen's electrical delay
+# What `cal` lists when a channel is corrected. The terms Es and Er come from an open and a short.
+CORRECTED = {REFLECTION: {"cal'ed", "Es", "Er"}, TRANSMISSION: {"cal'ed"}}
 FIRST_WITH_SCAN, FIRST_WITH_MASK = (0, 2, 0), (0, 7, 1)
 DIVIDER = re.compile(r"bandwidth (\d+) \((\d+)Hz\)")
 MAX_DIVIDER = 255
@@ -50,7 +53,7 @@ class NanoVna(RestoringDriver):
     def _forget(self) -> None:
         self._stimulus: Stimulus | None = None
         self._sweep: Sweep | None = None
-        self._calibrated: bool | None = None
+        self._calibration: set[str] | None = None
         self._if_bandwidth_hz: float | None = None
 
     def open(self) -> VnaInfo:
@@ -77,16 +80,24 @@ class NanoVna(RestoringDriver):
         return self._info
 
     def acquire(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
+        self._acquire(band, stimulus, TRANSMISSION)
+
+    def acquire_reflection(self, band: Band, port: int, stimulus: Stimulus = AS_FOUND) -> None:
+        check_nanovna_port(port)
+        self._acquire(band, stimulus, REFLECTION)
+
+    def _acquire(self, band: Band, stimulus: Stimulus, channel: int) -> None:
         self._sweep = None
         check_nanovna_request(self._link.name, self._info, band, stimulus)
         if stimulus != self._stimulus:
             self._stimulus = None
             status = " ".join(self._ask("cal"))
-            self._calibrated = None if status == "cal?" else "cal'ed" in status
+            self._calibration = None if status == "cal?" else set(status.split())
             self._if_bandwidth_hz = self._set_bandwidth(stimulus.if_bandwidth_hz)
             self._stimulus = stimulus
-        table = self._scan(math.ceil(band.start_hz), math.floor(band.stop_hz), band.points)
-        self._sweep = Sweep(table[:, 0], table[:, 1] + 1j * table[:, 2], self._calibrated, self._if_bandwidth_hz)
+        table = self._scan(math.ceil(band.start_hz), math.floor(band.stop_hz), band.points, channel)
+        calibrated = None if self._calibration is None else CORRECTED[channel] <= self._calibration
+        self._sweep = Sweep(table[:, 0], table[:, 1] + 1j * table[:, 2], calibrated, self._if_bandwidth_hz)
 
     def read(self) -> Sweep:
         if self._sweep is None:
@@ -112,11 +123,11 @@ class NanoVna(RestoringDriver):
         text = reply.partition(echo)[2].removesuffix(PROMPT).decode("ascii", "replace")
         return [line.strip() for line in text.splitlines() if line.strip()]
 
-    def _scan(self, start_hz: int, stop_hz: int, points: int) -> NDArray[np.float64]:
+    def _scan(self, start_hz: int, stop_hz: int, points: int, channel: int) -> NDArray[np.float64]:
         """Rows of frequency, real part and imaginary part."""
         if stop_hz - start_hz < points - 1:
             raise OutOfRange(f"{self._link.name} cannot space {points} points under 1 Hz apart. Widen the band.")
-        command = f"scan {start_hz} {stop_hz} {points}" + f" {MASK}" * self._has_mask
+        command = f"scan {start_hz} {stop_hz} {points}" + f" {MASKS[channel]}" * self._has_mask
         point_s = max(self._settings.point_time_s, 1 / (self._if_bandwidth_hz or math.inf))
         self._paused = True
         lines = self._ask(command, 10 * points * point_s)
@@ -131,7 +142,8 @@ class NanoVna(RestoringDriver):
             table = self._table(command, lines, (points, 3))
         else:
             axis_hz = self._table("frequencies", self._ask("frequencies")[:points], (points, 1))
-            table = np.c_[axis_hz, self._table("data 1", self._ask("data 1")[:points], (points, 2))]
+            query = f"data {channel}"
+            table = np.c_[axis_hz, self._table(query, self._ask(query)[:points], (points, 2))]
         wanted_hz, step_hz = np.linspace(start_hz, stop_hz, points, retstep=True)
         if np.abs(table[:, 0] - wanted_hz).max() > max(step_hz / 5, 1):
             raise self._link.bad_reply(command, "has other frequencies than were asked for")

@@ -10,13 +10,14 @@ from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, 
 from firmware_host.vna.restoring import RestoringDriver
 from firmware_host.vna.segments import whole_hz
 from firmware_host.vna.settings import VnaSettings
-from firmware_host.vna.usb_serial import UsbSerial, check_nanovna_request
+from firmware_host.vna.usb_serial import UsbSerial, check_nanovna_port, check_nanovna_request
 from firmware_host.waiting import Waiter
 
 READ_1, READ_2, READ_4, READ_FIFO, WRITE_1, WRITE_2, WRITE_8 = 0x10, 0x11, 0x12, 0x18, 0x20, 0x21, 0x23
 START, STEP, POINTS, REPEATS, MODE, FIFO, ABOUT = 0x00, 0x10, 0x20, 0x22, 0x26, 0x30, 0xF0
 NORMAL, LEAVE_USB_MODE = 0, 2
-RECORD = np.dtype([("waves", "<i4", (3, 2)), ("index", "<u2"), ("spare", "V6")])  # forward, reflected, transmitted
+RECORD = np.dtype([("waves", "<i4", (3, 2)), ("index", "<u2"), ("spare", "V6")])
+FORWARD, REFLECTED, TRANSMITTED = range(3)  # a record's waves
 MIN_HZ = 50e3
 MAX_POINTS = 1024  # the least of any model, since more are clamped silently
 MAX_READ = 255
@@ -58,6 +59,13 @@ class NanoVnaV2(RestoringDriver):
         return self._info
 
     def acquire(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
+        self._acquire(band, stimulus, TRANSMITTED)
+
+    def acquire_reflection(self, band: Band, port: int, stimulus: Stimulus = AS_FOUND) -> None:
+        check_nanovna_port(port)
+        self._acquire(band, stimulus, REFLECTED)
+
+    def _acquire(self, band: Band, stimulus: Stimulus, wave: int) -> None:
         self._sweep = None
         check_nanovna_request(self._link.name, self._info, band, stimulus)
         start_hz, step_hz = whole_hz(band)
@@ -71,7 +79,7 @@ class NanoVnaV2(RestoringDriver):
             self._tune(*set_up)
             self._set_up = set_up
         axis_hz = start_hz + step_hz * np.arange(band.points, dtype=np.float64)
-        self._sweep = Sweep(axis_hz, self._collect(set_up[2]), calibrated=False)  # USB data is always raw
+        self._sweep = Sweep(axis_hz, self._collect(set_up[2], wave), calibrated=False)  # USB data is always raw
 
     def read(self) -> Sweep:
         if self._sweep is None:
@@ -106,7 +114,7 @@ class NanoVnaV2(RestoringDriver):
         if taken != (start_hz, step_hz, points):
             raise self._link.bad_reply("setting the sweep", f"has another start, step or count: {taken}")
 
-    def _collect(self, points: int) -> NDArray[np.complex128]:
+    def _collect(self, points: int, wave: int) -> NDArray[np.complex128]:
         """One fresh pass. The first record after clearing may have begun before it, so one more is read."""
         count, what = points + 1, "reading the FIFO"
         request = bytes([WRITE_1, FIFO, 0])
@@ -116,7 +124,7 @@ class NanoVnaV2(RestoringDriver):
         records = records[np.argsort(records["index"])]  # they begin anywhere, and wrap
         if not np.array_equal(records["index"], np.arange(points)):
             raise self._link.bad_reply(what, f"does not hold each of {points} points once")
-        forward, _, transmitted = (records["waves"][self._lead :] @ np.array([1, 1j])).T
-        if not forward.all():
+        waves = (records["waves"][self._lead :] @ np.array([1, 1j])).T
+        if not waves[FORWARD].all():
             raise self._link.bad_reply(what, "has points with no outgoing wave")
-        return np.asarray(transmitted / forward)
+        return np.asarray(waves[wave] / waves[FORWARD])

@@ -1,10 +1,12 @@
 """What every VNA driver offers."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
+
+from firmware_host.errors import OutOfRange
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ AS_FOUND = Stimulus()
 
 @dataclass(frozen=True)
 class Sweep:
-    """S21 on the axis that the instrument reported."""
+    """S21, or the reflection if that was acquired, on the axis that the instrument reported."""
 
     frequency_hz: NDArray[np.float64]
     s21: NDArray[np.complex128]
@@ -82,3 +84,23 @@ class Vna(Protocol):
 
     def close(self) -> None:
         """Release if the link allows, and disconnect. Never raises. What was found is remembered until restored."""
+
+
+@runtime_checkable
+class ReflectionVna(Vna, Protocol):
+    """A driver that also measures reflection. Every built-in one does; a kit can scan with one that does not."""
+
+    def acquire_reflection(self, band: Band, port: int, stimulus: Stimulus = AS_FOUND) -> None:
+        """As `acquire`, but of S11 or S22. `read` then gives it in the place of S21.
+
+        That sweep's `calibrated` is true only if the calibration corrects this reflection, which a through does not.
+        """
+
+
+def require_reflection(vna: Vna) -> ReflectionVna:
+    if not isinstance(vna, ReflectionVna):
+        raise OutOfRange(
+            f"The driver {type(vna).__name__} cannot measure reflection. "
+            "Give it the method acquire_reflection, or remove vna.antenna_port."
+        )
+    return vna

@@ -1,6 +1,7 @@
 """What the host adds to any driver: sweeps longer than the instrument's own, and averaging."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from firmware_host.errors import InstrumentError, OutOfRange
 from firmware_host.vna.limits import check_request
-from firmware_host.vna.protocol import AS_FOUND, Band, Stimulus, Sweep, Vna, VnaInfo
+from firmware_host.vna.protocol import AS_FOUND, Band, Stimulus, Sweep, Vna, VnaInfo, require_reflection
 
 MAX_POINTS = 100_001
 MAX_AVERAGES = 1000
@@ -18,6 +19,8 @@ NEIGHBOURS = 16  # on each side of a join, to judge it by
 SPIKE = 6.0  # times the neighbours' median roughness; noise alone passes it once in 2**36 points
 PATCH = 4  # points on each side of a join that are measured again
 ATTEMPTS = 3
+
+Acquire = Callable[[Band, Stimulus], None]
 
 
 class Segmented:
@@ -29,6 +32,7 @@ class Segmented:
         self._downward = False
         self._taken: list[Sweep] = []
         self._unread = False  # the driver holds one more
+        self._acquire_once: Acquire = driver.acquire  # of the parameter that is being measured
 
     def open(self) -> VnaInfo:
         self._taken, self._unread = [], False
@@ -36,7 +40,16 @@ class Segmented:
         return replace(self._info, max_points=max(self._info.max_points, MAX_POINTS))
 
     def acquire(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
-        self._taken, self._unread = [], False
+        self._acquire(self.driver.acquire, band, stimulus)
+
+    def acquire_reflection(self, band: Band, port: int, stimulus: Stimulus = AS_FOUND) -> None:
+        def once(segment: Band, single: Stimulus) -> None:
+            require_reflection(self.driver).acquire_reflection(segment, port, single)
+
+        self._acquire(once, band, stimulus)
+
+    def _acquire(self, once: Acquire, band: Band, stimulus: Stimulus) -> None:
+        self._taken, self._unread, self._acquire_once = [], False, once
         if not 1 <= stimulus.averages <= MAX_AVERAGES:
             raise OutOfRange(f"The VNA cannot average {stimulus.averages} sweeps. Choose 1 to {MAX_AVERAGES}.")
         if self._info and band.points > self._info.max_points:
@@ -62,10 +75,10 @@ class Segmented:
     def _repeat(self, band: Band, stimulus: Stimulus) -> list[Sweep]:
         """Acquire every sweep of an average, and read all but the last."""
         once, taken = replace(stimulus, averages=1), []
-        self.driver.acquire(band, once)
+        self._acquire_once(band, once)
         for _ in range(stimulus.averages - 1):
             taken.append(self.driver.read())
-            self.driver.acquire(band, once)
+            self._acquire_once(band, once)
         return taken
 
     def _measure(self, grid_hz: NDArray[np.float64], stimulus: Stimulus) -> Sweep:

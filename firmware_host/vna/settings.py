@@ -12,6 +12,12 @@ class VnaSettings(BaseModel):
     address: str = Field(
         min_length=1, max_length=300, description="VISA resource name, such as TCPIP::vna.example.org::INSTR."
     )
+    antenna_port: int | None = Field(
+        default=None,
+        ge=1,
+        le=2,
+        description="The port that the turning antenna is on; 1 on a NanoVNA. If unset, its match is not measured.",
+    )
     timeout_s: float = Field(default=5.0, gt=0, le=600, description="Longest wait for a connection or one reply.")
     poll_s: float = Field(default=0.01, gt=0, le=10, description="Pause between asking whether a sweep has ended.")
     stale_flag_s: float = Field(

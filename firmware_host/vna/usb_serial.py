@@ -19,6 +19,20 @@ PROMPT = b"ch> "
 QUIET_S = 0.08  # over twice the slowest gap between a V2's records
 LONGEST_BACKLOG = 1024  # points that an abandoned sweep may still send
 MAX_REPLY_BYTES = 2**20
+NANOVNA_CABLING = (
+    "A NanoVNA measures reflection only at port 1 (CH0). "
+    "Cable the turning antenna to port 1 and the probe to port 2 (CH1), and set vna.antenna_port = 1."
+)
+
+
+def is_nanovna(name: str) -> bool:
+    """Of a driver's name, or of the identity that it reports."""
+    return name.lower().startswith(("nanovna", "litevna"))
+
+
+def check_nanovna_port(port: int) -> None:
+    if port != 1:
+        raise OutOfRange(NANOVNA_CABLING)
 
 
 def check_nanovna_request(name: str, info: VnaInfo | None, band: Band, stimulus: Stimulus) -> None:

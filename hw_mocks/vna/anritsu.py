@@ -43,6 +43,7 @@ class Traps:
     log_magnitude: bool = True  # otherwise the screen shows phase
     frequency_step_hz: float = 1.0  # start and stop are rounded to this
     max_points: int = 4001
+    interpolates: bool = False  # as after a Flex calibration, which serves any sweep within its own
     mode_switch_s: float = 60.0
     quoted_identity: bool = False
     trailing_comma: bool = False
@@ -74,14 +75,16 @@ class AnritsuMock(ScpiMock):
         self.state |= {START: str(self.range_hz[0]), STOP: str(self.range_hz[1]), POINTS: "201"}
         self.state |= {CORRECTION: "0", MODE: "26"}
         self._calibrated_for: list[str] | None = None
+        self._calibrated_parameters: tuple[str, ...] = ()
         self._stale_until = self._switching_until = 0.0
         self._old_flag = False
         self._old_mode = "26"
         self._pace()
         self._retune()
 
-    def calibrate(self) -> None:
+    def calibrate(self, *, through_only: bool = False) -> None:
         """Do as a user who calibrates the present sweep on the front panel."""
+        self._calibrated_parameters = ("S21",) if through_only else PARAMETERS
         self._calibrated_for = self._stimulus()
         self.state[CORRECTION] = "1"
 
@@ -112,7 +115,7 @@ class AnritsuMock(ScpiMock):
         if header == "INIT:CONT":
             return b"1" if self.state[TYPE] == "CONT" else b"0"
         if header == "SENS:CAL:STAT":
-            return b"15" if self._calibrated_for else b"0"
+            return b"%d" % sum(2 ** PARAMETERS.index(name) for name in self._calibrated_parameters)
         if re.fullmatch("SENS[1-4]?:FREQ:DATA", header):
             return self._block(self.receiver.axis_hz, "%.11E")
         if header == "TRAC:DATA" and argument in ("1", "2", "3", "4"):
@@ -131,7 +134,7 @@ class AnritsuMock(ScpiMock):
         elif header in (START, STOP, POINTS):
             self._set_stimulus(header, value)
         elif header == CORRECTION:
-            self.state[header] = str(int(value == "1" and self._calibrated_for == self._stimulus()))
+            self.state[header] = str(int(value == "1" and self._calibration_fits()))
         elif header in CHOICES:
             allowed = CHOICES[header][1]
             if (int(value) if isinstance(allowed, range) and re.fullmatch("[0-9]{1,9}", value) else value) in allowed:
@@ -153,8 +156,15 @@ class AnritsuMock(ScpiMock):
             POINTS: (2, self.traps.max_points),
         }[header]
         self.state[header] = str(min(max(value, low), high))
-        self.state[CORRECTION] = "0"
+        if not (self.traps.interpolates and self._calibration_fits()):
+            self.state[CORRECTION] = "0"
         self._retune()
+
+    def _calibration_fits(self) -> bool:
+        made, now = self._calibrated_for, self._stimulus()
+        if made is None or not self.traps.interpolates:
+            return made == now
+        return int(made[0]) <= int(now[0]) and int(now[1]) <= int(made[1])
 
     def _pace(self) -> None:
         self.pace(float(self.state[BANDWIDTH]), float(CHOICES[BANDWIDTH][0]))
@@ -182,8 +192,9 @@ class AnritsuMock(ScpiMock):
         if self.state[TYPE] == "CONT":
             self.receiver.free_run()
         values = self.receiver.trace()
-        if self.state[f"SENS:TRAC{trace}:SPAR"] in ("S11", "S22"):
-            values[:] = 0.2 * np.exp(-2j * np.pi * self.receiver.axis_hz * 3e-9)
+        if (parameter := self.state[f"SENS:TRAC{trace}:SPAR"]) in ("S11", "S22"):
+            corrected = self.state[CORRECTION] == "1" and parameter in self._calibrated_parameters
+            values = self.receiver.reflection(int(parameter[1]), corrected)
         if self.state[f"SENS:TRAC{trace}:DOM"] in ("TIME", "DIST"):
             values = np.fft.ifft(values)
         if not formatted:

@@ -81,6 +81,7 @@ class PnaMock(_NamedTraces):
         "TRIG:SOUR": ("IMM", "MAN", "EXT"),
         "SENS:SWE:MODE": ("CONT", "HOLD"),
     }
+    trace_correction_query, trace_corrections = "CALC:CORR:IND?", ("NONE", "MAST")
     trigger_command = "SENS:SWE:MODE SING"
     armed_by: ClassVar[Choices] = {"TRIG:SOUR": ("IMM",)}
     data_queries, axis_queries = ("CALC:DATA? SDATA",), ("CALC:X?", "SENS:X?")
@@ -113,6 +114,7 @@ class RohdeMock(_NamedTraces):
     armed_by: ClassVar[Choices] = {"INIT:CONT": ("0",)}
     data_queries, axis_queries = ("CALC:DATA? SDAT", "CALC:DATA? SDATA"), ("CALC:DATA:STIM?",)
     first_trace, catalogue, create, quote = ("Trc1", "S22"), "CALC:PAR:CAT?", "CALC:PAR:SDEF", "'"
+    trace_correction_query, trace_corrections = "SENS:CORR:SST?", ("''", "'CAL'")
     placeholder = 9.91e37 + 9.91e37j
 
 
@@ -132,6 +134,8 @@ class EnaMock(_NumberedTraces):
     trigger_command = "TRIG:SING"
     armed_by: ClassVar[Choices] = {"TRIG:SOUR": ("BUS",), "INIT:CONT": ("1",)}
     data_queries: tuple[str, ...] = ("CALC:DATA:SDAT?",)
+    trace_correction_query: str | None = "SENS:CORR:TYPE?"
+    trace_corrections = ("NONE,0,0,0,0", "SOLT2,1,2,0,0")
     block_digits = 6
 
 
@@ -151,6 +155,7 @@ class SiglentMock(EnaMock):
     usual_traps = Traps(max_points=20_001, power_dbm=(-55, 10), obeys_byte_order=False)
     armed_by: ClassVar[Choices] = {"TRIG:SOUR": ("MAN",), "INIT:CONT": ("1",)}
     data_queries = ("SENS:DATA:CORR? S21",)
+    trace_correction_query = None
     placeholder = 1e-12
 
 

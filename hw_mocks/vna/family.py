@@ -47,7 +47,7 @@ class FamilyMock(ScpiMock):
         "SENSe FREQuency STARt STOP SWEep POINts BWIDth BANDwidth SOURce POWer AVERage COUNt CLEar STATe MODE TIME "
         "FORMat DATA BORDer INITiate CONTinuous IMMediate TRIGger SINGle CALCulate PARameter DEFine SDEFine SELect "
         "DELete CATalog EXTended SDATa STIMulus CORRection USER SYSTem ERRor PRESet INSTrument X "
-        "SERVice PORT CAPability HARDware"
+        "SERVice PORT CAPability HARDware TYPE INDicator SSTate"
     )
     driver: str
     identity: str
@@ -61,6 +61,8 @@ class FamilyMock(ScpiMock):
     trigger_command: str
     armed_by: ClassVar[dict[str, tuple[str, ...]]]  # the settings in which that command starts a sweep
     correction = "SENS:CORR:STAT"
+    trace_correction_query: str | None = None  # what corrects one trace
+    trace_corrections: tuple[str, str] = ("", "")  # its replies for nothing, and for a full calibration
     four_port_model: tuple[str, str] | None = None  # the two-port model in `identity`, and its sibling
     ports_query: str | None = None
     socket_only = False
@@ -96,12 +98,13 @@ class FamilyMock(ScpiMock):
         self.state |= {BANDWIDTH: str(DEFAULT_BANDWIDTH_HZ), "SENS:AVER:COUN": "1", self.correction: "0"}
         self.errors: deque[int] = deque(maxlen=100)
         self._calibrated_for: tuple[int, ...] | None = None
+        self._through_only = False
         self._began = self._ends = self._complete = 0.0
         self._retune()
 
-    def calibrate(self) -> None:
+    def calibrate(self, *, through_only: bool = False) -> None:
         """Do as a user who calibrates the present sweep on the front panel."""
-        self._calibrated_for = self._grid()
+        self._calibrated_for, self._through_only = self._grid(), through_only
         self.state[self.correction] = "1"
 
     @property
@@ -114,6 +117,9 @@ class FamilyMock(ScpiMock):
     def parameter(self) -> str | None:
         """What the selected trace measures."""
         return self.state["CALC:PAR:DEF"]
+
+    def corrects(self, parameter: str | None) -> bool:
+        return self.state[self.correction] == "1" and (parameter == "S21" or not self._through_only)
 
     def special(self, header: str, argument: str) -> bytes | None:
         """Commands that only this dialect has."""
@@ -132,6 +138,9 @@ class FamilyMock(ScpiMock):
             return self.identity.encode()
         elif header == self.ports_query:
             return b"+" * self.traps.plus_signs + (b"4" if self.receiver.second_port else b"2")
+        elif header == self.trace_correction_query:
+            trace = self.state.get("CALC:PAR:DEF") or self.parameter()  # trace 1 where traces have numbers
+            return self.trace_corrections[self.corrects(trace)].encode()
         elif header == "*OPC?":
             self.reply_at = self._complete
             return b"+1" if self.traps.plus_signs else b"1"
@@ -144,7 +153,7 @@ class FamilyMock(ScpiMock):
             self.power_on()
         elif command == self.trigger_command:
             self._trigger()
-        elif command.replace("S31", "S21") in self.data_queries:
+        elif re.sub(r"S\d\d$", "S21", command) in self.data_queries:
             return self._data(argument if re.fullmatch(r"S\d\d", argument) else self.parameter())
         elif command in self.axis_queries:
             return self._array(self.receiver.axis_hz)
@@ -250,7 +259,7 @@ class FamilyMock(ScpiMock):
             self.receiver.free_run()
         now, values = time.monotonic(), self.receiver.trace(3 if parameter == "S31" else 2)
         if parameter in ("S11", "S22"):
-            values[:] = 0.2 * np.exp(-2j * np.pi * self.receiver.axis_hz * 3e-9)
+            values = self.receiver.reflection(int(parameter[1]), self.corrects(parameter))
         if self.placeholder is not None:
             if self._began <= now < self._ends:
                 values[int((now - self._began) / self.receiver.point_time_s) :] = self.placeholder

@@ -12,6 +12,7 @@ from io import BufferedReader
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hw_mocks.vna.raw_socket import RawSocketServer
 from hw_mocks.vna.receiver import Receiver, SweepRecord
@@ -26,6 +27,9 @@ KEYWORDS = short_forms(
     "SINGLE FINished RUN STIMulus LVL TRACe DATA LIST TYPE PAUSED PARAMeter CALibration ACTIVE"
 )
 COMMAND_ERROR = 32
+TRACES = ("S11", "S12", "S21", "S22")
+
+Traces = dict[str, tuple[NDArray[np.float64], NDArray[np.complex128]]]  # each one's frequencies and values
 
 
 @dataclass
@@ -43,7 +47,8 @@ class Traps:
     if_bandwidths_hz: tuple[float, float] = (10, 50_000)
     plugged_in: bool = True
     overloaded: bool = False
-    trace_type: str = "OVERWRITE"
+    trace_type: str = "Overwrite"
+    traces: tuple[str, ...] = TRACES  # a user may have deleted some
 
 
 class OneClientServer(RawSocketServer):
@@ -64,14 +69,15 @@ class LibreVnaMock:
         self.range_hz = narrowed(receiver, "LibreVNA", 100e3, 6e9)
         self.server = OneClientServer(self._execute)
         self.commands: deque[str] = deque(maxlen=4096)
-        self.silent = self.attached = self._calibrated = False
+        self.silent = self.attached = False
+        self._calibration = "None"
         self.state = {START: f"{self.range_hz[0]:.0f}", STOP: f"{self.range_hz[1]:.0f}", POINTS: "501"}
         self.state |= {IFBW: "1000", POWER: "-10", AVERAGES: "1", SINGLE: "FALSE", MODE: "VNA"}
         self._lock = threading.RLock()
         self._changes: list[Callable[[bytes], bytes]] = []
         self._errors = 0
-        self._running, self._old_flag, self._old_trace = True, True, "EMPTY"
-        self._halted: str | None = None  # the trace as STOP left it
+        self._running, self._old_flag, self._old_traces = True, True, self._traces_now(0)
+        self._halted: Traces | None = None  # as STOP left them
         self._began = self._stale_until = 0.0
         self._tune()
 
@@ -101,8 +107,8 @@ class LibreVnaMock:
             "point_time_s": self.receiver.point_time_s,
         }
 
-    def calibrate(self) -> None:
-        self._calibrated = True
+    def calibrate(self, *, through_only: bool = False) -> None:
+        self._calibration = "ThroughNormalization_12" if through_only else "SOLT_12"
 
     def drop_link(self, down_s: float = 0.0) -> None:
         self.server.drop_links(down_s)
@@ -130,15 +136,16 @@ class LibreVnaMock:
         """None is a failure, here and in `_set`."""
         serial = "SIMULATED" if self.attached else "Not connected"
         answers = {"*IDN": "LibreVNA-GUI", "DEV:CONN": serial, "DEV:STA:UNLO": "FALSE", "DEV:STA:UNLEV": "FALSE"}
-        answers |= {"DEV:STA:ADCOVER": str(self.traps.overloaded).upper(), "VNA:TRAC:LIST": "S11,S12,S21,S22"}
+        answers |= {"DEV:STA:ADCOVER": str(self.traps.overloaded).upper(), "VNA:TRAC:LIST": ",".join(self.traps.traces)}
         if not self.traps.old_dialect:
             answers |= {"*IDN": f"LibreVNA,LibreVNA-GUI,{serial},1.6.2", "*ESR": str(self._errors)}
-            answers["VNA:CAL:ACTIVE"] = "SOLT_12" if self._calibrated else "None"
+            answers["VNA:CAL:ACTIVE"] = self._calibration
         if header == "*ESR":
             self._errors = 0
-        if argument == "S21":
+        if argument in self.traps.traces:
             if header == "VNA:TRAC:DATA":
-                return self._trace()
+                points = zip(*(each.tolist() for each in self._traces()[argument]), strict=True)
+                return ",".join(f"[{hz:.0f},{value.real:.6g},{value.imag:.6g}]" for hz, value in points) or "EMPTY"
             answers |= {"VNA:TRAC:TYPE": self.traps.trace_type, "VNA:TRAC:PAUSED": "FALSE"}
         if header == "VNA:ACQ:FIN":
             return str(self._flag()).upper()
@@ -153,7 +160,7 @@ class LibreVnaMock:
         elif header == MODE and argument in ("VNA", "SA", "GEN"):
             self.state[MODE] = argument
         elif header == "*RST":
-            self._calibrated = False
+            self._calibration = "None"
         elif self.state[MODE] != "VNA" or not self.attached:
             return None
         elif header in limits:
@@ -165,7 +172,7 @@ class LibreVnaMock:
             if header.endswith("RUN"):
                 self._restart(self.state[SINGLE])
             else:
-                self._halted, self._running = self._trace(), False
+                self._halted, self._running = self._traces(), False
                 self.receiver.halt()
         else:
             return None
@@ -190,7 +197,7 @@ class LibreVnaMock:
     def _restart(self, single: str, *, retune: bool = False) -> None:
         now, speed = time.monotonic(), self.receiver.speed
         self._old_flag = self._flag()
-        self._old_trace = self._trace() if self.traps.trigger_delay_s else "EMPTY"
+        self._old_traces = self._traces() if self.traps.trigger_delay_s else self._traces_now(0)
         self.state[SINGLE], self._running, self._halted = single, True, None
         self._stale_until = now + self.traps.stale_flag_s / speed
         self._began = now + self.traps.trigger_delay_s / speed
@@ -209,16 +216,23 @@ class LibreVnaMock:
             return self._old_flag
         return self.receiver.finished or self.state[SINGLE] == "FALSE"
 
-    def _trace(self) -> str:
+    def _traces(self) -> Traces:
         receiver, elapsed_s = self.receiver, time.monotonic() - self._began
         if self._halted is not None:
             return self._halted
         if elapsed_s < 0:
-            return self._old_trace
+            return self._old_traces
         done = len(receiver.axis_hz)
         if self.state[SINGLE] == "FALSE":
             receiver.free_run()
         elif not receiver.finished:
             done = min(done, max(int(elapsed_s / receiver.point_time_s) - 1, 0))
-        points = zip(receiver.axis_hz[:done].tolist(), receiver.trace()[:done].tolist(), strict=True)
-        return ",".join(f"[{hz:.0f},{value.real:.6g},{value.imag:.6g}]" for hz, value in points) or "EMPTY"
+        return self._traces_now(done)
+
+    def _traces_now(self, points: int) -> Traces:
+        receiver = self.receiver
+        if not points:
+            return dict.fromkeys(TRACES, (np.empty(0), np.empty(0, dtype=complex)))
+        values = dict.fromkeys(("S12", "S21"), receiver.trace())
+        values |= {f"S{port}{port}": receiver.reflection(port, self._calibration == "SOLT_12") for port in (1, 2)}
+        return {name: (receiver.axis_hz[:points], trace[:points]) for name, trace in values.items()}

@@ -10,7 +10,6 @@ from hw_mocks.vna.usb_serial import UsbSerialMock, narrowed
 
 CR, MAX_ARGUMENTS = 13, 4
 BANDWIDTHS_HZ = ("10", "30", "100", "300", "1000")
-S11 = 0.2 + 0.1j
 
 
 @dataclass
@@ -34,10 +33,11 @@ class NanoVnaMock(UsbSerialMock):
         self.commands: deque[str] = deque(maxlen=4096)
         self._line = ""
         self._axis_hz = np.linspace(*self.range_hz, 101).round()
-        self._s21 = np.zeros(101, dtype=complex)
+        self._s11, self._s21 = np.zeros((2, 101), dtype=complex)
+        self._through_only = False
 
-    def calibrate(self) -> None:
-        self.state["calibrated"] = True
+    def calibrate(self, *, through_only: bool = False) -> None:
+        self.state["calibrated"], self._through_only = True, through_only
 
     def receive(self, data: bytes) -> None:
         echo = b""
@@ -66,12 +66,13 @@ class NanoVnaMock(UsbSerialMock):
             case "frequencies", _:
                 return [f"{each:.0f}" for each in self._axis_hz]
             case "data", _:
-                values = self._s21 if arguments == ["1"] else np.full(len(self._s21), S11)
+                values = self._s21 if arguments == ["1"] else self._s11
                 return [f"{value.real:.9f} {value.imag:.9f}" for value in values]
             case "bandwidth", _ if self.traps.bandwidth != "none":
                 return self._bandwidth(arguments)
             case "cal", []:
-                return ["load open short thru isoln Es Er Et cal'ed " if self.state["calibrated"] else ""]
+                terms = "Et" if self._through_only else "load open short thru isoln Es Er Et"
+                return [f"{terms} cal'ed " if self.state["calibrated"] else ""]
             case (("cal" | "recall" | "clearconfig" | "reset"), _):
                 self.state["calibrated"] = False
             case (("pause" | "resume"), _):
@@ -104,6 +105,8 @@ class NanoVnaMock(UsbSerialMock):
         self._axis_hz = np.linspace(start_hz, stop_hz, points).round()
         self._s21 = self.measure(self._axis_hz)
         self._s21[0] += self.traps.first_point_spike
-        style = "{0:.0f} " * (mask & 1) + f"{S11.real} {S11.imag} " * bool(mask & 2)
-        style += "{1.real:.9f} {1.imag:.9f} " * bool(mask & 4)
-        return [style.format(*row) for row in zip(self._axis_hz.tolist(), self._s21.tolist(), strict=True) if style]
+        self._s11 = self.receiver.reflection(1, bool(self.state["calibrated"]) and not self._through_only)
+        style = "{0:.0f} " * (mask & 1) + "{1.real:.9f} {1.imag:.9f} " * bool(mask & 2)
+        style += "{2.real:.9f} {2.imag:.9f} " * bool(mask & 4)
+        rows = zip(self._axis_hz.tolist(), self._s11.tolist(), self._s21.tolist(), strict=True)
+        return [style.format(*row) for row in rows if style]

@@ -39,7 +39,7 @@ class NanoVnaV2Mock(UsbSerialMock):
         self._registers = bytearray(256 + 8)
         struct.pack_into("<Q8xQ8xHH", self._registers, START, round(self.range_hz[0]), 1000, 101, 1)
         self._input = b""
-        self._last: NDArray[np.complex128] = np.zeros(2**16, dtype=complex)  # by index
+        self._last: NDArray[np.complex128] = np.zeros((2, 2**16), dtype=complex)  # S11 and S21, by index
         self._began = self._emptied = time.monotonic()
         self._next = self._since_clear = 0  # counts of records
 
@@ -86,12 +86,13 @@ class NanoVnaV2Mock(UsbSerialMock):
         if self._since_clear > points * repeats:  # a pass has been collected, and the FIFO has filled since
             waiting = int((time.monotonic() - self._emptied) / self.receiver.point_time_s)
             old = min(waiting, self.traps.fifo_records, count)
-        s21 = self._last[index]
+        s11, s21 = self._last[:, index]
         if old < count:
             fresh = self.measure(axis_hz[old:])
             first = int(self._since_clear == 0 and self.traps.old_first_record)
             s21[old + first :] = fresh[first:]
-        self._last[index] = s21
+            s11[old + first :] = self.receiver.reflection(1, calibrated=False)[first:]
+        self._last[:, index] = s11, s21
         low_hz, high_hz = self.range_hz
         s21[(axis_hz < low_hz) | (axis_hz > high_hz)] = 0
         if self.traps.firmware <= (1, 1):
@@ -102,6 +103,6 @@ class NanoVnaV2Mock(UsbSerialMock):
         # The outgoing wave has a phase of its own at each point, so only the ratios mean anything.
         forward = FORWARD / max(1.0, np.abs(s21).max()) * np.exp(2.4j * index)
         records = np.zeros(count, RECORD)
-        records["waves"] = np.c_[forward, 0.2 * forward, s21 * forward].view(float).round()
+        records["waves"] = np.c_[forward, s11 * forward, s21 * forward].view(float).round()
         records["index"], records["check"] = index, index % 251
         return records.tobytes()

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hw_mocks.mechanics import BusyClock, Turntable
+from hw_mocks.vna.ports import NOISE, Ports
 
 POINT_TIME_S = 0.004
 
@@ -22,6 +23,9 @@ class Source(Protocol):
     @property
     def s21(self) -> Callable[..., NDArray[np.complex128]]:
         """Takes a frequency and an angle for each point, and by name other axes' angles, and a port beyond 2."""
+
+    def reflection(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """At the turning antenna's connector."""
 
 
 @dataclass(frozen=True)
@@ -46,8 +50,10 @@ class Receiver:
         speed: float,
         seed: int,
         second_port: bool = False,
+        antenna_port: int = 1,
     ) -> None:
         self.second_port = second_port  # whether port 3 has a probe too
+        self.ports = Ports(source.reflection, antenna_port)
         self.span_hz = source.span_hz
         self.speed = speed
         self.other_axes: dict[str, Turntable] = {}
@@ -55,6 +61,7 @@ class Receiver:
         self.point_time_s = POINT_TIME_S / speed
         self._source, self._turntable, self._busy = source, turntable, busy
         self._random = np.random.default_rng(seed)
+        self._seed, self._fills = seed, 0
         self._lock = threading.RLock()
         self._log: deque[SweepRecord] = deque(maxlen=4096)
         self._start: float | None = None  # of the running sweep
@@ -76,6 +83,7 @@ class Receiver:
             self.halt()
             self.axis_hz = axis_hz
             self._traces = {port: np.zeros(len(axis_hz), dtype=complex) for port in (2, 3)[: 1 + self.second_port]}
+            self._measured_in = np.zeros(len(axis_hz), dtype=int)  # each point's latest fill; 0 for none
             self._angles_deg, self._still, self._filled = [], [], 0
 
     def trigger(self, delay_s: float = 0.0) -> None:
@@ -126,6 +134,18 @@ class Receiver:
             self._fill()
             return self._traces[port].copy()
 
+    def reflection(self, port: int, calibrated: bool) -> NDArray[np.complex128]:
+        """As `trace`, for S11 or S22. It is worked out only when asked for, and keeps its noise until measured anew."""
+        with self._lock:
+            self.advance()
+            self._fill()
+            values = self.ports.reflection(port, self.axis_hz, calibrated) * (self._measured_in > 0)
+            for fill in np.unique(self._measured_in[self._measured_in > 0]).tolist():
+                points = self._measured_in == fill
+                noise = np.random.default_rng([self._seed, port, fill]).normal(scale=0.5**0.5, size=2 * len(values))
+                values[points] += NOISE * noise.view(complex)[points]
+            return values
+
     def pose(self) -> tuple[float, dict[str, float], bool]:
         """At the last point measured: the tower's angle, the other axes' by name, and whether all were still."""
         with self._lock:
@@ -147,6 +167,8 @@ class Receiver:
             return
         for port, trace in self._traces.items():
             trace[self._filled : done] = self._measure(done, port)[self._filled :]
+        self._fills += 1
+        self._measured_in[self._filled : done] = self._fills
         self._filled = done
 
     def _measure(self, done: int, port: int) -> NDArray[np.complex128]:

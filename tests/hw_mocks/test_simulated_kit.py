@@ -8,7 +8,7 @@ import pytest
 import pyvisa
 
 from hw_mocks import SimulatedKit
-from hw_mocks.replay import Replay, load_recording
+from hw_mocks.replay import Replay, load_recording, recorded_range_m
 from hw_mocks.room import Room
 
 ANGLES = np.arange(0.0, 360, 5)
@@ -49,6 +49,27 @@ def test_replay_of_the_office_on_another_grid_gates_alike(shared, name, first, l
     other_hz = np.linspace(axis_hz[0], axis_hz[-1], 268)
     replayed = scan(load_recording(path), other_hz)
     assert error_db(gated(replayed, other_hz, 7.5e-9), gated(s21, axis_hz, 7.5e-9)) < -60
+
+
+def test_replay_shows_the_recorded_reflection_at_the_antennas_port_only(tmp_path):
+    def antenna(hz):
+        return (hz - 1.5e9) / (hz - 1.5e9 - 60e6j) * np.exp(-2j * np.pi * hz * 60e-9)
+
+    recorded_hz, asked_hz = np.linspace(1e9, 2e9, 201), np.linspace(1.2e9, 1.8e9, 173)
+    recording = (recorded_hz, [0.0], np.ones((1, 201)), antenna(recorded_hz))
+    with SimulatedKit(tmp_path, replay=recording, antenna_port=2) as kit:
+        assert kit.settings()["vna"]["antenna_port"] == 2
+        at_probe, at_antenna = (kit.receiver.ports.reflection(port, asked_hz, calibrated=False) for port in (1, 2))
+    assert np.abs(at_antenna - antenna(asked_hz)).max() < 1e-3
+    assert np.abs(at_probe - antenna(asked_hz)).max() > 0.5
+    with SimulatedKit(tmp_path, replay=FLAT) as kit:
+        assert "antenna_port" not in kit.settings()["vna"]
+
+
+@pytest.mark.parametrize(("held", "range_m"), [(2.1, 2.1), ([3], 3), (-1, None), (np.nan, None), ("far", None)])
+def test_a_recordings_range_is_taken_only_if_it_is_one(tmp_path, held, range_m):
+    np.savez(tmp_path / "scan.npz", range_m=held)
+    assert recorded_range_m(tmp_path / "scan.npz") == range_m
 
 
 def test_replay_gives_the_nearest_angle_round_the_circle(tmp_path):
