@@ -12,6 +12,7 @@ from controller.settings.files import to_toml
 from controller.settings.models import RecoverySettings
 from correction import Scan, load_scan
 from hw_mocks import SimulatedKit
+from hw_mocks.replay import recorded_range_m
 
 KIT_NAME = "sim"
 LEAST_WAITS_S = {
@@ -35,6 +36,7 @@ def simulate(
     broker: tuple[str, int] | None = None,
     speed: float = 20.0,
     web_port: int | None = None,
+    range_m: float | None = None,
     **parts: Any,
 ) -> Iterator[Simulation]:
     """Writes `folder`/kit.toml once everything listens. `parts` chooses the instruments."""
@@ -43,18 +45,23 @@ def simulate(
     config = folder / "kit.toml"
     _remove_stale(config)
     recording = replay if replay is None or isinstance(replay, Scan) else load_scan(replay)
-    arrays = (recording.frequency_hz, recording.angle_deg, recording.s21) if recording else None
+    if isinstance(replay, Path):
+        range_m = range_m or recorded_range_m(replay)
+    arrays = _arrays(recording) if recording else None
     with ExitStack() as stack:
         try:
             kit = stack.enter_context(SimulatedKit(folder, speed=speed, replay=arrays, **parts))
         except ValueError as error:
             raise Refusal(str(error)) from None
+        if recording and recording.reflection and recording.reflection.calibrated:
+            kit.calibrate_vna()
         host, port = broker or (LOOPBACK, stack.enter_context(embedded_broker()))
         protocol = "auto" if broker else "3.1.1"  # all that the embedded broker speaks
         recovery = {key: wait_s / speed for key, wait_s in RecoverySettings().model_dump().items()}
         settings = {
             "kit": name,
             "data_dir": folder / "data",
+            "range_m": range_m,
             "mqtt": {"host": host, "port": port, "reconnect_s": 0.1, "max_reconnect_s": 1.0, "protocol": protocol},
             "recovery": recovery | {key: max(recovery[key], least_s) for key, least_s in LEAST_WAITS_S.items()},
             "limits": {"allowed_bands": [kit.span_hz]} if replay else None,  # all that the recording holds
@@ -65,6 +72,11 @@ def simulate(
         draft.write_text(HEADER + to_toml(settings), encoding="utf-8")
         draft.replace(config)  # whoever waits for the file never reads half of it
         yield Simulation(kit, config)
+
+
+def _arrays(scan: Scan) -> tuple[Any, ...]:
+    reflection = (scan.reflection.s11, scan.reflection.frequency_hz) if scan.reflection else ()
+    return scan.frequency_hz, scan.angle_deg, scan.s21, *reflection
 
 
 HEADER = "# A simulated kit. `quietzone simulate` writes this file anew each time it starts.\n"

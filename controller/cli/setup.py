@@ -41,6 +41,7 @@ def init(
         str | None, typer.Option(metavar="DRIVER", help="The VNA's driver, like anritsu; auto asks it.")
     ] = None,
     vna_address: Annotated[str | None, typer.Option(help="HOST, HOST:PORT, a VISA address or a serial port.")] = None,
+    antenna_port: Annotated[int, typer.Option(min=1, max=2, metavar="N", help="The turning antenna's VNA port.")] = 1,
     tower: Annotated[str | None, typer.Option(metavar="DRIVER", help="The tower's driver, like grbl or gpio.")] = None,
     tower_address: Annotated[str | None, typer.Option(help="A serial port, or HOST:PORT.")] = None,
     data_dir: Annotated[str | None, typer.Option(metavar="DIR", help="For runs; relative to the file.")] = None,
@@ -54,7 +55,7 @@ def init(
 
     if os.path.lexists(config) and not force:
         raise Refusal(f"{config} exists; add --force to replace it, or name another with --config")
-    values: dict[str, Any] = {}
+    values: dict[str, Any] = {"vna.antenna_port": antenna_port}
     for key, text in zip(FLAGS, (kit, data_dir, broker, vna, vna_address, tower, tower_address), strict=True):
         if text is not None:
             values |= starter.read_answer(key, text)
@@ -73,6 +74,7 @@ def init(
         flags = ", ".join(FLAGS.get(key, f"--set {key}=VALUE") for key in keys)
         raise Refusal(f"missing {flags}; add that, or run this on a terminal to be asked")
     _write(config, starter.settings_text(usual | values), force, secret="mqtt.password" in values)
+    print(starter.cabling_advice(usual | values))
     print(f"Wrote {config}. Next: quietzone doctor --config {quote(str(config))}")
 
 

@@ -72,13 +72,16 @@ def demo(
     from controller.orders.reading import check_order
     from controller.settings import load_settings
 
-    recording = read_scan(replay, reading) if replay else None
+    parts |= _replayed(replay, reading)
     with (
         _exit_on_signal(),
         tempfile.TemporaryDirectory(prefix="quietzone-") as folder,
-        simulation.simulate(Path(folder), replay=recording, web_port=0 if keep else None, **parts) as sim,
+        simulation.simulate(Path(folder), web_port=0 if keep else None, **parts) as sim,
     ):
         frequencies_hz = freq or [SPHERE_HZ if parts["sphere"] else _default_hz(*sim.kit.range_hz)]
+        if not (freq or replay or parts["sphere"] or parts["scope"]):
+            sim.kit.make_resonant(frequencies_hz[0])
+            sim.kit.calibrate_vna()
         known = known or (None if parts["sphere"] else _truth(sim, frequencies_hz))
         common = {
             "frequencies_hz": frequencies_hz,
@@ -158,10 +161,16 @@ def simulate(
     except ValueError as error:
         raise Refusal(f"--kit: {error}") from None
     parts |= {"broker": _address(broker) if broker else None, "probe_tower": probe_tower, "web_port": web}
-    recording = read_scan(replay, reading) if replay else None
-    with stop_signal() as stop, simulation.simulate(folder, name=kit, replay=recording, **parts) as sim:
+    parts |= _replayed(replay, reading)
+    with stop_signal() as stop, simulation.simulate(folder, name=kit, **parts) as sim:
         tell(f"The simulated kit is listening. In another terminal:\n  quietzone serve --config {sim.config}")
         stop.wait()
+
+
+def _replayed(replay: Path | None, reading: ScanOptions) -> Parts:
+    from hw_mocks.replay import recorded_range_m
+
+    return {"replay": read_scan(replay, reading), "range_m": recorded_range_m(replay)} if replay else {}
 
 
 def _address(text: str) -> tuple[str, int]:
@@ -174,7 +183,7 @@ def _address(text: str) -> tuple[str, int]:
 def _default_hz(low_hz: float, high_hz: float) -> float:
     if low_hz <= 0.875 * DEMO_HZ and high_hz >= 1.125 * DEMO_HZ:
         return DEMO_HZ
-    return float(f"{max((low_hz + high_hz) / 2, min(2 / 3 * high_hz, DEMO_HZ)):.3g}")  # high enough for a wide band
+    return float(f"{max((low_hz + high_hz) / 2, min(2 / 3 * high_hz, DEMO_HZ)):.4g}")  # high enough for a wide band
 
 
 def _truth(sim: "Simulation", frequencies_hz: list[float]) -> Reference | None:

@@ -84,7 +84,7 @@ class CatchUp:
         if entry.state not in ENDED:
             self._unfinished.add(entry.id)
             self._found.under_way += [] if entry.state == "scheduled" else [entry.number]
-        elif self._shelf.mark(entry.id) != entry.mark:
+        elif self._shelf.mark(entry.id) != entry.mark or self._shelf.lacks_reflection(entry.id):
             try:
                 yield from self._copy(store_id, entry)
             except Moved:

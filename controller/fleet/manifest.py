@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BaseModel, Field, TypeAdapter
 from controller.fleet.roster import read_object
 from controller.orders.fields import Name
 from controller.store.records import Pose
+from controller.store.store import read_reflections
 
 MAX_SWEEPS = 300_000
 
@@ -73,9 +74,12 @@ class SweepRow(BaseModel):
     frequency_hz: Digest
     s21: Digest
     capture: Digest | None = None
+    reflection: Digest | None = None
 
-    def require_readable(self, axis: bytes, s21: bytes, capture: bytes | None) -> None:
-        points = sum(POINTS.validate_json(self.points))
+    def require_readable(self, axis: bytes, s21: bytes, capture: bytes | None, reflection: bytes | None) -> None:
+        points = sum(bands := POINTS.validate_json(self.points))
+        if len(read_reflections(reflection)) not in (0, len(bands)):
+            raise ValueError("a sweep has reflections for other bands than its own")
         if self.pose:
             POSE.validate_json(self.pose)
         if (len(axis), len(s21)) != (8 * points, 16 * points) or (capture and len(capture) % 16 != 8):

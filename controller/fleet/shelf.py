@@ -44,6 +44,10 @@ class Shelf:
                     self.store.remember("archive_of", kit)
             elif owner != kit:  # as where file names ignore letter case
                 raise StoreError(f"{folder} holds the runs of {owner}; move it, or rename one of the kits")
+            if not self.store.recall("archive_keeps_reflections"):  # an older collector's, so list every run again
+                with self.store.transaction():
+                    self.store.remember("archive_cursor", None)
+                    self.store.remember("archive_keeps_reflections", True)
             self._waiting_bytes = self._count_waiting()
             self.close = stack.pop_all().close
 
@@ -89,6 +93,11 @@ class Shelf:
 
     def mark(self, run: str) -> str | None:
         return next((row[0] for row in self._sql("SELECT mark FROM archive_runs WHERE id = ?", run)), None)
+
+    def lacks_reflection(self, run: str) -> bool:
+        """Whether the kit measured one that an older collector left out."""
+        sql = "SELECT 1 FROM runs WHERE id = ? AND json_extract(facts, '$.reflection') LIKE '%calibrated'"
+        return bool(self._sql(sql, run)) and not self.store.has_reflection(run)
 
     def count(self, store_id: str | None = None) -> int:
         """Of all runs, or of those confirmed by one of the kit's stores."""
@@ -152,9 +161,10 @@ class Shelf:
             for sweep in sweeps:
                 axis, s21 = self._piece(run_id, sweep.frequency_hz), self._piece(run_id, sweep.s21)
                 capture = self._piece(run_id, sweep.capture) if sweep.capture else None
-                sweep.require_readable(axis, s21, capture)
-                fields = sweep.model_dump(exclude={"number"})
-                self._add("sweeps", fields, run=run_id, frequency_hz=axis, s21=s21, capture=capture)
+                reflection = self._piece(run_id, sweep.reflection) if sweep.reflection else None
+                sweep.require_readable(axis, s21, capture, reflection)
+                blobs = dict(zip(BLOBS, (axis, s21, capture, reflection), strict=True))
+                self._add("sweeps", sweep.model_dump(exclude={"number"}), run=run_id, **blobs)
             self._sql("INSERT OR REPLACE INTO archive_runs VALUES (?, ?, ?, ?)", run_id, *provenance)
             self.drop(run_id)
 

@@ -13,13 +13,26 @@ from pathlib import Path
 from typing import Any
 
 from controller.errors import Failure, Refusal
+from controller.measuring.reflection import sweep_reflection
 from controller.measuring.rig import make_receiver
 from controller.mqtt.client import KitClient
 from controller.planning.bands import DEFAULT_BANDWIDTH_HZ, DEFAULT_POINTS
 from controller.settings import Settings
 from controller.units import show_hz
-from firmware_host import Band, InstrumentError, OutOfRange, Tower, TowerSettings, VnaInfo, Waiter, make_tower
+from firmware_host import (
+    Band,
+    InstrumentError,
+    OutOfRange,
+    Tower,
+    TowerSettings,
+    Vna,
+    VnaInfo,
+    VnaSettings,
+    Waiter,
+    make_tower,
+)
 from firmware_host.vna.protocol import Stimulus
+from firmware_host.vna.usb_serial import NANOVNA_CABLING, is_nanovna
 
 BROKER_WAIT_S = 4.0
 MOVE_DEG = 5.0
@@ -48,7 +61,8 @@ def examine(settings: Settings, *, move: bool = True, pin_factory: Any = None) -
         broker, status = _check_broker(settings, held)
         yield broker
         if held or status or (held is None and not broker.ok):
-            yield from (_from_status(name, status) for name in (settings.receiver_name, *settings.towers))
+            port = settings.vna.antenna_port if settings.vna else None
+            yield from (_from_status(name, status, port) for name in (settings.receiver_name, *settings.towers))
         else:
             yield _check_vna(settings)
             for name, tower in settings.towers.items():
@@ -87,8 +101,10 @@ def _check_broker(settings: Settings, held: bool | None) -> tuple[Check, dict[st
     return Check("broker", True, detail + (f"; the daemon's state is {status['state']}" if status else "")), status
 
 
-def _from_status(name: str, status: dict[str, Any]) -> Check:
+def _from_status(name: str, status: dict[str, Any], antenna_port: int | None) -> Check:
     if health := (status.get("instruments") or {}).get(name):
+        if name == "vna" and health["ok"] and is_nanovna(health["detail"]):
+            return Check(name, antenna_port != 2, f"the daemon reports: {health['detail']}. {NANOVNA_CABLING}")
         return Check(name, health["ok"], f"the daemon reports: {health['detail']}")
     detail = "not checked: a daemon may be using it, and has not reported on it; stop the daemon to check it directly"
     return Check(name, True, detail, {"skipped": True})
@@ -110,6 +126,7 @@ def _check_vna(settings: Settings) -> Check:
             vna.acquire(band, stimulus)
             sweep_s = time.monotonic() - began
             sweep = vna.read()
+            match_ok, match = _try_reflection(vna, info, band, stimulus, settings.vna) if settings.vna else (True, "")
             vna.release()  # unlike `close`, it tells of a setting that did not go back
     except (InstrumentError, OutOfRange) as error:
         return Check(settings.receiver_name, False, str(error))
@@ -121,7 +138,22 @@ def _check_vna(settings: Settings) -> Check:
     estimate_s = points * settings.vna.point_time_s
     detail = f"{info.identity}; {points} points from {show_hz(band.start_hz)} to {show_hz(band.stop_hz)} "
     detail += _compare(sweep_s, estimate_s, f"set vna.point_time_s = {sweep_s / points:.2g}")
-    return Check("vna", True, detail, {"sweep_s": sweep_s, "estimate_s": estimate_s})
+    return Check("vna", match_ok, f"{detail}. {match}", {"sweep_s": sweep_s, "estimate_s": estimate_s})
+
+
+def _try_reflection(vna: Vna, info: VnaInfo, band: Band, stimulus: Stimulus, settings: VnaSettings) -> tuple[bool, str]:
+    """Whether the antenna's reflection can be measured as set, and what to tell of it."""
+    if (port := settings.antenna_port) is None:
+        fix = "Set vna.antenna_port to the port that the turning antenna is on."
+        return True, f"The antenna's match is not measured. {NANOVNA_CABLING if is_nanovna(info.identity) else fix}"
+    try:
+        reflection = sweep_reflection(vna, band, port, stimulus)
+    except OutOfRange as error:
+        return False, f"The antenna's match cannot be measured. {error}"
+    told = f"The match is read at port {port}, {'' if reflection.calibrated else 'not '}calibrated in this band"
+    if is_nanovna(info.identity):
+        return True, f"{told}. The turning antenna must be on port 1 (CH0), and the probe on port 2 (CH1)."
+    return True, f"{told}. The turning antenna must be on that port."
 
 
 def _trial_band(info: VnaInfo, allowed: list[tuple[float, float]]) -> Band:

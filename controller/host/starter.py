@@ -13,6 +13,7 @@ from controller.errors import Refusal, explain, shorten, suggest
 from controller.settings import Settings
 from firmware_host.towers import DRIVERS as TOWERS
 from firmware_host.vna.drivers import DRIVERS as VNAS
+from firmware_host.vna.usb_serial import NANOVNA_CABLING, is_nanovna
 
 Values = dict[str, Any]  # by dotted key, such as "vna.address"
 
@@ -23,6 +24,7 @@ NOTES = {
     "kit": "at a secured broker, also the user name or the certificate's common name",
     "data_dir": "where runs are kept; a relative path starts at this file",
     "vna.address": 'like "TCPIP::vna.example.org::INSTR", or a serial port',
+    "vna.antenna_port": "the port that the turning antenna is on, for its match; always 1 on a NanoVNA",
     "tower.address": "a serial port (see: ls /dev/serial/by-id/), or HOST:PORT",
 }
 # Shown as comments until they are set.
@@ -31,6 +33,7 @@ EXAMPLES: Values = {
     "mqtt.ca_file": "credentials/ca.crt",
     "mqtt.username": "kit-1",
     "mqtt.password_file": "credentials/password",
+    "vna.antenna_port": 1,
     "tower.homing": True,
     "tower.max_deg": 355,
     "limits.allowed_bands": [["2GHz", "6GHz"]],
@@ -146,8 +149,20 @@ def render(values: Values) -> str:
     return "\n".join(lines) + "\n"
 
 
+def cabling_advice(values: Values) -> str:
+    port = values["vna.antenna_port"]
+    if is_nanovna(values["vna.driver"]):
+        return "A NanoVNA reads S11 only: cable the turning antenna to port 1 (CH0), and the probe to port 2 (CH1)."
+    return (
+        f"Cable the turning antenna to the VNA's port {port}, and the probe to port {3 - port}. "
+        "If they are the other way round, change vna.antenna_port, or the match will be the probe's."
+    )
+
+
 def settings_text(values: Values) -> str:
     """A kit.toml that is known to load."""
+    if values.get("vna.antenna_port") == 2 and is_nanovna(values["vna.driver"]):
+        raise Refusal(f"vna.antenna_port: {NANOVNA_CABLING}")
     if "vna.address" in values:
         values = values | {"vna.address": visa_address(values["vna.address"], values["vna.driver"])}
     try:

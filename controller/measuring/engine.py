@@ -216,6 +216,8 @@ class Engine:
         facts |= {"kit": self._settings.kit, "version": __version__} | ({"note": order.note} if order.note else {})
         if plan.route:
             facts |= plan.route.model_dump(include={"radius_m", "boresight"}, exclude_none=True)
+        elif range_m := getattr(order, "range_m", None) or self._settings.range_m:
+            facts["range_m"] = range_m
         with self._store.transaction():
             self._store.set_plan(run.id, plan.model_dump())
             self._store.add_facts(run.id, facts)

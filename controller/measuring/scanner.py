@@ -2,10 +2,12 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from controller.board import Board
+from controller.measuring.reflection import ReflectionOutcome, measure_reflections
 from controller.measuring.rig import Rig
 from controller.measuring.slip import Slipped, most_unlike, steps_apart, steps_turned
 from controller.measuring.sweeper import Sweeper, vna_facts
@@ -32,6 +34,7 @@ class Scanner:
         self._board = board
         self._settings = settings
         calibration = run.facts.get("vna_calibration") if (run := store.run(run_id)) else None
+        self._measures_reflection = run is not None and run.order["action"] in ("scan", "calibrate", "sphere")
         self.sweeper = Sweeper(rig, next(iter(store.sweeps(run_id, limit=1)), None), calibration)
 
     def survey(self, plan: Plan) -> None:
@@ -85,9 +88,13 @@ class Scanner:
 
         self.sweeper.start_move(heading(0))
         for taken, index in enumerate(missing):
+            outcome = None if taken else self._reflect(plan, plan.stop(index))
             sweep = self._take(plan, index, heading(taken + 1))
+            sweep = replace(sweep, reflections=outcome.reflections if outcome else ())
             with self._store.transaction():
                 self._store.add_sweep(self._run_id, sweep)
+                if outcome:
+                    self._store.add_facts(self._run_id, outcome.facts)
                 if self.sweeper.first is None:
                     self._store.add_facts(self._run_id, vna_facts(sweep.bands, plan))
             self.sweeper.first = self.sweeper.first or sweep
@@ -99,6 +106,14 @@ class Scanner:
             self._board.fault = None
             self.post(len(stored) + taken + 1, plan.count, left_s)
         return repeated
+
+    def _reflect(self, plan: Plan, stop: Stop) -> ReflectionOutcome | None:
+        """None if the run has its reflection, or needs none. Without the port, it might be the probe's."""
+        port = self._settings.vna.antenna_port if self._settings.vna else None
+        if port is None or not self._measures_reflection or self._store.has_reflection(self._run_id):
+            return None
+        self.sweeper.come_to_rest(stop)
+        return measure_reflections(self._rig, plan, port)
 
     def _take(self, plan: Plan, index: int, onward: Stop | None = None) -> StoredSweep:
         bands, angles_deg = self.sweeper.take(plan, plan.bands, onward)

@@ -30,6 +30,12 @@ class Sweeper:
                     tower.start_move(position_deg)
         self._heading = stop
 
+    def come_to_rest(self, stop: Stop) -> None:
+        self.start_move(stop)
+        for name in stop.positions_deg:
+            with self._rig.tower(name) as tower:
+                tower.finish_move()
+
     def take(self, plan: Plan, bands: list[Band], onward: Stop | None = None) -> tuple[list[Sweep], dict[str, float]]:
         """Returns the sweeps, and each tower's angle as read back. They move on while the last band is read out."""
         stimulus, angles_deg = replace(plan.stimulus, port=self._heading.port), {}

@@ -10,11 +10,12 @@ from controller.orders import Measurement, ScanOrder, SphereOrder, SurveyOrder
 from controller.planning.abilities import Abilities
 from controller.settings import Settings
 from controller.units import show_hz
-from correction import bandwidth_for_aperture_hz
+from correction import METHODS, bandwidth_for_aperture_hz
 from firmware_host import Band
 
 DEFAULT_POINTS = 201  # the gate paper's K: more gained nothing in its offices (section 3.3)
 DEFAULT_BANDWIDTH_HZ = 1e9
+AUTO_BANDWIDTH_HZ = 2e9  # at least, as a resonant antenna's ringing is told from echoes only over a wide band
 MIN_CHOSEN_BANDWIDTH_HZ = 20e6
 SURVEY_SPAN_HZ = 3e9
 SURVEY_PERIOD_S = 250e-9
@@ -27,6 +28,11 @@ class Advice:
 
     bandwidth_hz: float = DEFAULT_BANDWIDTH_HZ
     period_s: float = 0.0  # of 1/Δf, so that the room's echoes do not wrap round
+
+
+def chooses_band(order: Measurement, method: str) -> bool:
+    """Whether the method takes what it needs from the whole sweep, so that a wider one can only help it."""
+    return METHODS[method].chooses_band and not (order.bandwidth_hz or order.aperture_m)
 
 
 def choose_bands(

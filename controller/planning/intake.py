@@ -1,12 +1,13 @@
 """Check a measuring order against what this kit is and has stored, and plan it."""
 
-from dataclasses import asdict
+from contextlib import suppress
+from dataclasses import asdict, replace
 from typing import Any
 
 from controller.errors import Refusal
 from controller.orders import CalibrateOrder, Correcting, CorrectOrder, Measurement, ScanOrder, SphereOrder
 from controller.planning.abilities import Abilities
-from controller.planning.bands import SURVEY_SPAN_HZ, Advice, survey_bands
+from controller.planning.bands import AUTO_BANDWIDTH_HZ, SURVEY_SPAN_HZ, Advice, chooses_band, survey_bands
 from controller.planning.plan import Plan, make_plan
 from controller.planning.sphere_intake import check_scope_method, check_transform
 from controller.results.gaining import check_gain
@@ -142,16 +143,21 @@ def describe_plan(order: Measurement, plan: Plan, settings: Settings, from_deg: 
 
 
 def _surveyed(order: Measurement, settings: Settings, store: Store, abilities: Abilities, usual: Plan) -> Plan:
-    """The plan that the run's survey calls for, or until there is one, the usual plan with the bands to survey."""
-    sweeps = store.sweeps(order.id, "survey")
-    if not sweeps:
-        return usual.model_copy(update={"survey_bands": survey_bands(order.frequencies_hz, settings, abilities)})
-    rooms = surveys(to_scans(sweeps), order.frequencies_hz)
-    advice = [Advice(room.bandwidth_hz, room.period_ns * 1e-9) for room in rooms]
-    try:
-        return make_plan(order, settings, abilities, advice)
-    except Refusal:  # too large; the order was accepted on the usual plan
-        return usual
+    """The plan that the run's survey calls for, or until there is one, the likely plan with the bands to survey."""
+    advice = [Advice()] * len(order.frequencies_hz)
+    if sweeps := store.sweeps(order.id, "survey"):
+        rooms = surveys(to_scans(sweeps), order.frequencies_hz)
+        advice = [Advice(room.bandwidth_hz, room.period_ns * 1e-9) for room in rooms]
+    choices, plan = [advice], usual
+    if isinstance(order, ScanOrder) and chooses_band(order, order.method):
+        choices.insert(0, [replace(each, bandwidth_hz=max(each.bandwidth_hz, AUTO_BANDWIDTH_HZ)) for each in advice])
+    for choice in choices:
+        with suppress(Refusal):  # too large; the order is accepted on the usual plan
+            plan = make_plan(order, settings, abilities, choice)
+            break
+    if sweeps:
+        return plan
+    return plan.model_copy(update={"survey_bands": survey_bands(order.frequencies_hz, settings, abilities)})
 
 
 def _known_run(store: Store, field: str, name: str, states: tuple[str, ...]) -> Run:

@@ -80,7 +80,8 @@ class Plan(BaseModel):
         stops = [*map(self.stop, range(done, self.count)), self.drift_stop(settings.tower.max_deg)]
         start = [] if from_deg is None else [Stop({"tower": from_deg})]
         surveying_s = sum(band.points for band in self.survey_bands) * self.point_s
-        return moving_s(start + stops, settings) + len(stops) * self.sweep_s + surveying_s
+        reflections = int(not done and settings.vna is not None and settings.vna.antenna_port is not None)
+        return moving_s(start + stops, settings) + (len(stops) + reflections) * self.sweep_s + surveying_s
 
 
 def make_plan(

@@ -7,6 +7,7 @@ import numpy as np
 from controller.errors import Refusal
 from controller.orders import Measurement
 from controller.planning.abilities import Abilities
+from controller.planning.bands import chooses_band
 from controller.planning.plan import AUTO_STEPS_DEG, Plan, check_size, positions_deg
 from controller.settings import Settings
 from correction import Pattern, Scan, correct
@@ -19,7 +20,8 @@ FAR_FROM_ENOUGH = 4.0
 
 def shortfall(scans: list[Scan], order: Measurement, plan: Plan) -> float:
     """Above 1, the highest angular modes are too strong for interpolation at some frequency."""
-    pairs = zip(order.frequencies_hz, plan.bandwidths_hz, strict=True)
+    whole = chooses_band(order, "auto")
+    pairs = zip(order.frequencies_hz, [None if whole else each for each in plan.bandwidths_hz], strict=True)
     return max(_shortfall(correct(scans, f_hz, method="auto", bandwidth_hz=b_hz)) for f_hz, b_hz in pairs)
 
 

@@ -15,14 +15,16 @@ from controller.orders import (
     ThroughOrder,
 )
 from controller.orders.reading import parse_order
+from controller.planning.bands import chooses_band
 from controller.planning.intake import find_calibration, known_sweeps, mask_of, measured_run, reference_of, surveys
 from controller.planning.plan import Plan
 from controller.planning.refining import NEVER_ENOUGH
 from controller.results.gaining import with_gain
+from controller.results.reflection_warning import with_reflection_warning
 from controller.results.spheres import sphere_result, with_plain_drift
 from controller.store import Run, Store
 from controller.store.records import to_captures, to_scans
-from correction import Calibration, Pattern, Reference, Scan, calibrate, check_mask, correct
+from correction import DEFAULT_METHOD, Calibration, Pattern, Reference, Scan, calibrate, check_mask, correct
 from correction.captures import correct_captures
 from correction.gain import cable_loss_db
 from correction.interpolation import interpolate, unresolved
@@ -74,6 +76,7 @@ def compute_result(store: Store, run: Run) -> Json:
         if isinstance(order, Correcting) and order.gain:
             alike = partial(_corrected, store, frequency_hz=frequency_hz, bandwidth_hz=None, options=options)
             pattern = with_gain(store, order, source, pattern, alike)
+        pattern = with_reflection_warning(pattern, source)
         patterns.append(check_mask(pattern, mask) if mask else pattern)
     if measurement.step_deg == "auto":
         result["measured_angles_deg"] = sorted(scans[0].angle_deg.tolist())
@@ -88,12 +91,15 @@ def _corrected(
     options: Json,
     scans: list[Scan] | None = None,
 ) -> Pattern:
-    """The pattern of a measured run, by default over the band that was planned for it."""
+    """The pattern of a measured run, by default over the band that was ordered or planned for it."""
     order = parse_order(run.order)
     assert isinstance(order, Measurement)
     if "scope" in run.facts:
         return _from_captures(store, run, options)
     planned_hz = dict(zip(order.frequencies_hz, Plan.model_validate(run.plan).bandwidths_hz, strict=True))
+    if chooses_band(order, options.get("method", DEFAULT_METHOD)):
+        planned_hz = {}
+    options = options | {"range_m": options.get("range_m") or run.facts.get("range_m")}
     pattern = correct(
         scans or to_scans(store.sweeps(run.id)),
         frequency_hz,

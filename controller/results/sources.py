@@ -87,7 +87,8 @@ class Source:
             listed = ", ".join(show_hz(each.frequency_hz) for each in held) or "none"
             raise InputError(f"it has no pattern at {show_hz(frequency_hz)}; its frequencies are {listed}")
         method = method or correction.DEFAULT_METHOD
-        return correction.correct(self.scans, frequency_hz, method=method, bandwidth_hz=bandwidth_hz)
+        range_m = self.about.get("range_m")
+        return correction.correct(self.scans, frequency_hz, method=method, bandwidth_hz=bandwidth_hz, range_m=range_m)
 
 
 def stored_source(store: "Store", run_id: str) -> Source | None:

@@ -12,6 +12,7 @@ from controller.orders import CorrectOrder, SphereOrder
 from controller.planning.intake import known_sweeps
 from controller.planning.plan import Plan
 from controller.results.gaining import sphere_with_gain
+from controller.results.reflection_warning import with_reflection_warning
 from controller.store import Run, Store, StoredSweep
 from controller.store.records import to_captures, to_spheres
 from correction import Caveat, Pattern
@@ -69,6 +70,7 @@ def sphere_result(
         if order.method == "deconvolution" and plan.route.two_sided:
             doubts += (Caveat("room_seen_two_ways", TWO_WAYS),)
         pattern = replace(pattern, boresight=plan.route.boresight, warnings=pattern.warnings + doubts)
+        pattern = with_reflection_warning(pattern, source)
         if transform:
             modes = order.modes or measurement.modes
             pattern = to_far_field(pattern, probe=probe, aperture_m=measurement.aperture_m, modes=modes)

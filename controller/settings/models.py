@@ -162,6 +162,9 @@ class SphereSettings(Section):
 class Settings(Section):
     kit: Annotated[str, AfterValidator(check_name)] = Field(description="The kit's name in every topic.")
     data_dir: Path = Field(Path("data"), description="Where runs are kept. Relative to this file.")
+    range_m: float | None = Field(
+        None, gt=0, le=1e4, description="From the tower's axis to the probe, to correct cuts whose order gives none."
+    )
     mqtt: MqttSettings = MqttSettings()
     vna: VnaSettings | None = None
     scope: ScopeSettings | None = Field(None, description="In place of `[vna]`, for hardware gating.")
@@ -195,6 +198,8 @@ class Settings(Section):
             raise ValueError("vna: is required; add it")
         if self.scope and (self.vna or self.sphere.second_port):
             raise ValueError("scope: it takes the VNA's place; remove [vna] and sphere.second_port, or [scope]")
+        if self.vna and self.vna.antenna_port == 2 and self.sphere.second_port:
+            raise ValueError("vna.antenna_port: a probe with two feeds takes port 2; put the antenna on port 1")
         return self
 
     @property

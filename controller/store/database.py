@@ -52,6 +52,9 @@ MIGRATIONS = (
     ALTER TABLE sweeps ADD COLUMN pose TEXT;
     ALTER TABLE sweeps ADD COLUMN capture BLOB;
     """,
+    """
+    ALTER TABLE sweeps ADD COLUMN reflection BLOB;
+    """,
 )
 
 

@@ -16,7 +16,7 @@ from controller.errors import Refusal, shorten
 from controller.store.records import ENDED
 from controller.store.store import Store
 
-BLOBS = ("frequency_hz", "s21", "capture")
+BLOBS = ("frequency_hz", "s21", "capture", "reflection")
 PAGE_SWEEPS = 100
 MAX_ENTRY_BYTES = 250
 # A done run never changes. Any other may be resumed, and end in the same state within the same second.

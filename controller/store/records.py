@@ -1,13 +1,13 @@
 """What the store holds."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from correction import Scan
+from correction import Reflection, Scan
 from correction.captures import Captures
 from correction.sphere.samples import Sphere
 from firmware_host import Capture, Sweep
@@ -61,6 +61,7 @@ class StoredSweep:
     bands: Sequence[Sweep]
     taken_at: str = field(default_factory=now_text)
     pose: Pose | None = None
+    reflections: Sequence[Reflection] = ()  # the antenna's, one for each band; only one sweep of a run has them
 
     @property
     def capture(self) -> Capture | None:
@@ -79,15 +80,19 @@ class Outgoing:
 def to_scans(sweeps: Sequence[StoredSweep]) -> list[Scan]:
     """One scan for each band."""
     angles_deg = np.array([sweep.angle_deg for sweep in sweeps])
-    by_band = zip(*(sweep.bands for sweep in sweeps), strict=True)
-    return [Scan(band[0].frequency_hz, angles_deg, np.array([sweep.s21 for sweep in band])) for band in by_band]
+    return [
+        Scan(band[0].frequency_hz, angles_deg, np.array([sweep.s21 for sweep in band]), reflection)
+        for band, reflection in _by_band(sweeps)
+    ]
 
 
 def to_spheres(sweeps: Sequence[StoredSweep], radius_m: float | None) -> list[Sphere]:
     """One sphere for each band."""
-    by_band = zip(*(sweep.bands for sweep in sweeps), strict=True)
-    points = _points(sweeps)
-    return [Sphere.from_points(band[0].frequency_hz, *points, [s.s21 for s in band], radius_m) for band in by_band]
+    points, spheres = _points(sweeps), []
+    for band, reflection in _by_band(sweeps):
+        sphere = Sphere.from_points(band[0].frequency_hz, *points, [sweep.s21 for sweep in band], radius_m)
+        spheres.append(replace(sphere, reflection=reflection) if reflection else sphere)
+    return spheres
 
 
 def to_captures(sweeps: Sequence[StoredSweep], radius_m: float | None = None) -> Captures | None:
@@ -99,6 +104,13 @@ def to_captures(sweeps: Sequence[StoredSweep], radius_m: float | None = None) ->
     if sweeps[0].pose:
         return Captures(*head, *_points(sweeps), radius_m)
     return Captures(*head, np.array([sweep.angle_deg for sweep in sweeps]))
+
+
+def _by_band(sweeps: Sequence[StoredSweep]) -> list[tuple[Sequence[Sweep], Reflection | None]]:
+    """Each band's sweeps, and the antenna's reflection in it."""
+    bands = list(zip(*(sweep.bands for sweep in sweeps), strict=True))
+    reflections = next((sweep.reflections for sweep in sweeps if sweep.reflections), None)
+    return list(zip(bands, reflections or [None] * len(bands), strict=True))
 
 
 def _points(sweeps: Sequence[StoredSweep]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -4,6 +4,7 @@ import json
 import shutil
 import sqlite3
 import zlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from controller.store.database import Database
 from controller.store.records import CapturedSweep, Outgoing, Pose, Run, StoredSweep, now_text
+from correction import Reflection
 from firmware_host import Capture, Sweep
 
 STORE_NAME = "quietzone.db"
@@ -155,9 +157,9 @@ class Store:
             if self.db.execute("SELECT 1 FROM runs WHERE id = ? AND state = 'aborted'", run_id):
                 return  # nothing follows a result
             (row,) = self.db.execute(
-                "INSERT INTO sweeps"
-                " (run, kind, sweep_index, sweep_count, angle_deg, taken_at, points, frequency_hz, s21, capture, pose)"
-                " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING number",
+                "INSERT INTO sweeps (run, kind, sweep_index, sweep_count, angle_deg, taken_at, points,"
+                " frequency_hz, s21, capture, reflection, pose)"
+                " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING number",
                 *(run_id, kind, sweep.index, sweep.count, sweep.angle_deg, sweep.taken_at),
                 _dump([len(band.s21) for band in sweep.bands]),
                 *sweep_blobs(sweep),
@@ -178,6 +180,10 @@ class Store:
     def sweep_indices(self, run_id: str) -> set[int]:
         rows = self.db.execute("SELECT sweep_index FROM sweeps WHERE run = ? AND kind = 'planned'", run_id)
         return {row["sweep_index"] for row in rows}
+
+    def has_reflection(self, run_id: str) -> bool:
+        sql = "SELECT 1 FROM sweeps WHERE run = ? AND kind = 'planned' AND reflection IS NOT NULL LIMIT 1"
+        return bool(self.db.execute(sql, run_id))
 
     def withdraw_sweeps(self, run_id: str) -> None:
         """Set aside sweeps whose angles proved wrong. They stay in the file, but count for nothing."""
@@ -211,13 +217,33 @@ class Store:
                 self.db.execute("UPDATE runs SET delivered = 1 WHERE id = ? AND result IS NOT NULL", message.run)
 
 
-def sweep_blobs(sweep: StoredSweep) -> tuple[bytes, bytes, bytes | None]:
-    """The columns frequency_hz, s21 and capture."""
+def sweep_blobs(sweep: StoredSweep) -> tuple[bytes, bytes, bytes | None, bytes | None]:
+    """The columns frequency_hz, s21, capture and reflection."""
     return (
         np.concatenate([band.frequency_hz for band in sweep.bands]).astype("<f8").tobytes(),
         np.concatenate([band.s21 for band in sweep.bands]).astype("<c16").tobytes(),
         np.r_[c.step_s, c.signal, c.reference].astype("<f8").tobytes() if (c := sweep.capture) else None,
+        b"".join(map(_reflection_blob, sweep.reflections)) or None,
     )
+
+
+def _reflection_blob(reflection: Reflection) -> bytes:
+    """As 64-bit floats: the count of points, 1 if calibrated, the frequencies, the real and the imaginary parts."""
+    head, s11 = (len(reflection.s11), reflection.calibrated), reflection.s11
+    return np.concatenate([head, reflection.frequency_hz, s11.real, s11.imag]).astype("<f8").tobytes()
+
+
+def read_reflections(blob: bytes | None) -> Sequence[Reflection]:
+    """Raises ValueError unless the column holds whole reflections, one after another."""
+    numbers, reflections = np.frombuffer(blob or b"", "<f8"), []
+    while len(numbers):
+        if not 1 <= numbers[0] <= (len(numbers) - 2) // 3:
+            raise ValueError("a reflection is not as long as it says")
+        end = 2 + 3 * int(numbers[0])
+        frequency_hz, real, imaginary = np.split(numbers[2:end], 3)
+        reflections.append(Reflection(frequency_hz, real + 1j * imaginary, bool(numbers[1])))
+        numbers = numbers[end:]
+    return tuple(reflections)
 
 
 def _sweep(row: sqlite3.Row) -> StoredSweep:
@@ -229,4 +255,5 @@ def _sweep(row: sqlite3.Row) -> StoredSweep:
         numbers = np.frombuffer(row["capture"], "<f8")
         bands = [CapturedSweep(axes[0], traces[0], capture=Capture(float(numbers[0]), *np.split(numbers[1:], 2)))]
     pose = Pose(*json.loads(row["pose"])) if row["pose"] else None
-    return StoredSweep(row["sweep_index"], row["sweep_count"], row["angle_deg"], bands, row["taken_at"], pose)
+    where = row["sweep_index"], row["sweep_count"], row["angle_deg"]
+    return StoredSweep(*where, bands, row["taken_at"], pose, read_reflections(row["reflection"]))

@@ -32,6 +32,15 @@ def test_flags_give_a_file_that_only_force_replaces(tmp_path):
     assert load_settings(tmp_path / "kit.toml").mqtt.host == "localhost"
 
 
+def test_it_names_the_antennas_port_and_says_how_to_cable_it(tmp_path):
+    assert "antenna to the VNA's port 2" in init(tmp_path, *FLAGS, "--antenna-port", "2").stdout
+    assert load_settings(tmp_path / "kit.toml").vna.antenna_port == 2
+    nanovna = VALUES | {"vna.driver": "nanovna", "vna.address": "/dev/ttyACM0"}
+    assert "turning antenna to port 1 (CH0)" in starter.cabling_advice(nanovna | {"vna.antenna_port": 1})
+    with pytest.raises(Refusal, match="only at port 1"):
+        starter.settings_text(nanovna | {"vna.antenna_port": 2})
+
+
 def test_without_a_terminal_it_names_the_missing_flags(tmp_path):
     error = init(tmp_path, "--tower", "gpio", code=2).stderr
     assert all(flag in error for flag in ("--kit", "--vna-address", "--set tower.step_pin="))

@@ -5,8 +5,10 @@ from hypothesis import strategies as st
 from controller.errors import Refusal
 from controller.orders.reading import parse_order
 from controller.planning.abilities import Abilities
+from controller.planning.intake import plan_order
 from controller.planning.plan import make_plan
 from controller.settings import Settings
+from controller.store import Store
 
 
 def plan(tower=None, limits=None, **fields):
@@ -66,3 +68,15 @@ def test_what_the_kit_cannot_do_is_refused(fields, message):
 def test_aligning_and_surveying_make_do_with_a_short_travel(action, count):
     positions_deg = plan({"min_deg": -60, "max_deg": 60}, action=action).positions_deg
     assert (positions_deg[0], positions_deg[-1], len(positions_deg)) == (-60, 60, count)
+
+
+@pytest.mark.parametrize(
+    ("fields", "span_hz"),
+    [({}, 2e9), ({"frequencies_hz": [868e6]}, 868e6), ({"method": "wavelet"}, 1e9), ({"bandwidth_hz": 5e8}, 5e8)],
+)
+def test_auto_gets_a_wide_band_unless_one_is_ordered(tmp_path, fields, span_hz):
+    settings = Settings(kit="k", vna={"address": "TCPIP::127.0.0.1::INSTR"}, tower={"address": "/dev/null"})
+    order = parse_order({"id": "a", "action": "scan", "frequencies_hz": [4e9]} | fields)
+    with Store(tmp_path, create=True) as store:
+        (band,) = plan_order(order, settings, store, Abilities()).bands
+    assert band.stop_hz - band.start_hz == span_hz

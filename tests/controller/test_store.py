@@ -5,6 +5,8 @@ import pytest
 
 from controller.messages import SweepMessage, fit_result
 from controller.store import STORE_NAME, Store, StoredSweep, StoreError
+from controller.store.records import to_scans
+from correction import Reflection
 from firmware_host import Sweep
 
 UNEVEN = Sweep(np.array([1e9, 1.0045e9, 1.01e9]), np.array([1 / 3 + 2j, -1e-9j, 0]))
@@ -26,6 +28,23 @@ def test_a_sweep_survives_the_store_and_its_message_exactly(store):
     for got, band in zip(sweep.bands, [UNEVEN, EVEN], strict=True):
         assert np.array_equal(got.frequency_hz, band.frequency_hz)
         assert np.array_equal(got.s21, band.s21)
+
+
+def test_each_bands_reflection_reaches_its_scan_and_a_backup(store, tmp_path):
+    reflections = [Reflection(UNEVEN.frequency_hz, UNEVEN.s21 / 3), Reflection(EVEN.frequency_hz, EVEN.s21 / 7, False)]
+    store.add_sweep("a", StoredSweep(0, 2, 0.0, [UNEVEN, EVEN]))
+    assert not store.has_reflection("a")
+    store.add_sweep("a", StoredSweep(1, 2, 90.0, [UNEVEN, EVEN], reflections=reflections))
+    (tmp_path / "backup").mkdir()
+    store.db.copy_to(tmp_path / "backup" / STORE_NAME)
+    with Store(tmp_path / "backup") as backup:
+        for scan, stored in zip(to_scans(backup.sweeps("a")), reflections, strict=True):
+            assert np.array_equal(scan.reflection.frequency_hz, stored.frequency_hz)
+            assert np.array_equal(scan.reflection.s11, stored.s11)
+            assert scan.reflection.calibrated == stored.calibrated
+    assert store.has_reflection("a")
+    store.withdraw_sweeps("a")
+    assert not store.has_reflection("a")
 
 
 def test_a_sweep_and_its_message_are_committed_together(store):

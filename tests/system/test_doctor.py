@@ -103,6 +103,16 @@ def test_every_simulated_instrument_passes(start_kit, part, driver):
     checks = list(examine(kit.settings, move=part == "tower", pin_factory=kit.mocks.pin_factory))
     assert [check for check in checks if not check.ok] == []
     assert checks[1].extra["sweep_s"] > 0
+    assert "The match is read at port 1" in checks[1].detail
+    assert ("port 1 (CH0)" in checks[1].detail) == driver.startswith("nanovna")
+
+
+@pytest.mark.parametrize(("port", "ok"), [(2, False), (None, True)])
+def test_a_nanovna_is_told_which_way_round_to_be_cabled(start_kit, port, ok):
+    kit = start_kit(daemon=False, vna="nanovna", settings={"vna": {"antenna_port": port}})
+    check = list(examine(kit.settings, move=False))[1]
+    assert check.ok == ok
+    assert "Cable the turning antenna to port 1" in check.detail
 
 
 def test_a_running_daemon_is_asked_and_its_instruments_left_alone(kit):

@@ -3,13 +3,17 @@
 import resource
 import time
 
+import numpy as np
 import pytest
 
 from controller.daemon import Daemon
 from controller.store import Store
 from correction import pattern_error_db
+from hw_mocks.room import Room
 from tests.support.brokers import Mosquitto, eventually
 from tests.support.kits import background, running_kit
+
+ROOM_RETURN_LOSS_DB = -20 * np.log10(abs(Room().reflection(np.array(4e9))))
 
 
 def assert_whole(kit, run, step_deg=10, since=0):
@@ -19,6 +23,7 @@ def assert_whole(kit, run, step_deg=10, since=0):
     assert pattern["angles_deg"] == pytest.approx(range(0, 360, step_deg), abs=0.01)
     assert pattern_error_db(pattern["level_db"], kit.mocks.truth_db(4e9, pattern["angles_deg"])) < -45
     assert {sweep["index"] for sweep in kit.user.sweeps(run)} == set(range(360 // step_deg))
+    assert pattern["match"]["return_loss_db"] == pytest.approx(ROOM_RETURN_LOSS_DB, abs=0.3)
     return result
 
 

@@ -6,6 +6,9 @@ import pytest
 from controller.store import Store
 from controller.store.records import to_scans
 from correction import pattern_error_db, survey
+from firmware_host.vna.anritsu import Anritsu
+from firmware_host.vna.drivers import DRIVERS
+from hw_mocks.room import Room
 
 
 def test_all_frequencies_are_measured_in_one_revolution(kit):
@@ -16,6 +19,11 @@ def test_all_frequencies_are_measured_in_one_revolution(kit):
     assert [sweep["angle_deg"] for sweep in sweeps] == pytest.approx(range(0, 360, 30), abs=0.01)
     for sweep in sweeps:
         assert [(band["start_hz"], band["stop_hz"]) for band in sweep["bands"]] == [(1.5e9, 3e9), (5.5e9, 6.5e9)]
+    assert len(kit.mocks.vna.sweeps) < 2 * (12 + 1 + 1) + 12  # the reflection is not measured at every angle
+    for pattern in result["patterns"]:
+        true_db = -20 * np.log10(abs(Room().reflection(np.array(pattern["frequency_hz"]))))
+        assert pattern["match"]["return_loss_db"] == pytest.approx(true_db, abs=0.4)  # the rest is the cable's loss
+        assert not pattern["match"]["calibrated"]
 
 
 def test_what_is_streamed_is_what_is_stored(kit):
@@ -25,6 +33,54 @@ def test_what_is_streamed_is_what_is_stored(kit):
         assert store.result("a") == result
         for stored, sent in zip(store.sweeps("a"), kit.user.sweeps("a"), strict=True):
             assert np.array_equal(stored.bands[0].s21.imag, sent["bands"][0]["im"])
+
+
+def test_a_pause_keeps_the_one_reflection(kit):
+    kit.user.scan("a", step_deg=10, method="none")
+    kit.user.wait("runs/a/sweep", index=1)
+    kit.user.order("p", "pause")
+    kit.user.state("paused")
+    kit.user.order("r", "resume")
+    assert "match" in kit.user.result("a")["patterns"][0]
+    with Store(kit.settings.data_dir) as store:
+        assert [sweep.index for sweep in store.sweeps("a") if sweep.reflections] == [0]
+
+
+def test_settings_that_name_no_port_give_no_match(start_kit):
+    """The probe may be on either port, so its match must not pass for the antenna's."""
+    kit = start_kit(speed=200, antenna_port=2, settings={"vna": {"antenna_port": None}})
+    kit.user.scan("a", step_deg=90, method="none")
+    (pattern,) = kit.user.result("a")["patterns"]
+    assert "match" not in pattern
+    assert "reflection_not_measured" not in str(pattern["warnings"])
+
+
+class TransmissionOnly:
+    """A user's own driver, with just the methods of `Vna`."""
+
+    def __init__(self, *arguments):
+        driver = Anritsu(*arguments)
+        for name in ("open", "acquire", "read", "release", "close"):
+            setattr(self, name, getattr(driver, name))
+
+
+@pytest.mark.parametrize(
+    ("vna", "settings", "traps", "fix"),
+    [
+        ("nanovna", {"antenna_port": 2}, {}, "Cable the turning antenna to port 1"),
+        ("librevna", {}, {"traces": ("S21",)}, "no trace named S11"),
+        ("anritsu", {}, {}, "TransmissionOnly cannot measure reflection"),
+    ],
+)
+def test_a_reflection_that_cannot_be_read_is_a_warning(start_kit, monkeypatch, vna, settings, traps, fix):
+    monkeypatch.setitem(DRIVERS, "anritsu", TransmissionOnly)
+    kit = start_kit(vna=vna, speed=200, settings={"vna": settings})
+    vars(kit.mocks.vna.traps).update(traps)
+    kit.user.scan("a", frequencies_hz=[1e9], bandwidth_hz=0.5e9, step_deg=90, method="none")
+    result = kit.user.result("a")
+    (pattern,) = result["patterns"]
+    assert (result["state"], len(pattern["level_db"]), "match" in pattern) == ("done", 4, False)
+    assert fix in {each["code"]: each["message"] for each in pattern["warnings"]}["reflection_not_measured"]
 
 
 def test_part_of_a_turn_across_zero(kit):
@@ -67,7 +123,7 @@ def test_an_order_with_only_a_frequency_gets_its_band_from_the_room(kit):
     with Store(kit.settings.data_dir) as store:
         advice = survey(to_scans(store.sweeps("a", "survey"))[0])
     span_hz = band["stop_hz"] - band["start_hz"]
-    assert span_hz == pytest.approx(advice.bandwidth_hz)
+    assert span_hz == pytest.approx(max(advice.bandwidth_hz, 2e9))
     assert (len(band["re"]) - 1) / span_hz >= advice.period_ns * 1e-9
 
 

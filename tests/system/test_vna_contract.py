@@ -1,4 +1,4 @@
-"""Every VNA, through the daemon, gives the pattern that `correct` makes of the recording which it replays."""
+"""Every VNA, through the daemon, gives the match of a replayed recording, and the pattern that `correct` does."""
 
 import numpy as np
 import pytest
@@ -15,14 +15,18 @@ LOW_CENTRE_HZ = 0.8e9  # where that frequency is moved to for a VNA that cannot 
     ("name", "driver"), [*((name, name) for name in VNAS), ("rohde", "auto"), ("nanovna-v2", "auto")]
 )
 def test_the_replayed_vivaldi_comes_back(start_kit, office, tmp_path, name, driver):
-    recording, replay, frequency_hz = load_scan(office / "vivaldi.npz"), office / "vivaldi.npz", FREQUENCY_HZ
+    recording, frequency_hz = load_scan(office / "vivaldi.npz"), FREQUENCY_HZ
     if SimulatedKit(tmp_path, vna=name).vna.range_hz[1] < FREQUENCY_HZ + BANDWIDTH_HZ / 2:
         axis_hz = recording.frequency_hz - (FREQUENCY_HZ - LOW_CENTRE_HZ)
         recording = Scan(axis_hz[axis_hz > 0], recording.angle_deg, recording.s21[:, axis_hz > 0])
-        replay, frequency_hz = tmp_path / "shifted.npz", LOW_CENTRE_HZ
-        np.savez(replay, frequency_hz=recording.frequency_hz, angle_deg=recording.angle_deg, s21=recording.s21)
+        frequency_hz = LOW_CENTRE_HZ
+    # The office scan has no reflection, so it is given that of a series circuit.
+    impedance = 1.2 + 1j * (recording.frequency_hz - frequency_hz) / 50e6
+    arrays = {key: getattr(recording, key) for key in ("frequency_hz", "angle_deg", "s21")}
+    np.savez(replay := tmp_path / "replay.npz", **arrays, reflection=(impedance - 1) / (impedance + 1), range_m=2.1)
 
-    kit = start_kit(vna=name, replay=replay, speed=100, settings={"vna": {"driver": driver}})
+    port = 1 if name.startswith("nanovna") else 2
+    kit = start_kit(vna=name, replay=replay, speed=100, antenna_port=port, settings={"vna": {"driver": driver}})
     kit.user.scan("contract", frequencies_hz=[frequency_hz], bandwidth_hz=BANDWIDTH_HZ, step_deg=5, method="wavelet")
     result = kit.user.result("contract", timeout_s=120)
     assert result["state"] == "done", result
@@ -34,3 +38,6 @@ def test_the_replayed_vivaldi_comes_back(start_kit, office, tmp_path, name, driv
     error_db = 10 * np.log10(np.mean(difference**2))
     print(f"{name} as {driver}: {error_db:.1f} dB")
     assert error_db <= -48
+    assert pattern["match"]["return_loss_db"] == pytest.approx(20 * np.log10(2.2 / 0.2), abs=0.1)
+    assert pattern["match"]["calibrated"] == (name not in ("fieldfox", "siglent", "nanovna-v2"))
+    assert (result["measurement"]["antenna_port"], result["measurement"]["range_m"]) == (port, 2.1)

@@ -19,6 +19,7 @@ from controller.results.sources import stored_source
 from controller.service import Service
 from controller.settings import Settings
 from controller.store import STORE_NAME, Store, StoredSweep, StoreError
+from correction import Reflection
 from firmware_host import Sweep
 from tests.support.fleets import ended_runs
 
@@ -46,7 +47,8 @@ class Pair:
             self.store.add_run({"id": run, "action": "scan"}, {"count": count})
         for index in indices:
             band = Sweep(np.linspace(3e9, 4e9, points), self.random.normal(size=(points, 2)) @ [1, 1j])
-            self.store.add_sweep(run, StoredSweep(index, count, 90.0 * index, [band]))
+            reflections = [] if index else [Reflection(band.frequency_hz, band.s21 / 9, calibrated=False)]
+            self.store.add_sweep(run, StoredSweep(index, count, 90.0 * index, [band], reflections=reflections))
 
     def scan(self, run, **result):
         self.measure(run, range(4))
@@ -95,6 +97,20 @@ def test_cuts_spheres_captures_and_drift_sweeps_are_copied_exactly(pair):
     assert pair.archived == pair.own and set(pair.own) == {"site", "horn", "ball", "captured"}
     assert "drift" in {sweep[0] for sweep in pair.archived["horn"][1]}
     assert (found.runs, found.missed, len(found.under_way)) == (4, 0, 1)
+
+
+def test_a_reflection_that_an_older_collector_left_out_is_fetched(pair):
+    pair.measure("a", range(4))
+    pair.store.add_facts("a", {"reflection": "not calibrated"})
+    pair.store.end_run("a", "done")
+    pair.catch_up()
+    pair.archive.shelf("k").store.db.execute("UPDATE sweeps SET reflection = NULL")
+    pair.archive.shelf("k").store.remember("archive_keeps_reflections", None)
+    assert pair.archived != pair.own
+    pair.archive.__exit__()
+    pair.archive = pair.stack.enter_context(Archive(pair.folder / "archive"))
+    pair.catch_up()
+    assert pair.archived == pair.own
 
 
 def test_only_what_was_not_heard_is_fetched_and_a_shortened_result_comes_whole(pair):
