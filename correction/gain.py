@@ -190,7 +190,11 @@ def _level_doubts(pattern: Pattern, name: str = "the scan") -> tuple[Caveat, ...
     if pattern.method not in ("auto", "hardware-gate"):
         why = "leaves the echoes in" if pattern.method == "none" else "keeps a pattern's shape, but can lose level"
         return (Caveat("gain_level_unsure", f"The method {pattern.method} {why}. Use auto for gain."),)
-    if (doubt_db := pattern.level_doubt_db or 0) > MAX_LEVEL_DOUBT_DB:
+    return level_doubt_warnings(pattern.level_doubt_db, name)
+
+
+def level_doubt_warnings(level_doubt_db: float | None, name: str) -> tuple[Caveat, ...]:
+    if (doubt_db := level_doubt_db or 0) > MAX_LEVEL_DOUBT_DB:
         message = (
             f"The antenna rings, or an echo is close, so the level of {name} may be off by {doubt_db:.1f} dB. "
             "Sweep a wider band, or move the antennas closer together and away from floor and walls."

@@ -7,7 +7,7 @@ import numpy as np
 
 from correction.band import SPEED_OF_LIGHT_M_PER_S
 from correction.errors import InputError, format_hz
-from correction.gain import PLAUSIBLE_DBI, GainOffset
+from correction.gain import PLAUSIBLE_DBI, GainOffset, level_doubt_warnings
 from correction.pattern import Caveat
 from correction.sphere import coverage
 
@@ -92,6 +92,8 @@ def gain_doubts(pattern: "SpherePattern", offset: GainOffset, gain_dbi: float) -
     if pattern.method not in KEEP_LEVEL:
         why = "leaves any echoes in" if pattern.method == "none" else "keeps a pattern's shape, but can lose level"
         yield Caveat("gain_level_unsure", f"The method {pattern.method} {why}. Sweep a band, and use auto for gain.")
+    else:
+        yield from level_doubt_warnings(pattern.level_doubt_db, "the sphere")
     if not PLAUSIBLE_DBI[0] <= gain_dbi <= PLAUSIBLE_DBI[1]:
         message = f"A gain of {gain_dbi:.1f} dBi is unlikely. Check the range, the cables and the known gain."
         yield Caveat("gain_implausible", message)
