@@ -15,6 +15,7 @@ from controller.units import show_hz
 from correction.formats.access import writing
 from correction.formats.export.about import About, with_product
 from correction.formats.export.band import BAND_WRITERS, figures_csv
+from correction.formats.export.table import save_reflection_beside
 
 MAX_SHOWN = 9
 
@@ -39,10 +40,13 @@ def correct_band(
     paths = [path for path in (out, plot, figures) if path]
     if len({path.resolve() for path in paths}) < len(paths):
         raise Refusal(f"--figures: {figures} is named twice; give each output its own file")
-    band = correction.correct_band(read_scan(source, reading), bandwidth_hz=bandwidth)
+    scan = read_scan(source, reading)
+    band = correction.correct_band(scan, bandwidth_hz=bandwidth)
     if out:
         with writing(out) as file:
-            BAND_WRITERS[out.suffix.lower()](file, band, _about(source, bandwidth, band))
+            BAND_WRITERS[out.suffix.lower()](file, band, about := _about(source, bandwidth, band), scan.reflection)
+        if out.suffix.lower() == ".csv":
+            paths += save_reflection_beside(out, scan.reflection, band.frequency_hz, about)
     if plot:
         from correction.report.band_map import band_map_png
 

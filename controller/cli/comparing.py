@@ -7,7 +7,7 @@ import typer
 
 import correction
 from controller.cli import options as opt
-from controller.cli.inputs import ScanOptions, with_scan_options
+from controller.cli.inputs import ScanOptions, for_another_antenna, with_scan_options
 from controller.cli.output import emit_json, tell
 from controller.cli.sources import KitConfig, StoreFolder, exists, find_reference, find_run, find_source, store_folder
 from controller.errors import Refusal
@@ -51,7 +51,7 @@ def compare(
     found = {
         word: find_run(word, folder)
         or find_reference(word, cut, polarisation)
-        or _cuts_or_source(find_source(word, folder, reading))
+        or _cuts_or_source(find_source(word, folder, reading if word == words[0] else for_another_antenna(reading)))
         for word in words
     }
     rows, about = [], {word: each.about for word, each in found.items() if isinstance(each, Source)}

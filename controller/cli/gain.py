@@ -10,7 +10,7 @@ import typer
 import correction
 from controller.cli import options as opt
 from controller.cli.groups import grouped
-from controller.cli.inputs import ScanOptions, read_scan, with_scan_options
+from controller.cli.inputs import ScanOptions, for_another_antenna, read_scan, with_scan_options
 from controller.cli.output import show_result
 from controller.cli.site import run_order
 from controller.errors import Refusal
@@ -115,7 +115,8 @@ def gain(
     paths = {name: Path(inputs[name]) for name in ("standard", "with_third", "probe_with_third") if name in inputs}
     if len({path.resolve() for path in (source, *paths.values())}) <= len(paths):
         raise Refusal("one file stands for two different antennas or pairs; give a scan of each")
-    scan, others = read_scan(source, reading), {name: read_scan(path, reading) for name, path in paths.items()}
+    scan = read_scan(source, reading, freq)
+    others = {name: read_scan(path, for_another_antenna(reading)) for name, path in paths.items()}
     if "through" in inputs:
         inputs["through"] = read_through(inputs["through"])
 

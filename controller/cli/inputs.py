@@ -3,7 +3,7 @@
 import math
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,13 +12,15 @@ import typer
 
 from controller.cli import options as opt
 from controller.cli.groups import grouped
-from controller.cli.output import emit_json, tell
+from controller.cli.output import emit_json, printable, tell
 from controller.errors import Refusal
 from controller.units import show_hz
-from correction import Scan
+from correction import Reflection, Scan, Sphere
+from correction.formats import spheres
 from correction.formats.recording import ROLES, Choices, Progress
 from correction.formats.series import MAX_FILES
 from correction.formats.table import read_source, scan_of
+from correction.match import covers
 
 BAR_AFTER_S = 0.3
 LISTED = 8
@@ -30,6 +32,31 @@ def _option(name: str, metavar: str, text: str) -> Any:
 
 Input = Annotated[Path, typer.Argument(metavar="INPUT", help="A recorded scan: a file, a folder or a zip.")]
 ScanOptions = dict[str, Any]  # keyword arguments of load_scan
+
+
+ReflectionFile = Annotated[Path | None, _option("--reflection", "FILE", "The turning antenna's reflection, like .s1p.")]
+AntennaPort = Annotated[int | None, _option("--antenna-port", "N", "The VNA's port that the turning antenna is on.")]
+ReflectionCalibrated = Annotated[
+    bool | None,
+    typer.Option(
+        "--calibrated/--uncalibrated",
+        help="At the antenna's connector; else judged from its reflection.",
+        show_default=False,
+    ),
+]
+
+
+def reflection_options(
+    reflection: ReflectionFile = None,
+    antenna_port: AntennaPort = None,
+    reflection_calibrated: ReflectionCalibrated = None,
+) -> ScanOptions:
+    return {"reflection": reflection, "antenna_port": antenna_port, "reflection_calibrated": reflection_calibrated}
+
+
+def for_another_antenna(reading: ScanOptions) -> ScanOptions:
+    """`--reflection` is the input's own, and must not shape the correction of a standard or a known antenna."""
+    return reading | {"reflection": None}
 
 
 def _scan_options(
@@ -50,10 +77,14 @@ def _scan_options(
     name_pattern: Annotated[
         str | None, _option("--name-pattern", "TEXT", "Where the names hold the angle, like az-{angle}deg.")
     ] = None,
+    reflection: ReflectionFile = None,
+    antenna_port: AntennaPort = None,
+    reflection_calibrated: ReflectionCalibrated = None,
 ) -> ScanOptions:
     units = {"frequency_unit": frequency_unit, "angle_unit": angle_unit, "phase_unit": phase_unit}
     chosen = {"parameter": parameter, "rows": rows, "files": files, "name_pattern": name_pattern}
-    return {"angles_deg": parse_angles_deg(angles), "variables": _variables(variable or [])} | units | chosen
+    matching = reflection_options(reflection, antenna_port, reflection_calibrated)
+    return {"angles_deg": parse_angles_deg(angles), "variables": _variables(variable or [])} | units | chosen | matching
 
 
 with_scan_options = grouped(reading=_scan_options)
@@ -87,14 +118,31 @@ def _variables(pairs: list[str]) -> dict[str, str]:
     return variables
 
 
-def read_scan(path: str | Path, reading: ScanOptions | None = None) -> Scan:
-    """Load a scan, with its progress and any skipped files on standard error."""
+def read_scan(path: str | Path, reading: ScanOptions | None = None, frequencies_hz: Sequence[float] = ()) -> Scan:
+    """Load a scan. Its progress, skipped files and any reason for no match at the frequencies go to standard error."""
     with _progress_bar(Path(path)) as progress:
         recording = read_source(path, Choices(**(reading or {}), progress=progress))
     scan = scan_of(recording, path)
     if skipped := [each["file"] for each in recording.facts.get("skipped", ())]:
-        tell(_printable(f"{path}: skipped {_some(skipped)}; `quietzone inspect` says why"))
+        tell(printable(f"{path}: skipped {_some(skipped)}; `quietzone inspect` says why"))
+    if note := recording.facts.get("reflection_note"):
+        tell(printable(f"{path}: {note}"))
+    tell_missing_match(scan.reflection, frequencies_hz)
     return scan
+
+
+def read_sphere(path: str | Path, reading: ScanOptions | None = None) -> Sphere:
+    sphere, note = spheres.read_sphere(path, Choices(**(reading or {})))
+    if note:
+        tell(printable(f"{path}: {note}"))
+    return sphere
+
+
+def tell_missing_match(reflection: Reflection | None, frequencies_hz: Sequence[float]) -> None:
+    if reflection and (outside := [show_hz(each) for each in frequencies_hz if not covers(reflection, each)]):
+        tell(
+            f"The reflection does not cover {_some(outside)}, so there is no match there; measure it over a wider band."
+        )
 
 
 @contextmanager
@@ -106,7 +154,7 @@ def _progress_bar(path: Path) -> Iterator[Progress]:
 
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
     bar, started_s = Bar(*columns, console=Console(stderr=True), redirect_stdout=False), time.monotonic()
-    task = bar.add_task(_printable(f"Reading {path.name}"))
+    task = bar.add_task(printable(f"Reading {path.name}"))
     with ExitStack() as stack:
 
         def report(done: int, total: int) -> None:
@@ -133,23 +181,25 @@ def inspect(
     if as_json:
         emit_json(found)
         return
-    print(_printable(f"{source}: {'' if found['kind'] == 'captures' else 'a '}{found.pop('kind')}"))
+    print(printable(f"{source}: {'' if found['kind'] == 'captures' else 'a '}{found.pop('kind')}"))
     skipped = found.pop("skipped", ())
     for key, value in found.items():
-        print(_printable(f"  {key.removesuffix('_hz').replace('_', ' '):16} {_shown(key, value)}"))
+        print(printable(f"  {key.removesuffix('_hz').replace('_', ' '):16} {_shown(key, value)}"))
     for each in skipped:
-        print(_printable(f"  {'skipped':16} {each['file']}: {each['reason']}"))
+        print(printable(f"  {'skipped':16} {each['file']}: {each['reason']}"))
 
 
 def _shown(key: str, value: Any) -> str:
     if key == "files":
         return _some([f"{each['file']} at {each['angle_deg']:g}°" for each in value])
     if isinstance(value, dict):
-        return "; ".join(f"{name}: {_shown(name, each)}" for name, each in value.items())
+        return "; ".join(f"{name.removesuffix('_hz')}: {_shown(name, each)}" for name, each in value.items())
     if isinstance(value, list) and key.startswith("first_s"):
         return f"{complex(*value):.6g}"
     if isinstance(value, list):
         return _some([_shown(key, each) for each in value])
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if isinstance(value, float):
         return show_hz(value) if key.endswith("_hz") else f"{value:.6g}"
     return str(value)
@@ -157,8 +207,3 @@ def _shown(key: str, value: Any) -> str:
 
 def _some(items: list[str]) -> str:
     return ", ".join(items if len(items) <= LISTED else [*items[: LISTED // 2], "...", items[-1]])
-
-
-def _printable(text: str) -> str:
-    """A file's name or header must not steer the terminal."""
-    return "".join(character if character.isprintable() else "?" for character in text)

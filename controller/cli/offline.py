@@ -8,7 +8,7 @@ import typer
 import correction
 from controller.cli import options as opt
 from controller.cli.groups import grouped
-from controller.cli.inputs import Input, ScanOptions, read_scan, with_scan_options
+from controller.cli.inputs import Input, ScanOptions, for_another_antenna, read_scan, with_scan_options
 from controller.cli.output import emit_json, show_result
 from controller.errors import Refusal
 from correction.formats.spheres import kind_of
@@ -39,9 +39,10 @@ def correct(
     reading: ScanOptions,
 ) -> None:
     """Remove the room from a recorded scan, or from an oscilloscope's captures of a cut."""
-    scans = [] if kind_of(source) == "captures" else [read_scan(source, reading)]
+    scans = [] if kind_of(source) == "captures" else [read_scan(source, reading, freq or ())]
     limits = correction.load_mask(mask) if mask else None
-    in_room, in_free_space = (read_scan(path, reading) if path else None for path in (known, known_free))
+    others = for_another_antenna(reading)
+    in_room, in_free_space = (read_scan(path, others) if path else None for path in (known, known_free))
     shared: dict[str, Any] = {"method": method, "reference": truth, "fit_reference": fit_reference}
     for_sweeps: dict[str, Any] = {
         "bandwidth_hz": bandwidth,

@@ -3,12 +3,15 @@
 import json
 import sys
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import typer
 
 from controller.units import show_hz
+from correction import Match
 from correction.sphere.planes import PLANES
+from correction.summary import BAND_COVERS, POINT_NAMES, match_lines, point_text
 
 FIGURES = {
     "beam_deg": "beam at {:.1f}°",
@@ -18,6 +21,7 @@ FIGURES = {
     "ripple_db": "ripple {:.1f} dB",
 }
 MAX_NULLS = 6
+BEAM_DEPTH_DB = 10
 
 
 def emit_json(document: Any) -> None:
@@ -26,6 +30,11 @@ def emit_json(document: Any) -> None:
 
 def tell(text: str) -> None:
     print(text, file=sys.stderr)
+
+
+def printable(text: str) -> str:
+    """A file's name or header, or a kit's words, must not steer the terminal."""
+    return "".join(character if character.isprintable() else "?" for character in text)
 
 
 def describe(pattern: dict[str, Any]) -> list[str]:
@@ -37,7 +46,7 @@ def describe(pattern: dict[str, Any]) -> list[str]:
     lines += _warnings(pattern)
     if "peak_gain_dbi" in pattern:
         lines.append(f"  realised gain {pattern['peak_gain_dbi']:.2f} dBi at the peak ({pattern['gain_method']})")
-    lines += describe_figures(pattern.get("figures", {}))
+    lines += _gain_details(pattern) + describe_figures(pattern.get("figures", {})) + _band(pattern) + _antenna(pattern)
     if "mask" in pattern:
         lines.append(f"  mask {'PASS' if pattern['mask']['passed'] else 'FAIL'}: {pattern['mask']['worst']}")
     if "reference_turn_deg" in pattern:
@@ -57,13 +66,14 @@ def describe_sphere(sphere: dict[str, Any]) -> list[str]:
     ]
     lines += _warnings(sphere)
     if "modes" in sphere:
-        probe = "".join(mark if mark.isprintable() else "?" for mark in sphere.get("probe", "not stated"))
+        probe = printable(sphere.get("probe", "not stated"))
         lines.append(f"  far field from {sphere['modes']} modes; probe: {probe}")
     if "peak_directivity_dbi" in figures:
         lines.append(f"  directivity {figures['peak_directivity_dbi']:.2f} dBi")
     if "peak_gain_dbi" in sphere:
         share = f", efficiency {figures['efficiency_percent']:.1f} %" if "efficiency_percent" in figures else ""
         lines.append(f"  realised gain {sphere['peak_gain_dbi']:.2f} dBi ({sphere['gain_method']}){share}")
+    lines += _gain_details(sphere)
     keys = {plane: f"beamwidth_{plane}_deg" for plane in PLANES}
     if widths := [f"{figures[key]:.1f}° in {plane}" for plane, key in keys.items() if key in figures]:
         lines.append(f"  beamwidth {', '.join(widths)}")
@@ -72,9 +82,34 @@ def describe_sphere(sphere: dict[str, Any]) -> list[str]:
         lines.append(f"  linear along {figures['co_axis']}, cross-polar {cross} dB (boresight {sphere['boresight']})")
     else:
         lines.append(f"  {figures['handedness']}-hand, axial ratio {figures['axial_ratio_db']:.1f} dB")
+    lines += _antenna(sphere)
     if "drift_db" in sphere:
         lines.append(_drift(sphere))
     return lines
+
+
+def _gain_details(pattern: dict[str, Any]) -> list[str]:
+    lines = []
+    if "peak_gain_without_mismatch_dbi" in pattern:
+        lines.append(f"  gain {pattern['peak_gain_without_mismatch_dbi']:.2f} dBi with the mismatch taken out")
+    if "peak_gain_dbi" in pattern and "level_doubt_db" in pattern:
+        lines.append(f"  the room may leave {pattern['level_doubt_db']:.2f} dB of error in the gain")
+    return lines
+
+
+def _band(pattern: dict[str, Any]) -> list[str]:
+    if "low_db" not in pattern or "high_db" not in pattern:
+        return []
+    curves = zip(pattern["level_db"], pattern["low_db"], pattern["high_db"], strict=True)
+    half_db = median((high_db - low_db) / 2 for level_db, low_db, high_db in curves if level_db >= -BEAM_DEPTH_DB)
+    return [f"  95 % band about ±{half_db:.2f} dB in the top {BEAM_DEPTH_DB} dB; it covers {BAND_COVERS}"]
+
+
+def _antenna(pattern: dict[str, Any]) -> list[str]:
+    lines = match_lines(Match.from_json(pattern["match"])) if "match" in pattern else []
+    if points := [f"{name} {point_text(pattern[key])}" for key, name in POINT_NAMES.items() if key in pattern]:
+        lines.append("; ".join(points))
+    return [f"  {printable(line)}" for line in lines]
 
 
 def _drift(pattern: dict[str, Any]) -> str:

@@ -14,6 +14,7 @@ PANELS = {
     "Gain": "by standard standard_gain probe_gain through cable_loss with_third probe_with_third",
     "Schedule": "at every count expires",
     "Reading a scan": "angles variable parameter frequency_unit angle_unit phase_unit rows files name_pattern",
+    "The antenna's reflection": "reflection antenna_port reflection_calibrated",
 }
 _PANEL_OF = {name: title for title, names in PANELS.items() for name in names.split()}
 

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import correction
-from controller.cli.inputs import ScanOptions, read_scan
+from controller.cli.inputs import ScanOptions, read_scan, read_sphere
+from controller.cli.output import tell
 from controller.errors import Refusal, shorten, suggest
 from controller.results.sources import Source, facts_of, stored_source
 from correction import InputError, Reference
@@ -38,20 +39,26 @@ def store_folder(config: Path | None, store: Path | None) -> Path | None:
 
 def find_source(word: str, folder: Path | None, options: ScanOptions | None = None) -> Source:
     if source := find_run(word, folder):
-        return source
+        return _noting_unused_reflection(source, options)
     if not exists(word):
         fix = "no run has that id either" if folder else "for a stored run, add --config or --store"
         raise Refusal(f"{word}: no such file; {fix}")
     path = Path(word)
     about = {"name": path.stem, "read from": path.name}
     if (kind := kind_of(path)) == "sphere":
-        return Source(word, about, spheres=[correction.load_sphere(path)])
+        return Source(word, about, spheres=[read_sphere(path, options)])
     if kind == "captures":
-        return Source(word, about, captures=correction.load_captures(path))
+        return _noting_unused_reflection(Source(word, about, captures=correction.load_captures(path)), options)
     if not is_result(path):
         return Source(word, about, scans=[read_scan(path, options)])
     result = _saved_result(path)
-    return Source(word, about | facts_of(result), result)
+    return _noting_unused_reflection(Source(word, about | facts_of(result), result), options)
+
+
+def _noting_unused_reflection(source: Source, options: ScanOptions | None) -> Source:
+    if (options or {}).get("reflection"):
+        tell(f"--reflection is for recorded sweeps, and is not used for {shorten(source.name)}.")
+    return source
 
 
 def find_run(run_id: str, folder: Path | None) -> Source | None:

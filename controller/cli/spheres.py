@@ -12,6 +12,7 @@ import correction
 from controller.cli import gain
 from controller.cli import options as opt
 from controller.cli.groups import grouped
+from controller.cli.inputs import ScanOptions, read_sphere, reflection_options, tell_missing_match
 from controller.cli.output import show_result, tell
 from controller.cli.sources import find_source, is_result
 from controller.errors import Refusal
@@ -69,7 +70,7 @@ class Treatment:
         return [self.known, self.known_free, self.probe_gain, self.through, self.cable_loss]
 
 
-@grouped(how=Treatment)
+@grouped(how=Treatment, reading=reflection_options)
 def far_field(
     source: Input,
     freq: Frequencies = None,
@@ -82,13 +83,14 @@ def far_field(
     as_json: opt.AsJson = False,
     *,
     how: Treatment,
+    reading: ScanOptions,
 ) -> None:
     """Remove the room from a sphere measured in the near field, and transform it to the far field."""
     from correction.sphere.probe import load_probe
 
     _check_outputs(export or [], [source, probe, *how.files])
     link, antenna = _link(how.probe_gain, how.through, how.cable_loss), load_probe(probe) if probe else None
-    found = _read(source, radius)
+    found = _read(source, radius, reading)
     near = _corrected(found, freq, how)
     if radius is None and near[0].radius_m is None:
         raise Refusal(f"{source} has no radius_m; give the metres from the axes to the probe as --radius")
@@ -98,7 +100,7 @@ def far_field(
     _finish(found, [_with_gain(each, link) for each in far], out, export or [], as_json)
 
 
-@grouped(how=Treatment)
+@grouped(how=Treatment, reading=reflection_options)
 def correct_sphere(
     source: Input,
     freq: Frequencies = None,
@@ -109,12 +111,13 @@ def correct_sphere(
     as_json: opt.AsJson = False,
     *,
     how: Treatment,
+    reading: ScanOptions,
 ) -> None:
     """Remove the room from a sphere, with no transform."""
     if band:
         sphere_format_of(band, None, tuple(ARRAYS))
     _check_outputs([*(export or []), *([band] if band else [])], [source, *how.files])
-    link, found = _link(how.probe_gain, how.through, how.cable_loss), _read(source, radius)
+    link, found = _link(how.probe_gain, how.through, how.cable_loss), _read(source, radius, reading)
     if band and not found.spheres:
         raise Refusal(f"--band: {source} holds no band of sweeps; leave it out")
     patterns = _corrected(found, freq, how)
@@ -132,7 +135,7 @@ def _check_outputs(paths: Sequence[Path], inputs: Sequence[Path | str | None]) -
         raise Refusal("one file is named twice; give each output its own")
 
 
-def _read(path: Path, radius_m: float | None) -> Source:
+def _read(path: Path, radius_m: float | None, reading: ScanOptions) -> Source:
     """A sphere, captures, or what `correct-sphere --json` printed."""
     radius_m = None if radius_m is None else positive(radius_m, "--radius")
     if path.is_dir():
@@ -140,11 +143,11 @@ def _read(path: Path, radius_m: float | None) -> Source:
             f"{path} is a folder, and a sphere is one .npz file; for a scan of one cut, use `quietzone correct`"
         )
     if kind_of(path) == "captures" or is_result(path):
-        found = find_source(str(path), None)
+        found = find_source(str(path), None, reading)
         if not found.is_sphere:
             raise Refusal(f"{path} holds no sphere; for one cut, use `quietzone correct`")
         return found
-    sphere = correction.load_sphere(path)
+    sphere = read_sphere(path, reading)
     sphere = sphere if radius_m is None else replace(sphere, radius_m=radius_m)
     return Source(str(path), {"name": path.stem, "read from": path.name}, spheres=[sphere])
 
@@ -162,6 +165,7 @@ def _corrected(found: Source, frequencies_hz: list[float] | None, how: Treatment
         frequencies_hz = default_frequencies_hz(measured)[:MAX_FREQUENCIES]
         if found.spheres and len(found.spheres[0].frequency_hz) > len(frequencies_hz):
             tell(f"Using {', '.join(map(show_hz, frequencies_hz))}, the middle of the band; choose with --freq.")
+    tell_missing_match(found.spheres[0].reflection if found.spheres else None, frequencies_hz)
     options: dict[str, Any] = {"bandwidth_hz": how.bandwidth, "gate_ns": how.gate, "boresight": how.boresight}
     options["method"] = how.method or (
         "gate" if how.gate else "deconvolution" if how.known or how.known_free else "auto"
@@ -210,7 +214,7 @@ def _save_band(found: Source, path: Path, gate_ns: tuple[float, float] | None) -
     gated, valid = gate_band(found.spheres[0], gate_ns=gate_ns)
     bounds = f"from {gate_ns[0]:g} to {gate_ns[1]:g} ns" if gate_ns else "found from the data"
     about = found.about | {"method": f"gate {bounds}, over the whole band; trust only the frequencies marked valid"}
-    correction.save_sphere(gated, path, about=about, valid=valid)
+    correction.save_sphere(replace(gated, reflection=found.spheres[0].reflection), path, about=about, valid=valid)
     hz = gated.frequency_hz[valid]
     tell(f"Saved {path}, valid " + (f"from {show_hz(hz[0])} to {show_hz(hz[-1])}" if hz.size else "nowhere"))
 

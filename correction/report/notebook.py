@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from correction.errors import InputError
+from correction.match import Match
 from correction.pattern import Pattern
 from correction.sphere.pattern import SpherePattern, as_patterns
 
@@ -11,10 +12,17 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def plot(patterns: Pattern | Sequence[Pattern] | SpherePattern | Sequence[SpherePattern]) -> "Figure":
-    """Return a matplotlib figure with the plots of each pattern. A notebook shows it; `savefig` saves it."""
-    from correction.report import plots, sphere_plots
+def plot(patterns: Pattern | Sequence[Pattern] | SpherePattern | Sequence[SpherePattern] | Match) -> "Figure":
+    """Return a matplotlib figure with the plots of each pattern. A notebook shows it; `savefig` saves it.
 
+    A pattern's `match` gives its return loss plot.
+    """
+    from correction.report import match_plot, plots, sphere_plots
+
+    if isinstance(patterns, Match):
+        if len(patterns.curve_hz) < 2:
+            raise InputError("this match is of one frequency, so it has no curve; sweep the reflection over a band")
+        return match_plot.return_loss([patterns])
     given = list(patterns) if isinstance(patterns, Sequence) else [patterns]
     if any(isinstance(each, SpherePattern) for each in given):
         return sphere_plots.overview(as_patterns(given))

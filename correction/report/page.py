@@ -11,6 +11,7 @@ from correction.errors import InputError, format_hz
 from correction.formats.access import writing
 from correction.pattern import Pattern
 from correction.scan import Scan
+from correction.summary import BAND_COVERS, bandwidth_text, point_text, rounded_hz, vswr_text
 
 CURVES = ("level_db", "raw_db", "reference_db", "low_db", "high_db", "gain_dbi")
 MAX_PLOTTED = 12  # a figure takes a good part of a second on a Pi
@@ -29,7 +30,7 @@ def write_report(
     `scans` are the sweeps that the patterns came from; a pattern whose band they lack gets no delay map.
     `details` are labelled facts about the run, shown under the title.
     """
-    from correction.report import figure_plots, plots
+    from correction.report import figure_plots, match_plot, plots
 
     if not patterns:
         raise InputError("a report needs at least one pattern")
@@ -49,6 +50,8 @@ def write_report(
         pictures=pictures,
         masks=masks,
         trends=trends,
+        match_pictures=match_plot.match_pngs([pattern.match for pattern in patterns]),
+        band_covers=BAND_COVERS if any(pattern.low_db is not None for pattern in patterns) else None,
         gained=any(pattern.peak_gain_dbi is not None for pattern in patterns),
         turned=any(pattern.reference_turn_deg is not None for pattern in patterns),
         compared=any(pattern.error_db is not None for pattern in patterns),
@@ -64,6 +67,7 @@ def render(template: str, **values: Any) -> str:
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters.update(hz=format_hz, tenths=_tenths, base64=lambda png: base64.b64encode(png).decode())
+    environment.filters.update(vswr=vswr_text, bandwidth=bandwidth_text, point=point_text, rounded_hz=rounded_hz)
     return environment.get_template(template).render(**values)
 
 

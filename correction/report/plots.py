@@ -19,6 +19,7 @@ from correction.errors import format_hz
 from correction.formats.export.about import as_lines
 from correction.methods.gate import nearest_alias_s
 from correction.pattern import Pattern, normalised_db
+from correction.summary import BAND_COVERS
 
 RANGE_DB = 40
 MAP_RANGE_DB = 50
@@ -89,15 +90,17 @@ def draw_polar(axes: Any, pattern: Pattern) -> None:
     if pattern.low_db is not None and pattern.high_db is not None:
         low, high = radius(pattern.low_db), radius(pattern.high_db)
         axes.fill_between(theta, low, high, color=CORRECTED, alpha=0.2, linewidth=0, label="95 % band")
+        note = f"The band covers {BAND_COVERS}."
+        axes.text(0.5, -0.165, note, transform=axes.transAxes, ha="center", color="#5b6675", fontsize=8)
     style_polar(axes)
     title = f"{format_hz(pattern.frequency_hz)} · {pattern.method}"
     if pattern.error_db is not None and pattern.raw_error_db is not None:
         title += f" · error {pattern.raw_error_db:.1f} → {pattern.error_db:.1f} dB".replace("-", "−")
     axes.set_title(title, y=1.095, fontsize=12, parse_math=False)
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.075), ncols=4, frameon=False, fontsize=9, columnspacing=1.2)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.06), ncols=4, frameon=False, fontsize=9, columnspacing=1.2)
     if pattern.warnings:
         codes = "Warning: " + ", ".join(warning.code for warning in pattern.warnings)
-        axes.text(0.5, -0.19, codes, transform=axes.transAxes, ha="center", color=ALERT, fontsize=9, parse_math=False)
+        axes.text(0.5, -0.205, codes, transform=axes.transAxes, ha="center", color=ALERT, fontsize=9, parse_math=False)
 
 
 def style_polar(axes: Any) -> None:

@@ -21,10 +21,11 @@ def write_sphere_report(
 
     `details` are labelled facts about the run, shown under the title.
     """
-    from correction.report import sphere_plots
+    from correction.report import match_plot, sphere_plots
 
     patterns = as_patterns(patterns)
     pictures = {index: sphere_plots.overview_png([patterns[index]]) for index in sphere_plots.plotted(patterns)}
-    page = render("sphere.html", title=title, details=details or {}, patterns=patterns, pictures=pictures)
+    drawn = {"pictures": pictures, "match_pictures": match_plot.match_pngs([each.match for each in patterns])}
+    page = render("sphere.html", title=title, details=details or {}, patterns=patterns, **drawn)
     write_csv(table := io.BytesIO(), patterns, {})
     return write_files(folder, page, pictures[0], table.getvalue())

@@ -3,6 +3,7 @@ import { order } from "./api.js";
 import { liveCurves, resultCurves } from "./curves.js";
 import { $, fill, offer, say, setText, show, task } from "./dom.js";
 import { figureRows, finding, findings, partsOf } from "./figures.js";
+import { drawMatch } from "./match.js";
 import { drawPolar } from "./polar.js";
 import { drawMap, QUANTITIES } from "./sphere-map.js";
 import { state, update, watch } from "./state.js";
@@ -42,6 +43,8 @@ function drawPlots({ shown, overlays }, part, preview) {
   show($("plots"), isMap || isPolar);
   show($("span-choice"), isMap || isPolar);
   show($("marker"), isMap || part?.angles_deg);
+  show($("band-covers"), part?.low_db);
+  drawMatch(part?.match);
   if (isMap) {
     offer($("quantity"), Object.entries(QUANTITIES).filter(([key]) => part[key]));
     drawMap(part, $("quantity").value, spanDb);

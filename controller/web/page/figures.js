@@ -1,6 +1,7 @@
 // A result in numbers and words.
 import { sentence } from "./api.js";
 import { el } from "./dom.js";
+import { bandwidthText } from "./match.js";
 import { db, degrees, fixed, frequencies, hertz } from "./units.js";
 
 const dbi = (value) => db(value, "dBi");
@@ -8,9 +9,13 @@ const fine = (value) => `${fixed(value, 2)} dB`;
 const ns = (value) => `${fixed(value, 2)} ns`;
 const width = (value) => hertz(value, 3);
 const some = (write) => (list) => list.slice(0, 6).map(write).join(", ") + (list.length > 6 ? ", …" : "") || "none";
+const point = (metres) => `${metres.map((each) => fixed(1000 * each, 0)).join(", ")} mm`;
+const ofMatch = (write) => (match) => write(match) + (match.calibrated ? "" : ", not calibrated");
 
 const FIGURES = [
   ["peak_gain_dbi", "Peak gain", dbi],
+  ["peak_gain_without_mismatch_dbi", "Gain without mismatch", dbi],
+  ["gain_doubt_db", "Level doubt", fine],
   ["peak_directivity_dbi", "Directivity", dbi],
   ["efficiency_percent", "Efficiency", (value) => `${fixed(value)} %`],
   ["beam_deg", "Beam direction", (value) => degrees(Number(value.toFixed(1)) % 360)],
@@ -25,6 +30,12 @@ const FIGURES = [
   ["axial_ratio_db", "Axial ratio", db],
   ["cross_polar_db", "Cross-polar", db],
   ["handedness", "Sense", String],
+  ["match", "Return loss", ofMatch((match) => db(match.return_loss_db))],
+  ["match", "VSWR", ofMatch((match) => (match.vswr < 100 ? fixed(match.vswr, 2) : "over 100"))],
+  ["swept_match", "Bandwidth, −10 dB", ofMatch(bandwidthText)],
+  ["resonance_hz", "Resonance", (value) => hertz(value, 4)],
+  ["offset_m", "Offset from the axis", point],
+  ["phase_centre_m", "Phase centre", point],
   ["error_db", "Error to reference", db],
   ["raw_error_db", "Error before", db],
   ["reference_turn_deg", "Reference turned", degrees],
@@ -41,7 +52,7 @@ const FIGURES = [
   ["drift_db", "Drift", fine],
   ["gate_start_ns", "Gate start", ns],
   ["gate_stop_ns", "Gate stop", ns],
-  ["bandwidth_hz", "Bandwidth", (value) => (value ? width(value) : "one frequency")],
+  ["bandwidth_hz", "Bandwidth used", (value) => (value ? width(value) : "one frequency")],
   ["modes", "Modes", String],
 ];
 
@@ -51,7 +62,13 @@ export const partsOf = (result) =>
     .find((parts) => parts?.length) ?? [];
 
 export function figureRows(part) {
-  const values = { ...part, ...part?.figures };
+  const values = {
+    ...part,
+    ...part?.figures,
+    gain_doubt_db: part?.peak_gain_dbi == null ? null : part.level_doubt_db,
+    swept_match: part?.match?.curve_hz && part.match,
+    resonance_hz: part?.match?.resonance_hz,
+  };
   return FIGURES.filter(([key]) => values[key] != null)
     .map(([key, name, write]) => el("div", {}, el("dt", {}, name), el("dd", {}, write(values[key]))));
 }
