@@ -10,7 +10,7 @@ from correction.formats.export import save_patterns, save_scan
 from correction.formats.export.spheres import save_captures, save_sphere, save_sphere_patterns
 from correction.formats.patterns import load_reference
 from correction.formats.spheres import load_captures, load_sphere
-from correction.formats.table import load_scan
+from correction.formats.table import load_reflection, load_scan
 from correction.gain import gain_by_friis, gain_by_substitution, gain_by_three_antennas, gain_by_two_antennas
 from correction.gate_search import calibrate
 from correction.mask import Mask, check_mask
@@ -70,6 +70,7 @@ __all__ = [
     "load_gain_table",
     "load_mask",
     "load_reference",
+    "load_reflection",
     "load_scan",
     "load_sphere",
     "plot",

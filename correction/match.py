@@ -112,6 +112,10 @@ def match_at(reflection: Reflection | None, frequency_hz: float) -> Match | None
     return Match(float(frequency_hz), round(float(loss_db[at]), 4), note is None, note, **found)
 
 
+def covers(reflection: Reflection, frequency_hz: float) -> bool:
+    return _sweep_at(reflection, frequency_hz) is not None
+
+
 def gain_without_mismatch_dbi(realised_gain_dbi: float | None, match: Match | None) -> float | None:
     """Return gain as IEEE Std 145 defines it, or None where the match cannot be trusted to give it."""
     if realised_gain_dbi is None or match is None or not match.calibrated or match.return_loss_db < LEAST_FOR_GAIN_DB:

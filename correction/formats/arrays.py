@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from correction.errors import InputError, real_vector
-from correction.formats import roles
+from correction.formats import reflections, roles
 from correction.formats.labels import split_label
 from correction.formats.recording import Choices, Recording
-from correction.reflection import Reflection
 from correction.scan import MAX_SAMPLES
 
 KEYS = {"frequency": "frequency_hz", "angle": "angle_deg", "s21": "s21"}
@@ -31,6 +30,7 @@ def from_arrays(names: Sequence[str], load: Callable[[str], NDArray], choices: C
         candidates = [(columns[at], _vector(load(columns[at].label), columns[at].label)) for at in angles]
         column, angle_deg = roles.turning(candidates, choices)
         labels["angle"] = column.label
+    stored_shape = next(iter(parts.values()))[1].shape
     for role, (column, values) in parts.items():
         parts[role] = column, _by_angle(values, column.label, len(frequency_hz), rows)
     values, form = roles.combine(parts, choices)
@@ -41,10 +41,13 @@ def from_arrays(names: Sequence[str], load: Callable[[str], NDArray], choices: C
         raise InputError(f"it has {len(angle_deg)} angles and {len(values)} sweeps; every angle needs one whole sweep")
     facts = {"format": format_name, "variables": labels, "units": {"frequency": unit, "values": form}}
     problem = roles.problem_with(values, parameter, choices)
-    reflection = (
-        Reflection(frequency_hz, np.atleast_1d(load("reflection").squeeze())) if "reflection" in names else None
-    )
-    return Recording(frequency_hz, values, parameter, facts, angle_deg, problem, reflection)
+    recording = Recording(frequency_hz, values, parameter, facts, angle_deg, problem)
+    if choices.reflection is None and not problem and reflections.reflection_names(parameter):
+        recording.reflection, note = reflections.from_named_or_note(names, load, frequency_hz)
+        recording.facts |= {"reflection_note": note} if note else {}
+        turned = rows == "frequencies" or stored_shape != values.shape
+        recording.port_reflections = reflections.traces_among(names, load, parameter, values.shape, turned)
+    return recording
 
 
 def _numbers(load: Callable[[str], NDArray], name: str, role: str) -> NDArray:

@@ -17,7 +17,7 @@ def describe_file(path: str | PathLike[str], **options: Any) -> dict[str, Any]:
     """Return what `quietzone inspect --json` prints. The options are those of `load_scan`."""
     path, choices = Path(path), Choices(**options)
     if not choices.variables and (kind := spheres.kind_of(path)):
-        return spheres.DESCRIBERS[kind](path)
+        return spheres.describe_sphere(path, choices) if kind == "sphere" else spheres.DESCRIBERS[kind](path)
     if not choices.variables and holds_pattern(path):
         return patterns.describe_pattern(path)
     return _describe(read_source(path, choices), path)
@@ -48,4 +48,5 @@ def _describe(recording: Recording, path: Path) -> dict[str, Any]:
         found[f"{key}_db"] = float(first)
     if angles_deg is not None:
         found |= {"angles": len(angles_deg), "angles_deg": angles_deg.tolist()}
+        found["has_reflection"] = recording.reflection is not None
     return found | recording.facts | ({"problem": recording.problem} if recording.problem else {})

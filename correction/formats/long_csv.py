@@ -3,7 +3,8 @@
 import io
 import re
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
+from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
@@ -15,6 +16,7 @@ from correction.formats.complex_cells import complex_columns, with_parts
 from correction.formats.delimited import MAX_HEAD_LINES, Table, find_table, split_cells
 from correction.formats.labels import Column, split_label
 from correction.formats.recording import Choices, Progress, Recording
+from correction.formats.reflections import reflection_names
 
 _LINES_A_REPORT = 20_000
 
@@ -24,6 +26,27 @@ recognises = text.is_text
 
 
 def read(file: BinaryIO, choices: Choices) -> Recording:
+    recording, columns, used = _read_trace(file, choices, set())
+    if recording.problem or choices.reflection is not None:
+        return recording
+    named = {role: name for role, name in (choices.variables or {}).items() if role in ("frequency", "angle")}
+    owners = [roles.role_of(column)[1] for at, column in enumerate(columns) if at not in used]
+    for name in filter(owners.__contains__, reflection_names(recording.parameter)):
+        try:
+            found = _read_trace(file, replace(choices, parameter=name, variables=named, progress=None), used)[0]
+        except InputError as error:  # the scan serves without it
+            recording.facts["reflection_note"] = f"{name} is left out: {error}"
+            continue
+        recording.port_reflections[name] = found.values
+        read_now = found.facts["columns"].values()
+        recording.facts["ignored"] = [label for label in recording.facts.get("ignored", ()) if label not in read_now]
+    if not recording.facts.get("ignored"):
+        recording.facts.pop("ignored", None)
+    return recording
+
+
+def _read_trace(file: BinaryIO, choices: Choices, taken: Set[int]) -> tuple[Recording, list[Column], set[int]]:
+    """Also return the header, and which columns hold the trace. `taken` are the transmission's, for a reflection."""
     whole, last = text.ends_whole(file), deque[tuple[int, str]](maxlen=text.ENDING_CELLS)
     table = _open(_watched(file, last, choices.progress), choices)
     last_column, complex_at = len(table.columns) - 1, complex_columns(table)
@@ -31,6 +54,9 @@ def read(file: BinaryIO, choices: Choices) -> Recording:
         found, angles, parameter = roles.find_roles(table.columns, choices, "column", complex_at)
     except InputError as error:
         raise InputError(f"line {table.header_line}: {error}") from None
+    header, used = table.columns, {index for role, index in found.items() if role != "frequency"}
+    if taken and (used & taken or not found.keys() & {"s21", "im", "phase"}):
+        raise InputError("it has no phase of its own; save its real and imaginary parts")
     if (complex_column := found.pop("s21", None)) is not None:
         table = with_parts(table, complex_column)
         found |= {"re": last_column + 1, "im": last_column + 2}
@@ -62,7 +88,7 @@ def read(file: BinaryIO, choices: Choices) -> Recording:
         facts["ignored"] = ignored
     problem = roles.problem_with(values, parameter, choices)
     sweeps = values[order].reshape(len(angles_deg), -1)
-    return Recording(frequencies_hz, sweeps, parameter, facts, angles_deg if angles else None, problem)
+    return Recording(frequencies_hz, sweeps, parameter, facts, angles_deg if angles else None, problem), header, used
 
 
 def names_a_trace(head: bytes) -> bool:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -34,8 +35,17 @@ class Choices:
     files: str | None = None
     name_pattern: str | None = None
     progress: Progress | None = None
+    antenna_port: int | None = None
+    reflection: Reflection | str | PathLike[str] | None = None
+    reflection_calibrated: bool | None = None
 
     def __post_init__(self) -> None:
+        if self.antenna_port is not None:
+            if str(self.antenna_port) not in tuple("123456789"):
+                raise InputError(f"--antenna-port: {self.antenna_port!r:.20} is not a port; give 1 or 2")
+            self.antenna_port = int(self.antenna_port)
+        if self.reflection_calibrated not in (None, True, False):
+            raise InputError("reflection_calibrated must be True, False or None")
         if self.angles_deg is not None:
             self.angles_deg = real_vector(self.angles_deg, "angles_deg")
         if not isinstance(self.variables or {}, Mapping):
@@ -74,7 +84,8 @@ class Recording:
     facts: dict[str, Any] = field(default_factory=dict)
     angle_deg: NDArray[np.float64] | None = None
     problem: str = ""
-    reflection: Reflection | None = None
+    reflection: Reflection | None = None  # the turning antenna's
+    port_reflections: dict[str, NDArray[np.complex128]] = field(default_factory=dict)  # like `values`, by name
 
     def scan(self) -> Scan:
         if self.problem:
@@ -123,6 +134,9 @@ def from_matrix(frequency_hz: NDArray[np.float64], traces: Mapping[str, NDArray]
         )
         return Recording(frequency_hz, traces[held][None], held, problem=problem)
     recording = Recording(frequency_hz, traces[wanted][None].copy(), wanted)
+    if wanted[1] != wanted[2]:
+        at_ports = (f"S{port}{port}" for port in wanted[1:])
+        recording.port_reflections = {name: traces[name][None].copy() for name in at_ports if name in traces}
     measured = [name for name, trace in traces.items() if (trace != trace[0]).any()]
     transmissions = [name for name in measured if name[1] != name[2]]
     stands_in = len(frequency_hz) > 2 and transmissions and not choices.parameter

@@ -18,8 +18,11 @@ import numpy as np
 from correction.errors import InputError, format_hz, real_vector
 from correction.formats import names, touchstone
 from correction.formats.access import MAX_FILE_BYTES, reading
+from correction.formats.antenna_port import averaged
 from correction.formats.npz import open_zip
 from correction.formats.recording import Choices, Recording, from_matrix, given_angles_deg
+from correction.formats.reflection_choice import only_reflection
+from correction.formats.reflections import FILE_NAME
 from correction.scan import MAX_SAMPLES
 
 MAX_FILES = 20_000
@@ -120,9 +123,28 @@ def _read_entries(entries: list[Entry], read_file: ReadFile, choices: Choices, c
     else:
         shared = f"{folders[0]}/" if len(folders) == 1 else ""
         recording = join([(name.removeprefix(shared), sweep) for name, sweep in read], choices)
+    beside = PurePosixPath(folders[0], FILE_NAME).as_posix().lower()
+    own = next((entry for entry in entries if entry.name.lower() == beside and entry.name in skipped), None)
+    if own and choices.reflection is None:
+        try:
+            recording.reflection = only_reflection(partial(_read_entry, own, read_file), Choices(), own.name)
+            del skipped[own.name]
+        except InputError as error:  # the sweeps serve without it
+            recording.facts["reflection_note"] = str(error)
+    elif one_port := next((name for name in skipped if name.lower().endswith(".s1p") and "/." not in f"/{name}"), None):
+        note = f"if {one_port} is the turning antenna's reflection, name it with --reflection"
+        recording.facts.setdefault("reflection_note", note)
     recording.facts["format"] += f" in a {container}"
     recording.facts["skipped"] = [{"file": name, "reason": why} for name, why in sorted(skipped.items())]
     return recording
+
+
+def _read_entry(entry: Entry, read_file: ReadFile, choices: Choices) -> Recording:
+    try:
+        with entry.open() as file:
+            return read_file(file, entry.name, choices)
+    except InputError as error:
+        raise InputError(f"{entry.name}: {error}") from None
 
 
 def _not_wanted(name: str, pattern: str | None) -> str:
@@ -202,7 +224,7 @@ def read_list(items: Sequence[Any], read_file: ReadFile, choices: Choices) -> Re
                 recording = read_file(file, name, replace(choices, progress=None))
         else:
             name = str(getattr(item, "name", None) or "a Network with no name")
-            recording = _from_network(item, index, choices)
+            recording = from_network(item, index, choices)
         if recording.problem or len(recording.values) > 1:
             raise InputError(f"{name}: {recording.problem or 'it is a whole scan; load it on its own'}")
         sweeps.append((name, recording))
@@ -216,7 +238,7 @@ def is_network(item: object) -> bool:
     return hasattr(item, "f") and hasattr(item, "s")
 
 
-def _from_network(network: Any, index: int, choices: Choices) -> Recording:
+def from_network(network: Any, index: int, choices: Choices) -> Recording:
     if not is_network(network) or np.ndim(network.s) != 3:
         raise InputError(f"item {index} of the list is a {type(network).__name__}; give paths or scikit-rf Networks")
     s, ports = np.asarray(network.s, complex), range(min(network.s.shape[1], touchstone.MAX_PORTS))
@@ -246,7 +268,14 @@ def join(sweeps: Sequence[tuple[str, Recording]], choices: Choices) -> Recording
     order = np.arange(len(files)) if choices.angles_deg is not None else np.argsort(angles_deg)
     values = np.concatenate([recordings[at].values for at in order])
     facts = usual.facts | {"files": [{"file": files[at], "angle_deg": float(angles_deg[at])} for at in order]}
-    return Recording(usual.frequency_hz, values, usual.parameter, facts, angles_deg[order])
+    joined = Recording(usual.frequency_hz, values, usual.parameter, facts, angles_deg[order])
+    for name in usual.port_reflections:
+        if all(name in each.port_reflections for each in recordings):
+            joined.port_reflections[name] = np.concatenate([recordings[at].port_reflections[name] for at in order])
+    named = [each.reflection for each in recordings if each.reflection]
+    if len(named) == len(recordings) and len({len(each.s11) for each in named}) == 1:
+        joined.reflection = replace(usual.reflection or named[0], s11=averaged(np.array([each.s11 for each in named])))
+    return joined
 
 
 def _usual_axis(files: Sequence[str], recordings: Sequence[Recording]) -> Recording:

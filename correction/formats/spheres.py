@@ -1,7 +1,9 @@
 """Spheres and an oscilloscope's captures, as NumPy archives."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,7 +16,11 @@ from correction.captures import Captures
 from correction.errors import InputError, real_vector
 from correction.formats import npz
 from correction.formats.access import reading
-from correction.formats.table import HEAD_BYTES, is_folder
+from correction.formats.recording import Choices
+from correction.formats.reflection_choice import require_overlap
+from correction.formats.reflections import describe_reflection, from_named_or_note, with_calibration
+from correction.formats.table import HEAD_BYTES, given_reflection, is_folder
+from correction.reflection import Reflection
 from correction.scan import MAX_SAMPLES
 from correction.sphere.samples import Sphere
 
@@ -33,8 +39,27 @@ def kind_of(path: Path) -> str | None:
             return npz.kind_of(npz.keys_of(archive))
 
 
-def load_sphere(path: str | PathLike[str]) -> Sphere:
-    """Read an .npz of `frequency_hz`, `theta_deg`, `phi_deg`, `s21_theta`, `s21_phi` and, if known, `radius_m`."""
+def load_sphere(
+    path: str | PathLike[str],
+    *,
+    reflection: Reflection | str | PathLike[str] | None = None,
+    antenna_port: int | None = None,
+    reflection_calibrated: bool | None = None,
+) -> Sphere:
+    """Read an .npz of `frequency_hz`, `theta_deg`, `phi_deg`, `s21_theta`, `s21_phi` and, if known, `radius_m`.
+
+    The antenna's reflection is the array `reflection`, if there is one. The options are those of `load_scan`.
+    """
+    choices = Choices(reflection=reflection, antenna_port=antenna_port, reflection_calibrated=reflection_calibrated)
+    sphere, note = read_sphere(path, choices)
+    if note:
+        logging.getLogger(__name__).warning("%s", note)
+    return sphere
+
+
+def read_sphere(path: str | PathLike[str], choices: Choices) -> tuple[Sphere, str]:
+    """Also return why the file's reflection is left out, if it is."""
+    reflection, note = given_reflection(choices), ""
     with _opened(Path(path), "sphere", SPHERE_KEYS) as archive:
         hz, theta_deg, phi_deg = (_vector(archive, key) for key in SPHERE_KEYS[:3])
         if 2.0 * len(hz) * len(theta_deg) * len(phi_deg) > MAX_SAMPLES:
@@ -46,7 +71,12 @@ def load_sphere(path: str | PathLike[str]) -> Sphere:
         if min(len(theta_deg), len(phi_deg)) > 2 and np.ptp(theta_deg) < 3.15 and 3 < np.ptp(phi_deg) < 6.29:
             raise InputError("theta_deg and phi_deg look like radians; save them in degrees")
         fields = (npz.read_array(archive, key) for key in SPHERE_KEYS[3:])
-        return Sphere(hz, theta_deg, phi_deg, next(fields), next(fields), _radius_m(archive))
+        if reflection is None:
+            reflection, note = from_named_or_note(npz.keys_of(archive), partial(npz.read_array, archive), hz)
+        else:
+            require_overlap(reflection, hz)
+        reflection = reflection and with_calibration(reflection, choices.reflection_calibrated)
+        return Sphere(hz, theta_deg, phi_deg, next(fields), next(fields), _radius_m(archive), reflection), note
 
 
 def load_captures(path: str | PathLike[str]) -> Captures:
@@ -67,12 +97,15 @@ def load_valid(path: Path, points: int) -> NDArray[np.bool_]:
     return valid.astype(bool) if valid.shape == (points,) and valid.dtype == bool else np.ones(points, bool)
 
 
-def describe_sphere(path: Path) -> dict[str, Any]:
-    sphere = load_sphere(path)
+def describe_sphere(path: Path, choices: Choices) -> dict[str, Any]:
+    sphere, note = read_sphere(path, choices)
     hz, radius = sphere.frequency_hz, {} if sphere.radius_m is None else {"radius_m": sphere.radius_m}
     found = {"kind": "sphere", "format": "NPZ", "points": len(hz), "start_hz": float(hz[0]), "stop_hz": float(hz[-1])}
     found |= {"thetas": len(sphere.theta_deg), "phis": len(sphere.phi_deg)}
-    return found | {"theta_deg": sphere.theta_deg.tolist(), "phi_deg": sphere.phi_deg.tolist()} | radius
+    found |= {"theta_deg": sphere.theta_deg.tolist(), "phi_deg": sphere.phi_deg.tolist()} | radius
+    found["has_reflection"] = sphere.reflection is not None
+    found |= describe_reflection(sphere.reflection, str(choices.reflection or "named in the file"))
+    return found | ({"reflection_note": note} if note else {})
 
 
 def describe_captures(path: Path) -> dict[str, Any]:
@@ -96,7 +129,7 @@ def describe_sphere_pattern(path: Path) -> dict[str, Any]:
     return found | {"peak_theta_deg": float(theta_deg[row]), "peak_phi_deg": float(phi_deg[column])}
 
 
-DESCRIBERS = {"sphere": describe_sphere, "captures": describe_captures, "sphere-pattern": describe_sphere_pattern}
+DESCRIBERS = {"captures": describe_captures, "sphere-pattern": describe_sphere_pattern}
 
 
 @contextmanager

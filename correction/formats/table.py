@@ -1,7 +1,9 @@
 """Load a scan through the table of formats. Content decides how a file is read."""
 
+import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -10,9 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from correction.errors import InputError
-from correction.formats import long_csv, matlab, npz, series, touchstone
+from correction.formats import long_csv, matlab, npz, reflections, series, text, touchstone
 from correction.formats.access import reading
 from correction.formats.recording import Choices, Progress, Recording, given_angles_deg
+from correction.formats.reflection_choice import only_reflection, settle_reflection
+from correction.reflection import Reflection
 from correction.scan import Scan
 
 HEAD_BYTES = 65_536
@@ -49,6 +53,9 @@ def load_scan(
     files: str | None = None,
     name_pattern: str | None = None,
     progress: Progress | None = None,
+    antenna_port: int | None = None,
+    reflection: Reflection | str | PathLike[str] | None = None,
+    reflection_calibrated: bool | None = None,
 ) -> Scan:
     """Read a scan: a CSV, NPZ or MATLAB file; a folder or zip of sweeps; or a list of paths or scikit-rf Networks.
 
@@ -57,11 +64,46 @@ def load_scan(
     or `frequencies`, for a square matrix. `files` picks among a folder's, like `*.s2p`, and `name_pattern` shows
     where the angle is, like `az-{angle}deg`. `progress(done, total)` is called while reading. `frequency_unit`,
     `angle_unit` and `phase_unit` give a unit that is not stated.
+
+    The scan's `reflection` is the file's array of that name, or the S11 or S22 of the antenna that turns. A warning
+    is logged if that port was inferred, or is unclear and the scan has none; `antenna_port` settles it.
+    `reflection` takes it from elsewhere: a `Reflection`, or a file for `load_reflection`. `reflection_calibrated`
+    says whether the VNA was calibrated at the antenna's connector, which is otherwise judged from the data.
     """
     choices = Choices(
         angles_deg, variables, parameter, frequency_unit, angle_unit, phase_unit, rows, files, name_pattern, progress
     )
-    return scan_of(read_source(source, choices), source)
+    choices = replace(
+        choices, antenna_port=antenna_port, reflection=reflection, reflection_calibrated=reflection_calibrated
+    )
+    scan = scan_of(recording := read_source(source, choices), source)
+    if note := recording.facts.get("reflection_note"):
+        logging.getLogger(__name__).warning("%s", note)
+    return scan
+
+
+def load_reflection(
+    source: Any,
+    *,
+    antenna_port: int | None = None,
+    calibrated: bool | None = None,
+    frequency_unit: str | None = None,
+    phase_unit: str | None = None,
+) -> Reflection:
+    """Read an antenna's reflection: one sweep as Touchstone (.s1p), CSV, NPZ or MATLAB, or a scikit-rf Network.
+
+    `antenna_port` picks among several, such as the S11 and S22 of an .s2p. `calibrated` says whether the VNA was
+    calibrated at the antenna's connector, which is otherwise judged from the data. `frequency_unit` and `phase_unit`
+    give a unit that is not stated.
+    """
+    choices = Choices(frequency_unit=frequency_unit, phase_unit=phase_unit, antenna_port=antenna_port)
+    if isinstance(source, str | PathLike):
+        reflection = only_reflection(partial(_read_sweeps, source), choices, str(source))
+    elif series.is_network(source):
+        reflection = only_reflection(partial(series.from_network, source, 0), choices, "the Network")
+    else:
+        raise InputError(f"cannot read a reflection from one {type(source).__name__}; give a path, or a Network")
+    return reflections.with_calibration(reflection, calibrated)
 
 
 def scan_of(recording: Recording, source: Source) -> Scan:
@@ -72,6 +114,25 @@ def scan_of(recording: Recording, source: Source) -> Scan:
 
 
 def read_source(source: Source, choices: Choices) -> Recording:
+    given = given_reflection(choices)
+    recording = _read_sweeps(source, choices)
+    settle_reflection(recording, choices, given)
+    return recording
+
+
+def given_reflection(choices: Choices) -> Reflection | None:
+    if choices.reflection is None or isinstance(choices.reflection, Reflection):
+        return choices.reflection
+    load = partial(load_reflection, choices.reflection, antenna_port=choices.antenna_port)
+    try:
+        return load()
+    except InputError:  # the units are meant for the scan, so they serve only where this file has none
+        if not (choices.frequency_unit or choices.phase_unit):
+            raise
+    return load(frequency_unit=choices.frequency_unit, phase_unit=choices.phase_unit)
+
+
+def _read_sweeps(source: Source, choices: Choices) -> Recording:
     with np.errstate(all="ignore"):  # what overflows is refused later, as not finite
         if isinstance(source, str | PathLike):
             return _read_path(Path(source), choices)
@@ -117,5 +178,9 @@ def _read_file(file: BinaryIO, name: str, choices: Choices) -> Recording:
     if found is None:
         raise InputError("not Touchstone, CSV, NPZ or MATLAB; save it as one of these")
     if found.suffix == ".csv" and touchstone.SUFFIX.search(name) and not long_csv.names_a_trace(head):
-        return touchstone.read(file, choices)  # it says what the file lacks
-    return found.read(file, choices)
+        recording = touchstone.read(file, choices)  # it says what the file lacks
+    else:
+        recording = found.read(file, choices)
+    if text.is_text(head):
+        recording.reflection = reflections.from_comment(head, recording)
+    return recording

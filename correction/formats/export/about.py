@@ -8,6 +8,7 @@ from importlib.metadata import PackageNotFoundError, version
 from correction.errors import format_hz
 from correction.pattern import Pattern
 from correction.sphere.pattern import SpherePattern
+from correction.summary import BAND_COVERS, POINT_NAMES, match_lines, point_text
 
 About = Mapping[str, object]
 
@@ -28,14 +29,28 @@ def with_product(about: About | None) -> dict[str, object]:
 
 
 def with_methods(about: About | None, patterns: Sequence[Pattern | SpherePattern]) -> dict[str, object]:
-    """Add each pattern's method and warnings, so that a doubt travels with its numbers."""
+    """Add each pattern's method, warnings and match, so that a doubt travels with its numbers."""
     told = with_product(about)
     for pattern in patterns:
         at = format_hz(pattern.frequency_hz)
         over = f" over {format_hz(pattern.bandwidth_hz)}" if pattern.bandwidth_hz else ""
         told[f"method at {at}"] = pattern.method + over
         told |= {f"warning {warning.code} at {at}": warning.message for warning in pattern.warnings}
+        told |= {f"{name} at {at}": text for name, text in _antenna(pattern).items()}
     return told
+
+
+def with_band(about: About, patterns: Sequence[Pattern]) -> About:
+    """For a file that holds `low_db` and `high_db`."""
+    has_band = any(pattern.low_db is not None for pattern in patterns)
+    return {**about, "low_db to high_db": f"the 95 % band. It covers {BAND_COVERS}"} if has_band else about
+
+
+def _antenna(pattern: Pattern | SpherePattern) -> dict[str, str]:
+    told = {"match": "; ".join(match_lines(pattern.match))} if pattern.match else {}
+    if (gain_dbi := pattern.peak_gain_without_mismatch_dbi) is not None:
+        told["peak gain without mismatch"] = f"{gain_dbi:.2f} dBi"
+    return told | {name: point_text(point) for key, name in POINT_NAMES.items() if (point := getattr(pattern, key))}
 
 
 def as_lines(about: About) -> list[str]:

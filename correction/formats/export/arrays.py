@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from correction.errors import InputError
 from correction.formats.export.about import About, as_json
+from correction.formats.reflections import to_named
 from correction.pattern import Pattern
 from correction.scan import Scan
 
@@ -26,7 +27,8 @@ def as_scan(patterns: Sequence[Pattern]) -> Scan:
 
 
 def scan_arrays(scan: Scan) -> dict[str, Any]:
-    return {"frequency_hz": scan.frequency_hz, "angle_deg": scan.angle_deg, "s21": scan.s21}
+    named = {"frequency_hz": scan.frequency_hz, "angle_deg": scan.angle_deg, "s21": scan.s21}
+    return named | to_named(scan.reflection, scan.frequency_hz)
 
 
 def pattern_arrays(patterns: Sequence[Pattern]) -> dict[str, Any]:

@@ -8,19 +8,22 @@ import numpy as np
 from correction.figures import NUMBERS
 from correction.formats.export import arrays, sheet
 from correction.formats.export.about import About
+from correction.formats.reflections import to_named
+from correction.reflection import Reflection
 from correction.whole_band import CorrectedBand
 
 
-def write_npz(file: BinaryIO, band: CorrectedBand, about: About) -> None:
+def write_npz(file: BinaryIO, band: CorrectedBand, about: About, reflection: Reflection | None = None) -> None:
     named = {"frequency_hz": band.frequency_hz, "angle_deg": band.angles_deg, "s21": band.s21, "valid": band.valid}
-    arrays.write_npz(file, named, about)
+    arrays.write_npz(file, named | to_named(reflection, band.frequency_hz), about)
 
 
-def write_csv(file: BinaryIO, band: CorrectedBand, about: About) -> None:
-    sheet.write_head(file, about, ("angle_deg", "frequency_hz", "s21_re", "s21_im", "valid"))
+def write_csv(file: BinaryIO, band: CorrectedBand, about: About, reflection: Reflection | None = None) -> None:
+    names, reflected = sheet.start_reflection(file, reflection, band.frequency_hz)
+    sheet.write_head(file, about, ("angle_deg", "frequency_hz", "s21_re", "s21_im", "valid", *names))
     for angle_deg, sweep in zip(band.angles_deg, band.s21, strict=True):
         rows = np.column_stack([np.full(len(sweep), angle_deg), band.frequency_hz, sweep.real, sweep.imag, band.valid])
-        np.savetxt(file, rows, fmt="%.15g", delimiter=",")
+        np.savetxt(file, np.hstack([rows, reflected]), fmt="%.15g", delimiter=",")
 
 
 BAND_WRITERS = {".npz": write_npz, ".csv": write_csv}

@@ -4,22 +4,36 @@ from collections.abc import Sequence
 from typing import BinaryIO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from correction.errors import InputError
+from correction.formats import reflections
 from correction.formats.export.about import About, as_cells, as_lines
 from correction.formats.export.arrays import curves_of
 from correction.pattern import Pattern
+from correction.reflection import Reflection
 from correction.scan import Scan
 
 
 def write_scan(file: BinaryIO, scan: Scan, about: About) -> None:
     if len(np.unique(scan.angle_deg)) < len(scan.angle_deg):
         raise InputError("the scan holds an angle twice, which CSV cannot keep apart; save it as .npz")
-    write_head(file, about, ("angle_deg", "frequency_hz", "s21_re", "s21_im"))
-    frequencies_hz = scan.frequency_hz.tolist()
+    names, reflected = start_reflection(file, scan.reflection, scan.frequency_hz)
+    write_head(file, about, ("angle_deg", "frequency_hz", "s21_re", "s21_im", *names))
+    frequencies_hz, ends = scan.frequency_hz.tolist(), ["".join(f",{x!r}" for x in row) for row in reflected.tolist()]
     for angle, sweep in zip(scan.angle_deg.tolist(), scan.s21, strict=True):
-        samples = zip(frequencies_hz, sweep.tolist(), strict=True)
-        file.write("".join(f"{angle!r},{f!r},{s21.real!r},{s21.imag!r}\n" for f, s21 in samples).encode())
+        samples = zip(frequencies_hz, sweep.tolist(), ends, strict=True)
+        file.write("".join(f"{angle!r},{f!r},{s21.real!r},{s21.imag!r}{end}\n" for f, s21, end in samples).encode())
+
+
+def start_reflection(
+    file: BinaryIO, reflection: Reflection | None, frequency_hz: NDArray[np.float64]
+) -> tuple[tuple[str, ...], NDArray[np.float64]]:
+    """If the reflection fits the table, write its comment, and return its columns' names and their rows."""
+    if reflection is None or not reflections.shares_frequencies(reflection, frequency_hz):
+        return (), np.empty((len(frequency_hz), 0))
+    file.write(f"# {reflections.comment(reflection)}\n".encode())
+    return ("s11_re", "s11_im"), np.column_stack([reflection.s11.real, reflection.s11.imag])
 
 
 def write_patterns(file: BinaryIO, patterns: Sequence[Pattern], about: About) -> None:

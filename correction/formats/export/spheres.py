@@ -14,6 +14,7 @@ from correction.errors import InputError, format_hz
 from correction.formats.access import writing
 from correction.formats.export import arrays, sheet, solvers
 from correction.formats.export.about import About, as_lines, with_methods, with_product
+from correction.formats.reflections import to_named
 from correction.sphere.pattern import SpherePattern, as_patterns
 from correction.sphere.samples import Sphere
 
@@ -49,7 +50,8 @@ def save_sphere(
         [path.with_name(f"{path.stem}-band{n + 1}{path.suffix}") for n in range(len(bands))] if bands[1:] else [path]
     )
     for each, band in zip(paths, bands, strict=True):
-        _save_arrays(each, format, _fields_of(band) | ({} if valid is None else {"valid": valid}), about)
+        named = _fields_of(band) | to_named(band.reflection, band.frequency_hz)
+        _save_arrays(each, format, named | ({} if valid is None else {"valid": valid}), about)
     return paths
 
 

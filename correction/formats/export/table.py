@@ -7,13 +7,16 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from correction.band import split_bands
 from correction.errors import InputError, format_hz
 from correction.formats.access import writing
 from correction.formats.export import arrays, planet, sheet, touchstone
-from correction.formats.export.about import About, with_methods, with_product
+from correction.formats.export.about import About, with_band, with_methods, with_product
+from correction.formats.reflections import FILE_NAME, shares_frequencies
 from correction.pattern import Pattern
+from correction.reflection import Reflection
 from correction.scan import Scan
 
 
@@ -22,6 +25,7 @@ class Writer:
     suffixes: tuple[str, ...]
     scan: Callable[[Path, Scan, About], None] | None
     patterns: Callable[[Path, Sequence[Pattern], About], None] | None  # None for MSI, which takes one at a time
+    has_band_curves: bool = False
 
 
 def _to_file(write: Callable[[BinaryIO, Any, About], None], prepare: Callable[[Any], Any] = lambda same: same) -> Any:
@@ -42,11 +46,13 @@ def _picture(kind: str) -> Writer:
 
 
 def _named_arrays(suffix: str, write: Callable[[BinaryIO, Any, About], None]) -> Writer:
-    return Writer((suffix,), _to_file(write, arrays.scan_arrays), _to_file(write, arrays.pattern_arrays))
+    return Writer(
+        (suffix,), _to_file(write, arrays.scan_arrays), _to_file(write, arrays.pattern_arrays), has_band_curves=True
+    )
 
 
 WRITERS = {
-    "csv": Writer((".csv",), _to_file(sheet.write_scan), _to_file(sheet.write_patterns)),
+    "csv": Writer((".csv",), _to_file(sheet.write_scan), _to_file(sheet.write_patterns), has_band_curves=True),
     "npz": _named_arrays(".npz", arrays.write_npz),
     "mat": _named_arrays(".mat", arrays.write_mat),
     "touchstone": Writer(
@@ -82,6 +88,7 @@ def save_scan(
 
     A sequence of scans is the bands of one run. They share a file, unless they touch; then each gets its own.
     `about` holds facts on how it was made, which the file keeps. `format` overrides the path's ending.
+    The antenna's reflection is saved too. For CSV, one on other frequencies goes into NAME-reflection.s1p.
     """
     path = Path(path)
     if (write := WRITERS[kind := format_of(path, format)].scan) is None:
@@ -90,7 +97,21 @@ def save_scan(
     paths = [path] if len(bands) == 1 else [_tagged(path, f"band{n + 1}") for n in range(len(bands))]
     for each, band in zip(paths, bands, strict=True):
         write(each, band, with_product(about))
+    if kind == "csv":
+        for each, band in zip(list(paths), bands, strict=True):
+            paths += save_reflection_beside(each, band.reflection, band.frequency_hz, with_product(about))
     return paths
+
+
+def save_reflection_beside(
+    table: Path, reflection: Reflection | None, frequency_hz: NDArray[np.float64], about: About
+) -> list[Path]:
+    """A CSV file has one frequency axis, so a reflection on another gets a file of its own."""
+    if reflection is None or shares_frequencies(reflection, frequency_hz):
+        return []
+    with writing(path := table.with_name(f"{table.stem}-{FILE_NAME}")) as file:
+        file.write(touchstone.one_port(reflection, about))
+    return [path]
 
 
 def save_patterns(
@@ -111,10 +132,11 @@ def save_patterns(
         raise InputError(
             "expected a Pattern, or a list of at least one; make one with correct, or use save_sphere_patterns"
         )
-    if write := WRITERS[format_of(path, format)].patterns:
+    if write := (writer := WRITERS[format_of(path, format)]).patterns:
         if vertical is not None:
             raise InputError(f"{path}: only MSI/Planet holds a vertical cut; leave it out, or end the name with .msi")
-        write(path, patterns, with_methods(about, patterns))
+        told = with_methods(about, patterns)
+        write(path, patterns, with_band(told, patterns) if writer.has_band_curves else told)
         return [path]
     return _save_planet(path, patterns, about, [vertical] if isinstance(vertical, Pattern) else vertical)
 
@@ -145,6 +167,13 @@ def _joined(bands: Sequence[Scan]) -> list[Scan]:
     frequency_hz = np.concatenate([band.frequency_hz for band in bands])
     if (np.diff(frequency_hz) <= 0).any() or not all(np.array_equal(b.angle_deg, bands[0].angle_deg) for b in bands):
         return bands
-    whole = Scan(frequency_hz, bands[0].angle_deg, np.hstack([band.s21 for band in bands]))
+    whole = Scan(frequency_hz, bands[0].angle_deg, np.hstack([band.s21 for band in bands]), _joined_reflection(bands))
     same = [len(band.frequency_hz) for band in split_bands(whole)] == [len(band.frequency_hz) for band in bands]
     return [whole] if same else bands
+
+
+def _joined_reflection(bands: Sequence[Scan]) -> Reflection | None:
+    if not (parts := [band.reflection for band in bands if band.reflection]):
+        return None
+    frequency_hz, s11 = np.concatenate([each.frequency_hz for each in parts]), np.concatenate([e.s11 for e in parts])
+    return Reflection(frequency_hz, s11, all(each.calibrated for each in parts), all(each.confirmed for each in parts))

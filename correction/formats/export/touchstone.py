@@ -9,9 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from correction.errors import InputError
+from correction.formats import reflections
 from correction.formats.access import writing
 from correction.formats.export.about import About, as_lines
+from correction.reflection import Reflection
 from correction.scan import Scan
+
+_OPTIONS = "# Hz S RI R 50\n"
 
 
 def write_scan(path: Path, scan: Scan, about: About) -> None:
@@ -25,14 +29,31 @@ def write_scan(path: Path, scan: Scan, about: About) -> None:
         _write_folder(path, _files(scan, about))
 
 
-def _files(scan: Scan, about: About) -> Iterator[tuple[str, bytes]]:
+def one_port(reflection: Reflection, about: About) -> bytes:
+    samples = zip(reflection.frequency_hz.tolist(), reflection.s11.tolist(), strict=True)
+    rows = "".join(f"{f!r} {s11.real!r} {s11.imag!r}\n" for f, s11 in samples)
+    head = f"! {reflections.comment(reflection)}\n{_comments(about)}{_OPTIONS}"
+    return (head + rows).encode("ascii", "backslashreplace")
+
+
+def _comments(about: About) -> str:
     # Readers give some comments a meaning ("! Port Impedance…"), so none starts with a user's words.
-    head = "".join(f"! quietzone | {line}\n" for line in as_lines(about))
-    head += "! Only S21 was measured; S11, S12 and S22 are written as 0.\n# Hz S RI R 50\n"
-    frequencies_hz = scan.frequency_hz.tolist()
+    return "".join(f"! quietzone | {line}\n" for line in as_lines(about))
+
+
+def _files(scan: Scan, about: About) -> Iterator[tuple[str, bytes]]:
+    head = f"{_comments(about)}! Only S21 was measured; S11, S12 and S22 are written as 0.\n{_OPTIONS}"
+    starts = [f"{f!r} 0 0" for f in scan.frequency_hz.tolist()]
+    if scan.reflection and reflections.shares_frequencies(scan.reflection, scan.frequency_hz):
+        head = f"! {reflections.comment(scan.reflection)}\n{_comments(about)}"
+        head += f"! S11 is the same in every file. S12 and S22 were not measured, and are written as 0.\n{_OPTIONS}"
+        pairs = zip(scan.frequency_hz.tolist(), scan.reflection.s11.tolist(), strict=True)
+        starts = [f"{f!r} {s11.real!r} {s11.imag!r}" for f, s11 in pairs]
+    elif scan.reflection:
+        yield reflections.FILE_NAME, one_port(scan.reflection, about)
     for angle_deg, sweep in zip(scan.angle_deg.tolist(), scan.s21, strict=True):
-        samples = zip(frequencies_hz, sweep.tolist(), strict=True)
-        rows = "".join(f"{f!r} 0 0 {s21.real!r} {s21.imag!r} 0 0 0 0\n" for f, s21 in samples)
+        samples = zip(starts, sweep.tolist(), strict=True)
+        rows = "".join(f"{start} {s21.real!r} {s21.imag!r} 0 0 0 0\n" for start, s21 in samples)
         digits = np.format_float_positional(abs(angle_deg), trim="-", pad_left=3).replace(" ", "0")
         name = f"angle_{'-' if angle_deg < 0 else ''}{digits}deg.s2p"
         yield name, (head + rows).encode("ascii", "backslashreplace")
