@@ -10,6 +10,8 @@ from pydantic.json_schema import models_json_schema
 from controller.orders import ORDERS
 from controller.store import StoredSweep
 from controller.store.records import CapturedSweep, Pose
+from correction import Reflection
+from correction.summary import BAND_COVERS
 from firmware_host import Capture, Sweep
 
 ESSENTIAL_CURVES = (
@@ -28,6 +30,23 @@ ESSENTIAL_CURVES = (
 
 def encode(message: Any) -> bytes:
     return json.dumps(message, allow_nan=False, separators=(",", ":")).encode()
+
+
+class ReflectionMessage(BaseModel):
+    """The turning antenna's reflection coefficient."""
+
+    frequency_hz: list[float]
+    re: list[float]
+    im: list[float]
+    calibrated: bool = Field(description="Whether the VNA's calibration corrected it.")
+
+    @classmethod
+    def of(cls, reflection: Reflection) -> "ReflectionMessage":
+        parts = {"re": reflection.s11.real.tolist(), "im": reflection.s11.imag.tolist()}
+        return cls(frequency_hz=reflection.frequency_hz.tolist(), calibrated=reflection.calibrated, **parts)
+
+    def to_reflection(self) -> Reflection:
+        return Reflection(np.array(self.frequency_hz), np.array(self.re) + 1j * np.array(self.im), self.calibrated)
 
 
 class BandMessage(BaseModel):
@@ -60,6 +79,9 @@ class SweepMessage(BaseModel):
     polarisation: Literal["theta", "phi"] | None = Field(None, description="On a sphere: what the probe received.")
     roll_deg: float | None = Field(None, description="On a sphere: the second axis, as read back.")
     capture: CaptureMessage | None = Field(None, description="From a scope; `bands` is then the ungated carrier.")
+    reflections: list[ReflectionMessage] | None = Field(
+        None, description="The antenna's, for each band: with one sweep of a run, if it fits in the message."
+    )
 
     @classmethod
     def of(cls, run_id: str, sweep: StoredSweep) -> "SweepMessage":
@@ -81,6 +103,7 @@ class SweepMessage(BaseModel):
         if held := sweep.capture:
             traces = {"signal": held.signal.tolist(), "reference": held.reference.tolist()}
             fields["capture"] = CaptureMessage(step_s=held.step_s, **traces)
+        fields["reflections"] = [ReflectionMessage.of(each) for each in sweep.reflections] or None
         return cls(run=run_id, bands=bands, **fields)
 
     def to_sweep(self) -> StoredSweep:
@@ -95,7 +118,17 @@ class SweepMessage(BaseModel):
             capture = Capture(held.step_s, np.array(held.signal), np.array(held.reference))
             bands = [CapturedSweep(bands[0].frequency_hz, bands[0].s21, capture=capture)]
         pose = Pose(*(getattr(self, name) for name in Pose._fields)) if self.polarisation else None
-        return StoredSweep(self.index, self.count, self.angle_deg, bands, self.taken_at, pose)
+        reflections = tuple(each.to_reflection() for each in self.reflections or ())
+        if len(reflections) not in (0, len(bands)):
+            raise ValueError("a sweep has reflections for other bands than its own")
+        return StoredSweep(self.index, self.count, self.angle_deg, bands, self.taken_at, pose, reflections)
+
+    def fit(self, max_bytes: int) -> bytes:
+        """A plan leaves room for the sweep alone, and a message that is too large would block all those behind it."""
+        payload = self.model_dump_json(exclude_none=True).encode()
+        if len(payload) > max_bytes:
+            payload = self.model_dump_json(exclude_none=True, exclude={"reflections"}).encode()
+        return payload
 
 
 class Progress(BaseModel):
@@ -172,7 +205,7 @@ class PatternMessage(BaseModel):
     bandwidth_hz: float
     angles_deg: list[float] = Field(description="Ascending within [0, 360).")
     level_db: list[float] = Field(description="Corrected, and normalised to its peak.")
-    low_db: list[float] | None = Field(None, description="The lower edge of the 95 % band.")
+    low_db: list[float] | None = Field(None, description=f"The lower edge of the 95 % band. It covers {BAND_COVERS}.")
     high_db: list[float] | None = Field(None, description="Its upper edge.")
     raw_db: list[float] | None = Field(None, description="Before correction.")
     field_re: list[float] | None = Field(None, description="The corrected S21, real part.")
