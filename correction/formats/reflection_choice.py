@@ -48,19 +48,19 @@ def only_reflection(read: Callable[[Choices], Recording], choices: Choices, name
     """Return the reflection of a source that is read for nothing else. `name` is the source's, for errors."""
     wanted = f"S{choices.antenna_port}{choices.antenna_port}" if choices.antenna_port else None
     sweeps: dict[str, Recording] = {}
-    errors: list[InputError] = []
+    errors: dict[str | None, InputError] = {}
     for parameter in dict.fromkeys((None, wanted or "S11", "S11", "S22")):
         try:
             recording = read(replace(choices, parameter=parameter))
         except InputError as error:
-            errors.append(error)
+            errors[parameter] = error
             continue
         if recording.reflection:
             return recording.reflection
         if recording.parameter == parameter:
             sweeps[recording.parameter] = recording
     if errors and not sweeps:
-        raise errors[-1]
+        raise errors.get(wanted or "S11") or next(iter(errors.values()))
     if wanted in sweeps:
         sweeps = {wanted: sweeps[wanted]}
     if sweeps and not any(each.values.dtype.kind == "c" for each in sweeps.values()):

@@ -87,9 +87,10 @@ def find_roles(
             f"no {noun} is the frequency (it has {held}); name it frequency_hz, or add --variable frequency=NAME"
         )
     if not forms:
-        whole = "" if noun == "column" else "the array s21, or "
+        trace = (choices.parameter or "S21").lower()
+        whole = "" if noun == "column" else f"the array {trace}, or "
         raise InputError(
-            f"it lacks {whole}the pair s21_re and s21_im, or s21_db and s21_phase_deg (it has {held}); "
+            f"it lacks {whole}the pair {trace}_re and {trace}_im, or {trace}_db and {trace}_phase_deg (it has {held}); "
             "rename them, or add --variable ROLE=NAME"
         )
     form = forms[0]
