@@ -14,6 +14,7 @@ from playwright.sync_api import expect, sync_playwright
 from controller.daemon import Daemon
 from controller.web.api import PAGE
 from controller.web.news import News
+from correction.summary import BAND_COVERS
 from tests.support.brokers import TIMEOUT_S, free_port
 
 TOKEN = "a-long-test-token"
@@ -296,6 +297,32 @@ def test_a_result_is_corrected_again_and_compared(start_page, tmp_path):
     expect(page.locator("#overlay-said.error")).to_contain_text("no pattern at 4 GHz")
     expect(page.locator("#polar .upload")).to_have_count(0)
     forgive(page, "400")
+
+
+def test_a_resonant_antennas_match_is_plotted_and_marked_until_the_vna_is_calibrated(start_page):
+    kit, page = start_page(PHONE, speed=10_000)
+    kit.mocks.make_resonant(2.45e9)
+    press(page, "Pattern")
+    kit.user.order("raw", "scan", frequencies_hz=[2.45e9], step_deg=15)
+    assert not kit.user.result("raw")["patterns"][0]["match"]["calibrated"]
+    expect(page.locator("#match-title")).to_have_text("Return loss, not calibrated")
+
+    kit.mocks.calibrate_vna()
+    gain = {"method": "friis", "probe_gain_dbi": 6, "cable_loss_db": 0}
+    kit.user.order("patch", "scan", frequencies_hz=[2.45e9], step_deg=15, range_m=2, gain=gain)
+    (pattern,) = kit.user.result("patch")["patterns"]
+    expect(page.locator("#match-title")).to_have_text("Return loss")
+    expect(page.locator("#match-about")).to_contain_text(f"{pattern['match']['return_loss_db']:.1f} dB at 2.45 GHz")
+    expect(page.locator("#return-loss .matched")).to_be_visible()
+    gain_dbi = f"{pattern['peak_gain_without_mismatch_dbi']:z.1f} dBi".replace("-", "−")
+    expect(page.locator("#figures")).to_contain_text(f"Gain without mismatch{gain_dbi}")
+    expect(page.locator("#band-covers")).to_contain_text(BAND_COVERS)
+    expect(page.locator("#band-covers")).to_be_visible()
+    assert fits(page)
+
+    rows = "async part => (await import('/page/figures.js')).figureRows(part).map((row) => row.textContent)"
+    shown = page.evaluate(rows, {"offset_m": [0.1, -0.05], "phase_centre_m": [0, 0, 0.02]})
+    assert shown == ["Offset from the axisx 100, y −50 mm", "Phase centrex 0, y 0, z 20 mm"]
 
 
 def test_a_sphere_and_a_survey_are_shown(start_page):

@@ -9,11 +9,11 @@ const fine = (value) => `${fixed(value, 2)} dB`;
 const ns = (value) => `${fixed(value, 2)} ns`;
 const width = (value) => hertz(value, 3);
 const some = (write) => (list) => list.slice(0, 6).map(write).join(", ") + (list.length > 6 ? ", …" : "") || "none";
-const point = (metres) => `${metres.map((each) => fixed(1000 * each, 0)).join(", ")} mm`;
+const point = (metres) => `${metres.map((each, axis) => `${"xyz"[axis]} ${fixed(1000 * each, 0)}`).join(", ")} mm`;
 const ofMatch = (write) => (match) => write(match) + (match.calibrated ? "" : ", not calibrated");
 
 const FIGURES = [
-  ["peak_gain_dbi", "Peak gain", dbi],
+  ["peak_gain_dbi", "Peak gain, realised", dbi],
   ["peak_gain_without_mismatch_dbi", "Gain without mismatch", dbi],
   ["gain_doubt_db", "Level doubt", fine],
   ["peak_directivity_dbi", "Directivity", dbi],
@@ -32,7 +32,7 @@ const FIGURES = [
   ["handedness", "Sense", String],
   ["match", "Return loss", ofMatch((match) => db(match.return_loss_db))],
   ["match", "VSWR", ofMatch((match) => (match.vswr < 100 ? fixed(match.vswr, 2) : "over 100"))],
-  ["swept_match", "Bandwidth, −10 dB", ofMatch(bandwidthText)],
+  ["swept_match", "−10 dB bandwidth", ofMatch(bandwidthText)],
   ["resonance_hz", "Resonance", (value) => hertz(value, 4)],
   ["offset_m", "Offset from the axis", point],
   ["phase_centre_m", "Phase centre", point],

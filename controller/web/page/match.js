@@ -42,7 +42,7 @@ export function drawMatch(match) {
     svg("circle", { class: "dot", cx: x(match.frequency_hz), cy: y(match.return_loss_db), r: 3 }));
   const band = startHz == null ? "The return loss reaches 10 dB nowhere in the sweep."
     : `The shaded −10 dB band runs from ${hertz(startHz, 4)} to ${hertz(stopHz, 4)}.`;
-  const doubt = match.calibrated ? "" : ` It is not calibrated, so it includes the cable: ${match.note}.`;
+  const doubt = match.calibrated ? "" : ` This includes the cable's loss: ${match.note}.`;
   setText($("match-title"), match.calibrated ? "Return loss" : "Return loss, not calibrated");
   setText($("match-about"), `${db(match.return_loss_db)} at ${hertz(match.frequency_hz)}. ${band}${doubt}`);
   $("match").classList.toggle("uncalibrated", !match.calibrated);
