@@ -28,7 +28,7 @@ class Reflection:
         try:
             s11 = np.asarray(self.s11)
         except ValueError:
-            s11 = np.empty(0)
+            s11 = np.empty(0, np.complex128)
         if s11.shape != frequency_hz.shape:
             raise InputError(
                 f"reflection has shape {s11.shape}, but there are {len(frequency_hz)} frequencies; "

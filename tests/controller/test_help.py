@@ -23,7 +23,7 @@ def test_every_option_has_help_and_every_panel_names_real_options():
     ("command", "titles"),
     [
         ("scan", ["Sweeping", "Removing the room", "Reference", "Gain", "Schedule"]),
-        ("far-field", ["Removing the room", "Gain"]),
+        ("far-field", ["Removing the room", "Gain", "The antenna's reflection"]),
         ("through", []),
     ],
 )
