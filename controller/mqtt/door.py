@@ -151,7 +151,7 @@ class MqttDoor:
             sweep = store.sweep(message.sweep)
             if sweep is None:
                 return None
-            payload = SweepMessage.of(message.run, sweep).model_dump_json(exclude_none=True).encode()
+            payload = SweepMessage.of(message.run, sweep).fit(self._service.settings.mqtt.max_message_bytes)
             return topic(self._kit, "runs", message.run, "sweep"), payload
         result = store.result(message.run)
         if result is None:

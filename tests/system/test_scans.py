@@ -33,6 +33,8 @@ def test_what_is_streamed_is_what_is_stored(kit):
         assert store.result("a") == result
         for stored, sent in zip(store.sweeps("a"), kit.user.sweeps("a"), strict=True):
             assert np.array_equal(stored.bands[0].s21.imag, sent["bands"][0]["im"])
+            sent_re = [each["re"] for each in sent.get("reflections", [])]
+            assert sent_re == [each.s11.real.tolist() for each in stored.reflections]
 
 
 def test_a_pause_keeps_the_one_reflection(kit):
@@ -44,6 +46,13 @@ def test_a_pause_keeps_the_one_reflection(kit):
     assert "match" in kit.user.result("a")["patterns"][0]
     with Store(kit.settings.data_dir) as store:
         assert [sweep.index for sweep in store.sweeps("a") if sweep.reflections] == [0]
+
+
+def test_a_reflection_that_would_make_a_message_too_large_is_only_stored(start_kit):
+    kit = start_kit(vna="pna", speed=200, settings={"mqtt": {"max_message_bytes": 15_000}})  # its data has 17 digits
+    kit.user.scan("a", step_deg=90, points=201, method="none")
+    assert "match" in kit.user.result("a")["patterns"][0]
+    assert ["reflections" in sweep for sweep in kit.user.sweeps("a")] == [False] * 4
 
 
 def test_settings_that_name_no_port_give_no_match(start_kit):
