@@ -84,4 +84,5 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     lines = quietzone("demo", "--step", "10", cwd=tmp_path, env={"PYTHONPATH": tmp_path / "site"}).stdout.splitlines()
     before_db, after_db = (float(word) for word in lines[-2].split() if word.startswith("-"))
     assert after_db < before_db - 8
+    assert any("-10 dB bandwidth" in line and "resonance at 4 GHz" in line for line in lines)
     assert (tmp_path / lines[-1].removeprefix("Report: ")).is_file()

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from correction import Scan, correct, load_scan
+from correction import Scan, correct, load_scan, pattern_error_db
 from hw_mocks import SimulatedKit
 from hw_mocks.vna import VNAS
+from tests.support.everyday import make_everyday
 
 FREQUENCY_HZ, BANDWIDTH_HZ = 4e9, 1e9
 LOW_CENTRE_HZ = 0.8e9  # where that frequency is moved to for a VNA that cannot reach it
@@ -41,3 +42,20 @@ def test_the_replayed_vivaldi_comes_back(start_kit, office, tmp_path, name, driv
     assert pattern["match"]["return_loss_db"] == pytest.approx(20 * np.log10(2.2 / 0.2), abs=0.1)
     assert pattern["match"]["calibrated"] == (name not in ("fieldfox", "siglent", "nanovna-v2"))
     assert (result["measurement"]["antenna_port"], result["measurement"]["range_m"]) == (port, 2.1)
+
+
+@pytest.mark.parametrize("name", ["anritsu", "nanovna", "nanovna-v2"])
+def test_an_order_with_only_a_frequency_corrects_a_resonant_antenna_as_well_as_offline(start_kit, name):
+    """The kit chooses the band here. The NanoVNAs add joined segments, and a reflection that is not calibrated."""
+    case = make_everyday(0, antenna="patch", centre_hz=915e6, angles_deg=np.arange(0, 360, 10.0), bursts=0)
+    kit = start_kit(vna=name, replay=case.scan, range_m=float(case.range_m), speed=400)
+    kit.user.scan("a", frequencies_hz=[case.frequency_hz], bandwidth_hz=None, step_deg=10, method="auto")
+    (pattern,) = kit.user.result("a")["patterns"]
+
+    offline = correct(case.scan, case.frequency_hz, range_m=case.range_m)
+    truth_db = 20 * np.log10(np.abs(case.truth))
+    assert pattern_error_db(pattern["level_db"], truth_db) <= pattern_error_db(offline.level_db, truth_db) + 3
+    centre = len(case.scan.frequency_hz) // 2
+    return_loss_db = -20 * np.log10(abs(case.scan.reflection.s11[centre]))
+    assert pattern["match"]["return_loss_db"] == pytest.approx(return_loss_db, abs=0.5)
+    assert pattern["match"]["bandwidth_hz"] == pytest.approx(offline.match.bandwidth_hz, rel=0.02)
