@@ -1,10 +1,13 @@
 """A simulated kit with a broker and settings to match. The only module that knows the mocks."""
 
+import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from controller.broker import LOOPBACK, embedded_broker
 from controller.errors import Refusal
@@ -12,9 +15,10 @@ from controller.settings.files import to_toml
 from controller.settings.models import RecoverySettings
 from correction import Scan, load_scan
 from hw_mocks import SimulatedKit
-from hw_mocks.replay import recorded_range_m
 
 KIT_NAME = "sim"
+MAX_SCALAR_BYTES = 1024
+MAX_RANGE_M = 1e4
 LEAST_WAITS_S = {
     "give_up_s": 60.0,
     "check_s": 5.0,
@@ -72,6 +76,21 @@ def simulate(
         draft.write_text(HEADER + to_toml(settings), encoding="utf-8")
         draft.replace(config)  # whoever waits for the file never reads half of it
         yield Simulation(kit, config)
+
+
+def recorded_range_m(path: Path) -> float | None:
+    """The distance between the antennas, if the recording is an .npz that states one."""
+    if path.suffix.lower() != ".npz" or not zipfile.is_zipfile(path):
+        return None
+    with zipfile.ZipFile(path) as archive:
+        if "range_m.npy" not in archive.namelist() or archive.getinfo("range_m.npy").file_size > MAX_SCALAR_BYTES:
+            return None
+    try:
+        with np.load(path, allow_pickle=False) as arrays:
+            range_m = float(arrays["range_m"].item())
+    except (ValueError, TypeError, zipfile.BadZipFile):  # a scan's other keys may hold anything
+        return None
+    return range_m if 0 < range_m <= MAX_RANGE_M else None
 
 
 def _arrays(scan: Scan) -> tuple[Any, ...]:

@@ -13,8 +13,6 @@ from hw_mocks.vna.ports import probe_reflection
 Recording = tuple[ArrayLike, ...]
 
 MAX_BYTES = 256 * 2**20
-MAX_SCALAR_BYTES = 1024
-MAX_RANGE_M = 1e4
 HALF_WIDTH = 24  # samples on each side in the interpolating kernel
 MAX_GRID_ERROR_STEPS = 0.2  # less is an instrument's rounding of an even grid
 # Echoes come after the direct path, so the kernel's pass band is centred this share of 1/Δf later.
@@ -101,21 +99,6 @@ def load_recording(path: Path) -> Replay:
         return Replay(*readers[path.suffix.lower()](path))
     except Exception as error:  # a damaged archive raises many kinds
         raise ValueError(f"Cannot replay {path}: {getattr(error, 'strerror', None) or error}.") from error
-
-
-def recorded_range_m(path: Path) -> float | None:
-    """The distance between the antennas, if the recording is an .npz that states one."""
-    if path.suffix.lower() != ".npz" or not zipfile.is_zipfile(path):
-        return None
-    with zipfile.ZipFile(path) as archive:
-        if "range_m.npy" not in archive.namelist() or archive.getinfo("range_m.npy").file_size > MAX_SCALAR_BYTES:
-            return None
-    try:
-        with np.load(path, allow_pickle=False) as arrays:
-            range_m = float(arrays["range_m"].item())
-    except (ValueError, TypeError, zipfile.BadZipFile):  # a scan's other keys may hold anything
-        return None
-    return range_m if 0 < range_m <= MAX_RANGE_M else None
 
 
 def _read_npz(path: Path) -> Recording:

@@ -168,7 +168,7 @@ def simulate(
 
 
 def _replayed(replay: Path | None, reading: ScanOptions) -> Parts:
-    from hw_mocks.replay import recorded_range_m
+    from controller.simulation import recorded_range_m
 
     return {"replay": read_scan(replay, reading), "range_m": recorded_range_m(replay)} if replay else {}
 

@@ -212,7 +212,7 @@ class Engine:
         scanner.measure(plan, refine)
 
     def _note(self, run: Run, order: Measurement, plan: Plan) -> None:
-        facts = {name: health.detail for name, health in self._board.instruments.items()}
+        facts: dict[str, object] = {name: health.detail for name, health in self._board.instruments.items()}
         facts |= {"kit": self._settings.kit, "version": __version__} | ({"note": order.note} if order.note else {})
         if plan.route:
             facts |= plan.route.model_dump(include={"radius_m", "boresight"}, exclude_none=True)

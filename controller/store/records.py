@@ -109,8 +109,9 @@ def to_captures(sweeps: Sequence[StoredSweep], radius_m: float | None = None) ->
 def _by_band(sweeps: Sequence[StoredSweep]) -> list[tuple[Sequence[Sweep], Reflection | None]]:
     """Each band's sweeps, and the antenna's reflection in it."""
     bands = list(zip(*(sweep.bands for sweep in sweeps), strict=True))
-    reflections = next((sweep.reflections for sweep in sweeps if sweep.reflections), None)
-    return list(zip(bands, reflections or [None] * len(bands), strict=True))
+    unknown: Sequence[Reflection | None] = [None] * len(bands)
+    reflections = next((sweep.reflections for sweep in sweeps if sweep.reflections), unknown)
+    return list(zip(bands, reflections, strict=True))
 
 
 def _points(sweeps: Sequence[StoredSweep]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

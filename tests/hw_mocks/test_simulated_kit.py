@@ -8,7 +8,7 @@ import pytest
 import pyvisa
 
 from hw_mocks import SimulatedKit
-from hw_mocks.replay import Replay, load_recording, recorded_range_m
+from hw_mocks.replay import Replay, load_recording
 from hw_mocks.room import Room
 
 ANGLES = np.arange(0.0, 360, 5)
@@ -64,12 +64,6 @@ def test_replay_shows_the_recorded_reflection_at_the_antennas_port_only(tmp_path
     assert np.abs(at_probe - antenna(asked_hz)).max() > 0.5
     with SimulatedKit(tmp_path, replay=FLAT) as kit:
         assert "antenna_port" not in kit.settings()["vna"]
-
-
-@pytest.mark.parametrize(("held", "range_m"), [(2.1, 2.1), ([3], 3), (-1, None), (np.nan, None), ("far", None)])
-def test_a_recordings_range_is_taken_only_if_it_is_one(tmp_path, held, range_m):
-    np.savez(tmp_path / "scan.npz", range_m=held)
-    assert recorded_range_m(tmp_path / "scan.npz") == range_m
 
 
 def test_replay_gives_the_nearest_angle_round_the_circle(tmp_path):

@@ -6,10 +6,12 @@ import subprocess
 import sys
 import threading
 
+import numpy as np
 import pytest
 
 from controller.daemon import Daemon
 from controller.settings import load_settings
+from controller.simulation import recorded_range_m
 from tests.support.brokers import TIMEOUT_S
 from tests.support.kits import running_kit
 
@@ -32,6 +34,12 @@ def start(tmp_path):
 def test_a_simulated_kit_takes_a_name(start, tmp_path):
     assert "is listening" in start("simulate", "--dir", "a", "--kit", "lab-1").stderr.readline()
     assert load_settings(tmp_path / "a/kit.toml").kit == "lab-1"
+
+
+@pytest.mark.parametrize(("held", "range_m"), [(2.1, 2.1), ([3], 3), (-1, None), (np.nan, None), ("far", None)])
+def test_a_recordings_range_is_taken_only_if_it_is_one(tmp_path, held, range_m):
+    np.savez(tmp_path / "scan.npz", range_m=held)
+    assert recorded_range_m(tmp_path / "scan.npz") == range_m
 
 
 def test_a_demo_that_is_stopped_leaves_no_kit_behind(start, tmp_path):

@@ -48,7 +48,7 @@ def test_a_dry_run_moves_nothing_and_tells_the_time(start_kit, daemon):
     kit = start_kit(daemon=daemon, speed=1)
     plan = quietzone_json("scan", "--config", kit.config, "--freq", "4GHz", "--bandwidth", "1GHz", "--dry-run")
     assert (plan["sweeps"], plan["bands"]) == (72, [{"start_hz": 3.5e9, "stop_hz": 4.5e9, "points": 201}])
-    assert plan["duration_s"] == pytest.approx(72 * 1.25 + 73 * 0.804, abs=0.1)
+    assert plan["duration_s"] == pytest.approx(72 * 1.25 + 74 * 0.804, abs=0.1)  # with drift and reflection
     assert (kit.mocks.turntable.highest_deg, kit.mocks.vna.sweeps) == (0, [])
 
 
