@@ -28,6 +28,7 @@ class Advice:
 
     bandwidth_hz: float = DEFAULT_BANDWIDTH_HZ
     period_s: float = 0.0  # of 1/Δf, so that the room's echoes do not wrap round
+    centred: bool = True  # if false, a limit of the kit shortens only its own side of the band
 
 
 def chooses_band(order: Measurement, method: str) -> bool:
@@ -42,7 +43,10 @@ def choose_bands(
     for frequency_hz, aim in zip(order.frequencies_hz, advice or repeat(Advice()), strict=False):
         bandwidth_hz = _bandwidth_hz(order, frequency_hz, settings, abilities, aim.bandwidth_hz)
         bandwidths_hz.append(bandwidth_hz)
-        wanted.append(_band(frequency_hz, bandwidth_hz, _points(order, bandwidth_hz, aim, abilities)))
+        if aim.centred:
+            wanted.append(_band(frequency_hz, bandwidth_hz, _points(order, bandwidth_hz, aim, abilities)))
+        else:
+            wanted.append(_widest_band(order, frequency_hz, settings, abilities, aim))
     if isinstance(order, SurveyOrder) and not (order.bandwidth_hz or order.aperture_m):
         return bandwidths_hz, survey_bands(order.frequencies_hz, settings, abilities)
     return bandwidths_hz, _merged(wanted, abilities.max_points)
@@ -79,6 +83,22 @@ def survey_bands(frequencies_hz: Sequence[float], settings: Settings, abilities:
 
 def _band(frequency_hz: float, bandwidth_hz: float, points: int) -> Band:
     return Band(round(frequency_hz - bandwidth_hz / 2), round(frequency_hz + bandwidth_hz / 2), points)
+
+
+def _widest_band(
+    order: Measurement, frequency_hz: float, settings: Settings, abilities: Abilities, aim: Advice
+) -> Band:
+    """As much of the advised band as the kit can sweep, with the frequency on one of its points."""
+    low_hz, high_hz = usable_range_hz(frequency_hz, settings, abilities)
+    half_hz = min(aim.bandwidth_hz, frequency_hz) / 2
+    below_hz, above_hz = min(half_hz, frequency_hz - low_hz), min(half_hz, high_hz - frequency_hz)
+    points = _points(order, below_hz + above_hz, aim, abilities)
+    if below_hz == above_hz or points < 3:
+        return _band(frequency_hz, 2 * min(below_hz, above_hz), points)
+    steps_below = min(max(round((points - 1) * below_hz / (below_hz + above_hz)), 1), points - 2)
+    steps_above = points - 1 - steps_below
+    step_hz = min(below_hz / steps_below, above_hz / steps_above)
+    return Band(round(frequency_hz - steps_below * step_hz), round(frequency_hz + steps_above * step_hz), points)
 
 
 def _points(order: Measurement, bandwidth_hz: float, aim: Advice, abilities: Abilities) -> int:

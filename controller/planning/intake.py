@@ -1,7 +1,7 @@
 """Check a measuring order against what this kit is and has stored, and plan it."""
 
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 from controller.errors import Refusal
@@ -150,7 +150,8 @@ def _surveyed(order: Measurement, settings: Settings, store: Store, abilities: A
         advice = [Advice(room.bandwidth_hz, room.period_ns * 1e-9) for room in rooms]
     choices, plan = [advice], usual
     if isinstance(order, ScanOrder) and chooses_band(order, order.method):
-        choices.insert(0, [replace(each, bandwidth_hz=max(each.bandwidth_hz, AUTO_BANDWIDTH_HZ)) for each in advice])
+        wide = [Advice(max(each.bandwidth_hz, AUTO_BANDWIDTH_HZ), each.period_s, centred=False) for each in advice]
+        choices.insert(0, wide)
     for choice in choices:
         with suppress(Refusal):  # too large; the order is accepted on the usual plan
             plan = make_plan(order, settings, abilities, choice)

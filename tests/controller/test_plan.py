@@ -80,3 +80,16 @@ def test_auto_gets_a_wide_band_unless_one_is_ordered(tmp_path, fields, span_hz):
     with Store(tmp_path, create=True) as store:
         (band,) = plan_order(order, settings, store, Abilities()).bands
     assert band.stop_hz - band.start_hz == span_hz
+
+
+@pytest.mark.parametrize(("method", "start_hz"), [("auto", 1.45e9), ("wavelet", 1.95e9)])
+def test_the_end_of_the_vnas_range_shortens_only_one_side_of_autos_band(tmp_path, method, start_hz):
+    settings = Settings(kit="k", vna={"address": "TCPIP::127.0.0.1::INSTR"}, tower={"address": "/dev/null"})
+    order = parse_order({"id": "a", "action": "scan", "frequencies_hz": [2.45e9], "method": method})
+    with Store(tmp_path, create=True) as store:
+        (band,) = plan_order(order, settings, store, Abilities(max_hz=2.95e9)).bands
+    step_hz = (band.stop_hz - band.start_hz) / (band.points - 1)
+    assert (band.start_hz, band.stop_hz) == pytest.approx((start_hz, 2.95e9), abs=2 * step_hz)
+    assert band.stop_hz <= 2.95e9
+    steps_below = (2.45e9 - band.start_hz) / step_hz
+    assert steps_below == pytest.approx(round(steps_below), abs=1e-3)
