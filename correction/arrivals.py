@@ -24,6 +24,7 @@ PULSE_S = 1.2e-9  # peaks closer than this are parts of one antenna's pulse
 FAINT_SHARE = 1e-3  # just above the Hann window's side lobes
 AS_STRONG = 2.0  # a ratio of powers
 QUIETEST_ROOM = 25.0  # direct path over strongest echo
+STRONGEST_LATE_LEAKAGE_DB, WEAKEST_ANTENNA_DB = -46.0, -60.0  # of S21: between them it may be either
 MIN_DEPTH = 0.15  # of a pattern: its magnitude's deviation over its mean
 
 Verdict = Literal["clear", "noise", "only_leakage", "may_be_leakage", "may_be_antenna"]
@@ -175,7 +176,7 @@ def _is_prompt(profile: Profile, index: int) -> bool:
 
 
 def _judge_still(band: Band, profile: Profile, peaks: NDArray[np.intp], turned: bool) -> Arrivals:
-    """Nothing changes with angle. An omnidirectional antenna has the room's echoes behind it; leakage has none."""
+    """Nothing changes with angle. Unlike leakage, an omnidirectional antenna is late, and strong or has echoes."""
     total = profile.total
     first = _first(profile, total, peaks)
     if _is_prompt(profile, first) and _is_prompt(profile, peaks[0]):
@@ -184,7 +185,10 @@ def _judge_still(band: Band, profile: Profile, peaks: NDArray[np.intp], turned: 
     if not _is_prompt(profile, first):
         echoes = peaks[apart_s > max(PULSE_S, 1.5 * band.cell_s)]
         if not echoes.size:
-            return Arrivals(first, "only_leakage" if turned else "clear")
+            level_db = 10 * np.log10(total[first]) + 20 * np.log10(band.unit)
+            if not turned or level_db > STRONGEST_LATE_LEAKAGE_DB:
+                return Arrivals(first)
+            return Arrivals(first, "may_be_leakage" if level_db > WEAKEST_ANTENNA_DB else "only_leakage")
         return Arrivals(first, "may_be_leakage" if turned and total[echoes[0]] > total[first] / AS_STRONG else "clear")
     later = peaks[apart_s > max(PROMPT_S, 1.5 * band.cell_s)]
     if turned and len(later) < 2:
@@ -232,6 +236,10 @@ def _judge_both(
         frozen = changing[still] < STILL_SHARE / 10 * total[still]
         return Arrivals(still, "may_be_leakage" if frozen and as_strong else "clear")
     if shaped and as_strong:
+        # Leakage changes only by drift. What changes more, and comes first, is a nearly omnidirectional antenna.
+        alive = changing[still] > max(STILL_SHARE / 10 * total[still], FAINT_SHARE * changing[rival])
+        if alive and ratio > 1 and profile.lag_s(rival, still) > 3 * band.cell_s:
+            return Arrivals(still, "may_be_leakage")
         return Arrivals(rival, leakage=still)
 
     # An omnidirectional antenna's echoes would be still too, and not very faint.

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from correction.angles import fold
 from correction.errors import InputError, format_hz, positive
+from correction.reflection import Reflection
 from correction.scan import Scan
 
 SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
@@ -31,6 +32,8 @@ class Band:
     offset_hz: NDArray[np.float64]  # from the centre
     angles_deg: NDArray[np.float64]
     s21: NDArray[np.complex128]
+    reflection: Reflection | None = None
+    unit: float = 1.0  # what a 1 in `s21` stands for
 
     @property
     def points(self) -> int:
@@ -130,7 +133,7 @@ def _band(scan: Scan, frequency_hz: float, bandwidth_hz: float, inside: slice) -
             f"angle {angles_deg[empty.argmax()]:g}° has no sweep around {format_hz(frequency_hz)}, only zeros; "
             "measure it again or leave it out"
         )
-    return Band(frequency_hz, bandwidth_hz, scan.frequency_hz[inside] - frequency_hz, angles_deg, s21)
+    return Band(frequency_hz, bandwidth_hz, scan.frequency_hz[inside] - frequency_hz, angles_deg, s21, scan.reflection)
 
 
 def _room_hz(scan: Scan, frequency_hz: float) -> float:

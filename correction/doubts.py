@@ -1,6 +1,7 @@
 """Reasons to doubt a pattern that do not depend on the method."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from correction.angles import arc, gaps_deg
@@ -39,7 +40,9 @@ def scan_doubts(
     power = np.abs(estimate.field) ** 2
     # A beam of few steps looks like a jump, and a jump like a narrow lobe.
     narrow = np.count_nonzero(power >= power.max() / 2) < MIN_BEAM_STEPS
-    moved = () if narrow else movement_doubts(band)
+    # Far enough off the axis, the phase runs on by a quarter of a turn from each angle to the next.
+    step_m = np.linalg.norm(estimate.offset_m or 0) * np.radians(_quantile(gaps_deg(band.angles_deg), 0.5))
+    moved = () if narrow or step_m > SPEED_OF_LIGHT_M_PER_S / band.centre_hz / 4 else movement_doubts(band)
     if corrected:
         delay_ns = None if estimate.delay_ns is None else float(estimate.delay_ns.mean())
         doubts += range_doubts(band, estimate.field, delay_ns, range_m, aperture_m)
@@ -109,8 +112,11 @@ def movement_doubts(band: Band) -> tuple[Caveat, ...]:
     jump = np.abs(np.fft.ifft(rough * window)) ** 2
     # Roughness at every angle is coarse sampling, and at every delay noise.
     usual = np.maximum(_quantile(jump, 0.65, axis=0), _quantile(jump, 0.5, axis=1)[:, None])
-    excess = np.sum(jump, axis=1, where=jump > JUMP_OVER_USUAL * usual)
-    if excess.max() <= MIN_JUMP * np.mean(np.abs(s21 * window) ** 2, axis=1).max():
+    least = MIN_JUMP * np.mean(np.abs(s21 * window) ** 2, axis=1).max()
+    jump[jump <= JUMP_OVER_USUAL * usual] = 0
+    if jump.sum(axis=1).max() > least:
+        jump[jump <= JUMP_OVER_USUAL * _turning_roughness(np.fft.ifft(s21 * window)) ** 2] = 0
+    if (excess := jump.sum(axis=1)).max() <= least:
         return ()
     angle_deg = band.angles_deg[order[excess.argmax() + 4]]
     message = (
@@ -118,6 +124,16 @@ def movement_doubts(band: Band) -> tuple[Caveat, ...]:
         "Measure again with the room left alone."
     )
     return (Caveat("room_moved", message),)
+
+
+def _turning_roughness(paths: NDArray) -> NDArray:
+    """Return the roughness of paths [angle, delay] whose phase runs quickly but steadily, as it does off the axis.
+
+    The medians pass over a lone jump.
+    """
+    size = _quantile(sliding_window_view(np.abs(paths), 9, axis=0), 0.5, axis=2)
+    step = _quantile(sliding_window_view(np.abs(np.diff(paths, axis=0)), 8, axis=0), 0.5, axis=2)
+    return np.asarray(size * np.minimum(step / (size + 1e-30), 2) ** 8 / 35)
 
 
 def range_doubts(

@@ -1,12 +1,12 @@
 """From a scan to a pattern."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from correction.band import bandwidth_for_aperture_hz, best_scan, covers, cut_band, whole_band
+from correction.band import as_scan, bandwidth_for_aperture_hz, best_scan, covers, cut_band, whole_band
 from correction.calibration import Calibration
 from correction.doubts import scan_doubts
 from correction.drift import measure_drift, repeated_sweeps
@@ -51,6 +51,45 @@ def correct(
 
     `repeat` is one angle measured again after the scan, and gives the drift; so do sweeps at both 0° and 360°.
     """
+    (pattern,) = correct_frequencies(
+        scan,
+        [frequency_hz],
+        method=method,
+        bandwidth_hz=bandwidth_hz,
+        aperture_m=aperture_m,
+        calibration=calibration,
+        reference=reference,
+        fit_reference=fit_reference,
+        gate_ns=gate_ns,
+        range_m=range_m,
+        echo_path_m=echo_path_m,
+        cable_delay_ns=cable_delay_ns,
+        known=known,
+        known_free=known_free,
+        repeat=repeat,
+    )
+    return pattern
+
+
+def correct_frequencies(
+    scan: Scan | Sequence[Scan],
+    frequencies_hz: Iterable[float],
+    *,
+    method: str = DEFAULT_METHOD,
+    bandwidth_hz: float | None = None,
+    aperture_m: float | None = None,
+    calibration: Calibration | None = None,
+    reference: Reference | None = None,
+    fit_reference: bool = False,
+    gate_ns: tuple[float, float] | None = None,
+    range_m: float | None = None,
+    echo_path_m: float | None = None,
+    cable_delay_ns: float | None = None,
+    known: Scan | Sequence[Scan] | None = None,
+    known_free: Scan | Sequence[Scan] | None = None,
+    repeat: Scan | Sequence[Scan] | None = None,
+) -> list[Pattern]:
+    """Return what `correct` gives at each frequency. It is much quicker, since those of one band share a fit."""
     given: dict[str, Any] = {
         "calibration": calibration,
         "gate_ns": gate_ns,
@@ -64,7 +103,23 @@ def correct(
     if fit_reference and reference is None:
         raise InputError("fit_reference (--fit-reference) needs a reference; give one, or leave it out")
     options = Options(**given)
-    frequency_hz = positive(frequency_hz, "frequency_hz")
+    if isinstance(frequencies_hz, str) or not isinstance(frequencies_hz, Iterable):
+        raise InputError("frequencies_hz must be a list of numbers; for one frequency, use correct")
+    scan, wanted_hz = as_scan(scan), [positive(each, "frequency_hz") for each in frequencies_hz]
+    found = {each: pattern_at(scan, each, method, options, bandwidth_hz, aperture_m, repeat) for each in sorted(wanted_hz)}
+    return [with_reference(found[each], reference, fit=fit_reference) for each in wanted_hz]
+
+
+def pattern_at(
+    scan: Scan | Sequence[Scan],
+    frequency_hz: float,
+    method: str,
+    options: Options,
+    bandwidth_hz: float | None = None,
+    aperture_m: float | None = None,
+    repeat: Scan | Sequence[Scan] | None = None,
+) -> Pattern:
+    calibration, range_m = options.calibration, options.range_m
     scan = best_scan(scan, frequency_hz)
     aperture_m = None if aperture_m is None else positive(aperture_m, "aperture_m")
     if bandwidth_hz is not None:
@@ -84,7 +139,7 @@ def correct(
     pair = repeated_sweeps(scan, None if repeat is None else best_scan(repeat, frequency_hz))
     drift = measure_drift(band, pair, estimate) if pair else None
     warnings = estimate.warnings + scan_doubts(band, estimate, drift, range_m, aperture_m, corrected=method != "none")
-    pattern = Pattern(
+    return Pattern(
         frequency_hz=frequency_hz,
         method=method,
         bandwidth_hz=estimate.bandwidth_hz or band.bandwidth_hz,
@@ -101,9 +156,10 @@ def correct(
         drift_deg=drift.phase_deg if drift else None,
         warnings=warnings,
         level_doubt_db=estimate.level_doubt_db,
+        offset_m=estimate.offset_m,
+        phase_centre_m=estimate.phase_centre_m,
         match=match_at(scan.reflection, frequency_hz),
     )
-    return with_reference(pattern, reference, fit=fit_reference)
 
 
 def with_reference(pattern: Pattern, reference: Reference | None, *, fit: bool = False) -> Pattern:

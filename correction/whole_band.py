@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.band import as_scan, cut_band
-from correction.delay import MIN_POINTS, phasor
-from correction.direct_path import isolate
+from correction.angles import fold
+from correction.band import as_scan, cut_band, whole_band
+from correction.delay import MIN_POINTS
 from correction.errors import InputError, format_hz, positive
 from correction.figures import beam_figures
+from correction.methods.auto import fit_band
+from correction.methods.protocol import Options
 from correction.pattern import Caveat, Pattern, normalised_db
-from correction.pipeline import correct
+from correction.pipeline import pattern_at
 from correction.scan import Scan
 
 USUAL_BANDWIDTH_HZ = 1e9  # that a frequency needs around it to be valid, unless the caller says
-ANCHORS_PER_BANDWIDTH = 8
+ANCHORS_PER_BANDWIDTH = 6
 MAX_ANCHOR_STEP_HZ = 200e6
 
 
@@ -53,12 +55,12 @@ class CorrectedBand:
         }
 
 
-def correct_band(scan: Scan, *, bandwidth_hz: float | None = None) -> CorrectedBand:
+def correct_band(scan: Scan, *, bandwidth_hz: float | None = None, range_m: float | None = None) -> CorrectedBand:
     """Remove the room's echoes at every frequency of a scan.
 
-    An estimate from a band B wide (`bandwidth_hz`) changes little over B/8, so `correct` runs that often and the
-    rest is interpolated. Within half a bandwidth of either end the band is one-sided, and the result is not valid;
-    nor is it where there is no direct path. The sweep is never extended past its ends.
+    Each frequency is read from the fits that `correct` uses around it, which fade into each other. Within half a
+    bandwidth of either end the band is one-sided, and the result is not valid; nor is it where there is no direct
+    path. With `range_m`, the parallax of an antenna off the axis is taken out.
     """
     scan = as_scan(scan)
     if not isinstance(scan, Scan):
@@ -81,46 +83,17 @@ def correct_band(scan: Scan, *, bandwidth_hz: float | None = None) -> CorrectedB
     stride = max(1.0, min(width_hz / ANCHORS_PER_BANDWIDTH, MAX_ANCHOR_STEP_HZ) / step_hz)
     first, last = inside[0], inside[-1]
     anchors = np.unique(np.rint(np.linspace(first, last, math.ceil((last - first) / stride) + 1)).astype(int))
-    patterns = [correct(scan, float(hz[index]), method="auto", bandwidth_hz=bandwidth_hz) for index in anchors]
-
-    s21 = np.empty((len(patterns[0].angles_deg), len(hz)), np.complex128)
-    s21[:, :first] = _edge(scan, patterns[0], hz[:first], width_hz)
-    s21[:, last + 1 :] = _edge(scan, patterns[-1], hz[last + 1 :], width_hz)
-    s21[:, last] = patterns[-1].field
-    for left in range(len(anchors) - 1):
-        between = slice(anchors[left], anchors[left + 1])
-        s21[:, between] = _interpolate(patterns, left, hz[between], 1 / step_hz)
+    options, patterns = Options(range_m=range_m), []
+    s21 = np.zeros((len(fold(scan.angle_deg, scan.angle_deg)[0]), len(hz)), np.complex128)
+    for place, f_hz in enumerate(hz[anchors].tolist()):
+        patterns.append(pattern_at(scan, f_hz, "auto", options, bandwidth_hz))
+        band = whole_band(scan, f_hz) if bandwidth_hz is None else cut_band(scan, f_hz, bandwidth_hz)
+        share = np.interp(np.arange(len(hz)), anchors, np.arange(len(anchors)) == place)
+        with np.errstate(all="ignore"):
+            s21[:, share > 0] += fit_band(band, options).field(hz[share > 0]) * share[share > 0]
     lost = [float(any(warning.code == "no_direct_path" for warning in each.warnings)) for each in patterns]
     valid = np.interp(np.arange(len(hz)), anchors, lost, left=1, right=1) == 0
     return CorrectedBand(hz, patterns[0].angles_deg, s21, valid, _gather(patterns))
-
-
-def _delay_s(pattern: Pattern) -> NDArray[np.float64]:
-    assert pattern.delay_ns is not None  # auto always follows it
-    return pattern.delay_ns * 1e-9
-
-
-def _interpolate(patterns: list[Pattern], left: int, hz: NDArray[np.float64], period_s: float) -> NDArray:
-    """Pass a cubic through the nearest anchors, with the delay's fast turn of phase taken out."""
-    delay_s = _delay_s(patterns[left])
-    delay_s = delay_s + ((_delay_s(patterns[left + 1]) - delay_s + period_s / 2) % period_s - period_s / 2) / 2
-    nearest = patterns[max(left - 1, 0) : left + 3]
-    at_hz = np.array([each.frequency_hz for each in nearest]) - hz[0]
-    slow = np.column_stack([each.field for each in nearest]) * phasor(np.outer(delay_s, at_hz))
-    scale_hz = np.ptp(at_hz)
-    lagrange = np.vander((hz - hz[0]) / scale_hz, len(at_hz)) @ np.linalg.inv(np.vander(at_hz / scale_hz))
-    return slow @ lagrange.T * phasor(-np.outer(delay_s, hz - hz[0]))
-
-
-def _edge(scan: Scan, anchor: Pattern, hz: NDArray[np.float64], width_hz: float) -> NDArray:
-    """Return a Hann-weighted mean along the delay, over as much of the window as was measured."""
-    band, _ = isolate(cut_band(scan, anchor.frequency_hz, width_hz))
-    delay_s, offset_hz = _delay_s(anchor), hz - anchor.frequency_hz
-    aligned = band.s21 * phasor(np.outer(delay_s, band.offset_hz))
-    knots_hz = np.linspace(-0.5, 0.5, 65) * width_hz
-    windows = np.cos(np.pi * np.clip((band.offset_hz[:, None] - knots_hz) / width_hz, -0.5, 0.5)) ** 2
-    means = aligned @ (windows / windows.sum(axis=0))
-    return np.array([np.interp(offset_hz, knots_hz, row) for row in means]) * phasor(-np.outer(delay_s, offset_hz))
 
 
 def _gather(patterns: list[Pattern]) -> tuple[Caveat, ...]:

@@ -1,8 +1,9 @@
 """What a method is given, and what it returns."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +28,7 @@ class Options:
     cable_delay_ns: float | None = None
     known: Scan | Sequence[Scan] | None = None
     known_free: Scan | Sequence[Scan] | None = None
+    fits: dict[Any, Any] = field(default_factory=dict)  # what a method keeps between the frequencies of one scan
 
     def __post_init__(self) -> None:
         if self.gate_ns is not None:
@@ -63,6 +65,8 @@ class Estimate:
     high_db: NDArray[np.float64] | None = None
     bandwidth_hz: float | None = None
     level_doubt_db: float | None = None  # how far the level of `field` may be off
+    offset_m: tuple[float, ...] | None = None
+    phase_centre_m: tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from correction.drift import MAX_DIRECT_CHANGE, Drift, measure_drift
 from correction.errors import InputError, format_hz, positive
 from correction.match import match_at
 from correction.methods import check_options
-from correction.methods.auto import narrowed
+from correction.methods.auto.bands import narrowed
 from correction.methods.protocol import Estimate, Options
 from correction.pattern import Caveat
 from correction.scan import Scan
@@ -88,7 +88,7 @@ def remove_echoes(
             radius_m = free_radius_m or radius_m  # the result is on known_free's terms
         else:
             sweeps = prepare(sphere, narrowed(axis) if axis.points > 1 else axis)
-            estimate = auto_gate.estimate(sweeps) if method == "auto" else _gate(sweeps, gate_ns)
+            estimate = auto_gate.estimate(sweeps, sphere) if method == "auto" else _gate(sweeps, sphere, gate_ns)
         if not (np.isfinite(estimate.field).all() and estimate.field.any()):
             raise InputError("s21 is zero or out of range at this frequency; check that it is a linear ratio")
         drift = None if pair is None else _drift(pair, axis, sweeps, estimate)
@@ -109,6 +109,9 @@ def remove_echoes(
         drift_db=drift.level_db if drift else None,
         drift_deg=drift.phase_deg if drift else None,
         warnings=warnings + estimate.warnings + (drift.warnings if drift else ()),
+        level_doubt_db=estimate.level_doubt_db,
+        offset_m=estimate.offset_m,
+        phase_centre_m=estimate.phase_centre_m,
         match=match_at(sphere.reflection, frequency_hz),
     )
 
@@ -153,7 +156,7 @@ def _ungated(sphere: Sphere) -> tuple[Caveat, ...]:
     return (Caveat("echoes_not_removed", message),)
 
 
-def _gate(sweeps: Sweeps, gate_ns: tuple[float, float] | None) -> Estimate:
+def _gate(sweeps: Sweeps, sphere: Sphere, gate_ns: tuple[float, float] | None) -> Estimate:
     gate = hann_gate.place(sweeps, gate_ns)
     field, warnings = hann_gate.at_centre(sweeps, gate), sweeps.direct.warnings + gate.warnings
     if not any(each.code in ("no_direct_path", "possible_leakage", "direct_path_outside_gate") for each in warnings):
@@ -165,7 +168,7 @@ def _gate(sweeps: Sweeps, gate_ns: tuple[float, float] | None) -> Estimate:
             )
             warnings += (Caveat("near_band_edge", message),)
         # A Hann gate cannot see what it lets through, so the finer filter is asked.
-        finer = auto_gate.estimate(sweeps)
+        finer = auto_gate.estimate(sweeps, sphere)
         warnings += tuple(each for each in finer.warnings if each.code == "echo_too_close")
         rest = field - finer.field * (np.vdot(finer.field, field) / np.vdot(finer.field, finer.field))
         if (share := np.linalg.norm(rest) / np.linalg.norm(field)) > MAX_DISAGREEMENT:

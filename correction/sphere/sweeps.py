@@ -109,6 +109,7 @@ def prepare(sphere: Sphere, axis: Band) -> Sweeps:
     if not scale:
         raise InputError(f"the sphere holds only zeros around {format_hz(axis.centre_hz)}; measure it again")
     s21 /= scale  # so that no power overflows
+    band = replace(band, unit=scale)
     _repair(s21.reshape(*shape, -1))
 
     polarisation, row, column = np.indices(shape).reshape(3, -1)

@@ -93,7 +93,10 @@ def test_an_unplugged_cable_is_told_100_times_in_100(with_leakage):
             drift = np.exp(1j * rng.uniform(0, 0.05) * np.linspace(-1, 1, len(angles_deg)))[:, None]
             delay_s = rng.uniform(0, rng.choice([2e-9, 40e-9]))
             s21 += 10 ** rng.uniform(-1, 3) * leakage(rng, hz, delay_s) * drift
-        band = whole(Scan(hz, angles_deg, s21 * 10 ** rng.uniform(-7, -3)))
+        s21 *= 10 ** rng.uniform(-7, -3)
+        if with_leakage and delay_s > 3e-9:  # late and any stronger, it is what a perfect omnidirectional antenna gives
+            s21 *= min(1, 8e-4 / np.abs(s21).max())
+        band = whole(Scan(hz, angles_deg, s21))
         assert "no_direct_path" in codes(isolate(band)[1]), seed
         assert "no_direct_path" in codes(find_direct_path(band)), seed
 
