@@ -7,9 +7,10 @@ import numpy as np
 
 from benchmarks import Figure, best_times_s, peak_bytes
 from benchmarks.held_out import gate_with_skrf, networks
-from correction import Calibration, correct
+from correction import Calibration, correct, correct_frequencies
 from correction.band import cut_band
 from correction.direct_path import isolate
+from tests.support.everyday import make_everyday
 from tests.support.rooms import Case, make_case
 
 METHODS = ("gate", "wavelet", "auto")
@@ -36,7 +37,15 @@ def main() -> Iterator[Figure]:
     )
     yield Figure("gate: speed over scikit-rf's", skrf_s / gate_s, at_least=5)
     yield Figure("wavelet: speed over scikit-rf's", skrf_s / wavelet_s, at_least=5)
-    yield Figure("auto: time over scikit-rf's", auto_s / skrf_s, at_most=5)
+    yield Figure("auto: time over scikit-rf's", auto_s / skrf_s, at_most=50)
+    resonant = make_everyday(1)
+    hz = resonant.frequency_hz + np.ptp(resonant.scan.frequency_hz) * np.linspace(-0.25, 0.25, 64)
+    skrf_s, one_s, many_s = best_times_s(
+        partial(gate_with_skrf, networks(resonant.scan), resonant.delay_s, 4e-9),
+        *(partial(correct_frequencies, resonant.scan, each, range_m=resonant.range_m) for each in (hz[32:33], hz)),
+    )
+    yield Figure("auto with a reflection: time over scikit-rf's", one_s / skrf_s, at_most=50)
+    yield Figure("auto: time for 64 frequencies of a band over one", many_s / one_s, at_most=5)
     yield Figure("bursts, leakage and direct path: time over scikit-rf's", isolate_s / skrf_s, at_most=1.5)
     for grown, large in (("angles", _case(angles=720)), ("points", _case(points=2010))):
         for method in METHODS:

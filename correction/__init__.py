@@ -20,7 +20,7 @@ from correction.methods import DEFAULT_METHOD as DEFAULT_METHOD
 from correction.methods import METHODS as METHODS
 from correction.pattern import Caveat, Pattern
 from correction.pattern import pattern_error_db as pattern_error_db
-from correction.pipeline import correct
+from correction.pipeline import correct, correct_frequencies
 from correction.reference import Reference
 from correction.reflection import Reflection
 from correction.report.notebook import plot
@@ -59,6 +59,7 @@ __all__ = [
     "correct",
     "correct_band",
     "correct_captures",
+    "correct_frequencies",
     "correct_sphere",
     "far_field",
     "gain_by_friis",

@@ -106,7 +106,9 @@ def correct_frequencies(
     if isinstance(frequencies_hz, str) or not isinstance(frequencies_hz, Iterable):
         raise InputError("frequencies_hz must be a list of numbers; for one frequency, use correct")
     scan, wanted_hz = as_scan(scan), [positive(each, "frequency_hz") for each in frequencies_hz]
-    found = {each: pattern_at(scan, each, method, options, bandwidth_hz, aperture_m, repeat) for each in sorted(wanted_hz)}
+    found = {
+        each: pattern_at(scan, each, method, options, bandwidth_hz, aperture_m, repeat) for each in sorted(wanted_hz)
+    }
     return [with_reference(found[each], reference, fit=fit_reference) for each in wanted_hz]
 
 

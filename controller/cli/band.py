@@ -30,6 +30,7 @@ def correct_band(
         Path | None, typer.Option(metavar="FILE", help="Save the beam figures against frequency: .csv or .png.")
     ] = None,
     as_json: opt.AsJson = False,
+    range_m: opt.Range = None,
     *,
     reading: ScanOptions,
 ) -> None:
@@ -41,7 +42,7 @@ def correct_band(
     if len({path.resolve() for path in paths}) < len(paths):
         raise Refusal(f"--figures: {figures} is named twice; give each output its own file")
     scan = read_scan(source, reading)
-    band = correction.correct_band(scan, bandwidth_hz=bandwidth)
+    band = correction.correct_band(scan, bandwidth_hz=bandwidth, range_m=range_m)
     if out:
         with writing(out) as file:
             BAND_WRITERS[out.suffix.lower()](file, band, about := _about(source, bandwidth, band), scan.reflection)

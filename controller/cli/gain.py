@@ -120,17 +120,16 @@ def gain(
     if "through" in inputs:
         inputs["through"] = read_through(inputs["through"])
 
-    def corrected(each: correction.Scan, f_hz: float, path: Path, aperture_m: float | None) -> correction.Pattern:
+    def corrected(each: correction.Scan, path: Path, aperture_m: float | None) -> list[correction.Pattern]:
         options: dict[str, Any] = {"method": method, "calibration": site, "gate_ns": gate, "range_m": range_m}
         try:
-            return correction.correct(each, f_hz, bandwidth_hz=bandwidth, aperture_m=aperture_m, **options)
+            return correction.correct_frequencies(each, freq, bandwidth_hz=bandwidth, aperture_m=aperture_m, **options)
         except correction.InputError as error:
             raise Refusal(f"{path}: {error}") from None
 
-    patterns = []
-    for f_hz in freq:
-        inputs |= {name: corrected(other, f_hz, paths[name], None) for name, other in others.items()}
-        pattern = apply_gain(by, corrected(scan, f_hz, source, aperture), **inputs)
+    patterns, helpers = [], {name: corrected(other, paths[name], None) for name, other in others.items()}
+    for index, pattern in enumerate(corrected(scan, source, aperture)):
+        pattern = apply_gain(by, pattern, **inputs | {name: each[index] for name, each in helpers.items()})
         patterns.append(correction.check_mask(pattern, limits) if limits else pattern)
     report = correction.write_report(out, patterns, [scan], title=source.name) if out else None
     show_result({"patterns": [pattern.to_json() for pattern in patterns]}, report, as_json)

@@ -60,7 +60,7 @@ def correct(
             raise Refusal(f"captures are gated by their own steady window; leave out {' and '.join(given)}")
         patterns = [_captured_cut(source, freq or [], shared)]
     elif freq:
-        patterns = [correction.correct(scans[0], f_hz, **shared, **for_sweeps) for f_hz in freq]
+        patterns = correction.correct_frequencies(scans[0], freq, **shared, **for_sweeps)
     else:
         raise Refusal("--freq is missing; give the frequency to correct the scan at, like --freq 2.45GHz")
     patterns = [correction.check_mask(each, limits) if limits else each for each in patterns]

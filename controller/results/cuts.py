@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, replace
 from functools import partial
+from itertools import groupby
 from typing import Any
 
 from controller.orders import (
@@ -24,7 +25,7 @@ from controller.results.reflection_warning import with_reflection_warning
 from controller.results.spheres import sphere_result, with_plain_drift
 from controller.store import Run, Store
 from controller.store.records import to_captures, to_scans
-from correction import DEFAULT_METHOD, Calibration, Pattern, Reference, Scan, calibrate, check_mask, correct
+from correction import DEFAULT_METHOD, Calibration, Pattern, Reference, Scan, calibrate, check_mask, correct_frequencies
 from correction.captures import correct_captures
 from correction.gain import cable_loss_db
 from correction.interpolation import interpolate, unresolved
@@ -70,9 +71,10 @@ def compute_result(store: Store, run: Run) -> Json:
     else:
         options, result = _method_options(store, run, order)
     patterns = []
-    for frequency_hz in order.frequencies_hz or measurement.frequencies_hz:
-        compared = {"reference": reference, "fit_reference": getattr(order, "fit_reference", False)}
-        pattern = _corrected(store, source, frequency_hz, order.bandwidth_hz, options | compared, scans)
+    wanted_hz = list(order.frequencies_hz or measurement.frequencies_hz)
+    compared = {"reference": reference, "fit_reference": getattr(order, "fit_reference", False)}
+    corrected = _all_corrected(store, source, wanted_hz, order.bandwidth_hz, options | compared, scans)
+    for frequency_hz, pattern in zip(wanted_hz, corrected, strict=True):
         if isinstance(order, Correcting) and order.gain:
             alike = partial(_corrected, store, frequency_hz=frequency_hz, bandwidth_hz=None, options=options)
             pattern = with_gain(store, order, source, pattern, alike)
@@ -83,34 +85,32 @@ def compute_result(store: Store, run: Run) -> Json:
     return {"patterns": [pattern.to_json() for pattern in patterns], **result, **origin}
 
 
-def _corrected(
-    store: Store,
-    run: Run,
-    frequency_hz: float,
-    bandwidth_hz: float | None,
-    options: Json,
-    scans: list[Scan] | None = None,
-) -> Pattern:
-    """The pattern of a measured run, by default over the band that was ordered or planned for it."""
+def _corrected(store: Store, run: Run, frequency_hz: float, bandwidth_hz: float | None, options: Json) -> Pattern:
+    return _all_corrected(store, run, [frequency_hz], bandwidth_hz, options, to_scans(store.sweeps(run.id)))[0]
+
+
+def _all_corrected(
+    store: Store, run: Run, frequencies_hz: list[float], bandwidth_hz: float | None, options: Json, scans: list[Scan]
+) -> list[Pattern]:
+    """The patterns of a measured run, by default over the bands that were ordered or planned for it."""
     order = parse_order(run.order)
     assert isinstance(order, Measurement)
     if "scope" in run.facts:
-        return _from_captures(store, run, options)
+        return [_from_captures(store, run, options)] * len(frequencies_hz)
     planned_hz = dict(zip(order.frequencies_hz, Plan.model_validate(run.plan).bandwidths_hz, strict=True))
     if chooses_band(order, options.get("method", DEFAULT_METHOD)):
         planned_hz = {}
-    options = options | {"range_m": options.get("range_m") or run.facts.get("range_m")}
-    pattern = correct(
-        scans or to_scans(store.sweeps(run.id)),
-        frequency_hz,
-        aperture_m=order.aperture_m,
-        bandwidth_hz=bandwidth_hz or planned_hz.get(frequency_hz),
-        repeat=to_scans(store.sweeps(run.id, "drift")) or None,
-        **options,
-    )
-    if order.step_deg == "auto" and run.state not in ("aborted", "failed") and len(pattern.angles_deg) * FINE_DEG < 360:
-        return filled_in(pattern, options.get("reference"))
-    return pattern
+    options = options | {
+        "range_m": options.get("range_m") or run.facts.get("range_m"),
+        "aperture_m": order.aperture_m,
+        "repeat": to_scans(store.sweeps(run.id, "drift")) or None,
+    }
+    patterns = []
+    for width_hz, alike_hz in groupby(frequencies_hz, lambda f_hz: bandwidth_hz or planned_hz.get(f_hz)):
+        patterns += correct_frequencies(scans, alike_hz, bandwidth_hz=width_hz, **options)
+    if order.step_deg != "auto" or run.state in ("aborted", "failed") or len(patterns[0].angles_deg) * FINE_DEG >= 360:
+        return patterns
+    return [filled_in(pattern, options.get("reference")) for pattern in patterns]
 
 
 def _from_captures(store: Store, run: Run, options: Json) -> Pattern:

@@ -29,7 +29,9 @@ def estimate(sweeps: Sweeps, sphere: Sphere) -> Estimate:
 
     sample = replace(band, s21=aligned(sweeps.sampled))
     fitted, at_hz = DirectFilter(sample), np.array([frequency_hz])
-    field = np.concatenate([fitted.direct(fitted.binned(aligned(rows)), at_hz)[:, 0] for rows in blocks(*band.s21.shape)])
+    field = np.concatenate(
+        [fitted.direct(fitted.binned(aligned(rows)), at_hz)[:, 0] for rows in blocks(*band.s21.shape)]
+    )
     errors = doubt.errors(fitted.views(fitted.binned(sample.s21), frequency_hz), fitted, phase_counts=True)
 
     warnings, located = sweeps.direct.warnings, False

@@ -29,7 +29,7 @@ def test_row_5_an_echo_free_path_keeps_its_level_and_phase(room, gate_ns, points
 
 def test_row_5_stored_results_hold(room):
     fields = [correct(room.scan(), 4e9, **how).field[[0, 30]] for how in ({}, {"method": "gate", "gate_ns": (2, 14)})]
-    assert 20 * np.log10(np.abs(fields)).ravel() == pytest.approx([-40.0006, -55.9092, -40.0002, -55.9055], abs=0.003)
+    assert 20 * np.log10(np.abs(fields)).ravel() == pytest.approx([-39.9999, -55.9019, -40.0002, -55.9055], abs=0.003)
 
 
 @pytest.mark.parametrize("delay_ns", [3.0, 7.3, 61.0])

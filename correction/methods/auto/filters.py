@@ -3,7 +3,6 @@
 It is learnt from many sweeps at once, and serves a cut, a whole band and a sphere alike.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -59,7 +58,9 @@ class DirectFilter:
         self.poles = transmission_poles(_binned(self._x), _binned(band.s21)) if poles is None else poles
         self.rings_unmeasured = poles is None and len(self.poles) > 0
         self._onset = 0.0
-        pulses = (band.s21 * self._weights(self._x) * hann(band.points)) @ np.exp(1j * np.pi * np.outer(self._x, ONSETS))
+        pulses = (band.s21 * self._weights(self._x) * hann(band.points)) @ np.exp(
+            1j * np.pi * np.outer(self._x, ONSETS)
+        )
         self._onset = float(ONSETS[np.linalg.norm(pulses, axis=0).argmax()])
 
         rows, x = self.binned(band.s21), _binned(self._x)
