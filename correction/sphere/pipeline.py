@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 Bands = Sphere | Sequence[Sphere]
 
+MAX_OFFSET_SHARE = 0.05  # of the radius: 0.4 dB
 MIN_BAND_POINTS = 16  # fewer are separate frequencies
 
 
@@ -67,7 +68,7 @@ def correct_sphere(
             pattern = replace(pattern, warnings=(*pattern.warnings, Caveat("echoes_not_removed", message)))
     theta, phi = np.radians([pattern.theta_deg[pattern.peak[0]], pattern.phi_deg[pattern.peak[1]]])
     faced = "x" if np.sin(theta) * np.cos(phi) > np.cos(np.radians(44.99)) else "z"
-    return replace(pattern, boresight=boresight or faced).checked()
+    return _with_offset_warning(replace(pattern, boresight=boresight or faced)).checked()
 
 
 def far_field(
@@ -97,11 +98,26 @@ def far_field(
         near = sphere
     else:
         near = correct_sphere(sphere, frequency_hz, **correcting)
+    near = replace(near, warnings=tuple(each for each in near.warnings if each.code != "off_centre"))
     near = replace(
         near, boresight=boresight or near.boresight, radius_m=near.radius_m if radius_m is None else radius_m
     )
     probe = load_probe(probe) if isinstance(probe, str | PathLike) else probe
     return to_far_field(near, probe=probe, aperture_m=aperture_m, modes=modes).checked()
+
+
+def _with_offset_warning(pattern: SpherePattern) -> SpherePattern:
+    """An antenna off the sphere's centre is nearer to the probe on one side. Only the transform takes that out."""
+    if pattern.offset_m is None or pattern.radius_m is None:
+        return pattern
+    offset_m = float(np.linalg.norm(pattern.offset_m))
+    if (share := offset_m / pattern.radius_m) <= MAX_OFFSET_SHARE:
+        return pattern
+    message = (
+        f"The antenna stands {offset_m * 100:.0f} cm from the sphere's centre, so gain and directivity may be off by "
+        f"{20 * np.log10(1 + share):.1f} dB. Centre it, or use far-field, whose transform takes the offset out."
+    )
+    return replace(pattern, warnings=(*pattern.warnings, Caveat("off_centre", message)))
 
 
 def default_frequencies_hz(sphere: Bands | Captures) -> list[float]:

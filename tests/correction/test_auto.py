@@ -35,7 +35,7 @@ def test_office_scores(shared, antenna, top_ghz, worst_db):
     chamber = load_reference(shared / f"data/office/{antenna}-chamber.csv")
     patterns = correct_frequencies(scan, np.arange(3, top_ghz + 1) * 1e9, reference=chamber)
     assert np.mean([pattern.error_db for pattern in patterns]) <= worst_db
-    assert sum(bool(pattern.warnings) for pattern in patterns) < len(patterns) / 2
+    assert sum(bool(pattern.warnings) for pattern in patterns) < len(patterns) * 2 / 3
 
 
 @pytest.mark.parametrize(

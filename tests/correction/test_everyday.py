@@ -5,7 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from correction import InputError, Reflection, Scan, correct, correct_band, correct_frequencies
+from correction import (
+    InputError,
+    Reflection,
+    Scan,
+    Sphere,
+    correct,
+    correct_band,
+    correct_frequencies,
+    correct_sphere,
+    far_field,
+)
 from correction.band import whole_band
 from correction.methods import auto
 from correction.methods.auto.likelihood import Assumption, Model
@@ -146,3 +156,49 @@ def test_the_likelihoods_gradient_is_that_of_its_cost(measured):
         for step in 1e-5 * np.eye(len(at))
     ]
     assert model.cost(at, observed)[1] == pytest.approx(slopes, abs=1e-6)
+
+
+def resonators(quality, centres_hz, hz):
+    return [1 / (1 + 1j * quality * (hz / each - each / hz)) for each in centres_hz]
+
+
+def test_a_dual_band_antenna_keeps_both_its_patterns():
+    hz, turn = np.linspace(0.9e9, 1.9e9, 201), np.radians(np.arange(0, 360, 5.0))[:, None]
+    low, high = resonators(40, (1.225e9, 1.575e9), hz)
+    free = [0.01 * (low * (1 + 0.6 * np.cos(turn + at)) + high * (1 + 0.6 * np.sin(2 * (turn + at)))) for at in (0, 1)]
+    s21 = free[0] * np.exp(-2j * np.pi * hz * 8e-9) + 0.3 * free[1] * np.exp(-2j * np.pi * hz * 13e-9)
+    scan = Scan(hz, np.degrees(turn[:, 0]), s21, 1 - 0.9 * (low + high))
+    for index, pattern in zip((65, 135), correct_frequencies(scan, hz[[65, 135]]), strict=True):
+        assert np.abs(pattern.field) == pytest.approx(np.abs(free[0][:, index]), rel=0.02)
+
+
+def test_a_resonance_too_sharp_to_fit_from_s21_is_warned_of():
+    hz, angles_deg = np.linspace(1e9, 2.2e9, 801), np.arange(0, 360, 5.0)
+    sweep = 0.01 * resonators(200, [1.575e9], hz)[0] * np.exp(-2j * np.pi * hz * 8e-9)
+    pattern = correct(Scan(hz, angles_deg, np.outer(1 + 0.6 * np.cos(np.radians(angles_deg)), sweep)), 1.575e9)
+    assert "measure its reflection" in pattern.warnings[0].message
+
+
+@pytest.mark.parametrize("angles_deg", [np.arange(-80, 81, 5.0), np.arange(0, 360, 36.0)], ids=["arc", "coarse"])
+def test_an_offset_that_the_angles_cannot_take_out_is_warned_of(angles_deg):
+    case = make_everyday(4, offset_m=(0, 0.2), range_m=1.5, echo_scale=0, bursts=0, angles_deg=angles_deg)
+    assert "off_axis" in codes(corrected(case))
+
+
+def test_a_sphere_finds_an_offset_that_only_the_transform_takes_out():
+    theta_deg, phi_deg, offset_m = np.arange(0, 181, 10.0), np.arange(0, 360, 10.0), np.array([0.08, 0.06, -0.05])
+    theta, phi = np.meshgrid(np.radians(theta_deg), np.radians(phi_deg), indexing="ij")
+    ray = 1.2 * np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], -1) - offset_m
+    length_m = np.linalg.norm(ray, axis=-1, keepdims=True)
+    x, y, z = np.moveaxis(ray * ray[..., 2:] / length_m**2 - [0, 0, 1], -1, 0)  # a short dipole along z
+    along = np.cos(theta) * (x * np.cos(phi) + y * np.sin(phi)) - z * np.sin(theta), y * np.cos(phi) - x * np.sin(phi)
+    hz, (ringing,) = HZ[::2], resonators(20, [2.5e9], HZ[::2])
+    wave = 0.01 * ringing * np.exp(-2j * np.pi * hz * length_m / C) / length_m
+    sphere = Sphere(hz, theta_deg, phi_deg, *(each[..., None] * wave for each in along), 1.2, 1 - 0.9 * ringing)
+    near = correct_sphere(sphere, 2.5e9)
+    assert near.offset_m == pytest.approx(offset_m, abs=0.005)
+    assert codes(near) == ["off_centre"]
+    assert np.abs(near.e_theta) == pytest.approx(np.abs(sphere.s21_theta[..., 50]), abs=1e-4)
+    far = far_field(near)
+    assert far.peak_directivity_dbi == pytest.approx(1.76, abs=0.05)
+    assert "off_centre" not in codes(far)

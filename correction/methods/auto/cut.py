@@ -48,8 +48,8 @@ class CutFit:
         warnings, located = self._direct.warnings, False
         if not doubt.is_lost(warnings):
             warnings += doubt.warnings(self._band, frequency_hz, self._filter, errors)
-            warnings += doubt.range_warnings(position, parallax)
             located = self._modes.sees_offset
+            warnings += doubt.offset_warnings(position, parallax, located=located)
         centre_m = position.offset_m + phase_centre_m(best, self._directions, self._pairs, frequency_hz)
         before_s, after_s = self._filter.gate_s
         return Estimate(

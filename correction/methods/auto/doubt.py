@@ -12,15 +12,16 @@ from correction.methods.auto.position import Position
 from correction.pattern import FLOOR_DB, Caveat
 
 # The shares that make the band hold about 95 % of the truth in the tests' simulated rooms.
-RIVAL_SHARE, FROZEN_SHARE, MODEL_SHARE, STRAY_SHARE, PARALLAX_SHARE = 1.0, 0.07, 0.9, 1.1, 0.7
+RIVAL_SHARE, FROZEN_SHARE, MODEL_SHARE, STRAY_SHARE, PARALLAX_SHARE = 0.85, 0.06, 0.9, 1.1, 0.7
 DRIFT = 0.003  # of the level, 0.026 dB: no single scan shows it
 SIGMAS = 1.96
 LEVEL_PER_ERROR = 4.0  # what spoils the shape spoils the level too, and normalising hides the part that is common
 LEAST_LEVEL_DOUBT_DB = 0.15
 UNMEASURED_SHARE, UNMEASURED_RESONANCE_DB = 1.3, 1.0  # ringing and an echo of the same shape look alike in S21
+UNRESOLVED_RESONANCE_DB = 3.0
 MIN_SPAN_HZ = 375e6  # the soonest echo that is looked for is then 1.2 m late, about a floor bounce
 MIN_EDGE_SHARE = 0.05
-MAX_ERROR, MAX_PARALLAX = 10 ** (-32 / 20), 10 ** (-28 / 20)  # RMS, of the peak
+MAX_ERROR, MAX_PARALLAX = 10 ** (-33.5 / 20), 10 ** (-28 / 20)  # RMS, of the peak
 MAX_LEVEL_DOUBT_DB = 1.4
 
 
@@ -47,6 +48,7 @@ def errors(views: Views, fitted: DirectFilter, stray: NDArray | float = 0.0, *, 
         20 * np.log10(1 + LEVEL_PER_ERROR * np.sqrt(total.mean())),
         LEAST_LEVEL_DOUBT_DB,
         UNMEASURED_RESONANCE_DB * fitted.rings_unmeasured,
+        UNRESOLVED_RESONANCE_DB * fitted.resonance_unresolved,
     ]
     # One angle's own figure may be small by chance.
     return Errors((total + total.mean()) / 2, float(np.linalg.norm(level_doubts_db)))
@@ -97,18 +99,21 @@ def _echo_warnings(band: Band, fitted: DirectFilter, found: Errors) -> tuple[Cav
         f"{late_s * SPEED_OF_LIGHT_M_PER_S:.2f} m longer. It also helps to raise the antennas, to move them closer "
         f"together, or to sweep more than {format_hz(band.bandwidth_hz)}."
     )
+    if fitted.resonance_unresolved:
+        message += " This antenna's resonance is very sharp, so measure more points."
     if fitted.rings_unmeasured:
         message += " This antenna rings, so measure its reflection too."
     return (Caveat("echo_too_close", message),)
 
 
-def range_warnings(position: Position, parallax: NDArray[np.float64]) -> tuple[Caveat, ...]:
-    """`parallax` is what the unknown range may change at each angle, of the peak."""
-    if position.range_m is not None or np.sqrt(np.mean(parallax**2)) <= MAX_PARALLAX:
+def offset_warnings(position: Position, parallax: NDArray[np.float64], *, located: bool) -> tuple[Caveat, ...]:
+    """`parallax` is what the offset may still change at each angle, of the peak."""
+    if (located and position.range_m is not None) or np.sqrt(np.mean(parallax**2)) <= MAX_PARALLAX:
         return ()
     message = (
-        f"The antenna stands {np.linalg.norm(position.offset_m) * 100:.0f} cm from the tower's axis, so its distance "
-        "and direction to the probe change as it turns. To have that taken out, give the distance from the axis to "
-        "the probe (--range, or range_m)."
+        f"The antenna stands about {np.linalg.norm(position.offset_m) * 100:.0f} cm from the tower's axis, so its "
+        "distance and direction to the probe change as it turns. To have that taken out, "
     )
-    return (Caveat("range_needed", message),)
+    if located:
+        return (Caveat("range_needed", message + "give the distance from the axis to the probe (--range, range_m)."),)
+    return (Caveat("off_axis", message + "scan at least half a turn in steps of 30° or less, and give the range."),)

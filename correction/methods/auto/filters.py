@@ -16,7 +16,8 @@ from correction.methods.auto.resonance import band_place, reflection_poles, tran
 # From a tiny antenna with its mount close behind it, to a long one that takes its time.
 ASSUMPTIONS = (Assumption(1.5, 4), Assumption(2.2, 8), Assumption(3.3, 8))
 MAX_BINS = 67
-ONSETS = np.linspace(-2.5, 1.5, 81)  # in cells from the pulse's peak
+ONSETS = np.linspace(-2.5, 2.0, 91)  # in cells from the pulse's peak
+SHARP = 0.1  # a pole this near the axis rings for 3 cells
 NEAR_CELLS = 6.0
 
 
@@ -57,11 +58,7 @@ class DirectFilter:
         poles = reflection_poles(band.reflection, band)
         self.poles = transmission_poles(_binned(self._x), _binned(band.s21)) if poles is None else poles
         self.rings_unmeasured = poles is None and len(self.poles) > 0
-        self._onset = 0.0
-        pulses = (band.s21 * self._weights(self._x) * hann(band.points)) @ np.exp(
-            1j * np.pi * np.outer(self._x, ONSETS)
-        )
-        self._onset = float(ONSETS[np.linalg.norm(pulses, axis=0).argmax()])
+        self._onset = _onset(self._x, band.s21, self.poles)
 
         rows, x = self.binned(band.s21), _binned(self._x)
         power, shapes = np.linalg.eigh(rows.T @ rows.conj())
@@ -100,6 +97,14 @@ class DirectFilter:
         return -EARLY * self._band.cell_s, float(first_echo) * self._band.cell_s
 
     @property
+    def resonance_unresolved(self) -> bool:
+        """Whether the main resonance is narrower than the samples that it was fitted to."""
+        fitted = self._likeliest.found.main_pole
+        if fitted is not None:
+            return bool(2 * fitted.imag < np.diff(self._likeliest.model.x[:2])[0])
+        return bool(len(self.poles) and self.poles[0].imag <= 0.51 * np.diff(self._x[:2])[0])
+
+    @property
     def near_echo_s(self) -> float:
         """How long after the direct path the strongest of the early echoes comes."""
         lags, echoes = self._likeliest.model.lags, self._likeliest.found.echoes
@@ -111,6 +116,19 @@ class DirectFilter:
 
     def _weights(self, x: NDArray[np.float64]) -> NDArray[np.complex128]:
         return np.asarray(np.exp(1j * np.pi * x * self._onset) * (x - self.poles[0] if len(self.poles) else 1))
+
+
+def _onset(x: NDArray[np.float64], aligned: NDArray[np.complex128], poles: NDArray[np.complex128]) -> float:
+    """Return where the pulse peaks once the resonances that ring longest, and so delay it, are divided out."""
+    ringing = [pole for index, pole in enumerate(poles) if not index or (pole.imag < SHARP and abs(pole.real) < 0.7)]
+    weights = hann(len(x)) * np.prod(np.subtract.outer(x, ringing[:2]), axis=1)
+    pulses = (aligned * weights) @ np.exp(1j * np.pi * np.outer(x, ONSETS))
+    power = np.linalg.norm(pulses, axis=0) ** 2
+    if len(ringing) < 2:
+        return float(ONSETS[power.argmax()])
+    # Two resonances cancel somewhere between them, which splits the pulse in two about its true place.
+    strong = np.maximum(power - power.max() / 4, 0)
+    return float(strong @ ONSETS / strong.sum())
 
 
 def _binned(values: NDArray) -> NDArray:

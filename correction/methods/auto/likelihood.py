@@ -19,6 +19,7 @@ SHAPE_DEGREE = 5
 ECHO_STEP = 0.5
 EARLY = 3.0  # what comes less than this before the direct path is not a late echo that has wrapped round
 SMOOTHING = 0.05  # of the echoes' log power: with few unlike sweeps, a free profile breaks up into spikes
+ECHO_COST = 1.0  # of an echo's power, squared: else the fit may call the direct path an echo of something fainter
 LOADING = 1e-5
 POLE_UNIT, RESPONSE_UNIT, SHAPE_UNIT = 0.03, 0.01, 0.03  # they make all parameters about as stiff, for a quick fit
 MAX_LOG, MAX_POLE_LOG = 30.0, 2.5
@@ -123,6 +124,7 @@ class Model:
         inverse.flat[:: len(self.x) + 1] /= 2
         ratio, rough = inverse @ observed, np.diff(np.log(found.echoes))
         cost = 2 * np.log(factor.diagonal().real).sum() + np.trace(ratio).real + SMOOTHING * rough @ rough / 2
+        cost += ECHO_COST * found.echoes @ found.echoes
 
         slope = (inverse - ratio @ inverse).conj()  # of the cost, against each element of the covariance
         by_noise = found.noise * slope.diagonal().real * self._noise
@@ -135,6 +137,7 @@ class Model:
         by_direct = slope * room
         by_columns = by_direct @ columns.conj()
         by_echoes = found.echoes * (self._diagonal_sums(slope * direct) @ self._steering).real
+        by_echoes += 2 * ECHO_COST * found.echoes**2
         by_echoes[:-1] -= SMOOTHING * rough
         by_echoes[1:] += SMOOTHING * rough
         gradient = [

@@ -29,7 +29,8 @@ class AngularFilter:
         (order, closed), gaps = arc(angles_deg), gaps_deg(angles_deg)
         steps_deg = gaps if closed else gaps[order[:-1]]
         self.sees_offset = bool(np.isfinite(position.size_m) and steps_deg.sum() >= MIN_TURN_DEG)
-        self._turn, self._share = self._view(position.range_m, SURE_OFFSET)
+        self._vague_m = SURE_OFFSET * position.size_m if np.isfinite(position.size_m) else 0.0
+        self._turn, self._share = self._view(position.range_m if self.sees_offset else None, self._vague_m)
         top = REACH * self._cutoff(highest_hz)
         self._idle = len(order) < MIN_ANGLES or top > min(MAX_MODE, REACH * 180 / np.median(steps_deg))
         if self._idle:
@@ -56,12 +57,12 @@ class AngularFilter:
     def parallax_doubt(self, level: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return how far a peak-normalised magnitude would move if the whole offset, or a usual range, were true."""
         range_m = self._position.range_m
-        turn, share = self._view(range_m or USUAL_RANGE_M, 0 if range_m else SURE_OFFSET)
+        turn, share = self._view(range_m or USUAL_RANGE_M, 0 if range_m and self.sees_offset else self._vague_m)
         moved = level * (1 + share - self._share) + (turn - self._turn) * self._slope(level)
         return np.asarray(moved / moved.max() - level)
 
     def _slope(self, values: NDArray) -> NDArray:
-        return np.gradient(values, self._radians, axis=0) if self.sees_offset else 0 * values
+        return np.gradient(values, self._radians, axis=0) if len(values) > 2 else 0 * values
 
     def _cutoff(self, frequency_hz: float) -> float:
         return SPARE_MODES + MODES_PER_SIZE * 2 * np.pi * frequency_hz / SPEED_OF_LIGHT_M_PER_S * self._position.size_m
@@ -70,15 +71,15 @@ class AngularFilter:
         penalty = (self._orders / self._cutoff(frequency_hz)) ** ORDER + 1e-9
         return np.linalg.solve(self._normal + np.diag(penalty), self._weighted @ values)
 
-    def _view(self, range_m: float | None, sure_offset: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def _view(self, range_m: float | None, vague_m: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Return the parallax in radians at each angle, and the antenna's distance to the probe over the axis's.
 
-        A large antenna's middle is known only roughly, so an offset within `sure_offset` sizes counts for less.
+        A large antenna's middle is known only roughly, so an offset within `vague_m` counts for less.
         """
         offset_m = complex(*self._position.offset_m)
-        if not self.sees_offset or range_m is None or not 0 < abs(offset_m) < range_m / 2:
+        if range_m is None or not 0 < abs(offset_m) < range_m / 2:
             return 0 * self._radians, np.ones(len(self._radians))
-        offset_m *= abs(offset_m) ** 2 / (abs(offset_m) ** 2 + (sure_offset * self._position.size_m) ** 2)
+        offset_m *= abs(offset_m) ** 2 / (abs(offset_m) ** 2 + vague_m**2)
         seen = offset_m * np.exp(-1j * self._radians) / range_m
         turn = np.arcsin(seen.imag)
         return turn, np.cos(turn) - seen.real

@@ -14,7 +14,7 @@ from correction.reflection import Reflection
 MAX_POLES = 5
 BACKGROUND_DEGREE = 3  # a polynomial takes up distant poles, and the cable's loss
 ITERATIONS = 8
-MAX_POINTS = 400
+MAX_POINTS = 1001
 CLEANEST = 0.003  # no calibration is better, so a closer fit only follows its ripple
 POLE_COST = 0.2  # a pole must lower the logarithm of the misfit by this
 MIN_LOOP, MAX_DAMPING, MAX_DETUNING = 0.1, 0.7, 1.4  # of a pole that matters; its loop is on the Smith chart
@@ -33,7 +33,7 @@ def reflection_poles(reflection: Reflection | None, band: Band) -> NDArray[np.co
         return None
     x = band_place(band, reflection.frequency_hz)
     inside = np.flatnonzero(np.abs(x) <= 1 + 1e-9)
-    inside = inside[:: len(inside) // MAX_POINTS + 1]
+    inside = inside[:: -(-len(inside) // MAX_POINTS) or 1]
     x, s11 = x[inside], reflection.s11[inside]
     if len(x) < MIN_POINTS or np.ptp(x) < 2 * MIN_COVER or not s11.any():
         return None
@@ -72,7 +72,7 @@ def _vector_fit(x: NDArray, s11: NDArray, count: int) -> tuple[NDArray, NDArray,
         fractions = 1 / (x[:, None] - poles)
         weights = _least_squares(np.hstack([-s11[:, None] * fractions, fractions, background]), s11)[:count]
         poles = np.linalg.eigvals(np.diag(poles) - weights)
-        poles = poles.real + 1j * np.maximum(np.abs(poles.imag), np.ptp(x) / len(x))  # a passive antenna's fade
+        poles = poles.real + 1j * np.maximum(np.abs(poles.imag), np.ptp(x) / len(x) / 4)  # a passive antenna's fade
     terms = np.hstack([1 / (x[:, None] - poles), background])
     factors = _least_squares(terms, s11)
     return poles, factors[:count], float(np.sqrt(np.mean(np.abs(terms @ factors - s11) ** 2)))
