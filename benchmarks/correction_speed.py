@@ -8,8 +8,8 @@ import numpy as np
 from benchmarks import Figure, best_times_s, peak_bytes
 from benchmarks.held_out import gate_with_skrf, networks
 from correction import Calibration, correct, correct_frequencies
-from correction.band import cut_band
-from correction.direct_path import isolate
+from correction.model.band import cut_band
+from correction.timedomain.direct_path import isolate
 from tests.support.everyday import make_everyday
 from tests.support.rooms import Case, make_case
 

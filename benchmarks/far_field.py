@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from scipy import special
 
 from benchmarks import Figure, best_times_s, peak_bytes
-from correction.band import SPEED_OF_LIGHT_M_PER_S
-from correction.sphere.pattern import SpherePattern
-from correction.sphere.transform import to_far_field
+from correction.model.band import SPEED_OF_LIGHT_M_PER_S
+from correction.model.sphere_pattern import SpherePattern
+from correction.nearfield.transform import to_far_field
 from tests.support import near_fields
 
 YAGI = Path(__file__).resolve().parents[2] / "shared/data/simulated/near-field/yagi-1.7GHz.npz"

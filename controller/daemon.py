@@ -8,16 +8,16 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any, Self
 
-from controller.board import Board
-from controller.control import Control
+from controller.acquisition.engine import Engine
+from controller.acquisition.instruments import Rig
 from controller.errors import Failure, Refusal
-from controller.keeper import Keeper
-from controller.measuring.engine import Engine
-from controller.measuring.rig import Rig
-from controller.mqtt.door import MqttDoor
+from controller.mqtt.bridge import MqttDoor
 from controller.results.corrector import Corrector
+from controller.scheduler import Keeper
 from controller.service import Service
 from controller.settings import Settings
+from controller.state.live_status import Board
+from controller.state.requests import Control
 from controller.store import Store
 
 log = logging.getLogger(__name__)
@@ -64,7 +64,7 @@ class Daemon:
         self._stack.close()
 
     def _open_page(self, stack: ExitStack, token: str | None) -> None:
-        from controller.web.door import WebDoor
+        from controller.web.server import WebDoor
 
         web = WebDoor(self.service, token)
         self.page_url = web.url

@@ -10,19 +10,20 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
-from controller import __version__, orders
-from controller.board import Board
-from controller.control import Control, Errand
+from controller import __version__
 from controller.errors import Refusal, shorten, suggest
-from controller.messages import Status
-from controller.orders import reading
-from controller.planning.abilities import Abilities
-from controller.planning.intake import check_correction, describe_plan, measured_run, plan_order, require_room
-from controller.rate import RateLimit
+from controller.messages import orders
+from controller.messages.orders import parsing as reading
+from controller.messages.published import Status
+from controller.planning.capabilities import Abilities
+from controller.planning.validation import check_correction, describe_plan, measured_run, plan_order, require_room
+from controller.rate_limit import RateLimit
 from controller.settings import Settings
+from controller.state.live_status import Board
+from controller.state.requests import Control, Errand
 from controller.store import ENDED, Run, Store, StoreError
-from controller.store.pieces import inventory, read_pieces, store_id
 from controller.store.records import now_text
+from controller.store.replication import inventory, read_pieces, store_id
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from controller.broker import LOOPBACK, embedded_broker
 from controller.errors import Refusal
+from controller.mqtt.embedded_broker import LOOPBACK, embedded_broker
 from controller.settings.files import to_toml
 from controller.settings.models import RecoverySettings
 from correction import Scan, load_scan

@@ -10,7 +10,8 @@ from typing import Any, get_args
 from pydantic import BaseModel
 
 import correction
-from controller import messages, orders
+from controller.messages import orders
+from controller.messages import published as messages
 from controller.settings import Settings
 from controller.web import models, routes
 

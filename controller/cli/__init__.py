@@ -11,26 +11,17 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import typer
 
 from controller import __version__
-from controller.cli import (
-    band,
-    budget,
-    comparing,
-    exporting,
-    fleet,
-    gain,
-    inputs,
-    installing,
-    kit,
-    offline,
-    remote,
-    setup,
-    simulated,
-    site,
-    spheres,
-    steering,
-)
+from controller.cli import inputs
+from controller.cli.commands import band, budget, fleet, gain, kit, setup, site, spheres
+from controller.cli.commands import compare as comparing
+from controller.cli.commands import control as steering
+from controller.cli.commands import correct as offline
+from controller.cli.commands import demo as simulated
+from controller.cli.commands import export as exporting
+from controller.cli.commands import install as installing
+from controller.cli.commands import measure as remote
+from controller.cli.help_panels import PanelledCommand
 from controller.cli.output import emit_json
-from controller.cli.panels import PanelledCommand
 from controller.errors import Failure, Refusal
 from correction import InputError
 

@@ -11,16 +11,16 @@ from typing import Annotated, Any
 import typer
 
 from controller.cli import options as opt
-from controller.cli.groups import grouped
+from controller.cli.option_groups import grouped
 from controller.cli.output import emit_json, printable, tell
 from controller.errors import Refusal
 from controller.units import show_hz
 from correction import Reflection, Scan, Sphere
 from correction.formats import spheres
 from correction.formats.recording import ROLES, Choices, Progress
+from correction.formats.registry import read_source, scan_of
 from correction.formats.series import MAX_FILES
-from correction.formats.table import read_source, scan_of
-from correction.match import covers
+from correction.model.match import covers
 
 BAR_AFTER_S = 0.3
 LISTED = 8

@@ -10,8 +10,8 @@ import typer
 
 from controller.units import show_hz
 from correction import Match
-from correction.sphere.planes import PLANES
-from correction.summary import BAND_COVERS, POINT_NAMES, match_lines, point_text
+from correction.analysis.summary import BAND_COVERS, POINT_NAMES, match_lines, point_text
+from correction.model.sphere_cuts import PLANES
 
 FIGURES = {
     "beam_deg": "beam at {:.1f}°",

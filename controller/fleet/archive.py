@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Self
 
 from controller.errors import Failure, Refusal
-from controller.fleet.roster import is_name
-from controller.fleet.shelf import Shelf
+from controller.fleet.kit_archive import Shelf
+from controller.fleet.kit_status import is_name
 from controller.store import STORE_NAME
 
 LOCK_NAME = "collector.lock"  # no kit's name has a dot

@@ -8,11 +8,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from controller.fleet.archive import Archive, kits_in
-from controller.fleet.catching_up import CatchUp, Findings, Talk
+from controller.fleet.kit_status import Json, is_name, plain
 from controller.fleet.link import Heard, Link, question_id
-from controller.fleet.roster import Json, is_name, plain
+from controller.fleet.sync import CatchUp, Findings, Talk
 from controller.mqtt.session import BrokerError
-from controller.rate import RateLimit
+from controller.rate_limit import RateLimit
 from controller.settings.models import MqttSettings
 from controller.store import StoreError
 

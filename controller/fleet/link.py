@@ -12,8 +12,8 @@ from typing import NamedTuple, Self
 from paho.mqtt.client import MQTTMessage
 
 from controller.errors import Refusal
-from controller.fleet.roster import Json, Kit, is_name, plain, read_object, read_status
-from controller.messages import encode
+from controller.fleet.kit_status import Json, Kit, is_name, plain, read_object, read_status
+from controller.messages.published import encode
 from controller.mqtt.session import BrokerError, Listener, Session, connect
 from controller.names import topic
 from controller.settings.models import MqttSettings

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, Field, TypeAdapter
 
-from controller.fleet.roster import read_object
-from controller.orders.fields import Name
+from controller.fleet.kit_status import read_object
+from controller.messages.orders.fields import Name
 from controller.store.records import Pose
 from controller.store.store import read_reflections
 

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable, Sequence
 from fnmatch import fnmatchcase
 
 from controller.errors import Failure, Refusal, shorten, suggest
+from controller.fleet.kit_status import Json, is_name, plain, read_object
 from controller.fleet.link import Link, question_id
-from controller.fleet.roster import Json, is_name, plain, read_object
-from controller.messages import Reply, Result
+from controller.messages.published import Reply, Result
 
 AT_ONCE = 200
 OFFLINE_TIMEOUTS = 12  # of mqtt.timeout_s: long enough for a Pi to restart

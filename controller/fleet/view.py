@@ -10,8 +10,8 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from controller.fleet.kit_status import Kit
 from controller.fleet.link import Link
-from controller.fleet.roster import Kit
 from controller.units import show_duration
 
 # In the order shown, so that a screen too short for all shows those that matter.

@@ -12,9 +12,9 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from controller.acquisition.instruments import make_receiver
+from controller.acquisition.reflection import sweep_reflection
 from controller.errors import Failure, Refusal
-from controller.measuring.reflection import sweep_reflection
-from controller.measuring.rig import make_receiver
 from controller.mqtt.client import KitClient
 from controller.planning.bands import DEFAULT_BANDWIDTH_HZ, DEFAULT_POINTS
 from controller.settings import Settings
@@ -31,8 +31,8 @@ from firmware_host import (
     Waiter,
     make_tower,
 )
+from firmware_host.transport.usb_serial import NANOVNA_CABLING, is_nanovna
 from firmware_host.vna.protocol import Stimulus
-from firmware_host.vna.usb_serial import NANOVNA_CABLING, is_nanovna
 
 BROKER_WAIT_S = 4.0
 MOVE_DEG = 5.0

@@ -11,7 +11,7 @@ from typing import Any, Self
 from paho.mqtt.client import MQTTMessage
 
 from controller.errors import Failure, Refusal
-from controller.messages import SweepMessage, encode
+from controller.messages.published import SweepMessage, encode
 from controller.mqtt.session import BrokerError, Listener, Session, connect
 from controller.names import new_id, topic
 from controller.settings.models import MqttSettings

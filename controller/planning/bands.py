@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import repeat
 
 from controller.errors import Refusal
-from controller.orders import Measurement, ScanOrder, SphereOrder, SurveyOrder
-from controller.planning.abilities import Abilities
+from controller.messages.orders import Measurement, ScanOrder, SphereOrder, SurveyOrder
+from controller.planning.capabilities import Abilities
 from controller.settings import Settings
 from controller.units import show_hz
 from correction import METHODS, bandwidth_for_aperture_hz

@@ -7,19 +7,19 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict
 
 from controller.errors import Refusal
-from controller.orders import AlignOrder, Measurement, ScanOrder, SphereOrder, SurveyOrder, ThroughOrder
-from controller.planning.abilities import Abilities
+from controller.messages.orders import AlignOrder, Measurement, ScanOrder, SphereOrder, SurveyOrder, ThroughOrder
 from controller.planning.bands import (
     Advice,
     carrier_band,
     choose_bands,
     usable_range_hz,
 )
+from controller.planning.capabilities import Abilities
 from controller.planning.route import Route, make_route, moving_s
 from controller.planning.travel import SLACK_DEG, Stop
 from controller.settings import Settings
 from controller.units import show_duration
-from correction.band import SPEED_OF_LIGHT_M_PER_S
+from correction.model.band import SPEED_OF_LIGHT_M_PER_S
 from firmware_host import Band, Stimulus
 
 JSON_BYTES_PER_POINT = 50

@@ -7,7 +7,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict
 
 from controller.errors import Refusal
-from controller.orders import SphereOrder
+from controller.messages.orders import SphereOrder
 from controller.planning.travel import SLACK_DEG, Axis, Stop
 from controller.settings import Settings
 

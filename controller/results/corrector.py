@@ -8,8 +8,8 @@ import sys
 import threading
 from typing import Any
 
-from controller.board import Board
 from controller.settings import Settings
+from controller.state.live_status import Board
 from controller.store import Store, StoreError
 
 log = logging.getLogger(__name__)

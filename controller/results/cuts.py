@@ -5,7 +5,7 @@ from functools import partial
 from itertools import groupby
 from typing import Any
 
-from controller.orders import (
+from controller.messages.orders import (
     CalibrateOrder,
     Correcting,
     CorrectOrder,
@@ -15,21 +15,21 @@ from controller.orders import (
     SurveyOrder,
     ThroughOrder,
 )
-from controller.orders.reading import parse_order
+from controller.messages.orders.parsing import parse_order
+from controller.planning.auto_step import NEVER_ENOUGH
 from controller.planning.bands import chooses_band
-from controller.planning.intake import find_calibration, known_sweeps, mask_of, measured_run, reference_of, surveys
 from controller.planning.plan import Plan
-from controller.planning.refining import NEVER_ENOUGH
-from controller.results.gaining import with_gain
+from controller.planning.validation import find_calibration, known_sweeps, mask_of, measured_run, reference_of, surveys
+from controller.results.gain import with_gain
 from controller.results.reflection_warning import with_reflection_warning
 from controller.results.spheres import sphere_result, with_plain_drift
 from controller.store import Run, Store
 from controller.store.records import to_captures, to_scans
 from correction import DEFAULT_METHOD, Calibration, Pattern, Reference, Scan, calibrate, check_mask, correct_frequencies
-from correction.captures import correct_captures
-from correction.gain import cable_loss_db
-from correction.interpolation import interpolate, unresolved
-from correction.pipeline import with_reference
+from correction.analysis.gain import cable_loss_db
+from correction.analysis.interpolation import interpolate, unresolved
+from correction.pipeline.captures import correct_captures
+from correction.pipeline.cut import with_reference
 
 Json = dict[str, Any]
 

@@ -9,8 +9,8 @@ import correction
 from controller.errors import Refusal
 from controller.results.sources import Source
 from controller.units import show_hz
+from correction.formats.export.registry import WRITERS, format_of
 from correction.formats.export.spheres import ARRAYS, SOLVERS, sphere_format_of
-from correction.formats.export.table import WRITERS, format_of
 
 
 class Exported(NamedTuple):

@@ -9,10 +9,10 @@ import correction
 from controller.errors import Refusal
 from controller.units import show_hz
 from correction import InputError, Pattern, Scan
-from correction.captures import Captures
-from correction.sphere.pattern import SpherePattern
-from correction.sphere.pipeline import default_frequencies_hz, require_frequency
-from correction.sphere.samples import Sphere
+from correction.model.sphere import Sphere
+from correction.model.sphere_pattern import SpherePattern
+from correction.pipeline.captures import Captures
+from correction.pipeline.sphere import default_frequencies_hz, require_frequency
 
 if TYPE_CHECKING:
     from controller.store import Store, StoredSweep

@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 
 from controller.errors import Refusal
-from controller.orders import CorrectOrder, SphereOrder
-from controller.planning.intake import known_sweeps
+from controller.messages.orders import CorrectOrder, SphereOrder
 from controller.planning.plan import Plan
-from controller.results.gaining import sphere_with_gain
+from controller.planning.validation import known_sweeps
+from controller.results.gain import sphere_with_gain
 from controller.results.reflection_warning import with_reflection_warning
 from controller.store import Run, Store, StoredSweep
 from controller.store.records import to_captures, to_spheres
 from correction import Caveat, Pattern
-from correction.band import SPEED_OF_LIGHT_M_PER_S
-from correction.captures import correct_captures
-from correction.sphere.echoes import remove_echoes
-from correction.sphere.pattern import SpherePattern
-from correction.sphere.probe import load_probe
-from correction.sphere.transform import to_far_field
+from correction.model.band import SPEED_OF_LIGHT_M_PER_S
+from correction.model.sphere_pattern import SpherePattern
+from correction.nearfield.probe import load_probe
+from correction.nearfield.transform import to_far_field
+from correction.pipeline.captures import correct_captures
+from correction.pipeline.sphere_echoes import remove_echoes
 
 MAX_OFF_GRID_STEPS = 0.1
 TWO_WAYS = (

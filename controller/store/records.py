@@ -8,8 +8,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from correction import Reflection, Scan
-from correction.captures import Captures
-from correction.sphere.samples import Sphere
+from correction.model.sphere import Sphere
+from correction.pipeline.captures import Captures
 from firmware_host import Capture, Sweep
 
 ENDED = ("done", "failed", "aborted")

@@ -18,13 +18,13 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
 from controller.errors import Failure, Refusal, explain
-from controller.orders.reading import MAX_ORDER_BYTES
+from controller.messages.orders.parsing import MAX_ORDER_BYTES
 from controller.service import Service
 from controller.store import Run
 from controller.web.choices import choices
-from controller.web.chores import Busy, run_chore
+from controller.web.events import MAX_PAGES, News
+from controller.web.file_jobs import Busy, run_chore
 from controller.web.guard import refusal
-from controller.web.news import MAX_PAGES, News
 from controller.web.routes import (
     MAX_UPLOAD_BYTES,
     ROUTES,

@@ -8,9 +8,9 @@ from correction import METHODS
 
 @cache
 def choices() -> Choices:
+    from correction.formats.export.registry import WRITERS
     from correction.formats.export.spheres import PATTERN_FORMATS
-    from correction.formats.export.table import WRITERS
-    from correction.sphere.echoes import SPHERE_METHODS
+    from correction.pipeline.sphere_echoes import SPHERE_METHODS
 
     methods = {
         name: [field for group in (*method.needs, method.takes) for field in group] for name, method in METHODS.items()

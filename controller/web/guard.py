@@ -12,7 +12,7 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from controller.rate import RateLimit
+from controller.rate_limit import RateLimit
 from controller.settings.models import WebSettings
 
 REQUESTS_PER_S, REQUEST_BURST = 100, 1000  # from one address

@@ -2,8 +2,8 @@
 
 from pydantic import BaseModel, Field
 
-from controller.messages import Health, Status
-from controller.orders.fields import ReferenceCut
+from controller.messages.orders.fields import ReferenceCut
+from controller.messages.published import Health, Status
 
 
 class KitStatus(Status):

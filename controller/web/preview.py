@@ -11,10 +11,10 @@ from controller.store import Run, Store, StoredSweep
 from controller.store.records import to_scans
 from controller.web.models import Live, LivePattern
 from correction import InputError, Scan
-from correction.aiming import direct_levels
-from correction.band import best_scan, cut_band
-from correction.delay import MIN_POINTS
+from correction.analysis.aiming import direct_levels
 from correction.methods.none import raw_field
+from correction.model.band import best_scan, cut_band
+from correction.timedomain.impulse_response import MIN_POINTS
 
 MAX_FREQUENCIES = 4
 MAX_SWEEPS = 360

@@ -8,9 +8,9 @@ from pydantic import BaseModel, ConfigDict, Field
 from pydantic.json_schema import models_json_schema
 
 from controller import __version__
-from controller.messages import Reply, Result
-from controller.orders import ORDERS
-from controller.orders.fields import MAX_FREQUENCIES
+from controller.messages.orders import ORDERS
+from controller.messages.orders.fields import MAX_FREQUENCIES
+from controller.messages.published import Reply, Result
 from controller.web.models import Choices, KitStatus, Live, Problem, RunList, UploadedReference
 
 MAX_UPLOAD_BYTES = 20_000_000

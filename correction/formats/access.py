@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from correction.errors import InputError
+from correction.model.errors import InputError
 
 MAX_FILE_BYTES = 512_000_000
 

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.errors import InputError, real_vector
 from correction.formats import reflections, roles
 from correction.formats.labels import split_label
 from correction.formats.recording import Choices, Recording
-from correction.scan import MAX_SAMPLES
+from correction.model.errors import InputError, real_vector
+from correction.model.scan import MAX_SAMPLES
 
 KEYS = {"frequency": "frequency_hz", "angle": "angle_deg", "s21": "s21"}
 

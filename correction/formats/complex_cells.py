@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
 
-from correction.errors import InputError
 from correction.formats.delimited import Table, split_cells
 from correction.formats.text import is_number, plain
+from correction.model.errors import InputError
 
 _ROWS_SAMPLED = 20  # a spreadsheet leaves out an imaginary part of 0, so the first row may not tell
 _SIGN = re.compile(r"(?<![eEdD+-])\s*(?=[+-])")  # where a sign starts a term, and not an exponent

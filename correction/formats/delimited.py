@@ -12,10 +12,10 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.errors import InputError
 from correction.formats.labels import UNIT_SPELLINGS, Column, split_label
 from correction.formats.text import MAX_LINE_CHARACTERS, is_number, numbered_lines, parse_number, plain
-from correction.scan import MAX_SAMPLES
+from correction.model.errors import InputError
+from correction.model.scan import MAX_SAMPLES
 
 MAX_HEAD_LINES = 500
 MAX_HEAD_CHARACTERS = 60_000

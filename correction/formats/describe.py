@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from correction.errors import InputError
 from correction.formats import long_csv, patterns, spheres, text, touchstone
 from correction.formats.access import reading
 from correction.formats.recording import Choices, Recording
-from correction.formats.table import HEAD_BYTES, is_folder, read_source, scan_of
+from correction.formats.registry import HEAD_BYTES, is_folder, read_source, scan_of
+from correction.model.errors import InputError
 
 
 def describe_file(path: str | PathLike[str], **options: Any) -> dict[str, Any]:

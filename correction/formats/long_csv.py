@@ -10,13 +10,13 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.errors import InputError, format_hz
 from correction.formats import roles, text
 from correction.formats.complex_cells import complex_columns, with_parts
 from correction.formats.delimited import MAX_HEAD_LINES, Table, find_table, split_cells
 from correction.formats.labels import Column, split_label
 from correction.formats.recording import Choices, Progress, Recording
 from correction.formats.reflections import reflection_names
+from correction.model.errors import InputError, format_hz
 
 _LINES_A_REPORT = 20_000
 

@@ -13,10 +13,10 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.errors import InputError
 from correction.formats.access import MAX_FILE_BYTES
 from correction.formats.arrays import from_arrays
 from correction.formats.recording import Choices, Recording
+from correction.model.errors import InputError
 
 MAX_VARIABLES = 10_000
 _HEADER_BYTES = 128

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.errors import InputError
 from correction.formats.recording import Choices, in_degrees
 from correction.formats.roles import ANGLE_WORDS
 from correction.formats.text import plain
+from correction.model.errors import InputError
 
 MAX_ANGLE_DEG = 720
 _FIX = "give --angles, or show where the angle is with --name-pattern, like az-{angle}deg"

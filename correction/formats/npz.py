@@ -10,10 +10,10 @@ from typing import BinaryIO
 
 import numpy as np
 
-from correction.errors import InputError
 from correction.formats.access import MAX_FILE_BYTES
 from correction.formats.arrays import from_arrays
 from correction.formats.recording import Choices, Recording
+from correction.model.errors import InputError
 
 _DAMAGE = (ValueError, EOFError, MemoryError, OverflowError, RuntimeError, TokenError, zipfile.BadZipFile, zlib.error)
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.errors import InputError, real_vector
 from correction.formats.labels import ANGLE_UNITS, FREQUENCY_UNITS, split_label
-from correction.reflection import Reflection
-from correction.scan import Scan
+from correction.model.errors import InputError, real_vector
+from correction.model.reflection import Reflection
+from correction.model.scan import Scan
 
 ROLES = ("frequency", "angle", "s21", "re", "im", "db", "mag", "phase")
 PLACEHOLDER_LEVEL = 1.001e-10  # instruments write -200 dB for what they did not measure

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.errors import InputError, format_hz
 from correction.formats import antenna_port
 from correction.formats.recording import PLACEHOLDER_LEVEL, Choices, Recording
 from correction.formats.reflections import describe_reflection, with_calibration
-from correction.reflection import Reflection
+from correction.model.errors import InputError, format_hz
+from correction.model.reflection import Reflection
 
 
 def settle_reflection(recording: Recording, choices: Choices, given: Reflection | None) -> None:

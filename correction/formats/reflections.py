@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.errors import InputError
 from correction.formats import text
 from correction.formats.antenna_port import averaged
 from correction.formats.recording import Recording
-from correction.match import calibration_fault
-from correction.reflection import Reflection
+from correction.model.errors import InputError
+from correction.model.match import calibration_fault
+from correction.model.reflection import Reflection
 
 KEY, FREQUENCY_KEY, CALIBRATED_KEY = "reflection", "reflection_frequency_hz", "reflection_calibrated"
 FILE_NAME = "reflection.s1p"  # among the sweeps of a folder or zip

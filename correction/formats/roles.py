@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence, Set
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.errors import InputError
 from correction.formats.labels import ANGLE_UNITS, FREQUENCY_UNITS, Column
 from correction.formats.recording import Choices, agreed_unit, in_degrees, in_hertz
+from correction.model.errors import InputError
 
 SURELY_HZ = 3e8  # in any larger unit this is past what a VNA measures
 ANGLE_WORDS = "angles?|angs?|azimuths?|azi?m?|phi|theta|elevation|elev|el|rotation|rot|turntable|position|pos|winkel"

@@ -15,7 +15,6 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from correction.errors import InputError, format_hz, real_vector
 from correction.formats import names, touchstone
 from correction.formats.access import MAX_FILE_BYTES, reading
 from correction.formats.antenna_port import averaged
@@ -23,7 +22,8 @@ from correction.formats.npz import open_zip
 from correction.formats.recording import Choices, Recording, from_matrix, given_angles_deg
 from correction.formats.reflection_choice import only_reflection
 from correction.formats.reflections import FILE_NAME
-from correction.scan import MAX_SAMPLES
+from correction.model.errors import InputError, format_hz, real_vector
+from correction.model.scan import MAX_SAMPLES
 
 MAX_FILES = 20_000
 MAX_TOTAL_BYTES = 2_000_000_000

@@ -12,17 +12,17 @@ from zipfile import ZipFile
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.captures import Captures
-from correction.errors import InputError, real_vector
 from correction.formats import npz
 from correction.formats.access import reading
 from correction.formats.recording import Choices
 from correction.formats.reflection_choice import require_overlap
 from correction.formats.reflections import describe_reflection, from_named_or_note, with_calibration
-from correction.formats.table import HEAD_BYTES, given_reflection, is_folder
-from correction.reflection import Reflection
-from correction.scan import MAX_SAMPLES
-from correction.sphere.samples import Sphere
+from correction.formats.registry import HEAD_BYTES, given_reflection, is_folder
+from correction.model.errors import InputError, real_vector
+from correction.model.reflection import Reflection
+from correction.model.scan import MAX_SAMPLES
+from correction.model.sphere import Sphere
+from correction.pipeline.captures import Captures
 
 SPHERE_KEYS = ("frequency_hz", "theta_deg", "phi_deg", "s21_theta", "s21_phi")
 CAPTURE_KEYS = ("carrier_hz", "step_s", "signal", "reference", "angle_deg")

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import BinaryIO
 
-from correction.errors import InputError
+from correction.model.errors import InputError
 
 HEAD_BYTES = 4096
 MAX_LINE_CHARACTERS = 10_000

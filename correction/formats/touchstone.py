@@ -11,11 +11,11 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.errors import InputError
 from correction.formats import text
 from correction.formats.labels import FREQUENCY_UNITS
 from correction.formats.recording import Choices, Recording, agreed_unit, from_matrix, in_hertz
-from correction.scan import MAX_SAMPLES
+from correction.model.errors import InputError
+from correction.model.scan import MAX_SAMPLES
 
 SUFFIX = re.compile(r"\.(s\d+p|ts)$", re.I)
 MAX_PORTS = 9

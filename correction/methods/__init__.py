@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Set
 from types import MappingProxyType
 
-from correction.errors import InputError
 from correction.methods import auto, baseline_gates, deconvolution, gate, none, pencil, wavelet, wavelet_fixed
 from correction.methods.protocol import Method
+from correction.model.errors import InputError
 
 METHODS: Mapping[str, Method] = MappingProxyType(
     {

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.band import SPEED_OF_LIGHT_M_PER_S, Band
-from correction.calibration import Calibration
-from correction.delay import find_direct_path, hann, require_points
 from correction.methods.gate import MIN_GATE_WEIGHT, gate_weights, gated_field, nearest_alias_s, require_unaliased
 from correction.methods.protocol import Estimate, Options
-from correction.pattern import Caveat
+from correction.model.band import SPEED_OF_LIGHT_M_PER_S, Band
+from correction.model.calibration import Calibration
+from correction.model.pattern import Caveat
+from correction.timedomain.impulse_response import find_direct_path, hann, require_points
 
 PULSE_CELLS = 2.0  # from the peak of a Hann-windowed pulse to its first null
 

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.band import Band
-from correction.calibration import Calibration
-from correction.delay import SAFE_PERIOD_S, find_direct_path, hann, require_points
-from correction.errors import InputError, format_hz
 from correction.methods.protocol import Estimate, Options
-from correction.pattern import Caveat
+from correction.model.band import Band
+from correction.model.calibration import Calibration
+from correction.model.errors import InputError, format_hz
+from correction.model.pattern import Caveat
+from correction.timedomain.impulse_response import SAFE_PERIOD_S, find_direct_path, hann, require_points
 
 MIN_GATE_WEIGHT = 0.2
 MIN_GATE_CELLS = 0.1

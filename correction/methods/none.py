@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.band import Band
 from correction.methods.protocol import Estimate, Options
+from correction.model.band import Band
 
 
 def raw_field(band: Band) -> NDArray[np.complex128]:

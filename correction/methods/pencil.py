@@ -7,10 +7,10 @@ Bekasiewicz and Waladi, IEEE AWPL, 2024, doi:10.1109/LAWP.2024.3398656.
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.band import Band
-from correction.delay import find_direct_path, require_points
 from correction.methods.protocol import Estimate, Options
-from correction.pattern import Caveat
+from correction.model.band import Band
+from correction.model.pattern import Caveat
+from correction.timedomain.impulse_response import find_direct_path, require_points
 
 EXPONENTIALS = 3
 SPARE_VECTORS = 5

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.band import Band
-from correction.calibration import Calibration
-from correction.errors import InputError, positive, real_vector
-from correction.pattern import Caveat
-from correction.scan import Scan
+from correction.model.band import Band
+from correction.model.calibration import Calibration
+from correction.model.errors import InputError, positive, real_vector
+from correction.model.pattern import Caveat
+from correction.model.scan import Scan
 
 MAX_DELAY_NS = 1e6
 

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.angles import arc
-from correction.band import Band
-from correction.delay import DirectPath, find_direct_path, peak_position, phasor, require_points
 from correction.methods.protocol import Estimate, Options
+from correction.model.angles import arc
+from correction.model.band import Band
+from correction.timedomain.impulse_response import DirectPath, find_direct_path, peak_position, phasor, require_points
 
 SEARCH_WIDTHS = 3  # the paper's α
 SMOOTHING_ANGLES = 2  # the paper's p

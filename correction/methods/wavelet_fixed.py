@@ -5,10 +5,10 @@
 
 import numpy as np
 
-from correction.band import Band
-from correction.delay import find_direct_path, peak_position, require_points
 from correction.methods.protocol import Estimate, Options
 from correction.methods.wavelet import gaussian_estimate, pulses
+from correction.model.band import Band
+from correction.timedomain.impulse_response import find_direct_path, peak_position, require_points
 
 
 def estimate(band: Band, options: Options) -> Estimate:

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from correction.angles import arc
-from correction.pattern import normalised_db
-from correction.whole_band import CorrectedBand
+from correction.model.angles import arc
+from correction.model.pattern import normalised_db
+from correction.pipeline.whole_band import CorrectedBand
 
 RANGE_DB = 40
 NOT_VALID: dict = {"facecolor": "#ffffffa0", "edgecolor": "#1c2430", "hatch": "//", "linewidth": 0}

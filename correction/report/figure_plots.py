@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from correction.angles import arc
-from correction.pattern import Pattern
+from correction.model.angles import arc
+from correction.model.pattern import Pattern
 
 LINE, ALERT, LIMIT, GRID = "#0b62c4", "#b3261e", "#1c2430", "#dde2e8"
 # Each with the least span of its axis, so that a steady figure looks steady.

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from correction.errors import format_hz
-from correction.match import MATCHED_DB, Match
+from correction.analysis.summary import bandwidth_text
+from correction.model.errors import format_hz
+from correction.model.match import MATCHED_DB, Match
 from correction.report.plots import ALERT, CORRECTED, GRID, RAW, REFERENCE, Picture
-from correction.summary import bandwidth_text
 
 MAX_SHOWN_DB = 50.0
 MAX_SWEEPS = 6

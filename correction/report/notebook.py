@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from correction.errors import InputError
-from correction.match import Match
-from correction.pattern import Pattern
-from correction.sphere.pattern import SpherePattern, as_patterns
+from correction.model.errors import InputError
+from correction.model.match import Match
+from correction.model.pattern import Pattern
+from correction.model.sphere_pattern import SpherePattern, as_patterns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from correction.angles import arc
-from correction.comparison import Comparison
-from correction.errors import format_hz
+from correction.analysis.comparison import Comparison
 from correction.formats.export.about import one_line
+from correction.model.angles import arc
+from correction.model.errors import format_hz
 from correction.report.plots import CORRECTED, GRID, RANGE_DB, Picture, ascending_deg, style_polar
 
 COLOURS = ("#d9480f", "#2b8a3e", "#862e9c", "#1c2430", "#0c8599", "#c2255c", "#8a6d1d")

@@ -6,12 +6,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from correction.band import Band, best_scan, cut_band
-from correction.errors import InputError, format_hz
+from correction.analysis.summary import BAND_COVERS, bandwidth_text, point_text, rounded_hz, vswr_text
 from correction.formats.access import writing
-from correction.pattern import Pattern
-from correction.scan import Scan
-from correction.summary import BAND_COVERS, bandwidth_text, point_text, rounded_hz, vswr_text
+from correction.model.band import Band, best_scan, cut_band
+from correction.model.errors import InputError, format_hz
+from correction.model.pattern import Pattern
+from correction.model.scan import Scan
 
 CURVES = ("level_db", "raw_db", "reference_db", "low_db", "high_db", "gain_dbi")
 MAX_PLOTTED = 12  # a figure takes a good part of a second on a Pi

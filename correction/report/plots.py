@@ -12,14 +12,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from correction.angles import arc
-from correction.band import Band
-from correction.delay import MIN_POINTS, find_direct_path, hann, impulse_response
-from correction.errors import format_hz
+from correction.analysis.summary import BAND_COVERS
 from correction.formats.export.about import as_lines
 from correction.methods.gate import nearest_alias_s
-from correction.pattern import Pattern, normalised_db
-from correction.summary import BAND_COVERS
+from correction.model.angles import arc
+from correction.model.band import Band
+from correction.model.errors import format_hz
+from correction.model.pattern import Pattern, normalised_db
+from correction.timedomain.impulse_response import MIN_POINTS, find_direct_path, hann, impulse_response
 
 RANGE_DB = 40
 MAP_RANGE_DB = 50

@@ -6,8 +6,8 @@ from os import PathLike
 from pathlib import Path
 
 from correction.formats.export.spheres import write_csv
+from correction.model.sphere_pattern import SpherePattern, as_patterns
 from correction.report.page import render, write_files
-from correction.sphere.pattern import SpherePattern, as_patterns
 
 
 def write_sphere_report(

@@ -10,8 +10,11 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure, SubFigure
 from numpy.typing import NDArray
 
-from correction.angles import arc
-from correction.errors import format_hz
+from correction.model import sphere_coverage as coverage
+from correction.model import sphere_cuts as planes
+from correction.model.angles import arc
+from correction.model.errors import format_hz
+from correction.model.sphere_pattern import SpherePattern
 from correction.report.plots import (
     ALERT,
     CORRECTED,
@@ -23,8 +26,6 @@ from correction.report.plots import (
     ascending_deg,
     style_polar,
 )
-from correction.sphere import coverage, planes
-from correction.sphere.pattern import SpherePattern
 
 MAX_PLOTTED = 6  # each takes seconds on a Pi
 MAX_CUTS = 6

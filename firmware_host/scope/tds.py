@@ -10,10 +10,10 @@ from firmware_host.errors import OutOfRange
 from firmware_host.scope.protocol import Capture
 from firmware_host.scope.settings import ScopeSettings
 from firmware_host.scope.waveform import Waveform, fetch
+from firmware_host.transport.visa import VisaLink
 from firmware_host.vna.protocol import Memory
 from firmware_host.vna.restoring import RestoringDriver
 from firmware_host.vna.scpi import ScpiInstrument
-from firmware_host.vna.visa import VisaLink
 from firmware_host.waiting import Waiter
 
 IDENTITY = r"TEKTRONIX,\s*TDS ?694C"

@@ -7,8 +7,8 @@ import time
 from typing import ClassVar, NamedTuple
 
 from firmware_host.errors import InstrumentError
-from firmware_host.serial_line import SerialLine
 from firmware_host.towers.settings import TowerSettings
+from firmware_host.transport.serial_line import SerialLine
 
 PREAMBLE = 0x5D
 REPLY_BYTES = 9

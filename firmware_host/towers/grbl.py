@@ -7,12 +7,12 @@ import time
 from contextlib import suppress
 
 from firmware_host.errors import InstrumentError, PositionLost
-from firmware_host.serial_line import SerialLine
 from firmware_host.towers.grbl_link import GrblLink
 from firmware_host.towers.protocol import Rest
 from firmware_host.towers.ramps import travel_time_s
 from firmware_host.towers.settings import TowerSettings
 from firmware_host.towers.switch import locate_switch_deg
+from firmware_host.transport.serial_line import SerialLine
 from firmware_host.waiting import Waiter
 
 JOG_CANCEL = b"\x85"

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from firmware_host.errors import InstrumentError, PositionLost
-from firmware_host.serial_line import SerialLine
+from firmware_host.transport.serial_line import SerialLine
 from firmware_host.waiting import Waiter
 
 MAX_LINE_BYTES = 1024

@@ -4,12 +4,12 @@ import re
 from collections.abc import Callable, Mapping
 
 from firmware_host.errors import InstrumentError
+from firmware_host.transport.visa import VisaLink
 from firmware_host.vna import anritsu
 from firmware_host.vna.families import FAMILIES
 from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, Vna, VnaInfo, require_reflection
 from firmware_host.vna.scpi import ScpiInstrument
 from firmware_host.vna.settings import VnaSettings
-from firmware_host.vna.visa import VisaLink
 from firmware_host.waiting import Waiter
 
 IDENTITIES = {

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_host.errors import InstrumentError, OutOfRange
+from firmware_host.transport.visa import VisaLink
 from firmware_host.vna.limits import check_request, reflection_parameter
 from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, VnaInfo
 from firmware_host.vna.restoring import RestoringDriver
 from firmware_host.vna.scpi import ScpiInstrument, same
 from firmware_host.vna.settings import VnaSettings
-from firmware_host.vna.visa import VisaLink
 from firmware_host.waiting import Waiter
 
 PORT = 19542

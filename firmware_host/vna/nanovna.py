@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_host.errors import OutOfRange
+from firmware_host.transport.usb_serial import PROMPT, Kind, UsbSerial, check_nanovna_port, check_nanovna_request
 from firmware_host.vna.limits import nearest
 from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, VnaInfo
 from firmware_host.vna.restoring import RestoringDriver
 from firmware_host.vna.scpi import IDENTITY
 from firmware_host.vna.settings import VnaSettings
-from firmware_host.vna.usb_serial import PROMPT, Kind, UsbSerial, check_nanovna_port, check_nanovna_request
 from firmware_host.waiting import Waiter
 
 log = logging.getLogger(__name__)

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_host.errors import OutOfRange
+from firmware_host.transport.usb_serial import UsbSerial, check_nanovna_port, check_nanovna_request
 from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, VnaInfo
 from firmware_host.vna.restoring import RestoringDriver
 from firmware_host.vna.segments import whole_hz
 from firmware_host.vna.settings import VnaSettings
-from firmware_host.vna.usb_serial import UsbSerial, check_nanovna_port, check_nanovna_request
 from firmware_host.waiting import Waiter
 
 READ_1, READ_2, READ_4, READ_FIFO, WRITE_1, WRITE_2, WRITE_8 = 0x10, 0x11, 0x12, 0x18, 0x20, 0x21, 0x23

@@ -3,8 +3,8 @@
 import logging
 from abc import ABC, abstractmethod
 
-from firmware_host.vna.usb_serial import UsbSerial
-from firmware_host.vna.visa import VisaLink
+from firmware_host.transport.usb_serial import UsbSerial
+from firmware_host.transport.visa import VisaLink
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_host.errors import InstrumentError
+from firmware_host.transport.visa import VisaLink
 from firmware_host.vna.protocol import Memory
-from firmware_host.vna.visa import VisaLink
 
 IDENTITY = "*IDN"  # the key under which the memory names its instrument
 VALUE = re.compile(r"[\w.,+-]+", re.ASCII)  # what is safe to send back as part of a command

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_host.errors import InstrumentError
+from firmware_host.transport.visa import VisaLink
 from firmware_host.vna.limits import check_axis
 from firmware_host.vna.protocol import Band, Memory, VnaInfo
 from firmware_host.vna.restoring import RestoringDriver
 from firmware_host.vna.scpi import ScpiInstrument, same
 from firmware_host.vna.settings import VnaSettings
-from firmware_host.vna.visa import VisaLink
 from firmware_host.waiting import Waiter
 
 log = logging.getLogger(__name__)

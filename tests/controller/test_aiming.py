@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from controller.measuring.aiming import DirectMeter
+from controller.acquisition.aiming import DirectMeter
 from firmware_host import Sweep
 
 AXIS_HZ = np.linspace(3.5e9, 4.5e9, 201)

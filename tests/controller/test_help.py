@@ -7,8 +7,8 @@ from typer.main import get_command
 from typer.testing import CliRunner
 
 from controller.cli import app
+from controller.cli.help_panels import PANELS
 from controller.cli.output import describe_figures
-from controller.cli.panels import PANELS
 
 COMMANDS = get_command(app).commands
 

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller.errors import Refusal
-from controller.host import installer, starter
+from controller.host import initial_settings as starter
+from controller.host import installer
 from controller.settings import load_settings
 from tests.support.kits import quietzone
 

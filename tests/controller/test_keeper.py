@@ -3,11 +3,11 @@ import time
 
 import pytest
 
-from controller.board import Board
-from controller.control import Control
-from controller.keeper import Keeper
+from controller.scheduler import Keeper
 from controller.service import Service
 from controller.settings import Settings
+from controller.state.live_status import Board
+from controller.state.requests import Control
 from controller.store import Store
 
 DAY_S = 86_400

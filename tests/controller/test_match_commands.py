@@ -11,8 +11,8 @@ import pytest
 import correction
 from controller.cli import main
 from controller.cli.output import describe
-from controller.messages import PatternMessage, encode, fit_result
-from correction.summary import BAND_COVERS
+from controller.messages.published import PatternMessage, encode, fit_result
+from correction.analysis.summary import BAND_COVERS
 from tests import dipoles
 from tests.support import resonators
 

@@ -3,10 +3,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller.errors import Refusal
-from controller.orders.reading import parse_order
-from controller.planning.abilities import Abilities
-from controller.planning.intake import plan_order
+from controller.messages.orders.parsing import parse_order
+from controller.planning.capabilities import Abilities
 from controller.planning.plan import make_plan
+from controller.planning.validation import plan_order
 from controller.settings import Settings
 from controller.store import Store
 

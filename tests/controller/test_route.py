@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller.errors import Refusal
-from controller.orders.reading import parse_order
-from controller.planning.abilities import Abilities
+from controller.messages.orders.parsing import parse_order
+from controller.planning.capabilities import Abilities
 from controller.planning.plan import make_plan
 from controller.settings import Settings
-from correction.sphere.samples import Sphere
+from correction.model.sphere import Sphere
 
 
 def plan(tower=None, roll=None, sphere=None, without=(), **fields):

@@ -2,10 +2,10 @@ import json
 
 import pytest
 
-from controller.board import Board
-from controller.control import Control
 from controller.service import Service
 from controller.settings import Settings
+from controller.state.live_status import Board
+from controller.state.requests import Control
 from controller.store import Store
 
 SCAN = {"action": "scan", "frequencies_hz": [4e9]}

@@ -3,7 +3,7 @@ import sqlite3
 import numpy as np
 import pytest
 
-from controller.messages import SweepMessage, fit_result
+from controller.messages.published import SweepMessage, fit_result
 from controller.store import STORE_NAME, Store, StoredSweep, StoreError
 from controller.store.records import to_scans
 from correction import Reflection

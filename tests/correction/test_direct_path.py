@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from correction import Scan, load_scan
-from correction.band import cut_band
-from correction.delay import find_direct_path
-from correction.direct_path import isolate
+from correction.model.band import cut_band
+from correction.timedomain.direct_path import isolate
+from correction.timedomain.impulse_response import find_direct_path
 from tests.support.rooms import ANTENNAS, cases, leakage, make_case, noise
 
 SHAPED = [seed for seed in range(14) if ANTENNAS[seed % len(ANTENNAS)] not in ("omni", "off-axis")]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from correction import Scan, correct
-from correction.doubts import angle_doubts
+from correction.checks.scan_quality import angle_doubts
 
 TURN_DEG = np.arange(0.0, 360, 5)
 

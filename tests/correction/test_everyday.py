@@ -16,10 +16,10 @@ from correction import (
     correct_sphere,
     far_field,
 )
-from correction.band import whole_band
 from correction.methods import auto
 from correction.methods.auto.likelihood import Assumption, Model
-from correction.methods.auto.resonance import reflection_poles
+from correction.model.band import whole_band
+from correction.timedomain.resonance import reflection_poles
 from tests.support.everyday import make_everyday
 from tests.support.rooms import C, noise
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import brentq, minimize_scalar
 
 from correction import InputError, Pattern, Reference, beam_figures, correct, correct_band
-from correction.interpolation import interpolate
+from correction.analysis.interpolation import interpolate
 
 TURN = np.arange(0, 360, 5.0)
 GRIDS = {

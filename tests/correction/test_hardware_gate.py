@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from correction import InputError
-from correction.hardware_gate import gate_captures, ungated_s21
+from correction.methods.hardware_gate import gate_captures, ungated_s21
 
 STEP_S, CARRIER_HZ, DIRECT_NS = 1e-10, 1.7e9, 8.0
 

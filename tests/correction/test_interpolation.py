@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from correction import InputError, Scan, correct
-from correction.interpolation import interpolate, unresolved
+from correction.analysis.interpolation import interpolate, unresolved
 
 FREQUENCY_HZ = np.linspace(3e9, 5e9, 201)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 import correction
-from correction.summary import BAND_COVERS
+from correction.analysis.summary import BAND_COVERS
 from tests import dipoles
 from tests.support import resonators
 from tests.support.resonators import reflection

@@ -7,7 +7,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from correction import Calibration, Caveat, InputError, Pattern, correct, load_reference, write_report
-from correction.band import cut_band
+from correction.model.band import cut_band
 from correction.report import page, plots
 
 

@@ -5,7 +5,7 @@ import subprocess
 import time
 from contextlib import contextmanager
 
-from controller.broker import embedded_broker, free_port
+from controller.mqtt.embedded_broker import embedded_broker, free_port
 
 TIMEOUT_S = 60
 

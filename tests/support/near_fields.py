@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from correction.sphere.pattern import SpherePattern
+from correction.model.sphere_pattern import SpherePattern
 
 FREQUENCY_HZ = 1.7e9
 WAVELENGTH_M = 299_792_458.0 / FREQUENCY_HZ

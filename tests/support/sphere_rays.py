@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from correction.sphere.samples import Sphere
+from correction.model.sphere import Sphere
 
 C = 299_792_458.0
 RANGE_M = 3.0

@@ -5,8 +5,8 @@ import subprocess
 
 import pytest
 
-from controller.broker import free_port
 from controller.host.doctor import examine
+from controller.mqtt.embedded_broker import free_port
 from controller.settings import load_settings
 from hw_mocks.towers import TOWERS
 from hw_mocks.vna import VNAS

@@ -10,8 +10,8 @@ from paho.mqtt.client import MQTTv5
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from controller import messages
 from controller.daemon import Daemon
+from controller.messages import published as messages
 from controller.store import Store
 from correction import load_scan, pattern_error_db
 from tests.support.brokers import eventually

@@ -13,8 +13,8 @@ from playwright.sync_api import expect, sync_playwright
 
 from controller.daemon import Daemon
 from controller.web.api import PAGE
-from controller.web.news import News
-from correction.summary import BAND_COVERS
+from controller.web.events import News
+from correction.analysis.summary import BAND_COVERS
 from tests.support.brokers import TIMEOUT_S, free_port
 
 TOKEN = "a-long-test-token"

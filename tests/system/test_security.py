@@ -14,8 +14,8 @@ import pytest
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from controller.broker import free_port
 from controller.errors import Refusal
+from controller.mqtt.embedded_broker import free_port
 from controller.mqtt.security import load_credentials
 from controller.mqtt.session import BrokerError, Listener, connect
 from controller.settings import load_settings

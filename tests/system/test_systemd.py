@@ -9,10 +9,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from controller.broker import free_port
 from controller.errors import Failure
 from controller.host import installer
 from controller.host.notify import Notifier, supervise
+from controller.mqtt.embedded_broker import free_port
 from tests.support.brokers import TIMEOUT_S
 from tests.support.kits import background, quietzone
 

@@ -5,10 +5,10 @@ import re
 from collections.abc import Mapping, Sequence
 from importlib.metadata import PackageNotFoundError, version
 
-from correction.errors import format_hz
-from correction.pattern import Pattern
-from correction.sphere.pattern import SpherePattern
-from correction.summary import BAND_COVERS, POINT_NAMES, match_lines, point_text
+from correction.analysis.summary import BAND_COVERS, POINT_NAMES, match_lines, point_text
+from correction.model.errors import format_hz
+from correction.model.pattern import Pattern
+from correction.model.sphere_pattern import SpherePattern
 
 About = Mapping[str, object]
 

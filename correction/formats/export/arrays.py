@@ -6,11 +6,11 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.errors import InputError
 from correction.formats.export.about import About, as_json
 from correction.formats.reflections import to_named
-from correction.pattern import Pattern
-from correction.scan import Scan
+from correction.model.errors import InputError
+from correction.model.pattern import Pattern
+from correction.model.scan import Scan
 
 CURVES = ("level_db", "gain_dbi", "low_db", "high_db", "raw_db", "reference_db")
 

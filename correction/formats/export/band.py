@@ -5,12 +5,12 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from correction.figures import NUMBERS
 from correction.formats.export import arrays, sheet
 from correction.formats.export.about import About
 from correction.formats.reflections import to_named
-from correction.reflection import Reflection
-from correction.whole_band import CorrectedBand
+from correction.model.beam_figures import NUMBERS
+from correction.model.reflection import Reflection
+from correction.pipeline.whole_band import CorrectedBand
 
 
 def write_npz(file: BinaryIO, band: CorrectedBand, about: About, reflection: Reflection | None = None) -> None:

@@ -4,10 +4,10 @@ from typing import BinaryIO
 
 import numpy as np
 
-from correction.angles import arc
-from correction.errors import InputError
 from correction.formats.export.about import About, as_lines, one_line
-from correction.pattern import Pattern
+from correction.model.angles import arc
+from correction.model.errors import InputError
+from correction.model.pattern import Pattern
 
 DIPOLE_DBI = 2.15
 MAX_ATTENUATION_DB = 99.99

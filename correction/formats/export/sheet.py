@@ -6,13 +6,13 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.errors import InputError
 from correction.formats import reflections
 from correction.formats.export.about import About, as_cells, as_lines
 from correction.formats.export.arrays import curves_of
-from correction.pattern import Pattern
-from correction.reflection import Reflection
-from correction.scan import Scan
+from correction.model.errors import InputError
+from correction.model.pattern import Pattern
+from correction.model.reflection import Reflection
+from correction.model.scan import Scan
 
 
 def write_scan(file: BinaryIO, scan: Scan, about: About) -> None:

@@ -6,10 +6,10 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.errors import InputError
 from correction.formats.patterns.cst_ffs import FREE_SPACE_OHM
-from correction.sphere import coverage
-from correction.sphere.pattern import SpherePattern
+from correction.model import sphere_coverage as coverage
+from correction.model.errors import InputError
+from correction.model.sphere_pattern import SpherePattern
 
 MAX_STEPS = 720  # from pole to pole
 

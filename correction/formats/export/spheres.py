@@ -9,14 +9,14 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.captures import Captures
-from correction.errors import InputError, format_hz
 from correction.formats.access import writing
 from correction.formats.export import arrays, sheet, solvers
 from correction.formats.export.about import About, as_lines, with_methods, with_product
 from correction.formats.reflections import to_named
-from correction.sphere.pattern import SpherePattern, as_patterns
-from correction.sphere.samples import Sphere
+from correction.model.errors import InputError, format_hz
+from correction.model.sphere import Sphere
+from correction.model.sphere_pattern import SpherePattern, as_patterns
+from correction.pipeline.captures import Captures
 
 ARRAYS = {"npz": arrays.write_npz, "mat": arrays.write_mat}
 SOLVERS = {"ffs": solvers.write_ffs, "ffd": solvers.write_ffd}

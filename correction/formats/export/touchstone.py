@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from correction.errors import InputError
 from correction.formats import reflections
 from correction.formats.access import writing
 from correction.formats.export.about import About, as_lines
-from correction.reflection import Reflection
-from correction.scan import Scan
+from correction.model.errors import InputError
+from correction.model.reflection import Reflection
+from correction.model.scan import Scan
 
 _OPTIONS = "# Hz S RI R 50\n"
 

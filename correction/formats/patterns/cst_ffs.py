@@ -7,10 +7,10 @@ from typing import BinaryIO
 
 import numpy as np
 
-from correction.errors import InputError
 from correction.formats.patterns import grid
 from correction.formats.patterns.grid import Block, Held
 from correction.formats.text import parse_numbers
+from correction.model.errors import InputError
 
 FREE_SPACE_OHM = 376.730313
 

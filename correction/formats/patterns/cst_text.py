@@ -6,9 +6,9 @@ from typing import BinaryIO
 
 from numpy.typing import NDArray
 
-from correction.errors import InputError
 from correction.formats.patterns import grid
 from correction.formats.patterns.grid import Block, Held
+from correction.model.errors import InputError
 
 _HEADER = re.compile(r"^\W*theta\s*\[deg\.?\s*\]\W*phi\s*\[deg\.?\s*\]\W*abs\(", re.M)
 _TITLE = re.compile(r"([a-z][^\[\]]*)\[([^\[\]]*)\]")

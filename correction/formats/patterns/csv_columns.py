@@ -8,12 +8,12 @@ from itertools import chain, islice
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.errors import InputError
 from correction.formats.delimited import MAX_HEAD_LINES, Table, find_table, split_cells
 from correction.formats.labels import ANGLE_UNITS, Column, split_label
 from correction.formats.patterns.grid import MAX_ROWS, Lines, is_row
 from correction.formats.patterns.titles import Title, quantity_of, title_of
 from correction.formats.text import MAX_LINE_CHARACTERS, is_number, plain
+from correction.model.errors import InputError
 
 ANGLES = ("theta", "phi", "angle", "azimuth", "elevation")
 MAX_HEADER_WORDS = 20_000

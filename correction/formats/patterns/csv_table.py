@@ -10,7 +10,6 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.errors import InputError
 from correction.formats.delimited import Table
 from correction.formats.labels import ANGLE_UNITS, FREQUENCY_UNITS
 from correction.formats.patterns import grid
@@ -19,6 +18,7 @@ from correction.formats.patterns.csv_levels import Components, amplitudes
 from correction.formats.patterns.grid import Held
 from correction.formats.patterns.titles import Title, polarisation_of, quantity_of
 from correction.formats.text import numbered_lines
+from correction.model.errors import InputError
 
 MAX_HEADER_CHARACTERS = 1_000_000  # HFSS gives each phi and frequency a column, with a long title
 _HFSS_WIDE = re.compile(r"^\W*(theta|phi) \[(deg|rad)\].*(gain|dir|re)(total|theta|phi|[lr]hcp|l3[xy])", re.M)

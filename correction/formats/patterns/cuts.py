@@ -7,13 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.angles import fold
-from correction.errors import InputError, format_hz
-from correction.far_field import POLARISATIONS, SAME_ANGLE_DEG, FarField, apart_deg
 from correction.formats.labels import ANGLE_UNITS
 from correction.formats.patterns.grid import Held
 from correction.formats.patterns.titles import polarisation_of, quantity_of
-from correction.reference import Cut, Reference
+from correction.model.angles import fold
+from correction.model.errors import InputError, format_hz
+from correction.model.reference import Cut, Reference
+from correction.model.solver_grid import POLARISATIONS, SAME_ANGLE_DEG, FarField, apart_deg
 
 _ALIASES = {
     "horizontal": "theta=90",

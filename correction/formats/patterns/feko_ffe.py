@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from correction.errors import InputError
 from correction.formats.patterns import grid
 from correction.formats.patterns.grid import Block, Held
+from correction.model.errors import InputError
 
 _QUANTITIES = {
     "realisedgain": "realised gain",

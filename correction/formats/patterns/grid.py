@@ -9,9 +9,9 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.errors import InputError
-from correction.far_field import SAME_ANGLE_DEG, FarField, apart_deg
 from correction.formats.text import HEAD_BYTES, encoding_of, numbered_lines, parse_numbers, plain
+from correction.model.errors import InputError
+from correction.model.solver_grid import SAME_ANGLE_DEG, FarField, apart_deg
 
 MAX_ROWS = 4_000_000
 MAX_PATTERNS = 10_000

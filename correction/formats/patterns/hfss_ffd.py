@@ -8,9 +8,9 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.errors import InputError
 from correction.formats.patterns import grid
 from correction.formats.patterns.grid import Block, Held
+from correction.model.errors import InputError
 
 
 def recognises(head: str) -> bool:

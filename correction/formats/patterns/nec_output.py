@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from correction.errors import InputError
 from correction.formats.patterns import grid
 from correction.formats.patterns.grid import Block, Held
 from correction.formats.text import is_number, parse_number
+from correction.model.errors import InputError
 
 _TABLE = re.compile(r"-\s+radiation patterns\s+-")
 _FREQUENCY = re.compile(r"frequency\s*[:=]\s*(\S+)\s*mhz")

@@ -8,14 +8,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from correction.errors import InputError
-from correction.far_field import POLARISATIONS, FarField
 from correction.formats.access import reading
 from correction.formats.patterns import cst_ffs, cst_text, csv_table, feko_ffe, hfss_ffd, msi_planet, nec_output
 from correction.formats.patterns.cuts import cuts_on_offer, reference_of
 from correction.formats.patterns.grid import MAX_PATTERNS, Held, refuse_cut_number
 from correction.formats.text import decode, is_text, plain
-from correction.reference import Reference
+from correction.model.errors import InputError
+from correction.model.reference import Reference
+from correction.model.solver_grid import POLARISATIONS, FarField
 
 MAX_FILE_BYTES = 256_000_000
 _HEAD_BYTES = 32_768

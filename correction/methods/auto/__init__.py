@@ -1,10 +1,10 @@
 """The default method, which needs no setting. docs/auto.md explains each step."""
 
-from correction.band import Band
-from correction.delay import require_points
 from correction.methods.auto.bands import centred, narrowed
 from correction.methods.auto.cut import CutFit
 from correction.methods.protocol import Estimate, Options
+from correction.model.band import Band
+from correction.timedomain.impulse_response import require_points
 
 
 def estimate(band: Band, options: Options) -> Estimate:

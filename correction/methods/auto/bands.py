@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from correction.band import Band
+from correction.model.band import Band
 
 MAX_REACH_HZ = 1.5e9
 MAX_REACH_SHARE = 0.5  # of the frequency: further off, it is another antenna

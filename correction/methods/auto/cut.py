@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.band import SPEED_OF_LIGHT_M_PER_S, Band
-from correction.delay import phasor
-from correction.direct_path import isolate
-from correction.methods.auto import doubt, modes
+from correction.methods.auto import confidence_interval as doubt
+from correction.methods.auto import modes
 from correction.methods.auto.filters import DirectFilter
 from correction.methods.auto.position import locate, neighbours, phase_centre_m
 from correction.methods.protocol import Estimate
+from correction.model.band import SPEED_OF_LIGHT_M_PER_S, Band
+from correction.timedomain.direct_path import isolate
+from correction.timedomain.impulse_response import phasor
 
 
 class CutFit:

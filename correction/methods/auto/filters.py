@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.band import Band
-from correction.delay import hann
 from correction.methods.auto.likelihood import EARLY, Assumption, Model
-from correction.methods.auto.resonance import band_place, reflection_poles, transmission_poles
+from correction.model.band import Band
+from correction.timedomain.impulse_response import hann
+from correction.timedomain.resonance import band_place, reflection_poles, transmission_poles
 
 # From a tiny antenna with its mount close behind it, to a long one that takes its time.
 ASSUMPTIONS = (Assumption(1.5, 4), Assumption(2.2, 8), Assumption(3.3, 8))

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from numpy.typing import NDArray
 
-from correction.delay import hann
+from correction.timedomain.impulse_response import hann
 
 WIDTHS = np.array([0.0, 0.15, 0.3, 0.6])  # RMS lengths of the direct path's pulse, of which it is a mixture
 SHAPES = 3  # smooth sweeps that the fit may shape freely, as a pattern that changes over the band needs

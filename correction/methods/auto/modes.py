@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.angles import arc, gaps_deg
-from correction.band import SPEED_OF_LIGHT_M_PER_S
 from correction.methods.auto.position import Position
+from correction.model.angles import arc, gaps_deg
+from correction.model.band import SPEED_OF_LIGHT_M_PER_S
 
 SPARE_MODES, MODES_PER_SIZE = 6.0, 3.0  # an antenna within a radius a radiates hardly any mode above ka
 ORDER = 8

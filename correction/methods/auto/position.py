@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.band import SPEED_OF_LIGHT_M_PER_S, Band
-from correction.delay import phasor
 from correction.methods.auto.track import fit_delay_s
+from correction.model.band import SPEED_OF_LIGHT_M_PER_S, Band
+from correction.timedomain.impulse_response import phasor
 
 SUB_BANDS = np.linspace(0.25, 0.75, 5)  # their centres, in spans; each is half a span wide
 ITERATIONS = 4

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.band import Band
-from correction.delay import hann, impulse_response
+from correction.model.band import Band
+from correction.timedomain.impulse_response import hann, impulse_response
 
 MIN_REACH_S = 1.7e-9  # an antenna 25 cm off the axis moves this far from its nearest point
 REACH_CELLS = 1.5

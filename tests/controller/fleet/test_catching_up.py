@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from controller.board import Board
-from controller.control import Control
 from controller.errors import Failure, Refusal
 from controller.fleet.archive import Archive
-from controller.fleet.catching_up import CatchUp
-from controller.messages import SweepMessage, encode, fit_result
+from controller.fleet.sync import CatchUp
+from controller.messages.published import SweepMessage, encode, fit_result
 from controller.results.sources import stored_source
 from controller.service import Service
 from controller.settings import Settings
+from controller.state.live_status import Board
+from controller.state.requests import Control
 from controller.store import STORE_NAME, Store, StoredSweep, StoreError
 from correction import Reflection
 from firmware_host import Sweep

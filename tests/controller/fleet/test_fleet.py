@@ -5,10 +5,10 @@ import subprocess
 import pytest
 from rich.console import Console
 
-from controller.broker import embedded_broker
-from controller.fleet.roster import read_status
+from controller.fleet.kit_status import read_status
 from controller.fleet.view import picture
-from controller.mqtt.door import MqttDoor
+from controller.mqtt.bridge import MqttDoor
+from controller.mqtt.embedded_broker import embedded_broker
 from tests.support.brokers import eventually
 from tests.support.fleets import ended_runs, fleet_kit
 from tests.support.kits import background

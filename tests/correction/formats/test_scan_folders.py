@@ -9,7 +9,7 @@ from correction import InputError, Scan, calibrate, correct, correct_band, load_
 from correction.formats.describe import describe_file
 from correction.formats.names import angles_from
 from correction.formats.recording import Choices
-from correction.reference import Reference
+from correction.model.reference import Reference
 
 
 def sweep(level=1, points=3):

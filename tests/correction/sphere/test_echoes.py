@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from correction.errors import InputError
-from correction.sphere.echoes import check_sphere_options, gate_band, remove_echoes
-from correction.sphere.samples import Sphere
+from correction.model.errors import InputError
+from correction.model.sphere import Sphere
+from correction.pipeline.sphere_echoes import check_sphere_options, gate_band, remove_echoes
 from tests.support.sphere_rays import Plate, antenna, error_db, field, scan
 
 F = 1.7e9

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from correction.errors import InputError
-from correction.far_field import FarField
-from correction.sphere.probe import Probe, load_probe
-from correction.sphere.transform import to_far_field
+from correction.model.errors import InputError
+from correction.model.solver_grid import FarField
+from correction.nearfield.probe import Probe, load_probe
+from correction.nearfield.transform import to_far_field
 from tests.support.near_fields import FREQUENCY_HZ, WAVELENGTH_M, Dipoles, antenna, axes, end_fire, error_db, measure
 
 SOURCE, RADIUS_M = antenna(0.5), 0.45

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from correction.errors import InputError
-from correction.sphere.deconvolution import by_convolution
-from correction.sphere.echoes import remove_echoes
+from correction.methods.sphere_deconvolution import by_convolution
+from correction.model.errors import InputError
+from correction.pipeline.sphere_echoes import remove_echoes
 from tests.support.sphere_rays import antenna, error_db, field, floor_and_ceiling, four_plates, scan
 
 F = 1.5e9

@@ -9,7 +9,7 @@ import correction
 from correction import Caveat, InputError, SpherePattern
 from correction.formats.describe import describe_file
 from correction.formats.patterns import load_far_fields
-from correction.sphere.pipeline import default_frequencies_hz
+from correction.pipeline.sphere import default_frequencies_hz
 from tests import dipoles
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from correction import InputError
-from correction.gain import GainOffset, friis_offset
-from correction.sphere.pattern import SpherePattern
-from correction.sphere.samples import Sphere
+from correction.analysis.gain import GainOffset, friis_offset
+from correction.model.sphere import Sphere
+from correction.model.sphere_pattern import SpherePattern
 
 X, Y, Z = np.eye(3)
 

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from correction.errors import InputError
-from correction.pattern import Caveat
-from correction.sphere.pattern import SpherePattern
-from correction.sphere.transform import check_grid, to_far_field
+from correction.model.errors import InputError
+from correction.model.pattern import Caveat
+from correction.model.sphere_pattern import SpherePattern
+from correction.nearfield.transform import check_grid, to_far_field
 from tests.support.near_fields import FREQUENCY_HZ, Dipoles, K, antenna, axes, error_db, measure
 
 SOURCE = antenna(0.5)  # ka = 8.9

@@ -7,7 +7,7 @@ import pytest
 from pydantic import ValidationError
 
 from correction import InputError
-from correction.hardware_gate import gate_captures, ungated_s21
+from correction.methods.hardware_gate import gate_captures, ungated_s21
 from firmware_host import InstrumentError, OutOfRange, ScopeSettings, Waiter, make_scope
 from hw_mocks import SimulatedKit
 from hw_mocks.polarised_room import PolarisedRoom

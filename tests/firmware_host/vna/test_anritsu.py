@@ -11,8 +11,8 @@ import pytest
 from pydantic import ValidationError
 
 from firmware_host import Band, InstrumentError, OutOfRange, VnaSettings, Waiter, make_vna
+from firmware_host.transport.visa import VisaLink
 from firmware_host.vna.scpi import ScpiInstrument
-from firmware_host.vna.visa import VisaLink
 from hw_mocks import SimulatedKit
 from hw_mocks.room import Room
 

@@ -1,0 +1,237 @@
+"""The one thread that owns the hardware: it takes runs from the store, and sees each to its end."""
+
+import logging
+import threading
+import time
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+
+from controller import __version__
+from controller.acquisition.alignment import Aligner
+from controller.acquisition.instruments import NeedsPerson, Rig
+from controller.acquisition.manual_commands import run_errands
+from controller.acquisition.scanner import Scanner
+from controller.acquisition.slip import Slipped
+from controller.errors import Refusal
+from controller.messages.orders import AlignOrder, Measurement
+from controller.messages.orders.parsing import parse_order
+from controller.messages.published import Progress
+from controller.planning.auto_step import refined
+from controller.planning.capabilities import Abilities
+from controller.planning.plan import Plan, check_allowed
+from controller.planning.validation import plan_order, require_room
+from controller.settings import Settings
+from controller.state.live_status import Board
+from controller.state.requests import Control, Interrupted
+from controller.store import Run, Store, StoreError
+from controller.store.records import to_scans
+from correction import InputError
+from firmware_host import InstrumentError, OutOfRange
+
+log = logging.getLogger(__name__)
+
+QUIET_RETRIES = 3  # a run's first few failures in a row are not yet a fault
+MAX_RESTARTS = 2
+
+
+@dataclass
+class Trouble:
+    """Failures in a row, with no sweep stored between them."""
+
+    mark: tuple[str, int] | None  # the run, and how many sweeps it had
+    since: float
+    count: int = 0
+    told: str = ""
+
+
+class Engine:
+    def __init__(self, settings: Settings, store: Store, board: Board, control: Control, rig: Rig) -> None:
+        self._settings = settings
+        self._store = store
+        self._board = board
+        self._control = control
+        self._rig = rig
+        self._trouble: Trouble | None = None
+        self._check_at = 0.0
+        self.looked = threading.Event()  # set once the instruments have been tried
+
+    def run(self) -> None:
+        try:
+            while True:
+                self._control.look_afresh()
+                if self._control.stopping:
+                    return
+                with suppress(Interrupted):
+                    self._step()
+        finally:
+            self._control.look_afresh()
+            self._rig.close()
+            run_errands(self._control, self._rig, self._store, self._settings)  # refuses those that still wait
+
+    def _step(self) -> None:
+        run = None
+        try:
+            if run_errands(self._control, self._rig, self._store, self._settings):
+                self._control.retry_at = self._check_at = 0.0
+            self._store_aborts()
+            run = self._store.oldest_run("scanning") or self._store.oldest_run("queued")
+            if run is None or self._control.paused:
+                self._board.progress = self._progress(run) if run and run.state == "scanning" else None
+                self._board.announce()
+                run = None
+            if (wait_s := self._control.retry_at - time.monotonic()) > 0:
+                self._control.rest(wait_s)
+            elif run:
+                self._work(run)
+            else:
+                self._idle()
+        except (InstrumentError, StoreError, NeedsPerson) as error:
+            self._rig.halt()
+            self._back_off(run, error)
+        except Exception as error:
+            if run is None:
+                raise
+            # A restart would meet the same run, and the same bug, for ever.
+            log.exception("run %s met a bug", run.id)
+            self._rig.close()
+            self._fail(run, f"the kit met a bug ({error!r:.200}); its log has the details")
+        finally:
+            self.looked.set()
+
+    def _store_aborts(self) -> None:
+        for run_id in tuple(self._control.aborted):
+            try:
+                self._store.end_run(run_id, "aborted")
+            except StoreError:
+                self._control.rest(self._settings.recovery.retry_s)
+                raise
+            self._control.aborted.discard(run_id)
+
+    def _back_off(self, run: Run | None, error: Exception) -> None:
+        recovery, now, progress = self._settings.recovery, time.monotonic(), self._board.progress
+        mark = (run.id, progress.done) if run and progress and progress.run == run.id else None
+        if self._trouble is None or self._trouble.mark != mark:
+            self._trouble = Trouble(mark, now)
+        trouble = self._trouble
+        if trouble.told != str(error):
+            log.warning("%s", error)
+        trouble.count, trouble.told = trouble.count + 1, str(error)
+        self._control.retry_at = now + min(recovery.retry_s * 2 ** min(trouble.count - 1, 20), recovery.max_retry_s)
+        retrying = mark and isinstance(error, InstrumentError)
+        if not retrying:
+            trouble.since = now  # a full disk or an absent person is waited for
+        if not retrying or trouble.count > QUIET_RETRIES:
+            self._board.fault = str(error)
+        if run and now - trouble.since > recovery.give_up_s:
+            with suppress(StoreError):
+                self._fail(run, f"{error} Gave up after {trouble.count} tries; `resume` with this run finishes it.")
+        self._board.announce()
+
+    def _connect(self) -> Abilities:
+        abilities = self._rig.connect()
+        self._store.remember("abilities", asdict(abilities))
+        return abilities
+
+    def _idle(self) -> None:
+        if self._trouble or time.monotonic() >= self._check_at:
+            self._rig.check()
+            self._connect()
+            self._rig.require_positions()
+            require_room(self._store, self._settings)
+            if self._board.fault:
+                log.info("the fault has cleared")
+            self._board.fault = self._trouble = None
+            self._check_at = time.monotonic() + self._settings.recovery.check_s
+            self._board.announce()
+        self.looked.set()
+        self._control.rest(self._check_at - time.monotonic())
+
+    def _progress(self, run: Run) -> Progress:
+        plan, done = Plan.model_validate(run.plan), len(self._store.sweep_indices(run.id))
+        left_s = round(plan.duration_s(self._settings, done), 1)
+        return Progress(run=run.id, done=done, count=plan.count, time_left_s=left_s)
+
+    def _work(self, run: Run) -> None:
+        order = parse_order(run.order)
+        assert isinstance(order, Measurement)
+        self._check_at = 0.0
+        if run.state == "queued":
+            self._board.progress = None
+            if order.expired and not run.facts:
+                self._fail(run, "expires_at: the order expired while it waited; send it again with a new id")
+                return
+            self._connect()  # a queue waits for absent instruments, and loses nothing
+            self._board.fault = self._trouble = None
+            self._rig.homed_anew = True  # a reopened run's zero may have been set anew since its last sweep
+        self._board.progress = self._progress(run)  # before the state changes, so that no abort can miss it
+        if not self._store.move_run(run.id, run.state, "scanning"):
+            return
+        self._board.announce()
+        try:
+            self._measure(run, order)
+            self._board.fault = self._trouble = None
+        except Slipped as slip:
+            self._start_over(run, slip)
+        except (Refusal, OutOfRange, InputError) as error:
+            self._rig.halt()
+            self._fail(run, str(error))
+        except Interrupted:
+            self._rig.halt()
+        self._board.announce()
+
+    def _measure(self, run: Run, order: Measurement) -> None:
+        abilities = self._connect()
+        self.looked.set()
+        require_room(self._store, self._settings)
+        scanner = Scanner(run.id, self._rig, self._store, self._board, self._settings)
+        if begun := bool(self._store.sweep_indices(run.id)):
+            check_allowed(plan := Plan.model_validate(run.plan), self._settings, abilities)
+        else:  # planned again, since the instruments may not have answered when the order came
+            plan = plan_order(order, self._settings, self._store, abilities, before=run.number)
+        log.info("run %s: %s", run.id, "carrying on" if begun else "starting")
+        if plan.still:
+            self._note(run, order, plan)
+            scanner.measure_still(plan)
+            return
+        self._rig.find_positions()
+        if isinstance(order, AlignOrder):
+            self._rig.park_others(("tower", "probe_tower"))
+            self._store.end_run(run.id, "done", alignment=Aligner(order, plan, self._rig, scanner).align())
+            return
+        self._rig.park_others(plan.stop(0).positions_deg)
+        if plan.survey_bands:
+            scanner.survey(plan)
+            plan = plan_order(order, self._settings, self._store, abilities, before=run.number)
+        self._note(run, order, plan)
+
+        def refine(so_far: Plan) -> Plan | None:
+            if order.step_deg != "auto":
+                return None
+            return refined(so_far, to_scans(self._store.sweeps(run.id)), order, self._settings, abilities)
+
+        scanner.measure(plan, refine)
+
+    def _note(self, run: Run, order: Measurement, plan: Plan) -> None:
+        facts: dict[str, object] = {name: health.detail for name, health in self._board.instruments.items()}
+        facts |= {"kit": self._settings.kit, "version": __version__} | ({"note": order.note} if order.note else {})
+        if plan.route:
+            facts |= plan.route.model_dump(include={"radius_m", "boresight"}, exclude_none=True)
+        elif range_m := getattr(order, "range_m", None) or self._settings.range_m:
+            facts["range_m"] = range_m
+        with self._store.transaction():
+            self._store.set_plan(run.id, plan.model_dump())
+            self._store.add_facts(run.id, facts)
+
+    def _start_over(self, run: Run, slip: Slipped) -> None:
+        log.warning("run %s: %s; its sweeps are withdrawn", run.id, slip)
+        restarts = run.facts.get("restarts", 0) + 1
+        with self._store.transaction():
+            self._store.withdraw_sweeps(run.id)
+            self._store.add_facts(run.id, {"restarts": restarts})
+            if restarts > MAX_RESTARTS:
+                self._fail(run, f"{slip}, in {restarts} tries. Free the tower and its cable, or lower its speed.")
+
+    def _fail(self, run: Run, why: str) -> None:
+        log.error("run %s failed: %s", run.id, why)
+        self._store.end_run(run.id, "failed", error=why)
+        self._board.announce()

@@ -1,0 +1,59 @@
+"""The command that writes a run for other programs."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.cli import options as opt
+from controller.cli.inputs import ScanOptions, with_scan_options
+from controller.cli.output import emit_json, tell
+from controller.cli.sources import KitConfig, StoreFolder, exists, find_source, store_folder
+from controller.errors import Refusal
+from controller.results.exports import export_source
+from correction.formats.export.registry import WRITERS
+from correction.formats.export.spheres import SOLVERS
+
+
+@with_scan_options
+def export(
+    run: Annotated[str, typer.Argument(metavar="RUN", help="A stored run, a saved result, or a recording.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Its suffix names the format; a folder gets Touchstone.")],
+    config: KitConfig = None,
+    store: StoreFolder = None,
+    kind: Annotated[
+        str | None, typer.Option("--format", metavar="NAME", help=f"{', '.join([*WRITERS, *SOLVERS])}.")
+    ] = None,
+    raw: Annotated[bool, typer.Option("--raw/--corrected", help="As measured, or with the room removed.")] = False,
+    freq: opt.AnyFrequencies = None,
+    method: opt.AnyMethod = None,
+    bandwidth: opt.Bandwidth = None,
+    vertical: Annotated[str | None, typer.Option(metavar="RUN", help="For MSI/Planet: the vertical cut.")] = None,
+    name: Annotated[str | None, typer.Option(help="The antenna's name in the file.")] = None,
+    as_json: opt.AsJson = False,
+    *,
+    reading: ScanOptions,
+) -> None:
+    """Write a run as CSV, NPZ, MATLAB, Touchstone, MSI/Planet, CST .ffs, HFSS .ffd, PNG, SVG or PDF."""
+    folder = store_folder(config, store)
+    opt.require_new("--out", out, [Path(word) for word in (run, vertical) if word and exists(word)])
+    if raw and (method or bandwidth):
+        raise Refusal("--raw corrects nothing; leave out --method and --bandwidth")
+    source = find_source(run, folder, reading)
+    kind, paths, remarks = export_source(
+        replace(source, about=source.about | {"name": name}) if name else source,
+        out,
+        kind=kind,
+        raw=raw,
+        frequencies_hz=freq,
+        method=method,
+        bandwidth_hz=bandwidth,
+        vertical=find_source(vertical, folder, reading) if vertical else None,
+    )
+    for remark in remarks:
+        tell(remark)
+    if as_json:
+        emit_json({"format": kind, "files": [str(path) for path in paths]})
+    else:
+        print(*(f"Saved {path}" for path in paths), sep="\n")

@@ -1,0 +1,75 @@
+"""Commands that run on the kit itself."""
+
+import json
+import logging
+import os
+import tempfile
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.cli import options as opt
+from controller.cli.output import show_result
+from controller.cli.sources import KitConfig, StoreFolder, locate_run, store_folder
+from controller.errors import Refusal
+
+
+def serve(config: opt.Config) -> None:
+    """Run the daemon: take orders, measure, correct and publish."""
+    from controller.daemon import Daemon
+    from controller.host.notify import Notifier, supervise
+    from controller.host.process import start_logging, stop_signal
+    from controller.mqtt.security import load_credentials
+    from controller.settings import load_settings
+
+    settings = load_settings(config)
+    load_credentials(settings.mqtt)  # a bad file stops start-up
+    start_logging()
+    notifier = Notifier()
+    if 0 < notifier.watchdog_s < 3 * settings.receiver.timeout_s:
+        logging.warning("a slow VNA may pass for a hang; raise WatchdogSec to three times vna.timeout_s")
+    with stop_signal() as stop, Daemon(settings) as daemon:
+        supervise(daemon, notifier, stop)
+
+
+def report(
+    run: opt.RunId,
+    config: KitConfig = None,
+    store: StoreFolder = None,
+    out: opt.ReportFolder = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Write the report of a stored run."""
+    from controller.results.reports import report_stored
+    from controller.store import Store
+
+    if (folder := store_folder(config, store)) is None:
+        raise Refusal("say where the run is stored, with --config or --store")
+    if (place := locate_run(run, folder)) is None:
+        raise Refusal(f"{folder} is an archive; name the run as KIT/RUN")
+    with Store(place[0]) as opened:
+        page = report_stored(out or Path(f"quietzone-{run.replace('/', '-')}"), opened, place[1])
+        show_result(opened.result(place[1]) or {}, page, as_json)
+
+
+def backup(config: opt.Config, out: Annotated[Path, typer.Option(metavar="FILE", help="A new file.")]) -> None:
+    """Copy the store into one file. The daemon may be running."""
+    from controller.settings import load_settings
+    from controller.store import Store
+
+    if out.exists():
+        raise Refusal(f"--out: {out} exists; choose a new file")
+    with Store(load_settings(config).data_dir) as store, tempfile.TemporaryDirectory(dir=out.parent) as folder:
+        store.db.copy_to(draft := Path(folder, "backup").absolute())
+        with draft.open("rb") as file:
+            os.fsync(file.fileno())
+        draft.replace(out)
+    print(f"Backup: {out}")
+
+
+def schema() -> None:
+    """Print the JSON Schema of every MQTT message."""
+    from controller.messages.published import json_schema
+
+    print(json.dumps(json_schema(), indent=1))

@@ -1,0 +1,155 @@
+"""Commands that order a kit over MQTT. They read its name and its broker from the settings."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.cli import options as opt
+from controller.cli.commands.control import ask
+from controller.cli.commands.gain import gain_field
+from controller.cli.commands.site import run_order, show_plan
+from controller.cli.option_groups import grouped
+from controller.cli.order_fields import (
+    Fields,
+    correcting,
+    correcting_a_sphere,
+    gating_a_cut,
+    scheduling,
+    sweeping,
+    transforming,
+)
+from controller.cli.output import show_result
+from controller.names import new_id
+from controller.results.exports import export_source
+from controller.results.sources import measured_source
+from controller.units import show_duration
+from correction import Reference, load_mask
+
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Only show the plan and how long it takes.")]
+Wait = Annotated[bool, typer.Option(help="Follow the run to its result.")]
+
+
+@grouped(
+    how=correcting, gating=gating_a_cut, truth=opt.read_reference, gain=gain_field, sweep=sweeping, when=scheduling
+)
+def scan(
+    config: opt.Config,
+    freq: opt.Frequencies,
+    step: opt.Step = "5",
+    start: Annotated[float | None, typer.Option(metavar="DEG", help="The first angle.")] = None,
+    stop: Annotated[float | None, typer.Option(metavar="DEG", help="The last angle; by default a full turn.")] = None,
+    calibrate: Annotated[bool, typer.Option("--calibrate", help="Find the site's gate; needs --reference.")] = False,
+    fit_reference: opt.FitReference = False,
+    mask: opt.MaskFile = None,
+    run_id: opt.NewId = None,
+    dry_run: DryRun = False,
+    wait: Wait = True,
+    out: opt.ReportFolder = None,
+    as_json: opt.AsJson = False,
+    *,
+    how: Fields,
+    gating: Fields,
+    truth: Reference | None,
+    gain: Fields | None,
+    sweep: Fields,
+    when: Fields,
+) -> None:
+    """Order a scan and follow it."""
+    order = _named("calibrate" if calibrate else "scan", run_id) | how | gating | sweep | when
+    order |= {"frequencies_hz": freq, "step_deg": opt.step_field(step), "start_deg": start, "stop_deg": stop}
+    order |= {"reference": truth.to_json(freq) if truth else None, "fit_reference": fit_reference or None}
+    order |= {"gain": gain, "mask": load_mask(mask).to_json() if mask else None}
+    _measure(config, order | ({"method": None} if calibrate else {}), dry_run, wait, out, as_json)
+
+
+@grouped(transform=transforming, how=correcting_a_sphere, gain=gain_field, sweep=sweeping, when=scheduling)
+def sphere(
+    config: opt.Config,
+    freq: opt.Frequencies,
+    step: Annotated[float, typer.Option(metavar="DEG", help="The step in θ and φ. It must divide 180.")] = 10.0,
+    cuts: Annotated[
+        list[float] | None, typer.Option("--cut", metavar="PHI", help="Only the cut at this φ. Repeat it.")
+    ] = None,
+    max_theta: Annotated[float | None, typer.Option(metavar="DEG", help="Leave out what is beyond this θ.")] = None,
+    run_id: opt.NewId = None,
+    dry_run: DryRun = False,
+    wait: Wait = True,
+    out: opt.ReportFolder = None,
+    as_json: opt.AsJson = False,
+    *,
+    transform: Fields,
+    how: Fields,
+    gain: Fields | None,
+    sweep: Fields,
+    when: Fields,
+) -> None:
+    """Order a spherical scan in two polarisations, and follow it."""
+    order = _named("sphere", run_id) | transform | how | sweep | when | {"frequencies_hz": freq, "gain": gain}
+    order |= {"step_deg": step, "cuts_phi_deg": cuts or None, "max_theta_deg": max_theta}
+    _measure(config, order, dry_run, wait, out, as_json)
+
+
+@grouped(how=correcting, gating=gating_a_cut, transform=transforming, gain=gain_field)
+def recorrect(
+    config: opt.Config,
+    run: opt.RunId,
+    freq: opt.AnyFrequencies = None,
+    mask: opt.MaskFile = None,
+    run_id: opt.NewId = None,
+    out: opt.ReportFolder = None,
+    as_json: opt.AsJson = False,
+    *,
+    how: Fields,
+    gating: Fields,
+    transform: Fields,
+    gain: Fields | None,
+) -> None:
+    """Have the kit correct a stored run with another method, or add gain or a mask."""
+    order = _named("correct", run_id) | how | gating | transform | {"run": run, "frequencies_hz": freq or None}
+    run_order(config, order | {"gain": gain, "mask": load_mask(mask).to_json() if mask else None}, as_json, out)
+
+
+def _named(action: str, run_id: str | None) -> Fields:
+    return {"id": new_id(action) if run_id is None else run_id, "action": action}
+
+
+def _measure(config: Path, order: Fields, dry_run: bool, wait: bool, out: Path | None, as_json: bool) -> None:
+    if dry_run:
+        show_plan(config, order, as_json)
+    elif wait and not (order["start_at"] or order["repeat_s"]):
+        run_order(config, order, as_json, out)
+    else:
+        reply = ask(config, order, as_json)
+        if not as_json:
+            print(f"Ordered {order['id']}: {reply['sweeps']} sweeps, about {show_duration(reply['duration_s'])}")
+
+
+def result(
+    config: opt.Config,
+    run: opt.RunId,
+    sweeps: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save its raw sweeps too, as `export` does.")
+    ] = None,
+    out: opt.ReportFolder = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Fetch a stored result from the kit."""
+    from controller.cli.progress import report_of
+    from controller.messages.orders.parsing import check_order
+    from controller.mqtt.client import KitClient
+    from controller.settings import load_settings
+
+    settings, order = load_settings(config), check_order({"id": new_id("result"), "action": "result", "run": run})
+    with KitClient(settings.mqtt, settings.kit, run=run) as client:
+        client.order(order)
+        fetched = client.follow()
+        report = report_of(client, settings, fetched, out) if out else None
+        if sweeps:
+            with KitClient(settings.mqtt, settings.kit, run=fetched.get("source", run)) as holder:
+                holder.sweeps = {} if "source" in fetched else client.sweeps
+                holder.fetch_sweeps()
+            about = {"name": run} | fetched.get("measurement", {})
+            source = measured_source(run, about, fetched, [each for _, each in sorted(holder.sweeps.items())])
+            export_source(source, sweeps, raw=True)
+    show_result(fetched, report, as_json)

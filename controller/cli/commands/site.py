@@ -1,0 +1,81 @@
+"""Commands that prepare a site, and show a plan before it is run."""
+
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from controller.cli import options as opt
+from controller.cli.output import emit_json, show_result, tell
+from controller.errors import Failure
+from controller.names import new_id
+from controller.units import show_duration, show_hz
+
+if TYPE_CHECKING:
+    from controller.settings import Settings
+
+QUICK_S = 2.0
+
+
+def survey(config: opt.Config, freq: opt.Frequencies, as_json: opt.AsJson = False) -> None:
+    """Show the site's direct path, nearest echo, leakage and interference, with advice."""
+    run_order(config, {"action": "survey", "frequencies_hz": freq}, as_json)
+
+
+def align(
+    config: opt.Config,
+    freq: opt.Frequencies,
+    set_zero: Annotated[bool, typer.Option("--set-zero", help="Call the antenna's best direction 0°.")] = False,
+    step: opt.Step = "20",
+    as_json: opt.AsJson = False,
+) -> None:
+    """Turn the towers to the strongest direct path."""
+    order = {"action": "align", "frequencies_hz": freq, "set_zero": set_zero, "step_deg": opt.step_field(step)}
+    run_order(config, order, as_json)
+
+
+def run_order(config: Path, order: dict[str, Any], as_json: bool, out: Path | None = None) -> None:
+    from controller.cli.progress import follow_order
+    from controller.messages.orders.parsing import check_order
+    from controller.settings import load_settings
+
+    followed = follow_order(load_settings(config), check_order({"id": new_id(order["action"])} | order), out)
+    show_result(followed.result, followed.report, as_json)
+
+
+def show_plan(config: Path, order: dict[str, Any], as_json: bool) -> None:
+    from controller.messages.orders.parsing import check_order
+    from controller.mqtt.client import KitClient
+    from controller.settings import load_settings
+
+    settings, order = load_settings(config), check_order(order | {"dry_run": True})
+    try:
+        with KitClient(settings.mqtt.model_copy(update={"timeout_s": QUICK_S}), settings.kit) as client:
+            plan = client.order(order)
+    except Failure:
+        tell("The kit does not answer, so this plan is made from its settings, without the instruments' limits.")
+        plan = _plan_here(settings, order)
+    if as_json:
+        emit_json(plan)
+        return
+    print(f"{plan['sweeps']} sweeps in steps of {plan['step_deg']:g}°, about {show_duration(plan['duration_s'])}")
+    for band in plan["bands"]:
+        rest = f"to {show_hz(band['stop_hz'])}, {band['points']} points" if band["points"] > 1 else "alone"
+        print(f"  {show_hz(band['start_hz'])} {rest}")
+    if plan["may_grow"]:
+        print("The room or the antenna may call for a wider band or more angles; --bandwidth and --step fix them.")
+
+
+def _plan_here(settings: "Settings", fields: dict[str, Any]) -> dict[str, Any]:
+    from controller.messages.orders import Measurement
+    from controller.messages.orders.parsing import parse_order
+    from controller.planning.capabilities import Abilities
+    from controller.planning.validation import describe_plan, plan_order
+    from controller.store import Store
+
+    order = parse_order(fields)
+    assert isinstance(order, Measurement)
+    with tempfile.TemporaryDirectory() as folder, Store(Path(folder), create=True) as store:
+        plan = plan_order(order, settings, store, Abilities())
+    return {"id": order.id, "ok": True, **describe_plan(order, plan, settings, None)}

@@ -1,0 +1,77 @@
+"""Order a run and follow it with a progress bar."""
+
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+from controller.cli.output import tell
+from controller.mqtt.client import KitClient
+from controller.results.reports import report_run
+from controller.settings import Settings
+from controller.units import show_duration
+
+
+class Followed(NamedTuple):
+    result: dict[str, Any]
+    report: Path | None
+    ordered_at: float  # on the monotonic clock
+    ended_at: float
+
+
+def follow_order(settings: Settings, order: dict[str, Any], out: Path | None) -> Followed:
+    if out:
+        out.mkdir(parents=True, exist_ok=True)  # better to fail now than after the scan
+    with KitClient(settings.mqtt, settings.kit, run=order["id"]) as client:
+        client.wait_online()
+        ordered_at = time.monotonic()
+        reply = client.order(order)
+        try:
+            result = _show_progress(client, order["id"], reply)
+        except KeyboardInterrupt:
+            tell(f"The kit carries on with {order['id']}; `quietzone abort` stops it.")
+            raise
+        ended_at = time.monotonic()
+        report = (
+            report_of(client, settings, result, out) if out and (result["patterns"] or result.get("spheres")) else None
+        )
+    return Followed(result, report, ordered_at, ended_at)
+
+
+def report_of(client: KitClient, settings: Settings, result: dict[str, Any], out: Path) -> Path:
+    if "spheres" in result:  # its report needs no sweeps
+        return report_run(out, result, [])
+    with ExitStack() as stack:
+        if "source" in result:
+            client = stack.enter_context(KitClient(settings.mqtt, settings.kit, run=result["source"]))
+        client.fetch_sweeps()
+        return report_run(out, result, list(client.sweeps.values()))
+
+
+def _show_progress(client: KitClient, run_id: str, reply: dict[str, Any]) -> dict[str, Any]:
+    counted = (BarColumn(), MofNCompleteColumn()) if "sweeps" in reply else ()  # a correction measures nothing
+    columns = (TextColumn(run_id), *counted, TextColumn("{task.description}", markup=False))
+    with Progress(*columns, console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False) as bar:
+        task = bar.add_task("", total=reply.get("sweeps"))
+        told = None
+
+        def update() -> None:
+            nonlocal told
+            state, progress = client.status.get("state"), client.status.get("progress", {})
+            if (fault := client.status.get("fault")) and fault != told:
+                tell(f"The kit reports: {fault}")
+            told = fault
+            if state != "scanning":
+                bar.update(task, description=f"the kit is {state}")
+            elif progress.get("run") == run_id:
+                left = f"{show_duration(progress['time_left_s'])} left"
+                bar.update(task, total=progress["count"], completed=progress["done"], description=left)
+            else:
+                bar.update(task, description="queued" if run_id in client.status.get("queue", ()) else "correcting")
+
+        result = client.follow(update)
+        bar.update(task, completed=len(client.sweeps) or None, description=result["state"])
+    return result

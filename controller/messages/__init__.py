@@ -1,0 +1,1 @@
+"""The models of what a kit is told, and of what it publishes."""

@@ -1,0 +1,199 @@
+"""Orders that make a run."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from controller.errors import Refusal
+from controller.messages.orders.fields import (
+    MAX_FREQUENCIES,
+    Frequencies,
+    Gain,
+    MaskLimit,
+    Method,
+    Modes,
+    Name,
+    Order,
+    ReferenceCut,
+    Start,
+    Step,
+)
+from correction import DEFAULT_METHOD
+from correction.analysis.gain_methods import check_gain_inputs
+from correction.analysis.mask import MAX_LIMITS
+from correction.methods import check_options
+from correction.pipeline.sphere_echoes import check_sphere_options
+
+MAX_REPEATING_ID = 52  # leaves room for each run's number
+METHOD_OPTIONS = ("calibration", "gate_ns", "range_m", "echo_path_m", "cable_delay_ns", "known", "known_free")
+
+
+class Measurement(Order):
+    frequencies_hz: Frequencies = Field(description="One pattern is made for each.")
+    bandwidth_hz: float | None = Field(None, ge=1e3, le=1e12, description="The band swept around each frequency.")
+    aperture_m: float | None = Field(
+        None, ge=1e-3, le=100, description="The antenna's size; gives the default bandwidth."
+    )
+    points: int | None = Field(None, ge=21, le=20_001, description="Points across each bandwidth.")
+    if_bandwidth_hz: float | None = Field(None, ge=1, le=1e8, description="By default, as the VNA is set.")
+    power_dbm: float | None = Field(None, ge=-150, le=50, description="By default, as the VNA is set.")
+    averages: int = Field(1, ge=1, le=1000, description="Sweeps averaged at each angle.")
+    step_deg: Step = Field(5.0, description="The angle between sweeps. `auto` takes only as many as the antenna needs.")
+    start_deg: float = Field(0.0, ge=-360, le=360, description="The first angle.")
+    stop_deg: float | None = Field(None, ge=-360, le=720, description="The last angle; by default a full turn.")
+    note: str = Field("", max_length=2000, description="Free text, kept with the run.")
+    dry_run: bool = Field(False, description="Only reply with the plan and how long it would take.")
+    start_at: Start | None = Field(None, description="Wait until this time, like `2030-01-31T02:00:00+01:00`.")
+    repeat_s: float | None = Field(None, ge=1, le=1e9, description="Repeat this often, as runs `<id>-1`, `<id>-2`…")
+    repeat_count: int | None = Field(None, ge=1, description="Stop after so many; by default, when aborted.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.step_deg == "auto":
+            if self.stop_deg is not None or self.action != "scan" or getattr(self, "known", None):
+                raise ValueError(
+                    "step_deg: auto is for a scan of a full turn, and not for deconvolution; give a number"
+                )
+        elif self.stop_deg is not None and self.stop_deg < self.start_deg + self.step_deg:
+            raise ValueError("stop_deg: must be at least one step above start_deg; write -60 to 60, not 300 to 60")
+        if self.repeat_count and not self.repeat_s:
+            raise ValueError("repeat_count: add repeat_s, the time between runs")
+        if self.repeat_s and len(self.id) > MAX_REPEATING_ID:
+            raise ValueError(f"id: use at most {MAX_REPEATING_ID} characters for a repeating order")
+        if self.start_at and self.expires_at and self.expires_at <= self.start_at:
+            raise ValueError("expires_at: must be after start_at")
+        return self
+
+
+class Correcting(Order):
+    """How the room is to be removed."""
+
+    method: Method = Field(DEFAULT_METHOD, description="How the room is removed.")
+    calibration: Name | None = Field(None, description="For `gate`: a calibrate run; by default the newest.")
+    gate_ns: tuple[float, float] | None = Field(None, description="For `gate`: its bounds, in place of a calibration.")
+    range_m: float | None = Field(None, gt=0, le=1e4, description="The distance between the antennas.")
+    echo_path_m: float | None = Field(None, gt=0, le=1e4, description="For `gate-distances`: the shortest echo path.")
+    cable_delay_ns: float | None = Field(None, ge=0, le=1e5, description="For `gate-distances`: the cables' delay.")
+    known: Name | None = Field(None, description="For `deconvolution`: a known antenna's run in this room.")
+    known_free: Name | None = Field(None, description="For `deconvolution`: that antenna's run in free space.")
+    reference: list[ReferenceCut] | None = Field(
+        None, min_length=1, max_length=MAX_FREQUENCIES, description="Known patterns; the result then has `error_db`."
+    )
+    fit_reference: bool = Field(False, description="Turn the reference to fit; the result says by how much.")
+    gain: Gain | None = Field(None, description="The result then has `peak_gain_dbi` and `gain_dbi`.")
+    mask: list[MaskLimit] | None = Field(
+        None, min_length=1, max_length=MAX_LIMITS, description="Limits; each pattern then has a verdict in `mask`."
+    )
+
+    @property
+    def uses_calibration(self) -> bool:
+        return self.method == "gate" and self.gate_ns is None and self.action != "sphere"
+
+    @model_validator(mode="after")
+    def _suits_the_method(self) -> Self:
+        given = {name for name in METHOD_OPTIONS if getattr(self, name) is not None}
+        if self.action == "sphere":
+            self.check_for_sphere()
+        else:
+            check_options(self.method, given | ({"calibration"} if self.uses_calibration else set()))
+        if self.gate_ns and self.gate_ns[0] >= self.gate_ns[1]:
+            raise ValueError("gate_ns: write it as [start, stop]")
+        if self.fit_reference and not self.reference:
+            raise ValueError("fit_reference: add a reference to fit")
+        if self.gain:
+            inputs = self.gain.model_dump(exclude={"method"}, exclude_none=True)
+            # A sphere's radius may come from the kit's settings.
+            ranged = self.range_m or (self.action in ("sphere", "correct") and self.gain.method == "friis")
+            check_gain_inputs(self.gain.method, inputs.keys() | ({"range_m"} if ranged else set()))
+        return self
+
+    def check_for_sphere(self) -> None:
+        for name in ("calibration", "echo_path_m", "cable_delay_ns", "reference", "mask"):
+            if getattr(self, name) is not None:
+                raise Refusal(f"{name}: it is for a single cut, not a sphere; leave it out")
+        if self.gain and self.gain.method not in ("friis", "substitution"):
+            raise Refusal("gain.method: for a sphere, use friis or substitution")
+        check_sphere_options(self.method, {name for name in ("gate_ns", "known", "known_free") if getattr(self, name)})
+
+
+class ScanOrder(Correcting, Measurement):
+    """Measure an antenna and publish its corrected patterns."""
+
+    action: Literal["scan"]
+
+
+class SphereOrder(Correcting, Measurement):
+    """Measure an antenna over the sphere, in two polarisations."""
+
+    action: Literal["sphere"]
+    step_deg: Step = Field(10.0, description="The step in θ and in φ. It must divide 180.")
+    max_theta_deg: float = Field(180.0, gt=0, le=180, description="Leave out what lies beyond this θ.")
+    cuts_phi_deg: list[Annotated[float, Field(ge=-360, le=360)]] | None = Field(
+        None, min_length=1, max_length=360, description="Only the cuts through the poles at these φ."
+    )
+    far_field: bool = Field(False, description="Transform the near field to the far field.")
+    modes: Modes | None = Field(None, description="The transform's highest mode; by default from size or data.")
+
+    @model_validator(mode="after")
+    def _fills_a_grid(self) -> Self:
+        assert self.step_deg != "auto"
+        if self.start_deg or self.stop_deg is not None:
+            raise ValueError("start_deg, stop_deg: a sphere takes max_theta_deg and cuts_phi_deg in their place")
+        if abs(math.remainder(180, self.step_deg)) > 1e-9 or abs(self.step_deg - round(self.step_deg, 4)) > 1e-12:
+            raise ValueError("step_deg: it must divide 180, as 3, 5, 7.5, 10 and 15 do")
+        if self.max_theta_deg < self.step_deg:
+            raise ValueError("max_theta_deg: it must be at least one step")
+        if self.far_field and self.cuts_phi_deg:
+            raise ValueError("far_field: the transform needs the full grid; leave out cuts_phi_deg")
+        if self.modes and not self.far_field:
+            raise ValueError("modes: they belong to the transform; add far_field")
+        return self
+
+
+class CalibrateOrder(Measurement):
+    """Measure a known antenna, and find the site's time gate."""
+
+    action: Literal["calibrate"]
+    reference: list[ReferenceCut] = Field(
+        min_length=1, max_length=MAX_FREQUENCIES, description="The antenna's known pattern at each frequency."
+    )
+
+
+class SurveyOrder(Measurement):
+    """Look at the site: its direct path, nearest echo, leakage and interference."""
+
+    action: Literal["survey"]
+    step_deg: Step = Field(120.0, description="The angle between sweeps.")
+
+
+class AlignOrder(Measurement):
+    """Turn the towers to the strongest direct path. The probe's tower then stays there for every scan."""
+
+    action: Literal["align"]
+    frequencies_hz: Frequencies = Field(max_length=1, description="One frequency, at which to aim.")
+    step_deg: Step = Field(20.0, description="The step of the first search; less than the beams' width.")
+    set_zero: bool = Field(False, description="Call the antenna's best direction 0°.")
+
+
+class ThroughOrder(Measurement):
+    """Store one sweep with the two cables joined, for gain. Nothing moves."""
+
+    action: Literal["through"]
+
+    @model_validator(mode="after")
+    def _still(self) -> Self:
+        if (self.step_deg, self.start_deg, self.stop_deg) != (5, 0, None):
+            raise ValueError("step_deg, start_deg, stop_deg: a through has no angles; leave them out")
+        return self
+
+
+class CorrectOrder(Correcting):
+    """Correct a stored run again. The result is a new run, and the old one stays as it is."""
+
+    action: Literal["correct"]
+    run: Name = Field(description="The run whose sweeps are used.")
+    frequencies_hz: Frequencies | None = Field(None, description="By default, the run's own.")
+    bandwidth_hz: float | None = Field(None, ge=1e3, le=1e12, description="By default, the run's own.")
+    far_field: bool | None = Field(None, description="For a sphere: transform it or not. By default, as the run did.")
+    modes: Modes | None = Field(None, description="For a sphere: the transform's highest mode.")

@@ -1,0 +1,214 @@
+"""Check a measuring order against what this kit is and has stored, and plan it."""
+
+from contextlib import suppress
+from dataclasses import asdict
+from typing import Any
+
+from controller.errors import Refusal
+from controller.messages.orders import CalibrateOrder, Correcting, CorrectOrder, Measurement, ScanOrder, SphereOrder
+from controller.planning.bands import AUTO_BANDWIDTH_HZ, SURVEY_SPAN_HZ, Advice, chooses_band, survey_bands
+from controller.planning.capabilities import Abilities
+from controller.planning.plan import Plan, make_plan
+from controller.planning.sphere_validation import check_scope_method, check_transform
+from controller.results.gain import check_gain
+from controller.settings import Settings
+from controller.store import ENDED, Run, Store, StoredSweep, StoreError
+from controller.store.records import to_scans
+from controller.units import show_hz
+from correction import InputError, Mask, Reference, Scan, survey
+from correction.analysis.survey import Survey
+from correction.model.band import best_scan
+
+NOT_FAILED = ("queued", "scanning", "correcting", "done")
+NEED_NO_BANDWIDTH = ("none", "deconvolution")
+
+
+def require_room(store: Store, settings: Settings) -> None:
+    if (free_mb := store.free_bytes() / 1e6) < settings.limits.min_free_mb:
+        raise StoreError(f"the disk is nearly full ({free_mb:.0f} MB left); free some space, or set a [retention] rule")
+
+
+def reference_of(order: Correcting | CalibrateOrder) -> Reference | None:
+    return Reference.from_json([cut.model_dump() for cut in order.reference]) if order.reference else None
+
+
+def mask_of(order: Correcting) -> Mask | None:
+    return Mask.from_json([limit.model_dump() for limit in order.mask]) if order.mask else None
+
+
+def find_calibration(store: Store, name: str | None, states: tuple[str, ...], before: int = 2**62) -> Run:
+    """The calibrate run of that name, or else the newest that came before a run's number."""
+    run = store.run(name) if name else store.newest_calibration(states, before)
+    if run and run.order["action"] == "calibrate" and run.state in states:
+        return run
+    which = f"usable calibration named {name}" if name else "calibration, which the gate needs"
+    raise Refusal(f"calibration: this kit has no {which}; order a calibrate first, or use another method")
+
+
+def known_sweeps(store: Store, order: Correcting) -> dict[str, list[StoredSweep]]:
+    """The stored runs that a deconvolution names."""
+    names = {field: name for field in ("known", "known_free") if (name := getattr(order, field))}
+    return {field: store.sweeps(_known_run(store, field, name, ("done",)).id) for field, name in names.items()}
+
+
+def plan_order(order: Measurement, settings: Settings, store: Store, abilities: Abilities, before: int = 2**62) -> Plan:
+    if settings.scope and isinstance(order, Correcting):
+        check_scope_method(order)
+    if isinstance(order, Correcting) and order.uses_calibration:
+        site = find_calibration(store, order.calibration, NOT_FAILED, before)
+        advice = [Advice(min(Plan.model_validate(site.plan).bandwidths_hz))] * len(order.frequencies_hz)
+        plan = make_plan(order, settings, abilities, advice)
+    else:
+        plan = make_plan(order, settings, abilities)
+        corrects = (
+            isinstance(order, ScanOrder | CalibrateOrder) and getattr(order, "method", 0) not in NEED_NO_BANDWIDTH
+        )
+        if corrects and not (order.bandwidth_hz or order.aperture_m or settings.scope):
+            plan = _surveyed(order, settings, store, abilities, plan)
+    if isinstance(order, ScanOrder | CalibrateOrder):
+        _check_reference(order, order.frequencies_hz, plan)
+    if isinstance(order, ScanOrder | SphereOrder):
+        _check_known(order, order.frequencies_hz, store, plan)
+        _check_numbers(order, order.frequencies_hz, store, None, plan)
+    if isinstance(order, SphereOrder) and order.far_field:
+        check_transform(plan, order.frequencies_hz, order.range_m, order.aperture_m)
+    return plan
+
+
+def measured_run(store: Store, run: Run) -> Run:
+    """The run that holds the sweeps behind this one: itself, unless it corrects another."""
+    while run.order["action"] == "correct":
+        source = store.run(run.order["run"])
+        if source is None:
+            raise Refusal(f"run: the sweeps behind {run.id} have been deleted; measure again")
+        run = source
+    return run
+
+
+def check_correction(order: CorrectOrder, store: Store, source: Run) -> None:
+    if source.state not in ENDED or not store.sweep_indices(source.id):
+        raise Refusal(f"run: {source.id} has not ended, or has no sweeps; name a run that was measured")
+    if source.order["action"] == "through":
+        raise Refusal(f"run: {source.id} is a through, which has no pattern; name a scan")
+    plan, frequencies_hz = Plan.model_validate(source.plan), order.frequencies_hz or source.order["frequencies_hz"]
+    if "scope" in source.facts:
+        check_scope_method(order)
+    if plan.route:
+        _check_sphere_correction(order, store, source, plan, frequencies_hz)
+    elif order.far_field or order.modes:
+        raise Refusal(f"far_field: {source.id} is one cut, and the transform needs a sphere; leave it out")
+    elif order.uses_calibration:
+        find_calibration(store, order.calibration, NOT_FAILED)
+    _check_covers("frequencies_hz", source.id, plan, frequencies_hz)
+    _check_reference(order, frequencies_hz, plan)
+    _check_known(order, frequencies_hz, store, plan)
+    _check_numbers(order, frequencies_hz, store, source, plan)
+
+
+def _check_sphere_correction(
+    order: CorrectOrder, store: Store, source: Run, plan: Plan, frequencies_hz: list[float]
+) -> None:
+    try:
+        order.check_for_sphere()
+    except InputError as error:
+        raise Refusal(str(error)) from None
+    if (stored := len(store.sweep_indices(source.id))) < plan.count:
+        raise Refusal(f"run: {source.id} has {stored} of its {plan.count} sweeps; `resume` it first")
+    if source.order.get("far_field") if order.far_field is None else order.far_field:
+        check_transform(plan, frequencies_hz, order.range_m, source.order.get("aperture_m"))
+    elif order.modes:
+        raise Refusal("modes: they belong to the transform; add far_field")
+
+
+def surveys(scans: list[Scan], frequencies_hz: list[float]) -> list[Survey]:
+    """What the room looks like around each frequency."""
+    rooms = []
+    for frequency_hz in frequencies_hz:
+        scan = best_scan(scans, frequency_hz)
+        near = abs(scan.frequency_hz - frequency_hz) <= SURVEY_SPAN_HZ / 2
+        rooms.append(survey(Scan(scan.frequency_hz[near], scan.angle_deg, scan.s21[:, near])))
+    return rooms
+
+
+def describe_plan(order: Measurement, plan: Plan, settings: Settings, from_deg: float | None) -> dict[str, Any]:
+    """What a reply says of the work ahead."""
+    told: dict[str, Any] = {
+        "sweeps": plan.count,
+        "duration_s": round(plan.duration_s(settings, from_deg=from_deg), 1),
+    }
+    if order.dry_run:
+        told |= {"dry_run": True, "step_deg": plan.step_deg, "bands": [asdict(band) for band in plan.bands]}
+        told |= {"may_grow": order.step_deg == "auto" or bool(plan.survey_bands)}
+    return told
+
+
+def _surveyed(order: Measurement, settings: Settings, store: Store, abilities: Abilities, usual: Plan) -> Plan:
+    """The plan that the run's survey calls for, or until there is one, the likely plan with the bands to survey."""
+    advice = [Advice()] * len(order.frequencies_hz)
+    if sweeps := store.sweeps(order.id, "survey"):
+        rooms = surveys(to_scans(sweeps), order.frequencies_hz)
+        advice = [Advice(room.bandwidth_hz, room.period_ns * 1e-9) for room in rooms]
+    choices, plan = [advice], usual
+    if isinstance(order, ScanOrder) and chooses_band(order, order.method):
+        wide = [Advice(max(each.bandwidth_hz, AUTO_BANDWIDTH_HZ), each.period_s, centred=False) for each in advice]
+        choices.insert(0, wide)
+    for choice in choices:
+        with suppress(Refusal):  # too large; the order is accepted on the usual plan
+            plan = make_plan(order, settings, abilities, choice)
+            break
+    if sweeps:
+        return plan
+    return plan.model_copy(update={"survey_bands": survey_bands(order.frequencies_hz, settings, abilities)})
+
+
+def _known_run(store: Store, field: str, name: str, states: tuple[str, ...]) -> Run:
+    run = store.run(name)
+    if run is None or run.plan is None or run.state not in states:
+        raise Refusal(f"{field}: this kit has no whole scan named {name}; scan the known antenna first")
+    return run
+
+
+def _check_known(order: Correcting, frequencies_hz: list[float], store: Store, plan: Plan) -> None:
+    for field in ("known", "known_free"):
+        if name := getattr(order, field):
+            other = Plan.model_validate(_known_run(store, field, name, NOT_FAILED).plan)
+            if other.directions_deg != plan.directions_deg:
+                fix = "order the same action, with its step and range"
+                fix += ", and order a known sphere with the method none" if plan.route else ""
+                raise Refusal(f"{field}: {name} has other angles; {fix}")
+            _check_covers(field, name, other, frequencies_hz)
+
+
+def _check_numbers(
+    order: Correcting, frequencies_hz: list[float], store: Store, source: Run | None, plan: Plan
+) -> None:
+    if order.gain:
+        if order.gain.method == "friis" and not (order.range_m or (plan.route and plan.route.radius_m)):
+            raise Refusal("range_m: gain by friis needs the distance between the antennas; add it")
+        # A correction does not wait its turn behind scans, so its runs must have been measured.
+        check_gain(store, order.gain, frequencies_hz, ("correcting", "done") if source else NOT_FAILED, source)
+    try:
+        if mask := mask_of(order):
+            for frequency_hz in frequencies_hz:
+                mask.limits_at(frequency_hz, has_gain=order.gain is not None)
+    except InputError as error:
+        raise Refusal(f"mask: {error}") from None
+
+
+def _check_covers(field: str, name: str, plan: Plan, frequencies_hz: list[float]) -> None:
+    for frequency_hz in frequencies_hz:
+        if not any(band.start_hz <= frequency_hz <= band.stop_hz for band in plan.bands):
+            raise Refusal(f"{field}: {name} does not cover {show_hz(frequency_hz)}; scan it there first")
+
+
+def _check_reference(order: Correcting | CalibrateOrder, frequencies_hz: list[float], plan: Plan) -> None:
+    """Better now than after the scan."""
+    try:
+        if reference := reference_of(order):
+            for frequency_hz in frequencies_hz:
+                if getattr(order, "fit_reference", False):
+                    reference.cut_at(frequency_hz)  # which angles it must cover depends on the turn
+                else:
+                    reference.level_db(frequency_hz, plan.angles_deg)
+    except InputError as error:
+        raise Refusal(f"reference: {error}") from None

@@ -1,0 +1,103 @@
+"""Work too heavy for the daemon's memory and its interpreter lock: writing downloads, and reading uploads.
+
+Run as a program, it reads one job as JSON from standard input, and writes its answer to standard output.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import threading
+from pathlib import Path
+from typing import Any
+
+from controller.errors import Failure, Refusal
+
+TIMEOUT_S = 300.0
+MAX_WAITING = 4
+SUFFIXES = {"touchstone": "zip"}
+
+_one_at_a_time = threading.Lock()
+_places = threading.BoundedSemaphore(MAX_WAITING)
+
+
+class Busy(Failure):
+    pass
+
+
+def run_chore(folder: Path, **job: Any) -> Any:
+    """`folder` is the chore's own, for what it reads and writes."""
+    if not _places.acquire(blocking=False):
+        raise Busy("the kit is preparing other files; try again in a moment")
+    try:
+        with _one_at_a_time:
+            done = subprocess.run(
+                [sys.executable, "-P", "-m", __name__, str(folder)],
+                input=json.dumps(job, default=str),
+                capture_output=True,
+                text=True,
+                timeout=TIMEOUT_S,
+                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+            )
+    except subprocess.TimeoutExpired:
+        raise Failure(f"it took over {TIMEOUT_S:.0f} s; use the command line") from None
+    finally:
+        _places.release()
+    if done.returncode:
+        raise Failure(f"the kit could not do it: {done.stderr.strip().rpartition(chr(10))[2] or done.returncode}")
+    answer = json.loads(done.stdout)
+    if "error" in answer:
+        raise Refusal(answer["error"].replace(f"{folder}/", ""))
+    return answer["value"]
+
+
+def _download(folder: Path, data_dir: str, run: str, kind: str, raw: bool) -> str:
+    from controller.results.exports import export_source
+    from controller.results.reports import report_stored
+    from controller.results.sources import stored_source
+    from controller.store import Store
+    from correction.formats.export.registry import WRITERS
+    from correction.formats.export.spheres import ARRAYS
+
+    out = folder / "out"
+    with Store(Path(data_dir)) as store:
+        if kind == "html":
+            return str(report_stored(out, store, run).rename(out / f"{run}.html"))
+        source = stored_source(store, run)
+    if source is None:
+        raise Refusal(f"the run {run} has been deleted")
+    has_pattern = source.result and (source.result["patterns"] or "spheres" in source.result)
+    holds_sweeps = kind in ARRAYS or (source.scans and kind in WRITERS and WRITERS[kind].scan)
+    if not (has_pattern or (raw and holds_sweeps)):
+        raise Refusal(f"the run {run} has no pattern; download it raw as npz or mat, or correct it again first")
+    export_source(source, out / f"{run}{'-raw' * raw}.{SUFFIXES.get(kind, kind)}", kind=kind, raw=raw)
+    first, *others = out.iterdir()
+    return shutil.make_archive(str(folder / run), "zip", out) if others else str(first)
+
+
+def _reference(folder: Path, frequencies_hz: list[float], cut: str | None, polarisation: str | None) -> Any:
+    from correction.formats.patterns.table import describe_pattern, load_reference
+
+    facts = describe_pattern(folder / "upload")
+    offered = {name: facts.get(name, []) for name in ("cuts", "polarisations")}
+    if cut is None and len(offered["cuts"]) > 1:
+        return offered | {"reference": []}
+    reference = load_reference(folder / "upload", cut=cut, polarisation=polarisation)
+    return offered | {"reference": reference.to_json(frequencies_hz)}
+
+
+def main(folder: Path) -> None:
+    from correction import InputError
+
+    os.nice(10)  # step pulses come first
+    job = json.load(sys.stdin)
+    try:
+        answer = {"value": _download(folder, **job) if "run" in job else _reference(folder, **job)}
+    except (InputError, Refusal) as error:
+        answer = {"error": str(error)}
+    json.dump(answer, sys.stdout)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

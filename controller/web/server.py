@@ -1,0 +1,75 @@
+"""Serve the page from a thread of the daemon."""
+
+import logging
+import socket
+import threading
+
+import uvicorn
+
+from controller.service import Service
+from controller.web.api import Api
+from controller.web.events import News
+from controller.web.guard import Guard
+
+log = logging.getLogger(__name__)
+
+MAX_CONNECTIONS = 400
+SEND_BUFFER_BYTES = 32_768  # or a slow link would queue minutes of old news, and show it as new
+
+
+class WebDoor:
+    """A port that is taken is tried again and again: measuring must not wait for the page."""
+
+    def __init__(self, service: Service, token: str | None) -> None:
+        assert service.settings.web
+        self.url: str | None = None  # once it listens
+        self.news = News(service)
+        self._service = service
+        self._settings = service.settings.web
+        self._stop = threading.Event()
+        self._told = False
+        config = uvicorn.Config(
+            Guard(Api(service, self.news).app, self._settings, token),
+            loop="asyncio",
+            http="h11",
+            ws="none",
+            lifespan="off",
+            log_config=None,
+            log_level="error",
+            access_log=False,  # an address may hold the token
+            server_header=False,
+            proxy_headers=False,
+            limit_concurrency=MAX_CONNECTIONS,
+            timeout_graceful_shutdown=1,
+        )
+        self._server = uvicorn.Server(config)
+        self._listener = self._listen()
+
+    def run(self) -> None:
+        while self._listener is None:
+            if self._stop.wait(self._service.settings.recovery.max_retry_s):
+                return
+            self._listener = self._listen()
+        with self._listener:
+            self._server.run([self._listener])
+
+    def stop(self) -> None:
+        self._stop.set()
+        self._server.should_exit = True
+
+    def _listen(self) -> socket.socket | None:
+        host, port = self._settings.host, self._settings.port
+        try:
+            family = socket.AF_INET6 if ":" in host else socket.AF_INET
+            listener = socket.create_server((host, port), family=family, dualstack_ipv6=host == "::")
+        except OSError as error:
+            if not self._told:
+                log.warning("the page cannot listen on %s:%s: %s; check web.host and web.port", host, port, error)
+            self._told = True
+            return None
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
+        name = socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+        self.url = f"http://{name}:{listener.getsockname()[1]}/"
+        log.info("the page is at %s", self.url)
+        return listener

@@ -1,0 +1,54 @@
+"""The gain methods by name, and what each needs, for orders and the command line."""
+
+from collections.abc import Set
+from typing import Any
+
+from correction.analysis import gain
+from correction.model.errors import InputError
+from correction.model.pattern import Pattern
+
+_LINK = (("range_m",), ("through", "cable_loss_db"))
+# Each needs exactly one of each group.
+NEEDS: dict[str, tuple[tuple[str, ...], ...]] = {
+    "substitution": (("standard",), ("standard_gain_dbi",)),
+    "friis": (("probe_gain_dbi",), *_LINK),
+    "two-antenna": _LINK,
+    "three-antenna": (("with_third",), ("probe_with_third",), *_LINK),
+}
+_INPUTS = {
+    "standard": "standard (--standard, the scan of an antenna of known gain)",
+    "standard_gain_dbi": "standard_gain_dbi (--standard-gain)",
+    "probe_gain_dbi": "probe_gain_dbi (--probe-gain)",
+    "range_m": "range_m (--range, the distance between the antennas)",
+    "through": "through (--through, a sweep with the cables joined)",
+    "cable_loss_db": "cable_loss_db (--cable-loss; 0 if the VNA is calibrated at the antennas)",
+    "with_third": "with_third (--with-third, the scan of the antenna with the third one)",
+    "probe_with_third": "probe_with_third (--probe-with-third, the scan of the probe with the third one)",
+}
+
+
+def check_gain_inputs(method: str, given: Set[str]) -> None:
+    """Refuse an unknown method, an input that it cannot use, or the lack of one that it needs."""
+    if method not in NEEDS:
+        raise InputError(f"there is no gain method {method!r:.40}; choose from {', '.join(NEEDS)}")
+    for name in sorted(given - {"range_m"}):
+        if not any(name in group for group in NEEDS[method]):
+            raise InputError(f"gain by {method} cannot use {_INPUTS[name]}; leave it out")
+    for group in NEEDS[method]:
+        choices, count = " or ".join(_INPUTS[name] for name in group), len(given & set(group))
+        if count != 1:
+            raise InputError(f"gain by {method} " + (f"takes {choices}, not both" if count else f"needs {choices}"))
+
+
+def apply_gain(method: str, pattern: Pattern, **inputs: Any) -> Pattern:
+    """Return the pattern with its gain. An input that is None counts as not given."""
+    inputs = {name: value for name, value in inputs.items() if value is not None}
+    check_gain_inputs(method, set(inputs))
+    if method == "substitution":
+        return gain.gain_by_substitution(pattern, inputs["standard"], inputs["standard_gain_dbi"])
+    link = {"range_m": inputs["range_m"], "cables": inputs.get("through", inputs.get("cable_loss_db"))}
+    if method == "friis":
+        return gain.gain_by_friis(pattern, inputs["probe_gain_dbi"], **link)
+    if method == "two-antenna":
+        return gain.gain_by_two_antennas(pattern, **link)
+    return gain.gain_by_three_antennas(pattern, inputs["with_third"], inputs["probe_with_third"], **link)

@@ -1,0 +1,1 @@
+"""The reasons to warn of a result."""

@@ -1,0 +1,1 @@
+"""The nouns: scans, spheres, patterns, references and the errors."""

@@ -1,0 +1,1 @@
+"""Spherical waves, the probe, and the transform to the far field."""

@@ -1,0 +1,180 @@
+"""From a scan to a pattern."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from correction.checks.drift import measure_drift, repeated_sweeps
+from correction.checks.scan_quality import scan_doubts
+from correction.methods import DEFAULT_METHOD, METHODS, check_options
+from correction.methods.none import raw_field
+from correction.methods.protocol import Options
+from correction.model.band import as_scan, bandwidth_for_aperture_hz, best_scan, covers, cut_band, whole_band
+from correction.model.calibration import Calibration
+from correction.model.errors import InputError, positive
+from correction.model.match import match_at
+from correction.model.pattern import Pattern, normalised_db, pattern_error_db
+from correction.model.reference import Reference, best_turn_deg
+from correction.model.scan import Scan
+
+
+def correct(
+    scan: Scan | Sequence[Scan],
+    frequency_hz: float,
+    *,
+    method: str = DEFAULT_METHOD,
+    bandwidth_hz: float | None = None,
+    aperture_m: float | None = None,
+    calibration: Calibration | None = None,
+    reference: Reference | None = None,
+    fit_reference: bool = False,
+    gate_ns: tuple[float, float] | None = None,
+    range_m: float | None = None,
+    echo_path_m: float | None = None,
+    cable_delay_ns: float | None = None,
+    known: Scan | Sequence[Scan] | None = None,
+    known_free: Scan | Sequence[Scan] | None = None,
+    repeat: Scan | Sequence[Scan] | None = None,
+) -> Pattern:
+    """Return the antenna's pattern at one frequency, with the room's echoes removed.
+
+    A sequence of scans is the separate bands of one run. The bandwidth is `bandwidth_hz`, or what
+    `aperture_m` calls for, or the calibration's if the method uses one and it fits, or else the widest
+    centred on the frequency. With a reference, the pattern carries its error before and after;
+    `fit_reference` first turns the reference to fit, and says by how much.
+
+    `gate` takes a `calibration` or its bounds `gate_ns`. `gate-distances` takes the direct path `range_m`, the
+    shortest reflected one `echo_path_m`, and any `cable_delay_ns`. `deconvolution` takes a known antenna's
+    scans in the room, `known`, and in free space, `known_free`.
+
+    `repeat` is one angle measured again after the scan, and gives the drift; so do sweeps at both 0° and 360°.
+    """
+    (pattern,) = correct_frequencies(
+        scan,
+        [frequency_hz],
+        method=method,
+        bandwidth_hz=bandwidth_hz,
+        aperture_m=aperture_m,
+        calibration=calibration,
+        reference=reference,
+        fit_reference=fit_reference,
+        gate_ns=gate_ns,
+        range_m=range_m,
+        echo_path_m=echo_path_m,
+        cable_delay_ns=cable_delay_ns,
+        known=known,
+        known_free=known_free,
+        repeat=repeat,
+    )
+    return pattern
+
+
+def correct_frequencies(
+    scan: Scan | Sequence[Scan],
+    frequencies_hz: Iterable[float],
+    *,
+    method: str = DEFAULT_METHOD,
+    bandwidth_hz: float | None = None,
+    aperture_m: float | None = None,
+    calibration: Calibration | None = None,
+    reference: Reference | None = None,
+    fit_reference: bool = False,
+    gate_ns: tuple[float, float] | None = None,
+    range_m: float | None = None,
+    echo_path_m: float | None = None,
+    cable_delay_ns: float | None = None,
+    known: Scan | Sequence[Scan] | None = None,
+    known_free: Scan | Sequence[Scan] | None = None,
+    repeat: Scan | Sequence[Scan] | None = None,
+) -> list[Pattern]:
+    """Return what `correct` gives at each frequency. It is much quicker, since those of one band share a fit."""
+    given: dict[str, Any] = {
+        "calibration": calibration,
+        "gate_ns": gate_ns,
+        "range_m": range_m,
+        "echo_path_m": echo_path_m,
+        "cable_delay_ns": cable_delay_ns,
+        "known": known,
+        "known_free": known_free,
+    }
+    check_options(method, {name for name, value in given.items() if value is not None})
+    if fit_reference and reference is None:
+        raise InputError("fit_reference (--fit-reference) needs a reference; give one, or leave it out")
+    options = Options(**given)
+    if isinstance(frequencies_hz, str) or not isinstance(frequencies_hz, Iterable):
+        raise InputError("frequencies_hz must be a list of numbers; for one frequency, use correct")
+    scan, wanted_hz = as_scan(scan), [positive(each, "frequency_hz") for each in frequencies_hz]
+    found = {
+        each: pattern_at(scan, each, method, options, bandwidth_hz, aperture_m, repeat) for each in sorted(wanted_hz)
+    }
+    return [with_reference(found[each], reference, fit=fit_reference) for each in wanted_hz]
+
+
+def pattern_at(
+    scan: Scan | Sequence[Scan],
+    frequency_hz: float,
+    method: str,
+    options: Options,
+    bandwidth_hz: float | None = None,
+    aperture_m: float | None = None,
+    repeat: Scan | Sequence[Scan] | None = None,
+) -> Pattern:
+    calibration, range_m = options.calibration, options.range_m
+    scan = best_scan(scan, frequency_hz)
+    aperture_m = None if aperture_m is None else positive(aperture_m, "aperture_m")
+    if bandwidth_hz is not None:
+        bandwidth_hz = positive(bandwidth_hz, "bandwidth_hz")
+    elif aperture_m is not None:
+        bandwidth_hz = bandwidth_for_aperture_hz(aperture_m)
+    elif calibration and calibration.bandwidth_hz:
+        bandwidth_hz = calibration.bandwidth_hz if covers(scan, frequency_hz, calibration.bandwidth_hz) else None
+
+    band = cut_band(scan, frequency_hz, bandwidth_hz)
+    whole = METHODS[method].chooses_band and bandwidth_hz is None and band.bandwidth_hz > 0
+    with np.errstate(all="ignore"):
+        estimate = METHODS[method].estimate(whole_band(scan, frequency_hz) if whole else band, options)
+        level_db, raw_db = normalised_db(estimate.field), normalised_db(raw_field(band))
+    if not (np.isfinite(level_db).all() and np.isfinite(raw_db).all()):
+        raise InputError("s21 is zero or out of range at this frequency; check that it is a linear ratio")
+    pair = repeated_sweeps(scan, None if repeat is None else best_scan(repeat, frequency_hz))
+    drift = measure_drift(band, pair, estimate) if pair else None
+    warnings = estimate.warnings + scan_doubts(band, estimate, drift, range_m, aperture_m, corrected=method != "none")
+    return Pattern(
+        frequency_hz=frequency_hz,
+        method=method,
+        bandwidth_hz=estimate.bandwidth_hz or band.bandwidth_hz,
+        angles_deg=band.angles_deg,
+        level_db=level_db,
+        field=estimate.field,
+        raw_db=raw_db,
+        low_db=estimate.low_db,
+        high_db=estimate.high_db,
+        gate_start_ns=estimate.gate_start_ns,
+        gate_stop_ns=estimate.gate_stop_ns,
+        delay_ns=estimate.delay_ns,
+        drift_db=drift.level_db if drift else None,
+        drift_deg=drift.phase_deg if drift else None,
+        warnings=warnings,
+        level_doubt_db=estimate.level_doubt_db,
+        offset_m=estimate.offset_m,
+        phase_centre_m=estimate.phase_centre_m,
+        match=match_at(scan.reflection, frequency_hz),
+    )
+
+
+def with_reference(pattern: Pattern, reference: Reference | None, *, fit: bool = False) -> Pattern:
+    """Return the pattern with its error before and after correction."""
+    if reference is None:
+        return pattern
+    turn_deg = best_turn_deg(reference, pattern.frequency_hz, pattern.angles_deg, pattern.level_db) if fit else None
+    turned = reference if turn_deg is None else reference.turned(turn_deg)
+    reference_db = turned.level_db(pattern.frequency_hz, pattern.angles_deg)
+    return replace(
+        pattern,
+        reference_db=reference_db,
+        error_db=pattern_error_db(pattern.level_db, reference_db),
+        raw_error_db=pattern_error_db(pattern.raw_db, reference_db),
+        reference_turn_deg=turn_deg,
+    )

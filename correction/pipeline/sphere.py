@@ -1,0 +1,156 @@
+"""From a measured sphere to its pattern, and on to the far field."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from correction.model.band import split_bands
+from correction.model.errors import InputError, format_hz, positive
+from correction.model.pattern import Caveat
+from correction.model.scan import Scan
+from correction.model.sphere import Sphere
+from correction.model.sphere_pattern import SpherePattern
+from correction.pipeline.captures import Captures, correct_captures
+
+if TYPE_CHECKING:
+    from correction.nearfield.probe import Probe
+
+Bands = Sphere | Sequence[Sphere]
+
+MAX_OFFSET_SHARE = 0.05  # of the radius: 0.4 dB
+MIN_BAND_POINTS = 16  # fewer are separate frequencies
+
+
+def correct_sphere(
+    sphere: Bands | Captures,
+    frequency_hz: float | None = None,
+    *,
+    method: str = "auto",
+    bandwidth_hz: float | None = None,
+    gate_ns: tuple[float, float] | None = None,
+    known: Bands | None = None,
+    known_free: Bands | None = None,
+    repeat: Any = None,
+    boresight: str | None = None,
+) -> SpherePattern:
+    """Return the pattern at one frequency as it is at the probe's distance, with the room's echoes removed.
+
+    The frequency is by default the only one, or the middle of the band. A sequence is the separate bands of one run.
+    `gate` may take its bounds `gate_ns`, and `deconvolution` takes a known antenna's spheres in the room, `known`,
+    and in free space, `known_free`. `boresight`, z or x, is the axis of Ludwig's third definition: by default x if
+    the peak is within 45° of +x, and z otherwise. `method` is auto, gate, deconvolution or none. `repeat` is two
+    sweeps of one strong point, early and at the end, which show drift.
+    """
+    from correction.pipeline.sphere_echoes import remove_echoes
+
+    options: dict[str, Any] = {"bandwidth_hz": bandwidth_hz, "gate_ns": gate_ns, "repeat": repeat}
+    options |= {"known": known, "known_free": known_free}
+    if isinstance(sphere, Captures):
+        if not sphere.is_sphere:
+            raise InputError("these captures are of one cut; use `quietzone correct`, or correct_captures")
+        _refuse(options, "captures are gated by their own steady window")
+        require_frequency(sphere.carrier_hz, frequency_hz)
+        pattern = correct_captures(sphere, method=method)
+        assert isinstance(pattern, SpherePattern)
+    else:
+        usual_hz = default_frequencies_hz(sphere)
+        if frequency_hz is None and len(usual_hz) > 1:
+            raise InputError(f"give frequency_hz, such as {', '.join(map(format_hz, usual_hz[:8]))}")
+        at_hz = usual_hz[0] if frequency_hz is None else positive(frequency_hz, "frequency_hz")
+        alone = sphere if method == "gate" or bandwidth_hz or repeat is not None else _alone(sphere, at_hz)
+        options |= {name: _alone(options[name], at_hz) for name in ("known", "known_free")}
+        pattern = remove_echoes(alone, at_hz, method=method, **options)
+        if alone is not sphere and method == "auto":
+            message = f"Separate frequencies cannot be gated. In a room, measure a band of at least {MIN_BAND_POINTS}."
+            pattern = replace(pattern, warnings=(*pattern.warnings, Caveat("echoes_not_removed", message)))
+    theta, phi = np.radians([pattern.theta_deg[pattern.peak[0]], pattern.phi_deg[pattern.peak[1]]])
+    faced = "x" if np.sin(theta) * np.cos(phi) > np.cos(np.radians(44.99)) else "z"
+    return _with_offset_warning(replace(pattern, boresight=boresight or faced)).checked()
+
+
+def far_field(
+    sphere: Bands | Captures | SpherePattern,
+    frequency_hz: float | None = None,
+    *,
+    probe: "Probe | str | PathLike[str] | None" = None,
+    aperture_m: float | None = None,
+    modes: int | None = None,
+    radius_m: float | None = None,
+    boresight: str | None = None,
+    **correcting: Any,
+) -> SpherePattern:
+    """Return the far field of a sphere that was measured in the near field, after removing the room's echoes.
+
+    `probe` is the probe's pattern file, or what `load_probe` gave; by default it is an ideal dipole. The mode limit
+    is `modes`, or follows from the antenna's size `aperture_m`, or from the data. `radius_m` replaces the sphere's.
+    Other keywords, such as `method` and `boresight`, are those of `correct_sphere`, whose result may also be given
+    here.
+    """
+    from correction.nearfield.probe import load_probe
+    from correction.nearfield.transform import to_far_field
+
+    if isinstance(sphere, SpherePattern):
+        _refuse(correcting, "this pattern is corrected already")
+        require_frequency(sphere.frequency_hz, frequency_hz)
+        near = sphere
+    else:
+        near = correct_sphere(sphere, frequency_hz, **correcting)
+    near = replace(near, warnings=tuple(each for each in near.warnings if each.code != "off_centre"))
+    near = replace(
+        near, boresight=boresight or near.boresight, radius_m=near.radius_m if radius_m is None else radius_m
+    )
+    probe = load_probe(probe) if isinstance(probe, str | PathLike) else probe
+    return to_far_field(near, probe=probe, aperture_m=aperture_m, modes=modes).checked()
+
+
+def _with_offset_warning(pattern: SpherePattern) -> SpherePattern:
+    """An antenna off the sphere's centre is nearer to the probe on one side. Only the transform takes that out."""
+    if pattern.offset_m is None or pattern.radius_m is None:
+        return pattern
+    offset_m = float(np.linalg.norm(pattern.offset_m))
+    if (share := offset_m / pattern.radius_m) <= MAX_OFFSET_SHARE:
+        return pattern
+    message = (
+        f"The antenna stands {offset_m * 100:.0f} cm from the sphere's centre, so gain and directivity may be off by "
+        f"{20 * np.log10(1 + share):.1f} dB. Centre it, or use far-field, whose transform takes the offset out."
+    )
+    return replace(pattern, warnings=(*pattern.warnings, Caveat("off_centre", message)))
+
+
+def default_frequencies_hz(sphere: Bands | Captures) -> list[float]:
+    """Return the middle of each band, and every frequency that is not part of one."""
+    if isinstance(sphere, Captures):
+        return [sphere.carrier_hz]
+    bands = [sphere] if isinstance(sphere, Sphere) else sphere
+    if not (isinstance(bands, Sequence) and bands and all(isinstance(band, Sphere) for band in bands)):
+        raise InputError("expected a Sphere; read a file with load_sphere, or give a scan of one cut to correct")
+    found: list[float] = []
+    for band in bands:
+        for part in split_bands(Scan(band.frequency_hz, np.zeros(1), np.ones((1, len(band.frequency_hz)), complex))):
+            hz = part.frequency_hz
+            found += hz.tolist() if len(hz) < MIN_BAND_POINTS else [float(hz[0] + hz[-1]) / 2]
+    return found
+
+
+def require_frequency(held_hz: float, wanted_hz: float | None) -> None:
+    if wanted_hz is not None and not abs(wanted_hz - held_hz) <= 1e-6 * held_hz:
+        raise InputError(f"it holds only {format_hz(held_hz)}, not {format_hz(wanted_hz)}; leave out the frequency")
+
+
+def _alone(sphere: Bands, frequency_hz: float) -> Bands:
+    """A few separate frequencies need not be evenly spaced, as a band must be, so each is taken by itself."""
+    only = sphere[0] if isinstance(sphere, Sequence) and len(sphere) == 1 else sphere
+    if not (isinstance(only, Sphere) and 1 < len(only.frequency_hz) < MIN_BAND_POINTS):
+        return sphere
+    if not (at := np.isclose(only.frequency_hz, frequency_hz, rtol=1e-9, atol=0)).any():
+        return sphere
+    fields = {name: getattr(only, name)[..., at] for name in ("frequency_hz", "s21_theta", "s21_phi")}
+    return replace(only, **fields)
+
+
+def _refuse(options: dict[str, Any], why: str) -> None:
+    if given := [name for name, value in options.items() if value is not None]:
+        raise InputError(f"{why}; leave out {' and '.join(given)}")

@@ -1,0 +1,112 @@
+"""`auto` over a whole sweep, for patterns against frequency."""
+
+import math
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from correction.methods.auto import fit_band
+from correction.methods.protocol import Options
+from correction.model.angles import fold
+from correction.model.band import as_scan, cut_band, whole_band
+from correction.model.beam_figures import beam_figures
+from correction.model.errors import InputError, format_hz, positive
+from correction.model.pattern import Caveat, Pattern, normalised_db
+from correction.model.scan import Scan
+from correction.pipeline.cut import pattern_at
+from correction.timedomain.impulse_response import MIN_POINTS
+
+USUAL_BANDWIDTH_HZ = 1e9  # that a frequency needs around it to be valid, unless the caller says
+ANCHORS_PER_BANDWIDTH = 6
+MAX_ANCHOR_STEP_HZ = 200e6
+
+
+@dataclass(frozen=True, eq=False)
+class CorrectedBand:
+    """The direct path's `s21[angle, frequency]`. Trust only the frequencies where `valid` is true."""
+
+    frequency_hz: NDArray[np.float64]
+    angles_deg: NDArray[np.float64]
+    s21: NDArray[np.complex128]
+    valid: NDArray[np.bool_]
+    warnings: tuple[Caveat, ...] = ()
+
+    @cached_property
+    def figures(self) -> list[dict[str, Any]]:
+        """`frequency_hz` and the beam figures, for each valid frequency."""
+        return [
+            {"frequency_hz": float(f_hz)} | beam_figures(self.angles_deg, normalised_db(field))
+            for f_hz, field in zip(self.frequency_hz[self.valid], self.s21.T[self.valid], strict=True)
+        ]
+
+    def to_json(self) -> dict[str, Any]:
+        """Return it as plain JSON values."""
+        return {
+            "frequency_hz": self.frequency_hz.tolist(),
+            "angles_deg": self.angles_deg.tolist(),
+            "s21_re": self.s21.real.tolist(),
+            "s21_im": self.s21.imag.tolist(),
+            "valid": self.valid.tolist(),
+            "figures": self.figures,
+            "warnings": [asdict(warning) for warning in self.warnings],
+        }
+
+
+def correct_band(scan: Scan, *, bandwidth_hz: float | None = None, range_m: float | None = None) -> CorrectedBand:
+    """Remove the room's echoes at every frequency of a scan.
+
+    Each frequency is read from the fits that `correct` uses around it, which fade into each other. Within half a
+    bandwidth of either end the band is one-sided, and the result is not valid; nor is it where there is no direct
+    path. With `range_m`, the parallax of an antenna off the axis is taken out.
+    """
+    scan = as_scan(scan)
+    if not isinstance(scan, Scan):
+        raise InputError("expected a Scan; read a file with load_scan")
+    hz = scan.frequency_hz
+    if len(hz) < 2 * MIN_POINTS:
+        raise InputError(f"a whole band needs at least {2 * MIN_POINTS} points, not {len(hz)}; measure more")
+    span_hz = float(hz[-1] - hz[0])
+    step_hz = span_hz / (len(hz) - 1)
+    if bandwidth_hz is None:
+        width_hz = max(min(USUAL_BANDWIDTH_HZ, span_hz / 2), MIN_POINTS * step_hz)
+    else:
+        width_hz = positive(bandwidth_hz, "bandwidth_hz")
+    inside = np.flatnonzero(np.minimum(hz - hz[0], hz[-1] - hz) >= width_hz / 2 - step_hz / 4)
+    if not inside.size:
+        raise InputError(
+            f"no frequency has {format_hz(width_hz)} around it in a sweep of {format_hz(span_hz)}; "
+            "use a narrower bandwidth, or measure a wider sweep"
+        )
+    stride = max(1.0, min(width_hz / ANCHORS_PER_BANDWIDTH, MAX_ANCHOR_STEP_HZ) / step_hz)
+    first, last = inside[0], inside[-1]
+    anchors = np.unique(np.rint(np.linspace(first, last, math.ceil((last - first) / stride) + 1)).astype(int))
+    options, patterns = Options(range_m=range_m), []
+    s21 = np.zeros((len(fold(scan.angle_deg, scan.angle_deg)[0]), len(hz)), np.complex128)
+    for place, f_hz in enumerate(hz[anchors].tolist()):
+        patterns.append(pattern_at(scan, f_hz, "auto", options, bandwidth_hz))
+        band = whole_band(scan, f_hz) if bandwidth_hz is None else cut_band(scan, f_hz, bandwidth_hz)
+        share = np.interp(np.arange(len(hz)), anchors, np.arange(len(anchors)) == place)
+        with np.errstate(all="ignore"):
+            s21[:, share > 0] += fit_band(band, options).field(hz[share > 0]) * share[share > 0]
+    lost = [float(any(warning.code == "no_direct_path" for warning in each.warnings)) for each in patterns]
+    valid = np.interp(np.arange(len(hz)), anchors, lost, left=1, right=1) == 0
+    return CorrectedBand(hz, patterns[0].angles_deg, s21, valid, _gather(patterns))
+
+
+def _gather(patterns: list[Pattern]) -> tuple[Caveat, ...]:
+    """Give each kind of warning once, with the frequencies that raised it."""
+    raised: dict[str, list[tuple[float, str]]] = {}
+    for pattern in patterns:
+        for warning in pattern.warnings:
+            raised.setdefault(warning.code, []).append((pattern.frequency_hz, warning.message))
+    warnings = []
+    for code, found in raised.items():
+        (low_hz, message), high_hz = found[0], found[-1][0]
+        where = (
+            f"At {format_hz(low_hz)}" if low_hz == high_hz else f"Within {format_hz(low_hz)} to {format_hz(high_hz)}"
+        )
+        warnings.append(Caveat(code, f"{where}: {message}"))
+    return tuple(warnings)

@@ -1,1 +1,0 @@
-"""The whole sphere: two axes and two polarisations. docs/sphere.md draws the coordinates."""

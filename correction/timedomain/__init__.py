@@ -1,0 +1,1 @@
+"""Signal tools that any method may use."""

@@ -1,0 +1,1 @@
+"""The wires that VNAs, towers and scopes share: sockets, VISA and serial ports."""
