@@ -1,4 +1,4 @@
-"""Speed, memory and accuracy, each as a comparison made within one run. See docs/speed.md."""
+"""Speed, memory and accuracy, each as a comparison made within one run. See docs/trust/speed.md."""
 
 import os
 import time

@@ -1,4 +1,4 @@
-"""Print the tables of docs/sphere-echoes.md: `python -m benchmarks._sphere_echoes`."""
+"""Print the tables of docs/theory/sphere-echoes.md: `python -m benchmarks._sphere_echoes`."""
 
 from typing import Any
 

@@ -150,7 +150,7 @@ def _summary(thing: object) -> str:
 
 def pages() -> Iterator[tuple[Path, str]]:
     for make in (settings, mqtt, http, library):
-        path = Path(__file__).with_name(f"{make.__name__}.md")
+        path = Path(__file__).parent / "reference" / f"{make.__name__}.md"
         yield path, "\n".join([path.read_text(encoding="utf-8").partition(MARKER)[0] + MARKER, *make()])
 
 

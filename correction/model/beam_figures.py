@@ -1,4 +1,4 @@
-"""The figures of a datasheet, read off one cut. docs/numbers.md defines each."""
+"""The figures of a datasheet, read off one cut. docs/reports/numbers.md defines each."""
 
 from dataclasses import dataclass
 from itertools import pairwise

@@ -193,7 +193,7 @@ class SpherePattern:
 
     @cached_property
     def figures(self) -> dict[str, Any]:
-        """The numbers of a datasheet: those that this pattern has. docs/sphere.md defines each."""
+        """The numbers of a datasheet: those that this pattern has. docs/reports/sphere.md defines each."""
         peak = self.peak
         found = {
             "peak_theta_deg": self.theta_deg[peak[0]],

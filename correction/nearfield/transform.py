@@ -1,4 +1,4 @@
-"""Near field to far field, by spherical waves with first-order probe correction. See docs/near-field.md."""
+"""Near field to far field, by spherical waves with first-order probe correction. See docs/theory/near-field.md."""
 
 import math
 from dataclasses import replace

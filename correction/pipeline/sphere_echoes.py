@@ -1,4 +1,4 @@
-"""Remove the room from every point of a sphere. docs/sphere-echoes.md explains the methods."""
+"""Remove the room from every point of a sphere. docs/theory/sphere-echoes.md explains the methods."""
 
 from collections.abc import Sequence, Set
 from dataclasses import replace

@@ -40,7 +40,7 @@ def identify(settings: VnaSettings, waiter: Waiter) -> str:
     for name, pattern in IDENTITIES.items():
         if re.match(pattern, identity, re.IGNORECASE):
             return name
-    raise scpi.error(f"*IDN? says {identity!r}, which no driver knows. Check vna.address against docs/vnas.md.")
+    raise scpi.error(f"*IDN? says {identity!r}, which no driver knows. Check vna.address against docs/build/vnas.md.")
 
 
 class AutoVna:

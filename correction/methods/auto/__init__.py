@@ -1,4 +1,4 @@
-"""The default method, which needs no setting. docs/auto.md explains each step."""
+"""The default method, which needs no setting. docs/theory/auto.md explains each step."""
 
 from correction.methods.auto.bands import centred, narrowed
 from correction.methods.auto.cut import CutFit

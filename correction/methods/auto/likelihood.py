@@ -1,4 +1,4 @@
-"""The statistical model of the sweeps, and its fit by maximum likelihood. docs/auto.md gives the reasons.
+"""The statistical model of the sweeps, and its fit by maximum likelihood. docs/theory/auto.md gives the reasons.
 
 Each sweep is `response × (a direct path + later copies of it) + noise`. The response is the same at every angle.
 The direct path is a Gaussian process along `x`, which runs from -1 to 1 over the band. Delays are in cells of 1/B.

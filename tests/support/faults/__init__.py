@@ -1,1 +1,1 @@
-"""The fault campaign: seeded scans by real daemon processes, judged against clean ones. See docs/speed.md."""
+"""The fault campaign: seeded scans by real daemon processes, judged against clean ones. See docs/trust/speed.md."""
