@@ -25,10 +25,10 @@ SCAN = {"frequencies_hz": [3e9, 4.5e9, 6e9, 7.5e9], "step_deg": 5}  # as many as
 
 def _browse(url: str, opened: Any, previews: Any) -> None:
     def page(number: int) -> None:
-        news = watch_like_a_page(url)
-        next(news)
+        events = watch_like_a_page(url)
+        next(events)
         opened.release()
-        for name in news:
+        for name in events:
             previews[number] += name == "live"
 
     threads = [threading.Thread(target=page, args=(number,)) for number in range(len(previews))]

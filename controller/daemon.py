@@ -9,20 +9,20 @@ from contextlib import ExitStack
 from typing import Any, Self
 
 from controller.acquisition.engine import Engine
-from controller.acquisition.instruments import Rig
+from controller.acquisition.instruments import Instruments
 from controller.errors import Failure, Refusal
-from controller.mqtt.bridge import MqttDoor
+from controller.mqtt.bridge import MqttBridge
 from controller.results.corrector import Corrector
-from controller.scheduler import Keeper
+from controller.scheduler import Scheduler
 from controller.service import Service
 from controller.settings import Settings
-from controller.state.live_status import Board
+from controller.state.live_status import LiveStatus
 from controller.state.requests import Control
 from controller.store import Store
 
 log = logging.getLogger(__name__)
 
-FIRST_LOOK_S = 8.0
+FIRST_CONNECT_S = 8.0
 STOP_S = 30.0
 
 
@@ -41,22 +41,24 @@ class Daemon:
             token = self._settings.web.load_token() if self._settings.web else None
             self._claim_folder()
             store = self._stack.enter_context(Store(self._settings.data_dir, create=True))
-            board, self.control = Board(), Control()
-            self.service = Service(self._settings, store, board, self.control)
-            rig = Rig(self._settings, self.control, board, store, self._pin_factory)
-            engine = Engine(self._settings, store, board, self.control, rig)
-            corrector = Corrector(self._settings, store, board)
-            keeper = Keeper(self.service, self.control)
-            door = MqttDoor(self.service)
-            # They stop in the reverse order: the motor first, and the door last so that it can tell of it.
-            door_stack = self._stack.enter_context(ExitStack())
+            live, self.control = LiveStatus(), Control()
+            self.service = Service(self._settings, store, live, self.control)
+            instruments = Instruments(self._settings, self.control, live, store, self._pin_factory)
+            engine = Engine(self._settings, store, live, self.control, instruments)
+            corrector = Corrector(self._settings, store, live)
+            scheduler = Scheduler(self.service, self.control)
+            bridge = MqttBridge(self.service)
+            # They stop in the reverse order: the motor first, and the interfaces last so that they can report it.
+            interfaces = self._stack.enter_context(ExitStack())
             self._start(self._stack, "corrector", corrector.run, corrector.stop)
-            self._start(self._stack, "keeper", keeper.run, keeper.stop)
+            self._start(self._stack, "scheduler", scheduler.run, scheduler.stop)
             self._start(self._stack, "hardware", engine.run, self.control.stop)
-            engine.looked.wait(FIRST_LOOK_S)  # so that the first order is checked against the real instruments
-            self._start(door_stack, "mqtt", door.run, door.stop)
+            engine.instruments_tried.wait(
+                FIRST_CONNECT_S
+            )  # so that the first order is checked against the real instruments
+            self._start(interfaces, "mqtt", bridge.run, bridge.stop)
             if self._settings.web:
-                self._open_page(door_stack, token)
+                self._open_page(interfaces, token)
             self._stack = self._stack.pop_all()
         return self
 
@@ -64,12 +66,12 @@ class Daemon:
         self._stack.close()
 
     def _open_page(self, stack: ExitStack, token: str | None) -> None:
-        from controller.web.server import WebDoor
+        from controller.web.server import WebServer
 
-        web = WebDoor(self.service, token)
+        web = WebServer(self.service, token)
         self.page_url = web.url
         self._start(stack, "web", web.run, web.stop)
-        self._start(stack, "news", web.news.run, web.news.stop)
+        self._start(stack, "events", web.events.run, web.events.stop)
 
     def _claim_folder(self) -> None:
         folder = self._settings.data_dir

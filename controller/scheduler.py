@@ -18,7 +18,7 @@ TIDY_S = 10.0
 MAX_LATE_S = 3600.0  # a nightly scan that a power cut delayed does not run at noon
 
 
-class Keeper:
+class Scheduler:
     def __init__(self, service: Service, control: Control) -> None:
         self._service = service
         self._store = service.store
@@ -46,7 +46,7 @@ class Keeper:
                 changed = run and run.state == "scheduled" and self._start(run, now)
             if changed:
                 self._control.wake()
-                self._service.board.announce()
+                self._service.live.announce()
 
     def delete_old_runs(self, now: float) -> None:
         rule = self._service.settings.retention

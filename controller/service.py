@@ -1,4 +1,4 @@
-"""The one service behind every door: it checks and queues orders, and reads the store."""
+"""The one service behind every interface: it checks and queues orders, and reads the store."""
 
 import hashlib
 import json
@@ -13,14 +13,14 @@ from typing import Any
 from controller import __version__
 from controller.errors import Refusal, shorten, suggest
 from controller.messages import orders
-from controller.messages.orders import parsing as reading
+from controller.messages.orders import parsing
 from controller.messages.published import Status
-from controller.planning.capabilities import Abilities
+from controller.planning.capabilities import Capabilities
 from controller.planning.validation import check_correction, describe_plan, measured_run, plan_order, require_room
 from controller.rate_limit import RateLimit
 from controller.settings import Settings
-from controller.state.live_status import Board
-from controller.state.requests import Control, Errand
+from controller.state.live_status import LiveStatus
+from controller.state.requests import Control, ManualCommand
 from controller.store import ENDED, Run, Store, StoreError
 from controller.store.records import now_text
 from controller.store.replication import inventory, read_pieces, store_id
@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 
 Reply = dict[str, Any]
 
-MAX_ERRANDS = 100
+MAX_MANUAL_COMMANDS = 100
 MAX_COPY_BYTES = 128_000  # of one reply to an archive, so that no order waits long behind it
 MAX_UNSENT_FOR_RESENDING = 100_000
 ORDERS_PER_S, ORDER_BURST = 100, 2000
@@ -38,10 +38,10 @@ UNFINISHED = {"ok": False, "error": "this order came before, and had not finishe
 
 
 class Service:
-    def __init__(self, settings: Settings, store: Store, board: Board, control: Control) -> None:
+    def __init__(self, settings: Settings, store: Store, live: LiveStatus, control: Control) -> None:
         self.settings = settings
         self.store = store
-        self.board = board
+        self.live = live
         self._control = control
         self._lock = threading.Lock()
         self._rate = RateLimit(ORDERS_PER_S, ORDER_BURST)
@@ -73,12 +73,12 @@ class Service:
         answer: Future[Reply] = Future()
         order_id = None
         try:
-            fields = reading.read_json(payload)
-            order_id = reading.id_of(fields)
+            fields = parsing.read_json(payload)
+            order_id = parsing.id_of(fields)
             if fields.get("action") not in ("abort", "pause") and not self._rate.allows():
                 raise Refusal(f"more than {ORDERS_PER_S} orders a second; wait, and send this one again")
             with self._lock:
-                reply = self._take(reading.parse_order(fields), retained, answer)
+                reply = self._take(parsing.parse_order(fields), retained, answer)
         except (Refusal, StoreError) as error:
             log.info("refused an order: %s", error)
             reply = {"ok": False, "error": str(error)}
@@ -88,7 +88,7 @@ class Service:
         if reply is not None:
             answer.set_result({"id": order_id, "ok": True, **reply})
         self._control.wake()
-        self.board.announce()
+        self.live.announce()
         return answer
 
     @property
@@ -96,18 +96,18 @@ class Service:
         return self._control.paused
 
     def status(self) -> Status:
-        board, store = self.board, self.store
+        live, store = self.live, self.store
         queue = store.run_ids("queued")
         measuring = store.run_ids("scanning")
         busy = queue or measuring or store.run_ids("correcting")
-        progress = board.progress
+        progress = live.progress
         return Status(
-            state="fault" if board.fault else "paused" if self._control.paused else "scanning" if busy else "idle",
-            fault=board.fault,
+            state="fault" if live.fault else "paused" if self._control.paused else "scanning" if busy else "idle",
+            fault=live.fault,
             progress=progress if progress and progress.run in measuring else None,
             queue=queue,
             scheduled=store.run_ids("scheduled"),
-            instruments=board.instruments,
+            instruments=live.instruments,
             free_disk_bytes=int(float(f"{store.free_bytes():.2g}")),  # or every sweep would change the status
             version=__version__,
         )
@@ -121,7 +121,7 @@ class Service:
         if not harmless and (seen := self.store.seen_order(order.id)):
             if seen[0] != _digest(order):
                 raise Refusal(f"id: {order.id} was used for a different order; choose a new id")
-            waiting = any(errand.order.id == order.id for errand in tuple(self._control.errands))
+            waiting = any(command.order.id == order.id for command in tuple(self._control.manual_commands))
             return ({} if waiting else seen[1]) | {"duplicate": True}
         if retained and isinstance(order, orders.AbortOrder | orders.TowerOrder):
             raise Refusal(STALE)  # refused when it was sent, it would strike at some later reconnect
@@ -130,7 +130,7 @@ class Service:
         if order.expired:
             raise Refusal(f"expires_at: it has passed, as the kit's clock says {now_text()}; send a later one")
         if isinstance(order, orders.TowerOrder | orders.LevelOrder):
-            self._send_errand(order, answer)
+            self._queue_manual_command(order, answer)
             return None
         if harmless:
             return self._handlers[order.action](order)
@@ -156,7 +156,7 @@ class Service:
         with suppress(StoreError):
             self.store.note_order(order.id, _digest(order), reply)
 
-    def _send_errand(self, order: orders.TowerOrder | orders.LevelOrder, answer: Future[Reply]) -> None:
+    def _queue_manual_command(self, order: orders.TowerOrder | orders.LevelOrder, answer: Future[Reply]) -> None:
         moves = isinstance(order, orders.TowerOrder)
         if isinstance(order, orders.TowerOrder) and order.tower not in self.settings.towers:
             raise Refusal(
@@ -164,7 +164,7 @@ class Service:
             )
         if (self.store.run_ids("scanning") or self.store.run_ids("queued")) and self.status().state == "scanning":
             raise Refusal("action: the kit is scanning; pause or abort first")
-        if len(self._control.errands) >= MAX_ERRANDS or self._control.stopping:
+        if len(self._control.manual_commands) >= MAX_MANUAL_COMMANDS or self._control.stopping:
             raise Refusal("action: the towers cannot take more orders now; wait, and send it again")
         if moves:
             self.store.note_order(order.id, _digest(order), UNFINISHED)
@@ -174,9 +174,9 @@ class Service:
                 self._try_to_note(order, outcome.result())
             answer.set_result({"id": order.id, **outcome.result()})
 
-        errand = Errand(order, Future())
-        errand.outcome.add_done_callback(finish)
-        self._control.errands.append(errand)
+        command = ManualCommand(order, Future())
+        command.outcome.add_done_callback(finish)
+        self._control.manual_commands.append(command)
 
     def _require_place(self) -> None:
         waiting = sum(len(self.store.run_ids(state)) for state in ("queued", "scheduled", "correcting"))
@@ -185,9 +185,9 @@ class Service:
         require_room(self.store, self.settings)
 
     def _measure(self, order: orders.Measurement) -> Reply:
-        abilities = Abilities.of(self.store.recall("abilities"))
-        plan = plan_order(order, self.settings, self.store, abilities)
-        at_deg = health.position_deg if (health := self.board.instruments.get("tower")) else None
+        capabilities = Capabilities.of(self.store.recall("abilities"))
+        plan = plan_order(order, self.settings, self.store, capabilities)
+        at_deg = health.position_deg if (health := self.live.instruments.get("tower")) else None
         told = describe_plan(order, plan, self.settings, None if at_deg is None else at_deg + plan.zero_deg)
         if order.dry_run:
             return told
@@ -212,7 +212,7 @@ class Service:
 
     def _abort(self, order: orders.AbortOrder) -> Reply:
         if order.run is None and any(
-            isinstance(each.order, orders.TowerOrder) for each in tuple(self._control.errands)
+            isinstance(each.order, orders.TowerOrder) for each in tuple(self._control.manual_commands)
         ):
             self._control.interrupt()
             return {}
@@ -229,7 +229,7 @@ class Service:
             self.store.end_run(run.id, "aborted")
         except StoreError:
             self._control.aborted.add(run.id)
-        if (progress := self.board.progress) and progress.run == run.id:
+        if (progress := self.live.progress) and progress.run == run.id:
             self._control.interrupt()
         log.info("run %s: aborted", run.id)
         return {"run": run.id}

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.acquisition.instruments import Rig
+from controller.acquisition.instruments import Instruments
 from controller.acquisition.scanner import Scanner
 from controller.errors import Refusal
 from controller.messages.orders import AlignOrder
@@ -19,14 +19,14 @@ FINE_STEPS = np.linspace(-1, 1, 5)
 class Aligner:
     """Searches one tower at a time: over its whole travel, and then finely round the best place."""
 
-    def __init__(self, order: AlignOrder, plan: Plan, rig: Rig, scanner: Scanner) -> None:
-        self._order, self._plan, self._rig, self._scanner = order, plan, rig, scanner
+    def __init__(self, order: AlignOrder, plan: Plan, instruments: Instruments, scanner: Scanner) -> None:
+        self._order, self._plan, self._instruments, self._scanner = order, plan, instruments, scanner
         self._sweeps: list[Sweep] = []
         self._total = 0
 
     def align(self) -> dict[str, float]:
         """Returns each tower's angle from its old zero, and the direct path's level there."""
-        names = [name for name in ("probe_tower", "tower") if name in self._rig.towers]
+        names = [name for name in ("probe_tower", "tower") if name in self._instruments.towers]
         # The first tower is searched twice, since the other may have had a null toward it.
         coarse = names + names[: len(names) - 1]
         self._total = sum(len(self._whole_deg(name)) for name in coarse) + len(names) * len(FINE_STEPS)
@@ -36,22 +36,22 @@ class Aligner:
         for name in names:
             best_deg[name], level = self._search(name, self._near_deg(name, best_deg[name]), fit=True)
         found = {
-            f"{name}_deg": round((at_deg - self._rig.zero_deg(name)) % 360, 2) % 360
+            f"{name}_deg": round((at_deg - self._instruments.zero_deg(name)) % 360, 2) % 360
             for name, at_deg in best_deg.items()
         }
         for name in names:
             if name == "probe_tower" or self._order.set_zero:  # scans keep the probe at its zero
-                self._rig.set_zero(name, keep_travel=True)
+                self._instruments.set_zero(name, keep_travel=True)
         return found | {"direct_db": round(20 * float(np.log10(level)), 2)}
 
     def _whole_deg(self, name: str) -> NDArray[np.float64]:
         if name == "tower":
             return np.array(self._plan.positions_deg)
-        low_deg, high_deg = self._rig.towers[name].travel_deg
+        low_deg, high_deg = self._instruments.towers[name].travel_deg
         return np.arange(low_deg, min(high_deg + 1e-6, low_deg + 360), self._plan.step_deg, dtype=float)
 
     def _near_deg(self, name: str, centre_deg: float) -> NDArray[np.float64]:
-        low_deg, high_deg = self._rig.towers[name].travel_deg
+        low_deg, high_deg = self._instruments.towers[name].travel_deg
         near_deg = centre_deg + self._plan.step_deg * FINE_STEPS
         return np.asarray([at for at in near_deg if self._reachable(at, low_deg, high_deg) is not None])
 
@@ -61,7 +61,7 @@ class Aligner:
 
     def _move(self, name: str, at_deg: float) -> float:
         """Returns where the tower went, which the end of its travel may cut short."""
-        with self._rig.tower(name) as tower:
+        with self._instruments.tower(name) as tower:
             reachable_deg = self._reachable(at_deg, *tower.travel_deg)
             to_deg = float(np.clip(at_deg, *tower.travel_deg) if reachable_deg is None else reachable_deg)
             tower.start_move(to_deg)
@@ -72,7 +72,7 @@ class Aligner:
         for at_deg in positions_deg:
             self._move(name, at_deg)
             self._sweeps += self._scanner.sweeper.take(self._plan, self._plan.bands)[0]
-            each_s = self._plan.sweep_s + self._rig.towers[name].settings.move_time_s(self._plan.step_deg)
+            each_s = self._plan.sweep_s + self._instruments.towers[name].settings.move_time_s(self._plan.step_deg)
             self._scanner.post(len(self._sweeps), self._total, (self._total - len(self._sweeps)) * each_s)
         s21 = np.array([sweep.s21 for sweep in self._sweeps])
         levels = direct_levels(Scan(self._sweeps[0].frequency_hz, np.arange(len(s21), dtype=float), s21))

@@ -8,8 +8,8 @@ from dataclasses import asdict, dataclass
 
 from controller import __version__
 from controller.acquisition.alignment import Aligner
-from controller.acquisition.instruments import NeedsPerson, Rig
-from controller.acquisition.manual_commands import run_errands
+from controller.acquisition.instruments import Instruments, NeedsPerson
+from controller.acquisition.manual_commands import run_manual_commands
 from controller.acquisition.scanner import Scanner
 from controller.acquisition.slip import Slipped
 from controller.errors import Refusal
@@ -17,11 +17,11 @@ from controller.messages.orders import AlignOrder, Measurement
 from controller.messages.orders.parsing import parse_order
 from controller.messages.published import Progress
 from controller.planning.auto_step import refined
-from controller.planning.capabilities import Abilities
+from controller.planning.capabilities import Capabilities
 from controller.planning.plan import Plan, check_allowed
 from controller.planning.validation import plan_order, require_room
 from controller.settings import Settings
-from controller.state.live_status import Board
+from controller.state.live_status import LiveStatus
 from controller.state.requests import Control, Interrupted
 from controller.store import Run, Store, StoreError
 from controller.store.records import to_scans
@@ -35,7 +35,7 @@ MAX_RESTARTS = 2
 
 
 @dataclass
-class Trouble:
+class FailureStreak:
     """Failures in a row, with no sweep stored between them."""
 
     mark: tuple[str, int] | None  # the run, and how many sweeps it had
@@ -45,39 +45,43 @@ class Trouble:
 
 
 class Engine:
-    def __init__(self, settings: Settings, store: Store, board: Board, control: Control, rig: Rig) -> None:
+    def __init__(
+        self, settings: Settings, store: Store, live: LiveStatus, control: Control, instruments: Instruments
+    ) -> None:
         self._settings = settings
         self._store = store
-        self._board = board
+        self._live = live
         self._control = control
-        self._rig = rig
-        self._trouble: Trouble | None = None
+        self._instruments = instruments
+        self._trouble: FailureStreak | None = None
         self._check_at = 0.0
-        self.looked = threading.Event()  # set once the instruments have been tried
+        self.instruments_tried = threading.Event()  # set once the instruments have been tried
 
     def run(self) -> None:
         try:
             while True:
-                self._control.look_afresh()
+                self._control.clear_signals()
                 if self._control.stopping:
                     return
                 with suppress(Interrupted):
                     self._step()
         finally:
-            self._control.look_afresh()
-            self._rig.close()
-            run_errands(self._control, self._rig, self._store, self._settings)  # refuses those that still wait
+            self._control.clear_signals()
+            self._instruments.close()
+            run_manual_commands(
+                self._control, self._instruments, self._store, self._settings
+            )  # refuses those that still wait
 
     def _step(self) -> None:
         run = None
         try:
-            if run_errands(self._control, self._rig, self._store, self._settings):
+            if run_manual_commands(self._control, self._instruments, self._store, self._settings):
                 self._control.retry_at = self._check_at = 0.0
             self._store_aborts()
             run = self._store.oldest_run("scanning") or self._store.oldest_run("queued")
             if run is None or self._control.paused:
-                self._board.progress = self._progress(run) if run and run.state == "scanning" else None
-                self._board.announce()
+                self._live.progress = self._progress(run) if run and run.state == "scanning" else None
+                self._live.announce()
                 run = None
             if (wait_s := self._control.retry_at - time.monotonic()) > 0:
                 self._control.rest(wait_s)
@@ -86,17 +90,17 @@ class Engine:
             else:
                 self._idle()
         except (InstrumentError, StoreError, NeedsPerson) as error:
-            self._rig.halt()
+            self._instruments.halt()
             self._back_off(run, error)
         except Exception as error:
             if run is None:
                 raise
             # A restart would meet the same run, and the same bug, for ever.
             log.exception("run %s met a bug", run.id)
-            self._rig.close()
+            self._instruments.close()
             self._fail(run, f"the kit met a bug ({error!r:.200}); its log has the details")
         finally:
-            self.looked.set()
+            self.instruments_tried.set()
 
     def _store_aborts(self) -> None:
         for run_id in tuple(self._control.aborted):
@@ -108,10 +112,10 @@ class Engine:
             self._control.aborted.discard(run_id)
 
     def _back_off(self, run: Run | None, error: Exception) -> None:
-        recovery, now, progress = self._settings.recovery, time.monotonic(), self._board.progress
+        recovery, now, progress = self._settings.recovery, time.monotonic(), self._live.progress
         mark = (run.id, progress.done) if run and progress and progress.run == run.id else None
         if self._trouble is None or self._trouble.mark != mark:
-            self._trouble = Trouble(mark, now)
+            self._trouble = FailureStreak(mark, now)
         trouble = self._trouble
         if trouble.told != str(error):
             log.warning("%s", error)
@@ -121,29 +125,29 @@ class Engine:
         if not retrying:
             trouble.since = now  # a full disk or an absent person is waited for
         if not retrying or trouble.count > QUIET_RETRIES:
-            self._board.fault = str(error)
+            self._live.fault = str(error)
         if run and now - trouble.since > recovery.give_up_s:
             with suppress(StoreError):
                 self._fail(run, f"{error} Gave up after {trouble.count} tries; `resume` with this run finishes it.")
-        self._board.announce()
+        self._live.announce()
 
-    def _connect(self) -> Abilities:
-        abilities = self._rig.connect()
-        self._store.remember("abilities", asdict(abilities))
-        return abilities
+    def _connect(self) -> Capabilities:
+        capabilities = self._instruments.connect()
+        self._store.remember("abilities", asdict(capabilities))
+        return capabilities
 
     def _idle(self) -> None:
         if self._trouble or time.monotonic() >= self._check_at:
-            self._rig.check()
+            self._instruments.check()
             self._connect()
-            self._rig.require_positions()
+            self._instruments.require_positions()
             require_room(self._store, self._settings)
-            if self._board.fault:
+            if self._live.fault:
                 log.info("the fault has cleared")
-            self._board.fault = self._trouble = None
+            self._live.fault = self._trouble = None
             self._check_at = time.monotonic() + self._settings.recovery.check_s
-            self._board.announce()
-        self.looked.set()
+            self._live.announce()
+        self.instruments_tried.set()
         self._control.rest(self._check_at - time.monotonic())
 
     def _progress(self, run: Run) -> Progress:
@@ -156,63 +160,63 @@ class Engine:
         assert isinstance(order, Measurement)
         self._check_at = 0.0
         if run.state == "queued":
-            self._board.progress = None
+            self._live.progress = None
             if order.expired and not run.facts:
                 self._fail(run, "expires_at: the order expired while it waited; send it again with a new id")
                 return
             self._connect()  # a queue waits for absent instruments, and loses nothing
-            self._board.fault = self._trouble = None
-            self._rig.homed_anew = True  # a reopened run's zero may have been set anew since its last sweep
-        self._board.progress = self._progress(run)  # before the state changes, so that no abort can miss it
+            self._live.fault = self._trouble = None
+            self._instruments.homed_anew = True  # a reopened run's zero may have been set anew since its last sweep
+        self._live.progress = self._progress(run)  # before the state changes, so that no abort can miss it
         if not self._store.move_run(run.id, run.state, "scanning"):
             return
-        self._board.announce()
+        self._live.announce()
         try:
             self._measure(run, order)
-            self._board.fault = self._trouble = None
+            self._live.fault = self._trouble = None
         except Slipped as slip:
             self._start_over(run, slip)
         except (Refusal, OutOfRange, InputError) as error:
-            self._rig.halt()
+            self._instruments.halt()
             self._fail(run, str(error))
         except Interrupted:
-            self._rig.halt()
-        self._board.announce()
+            self._instruments.halt()
+        self._live.announce()
 
     def _measure(self, run: Run, order: Measurement) -> None:
-        abilities = self._connect()
-        self.looked.set()
+        capabilities = self._connect()
+        self.instruments_tried.set()
         require_room(self._store, self._settings)
-        scanner = Scanner(run.id, self._rig, self._store, self._board, self._settings)
+        scanner = Scanner(run.id, self._instruments, self._store, self._live, self._settings)
         if begun := bool(self._store.sweep_indices(run.id)):
-            check_allowed(plan := Plan.model_validate(run.plan), self._settings, abilities)
+            check_allowed(plan := Plan.model_validate(run.plan), self._settings, capabilities)
         else:  # planned again, since the instruments may not have answered when the order came
-            plan = plan_order(order, self._settings, self._store, abilities, before=run.number)
+            plan = plan_order(order, self._settings, self._store, capabilities, before=run.number)
         log.info("run %s: %s", run.id, "carrying on" if begun else "starting")
         if plan.still:
             self._note(run, order, plan)
             scanner.measure_still(plan)
             return
-        self._rig.find_positions()
+        self._instruments.find_positions()
         if isinstance(order, AlignOrder):
-            self._rig.park_others(("tower", "probe_tower"))
-            self._store.end_run(run.id, "done", alignment=Aligner(order, plan, self._rig, scanner).align())
+            self._instruments.park_others(("tower", "probe_tower"))
+            self._store.end_run(run.id, "done", alignment=Aligner(order, plan, self._instruments, scanner).align())
             return
-        self._rig.park_others(plan.stop(0).positions_deg)
+        self._instruments.park_others(plan.stop(0).positions_deg)
         if plan.survey_bands:
             scanner.survey(plan)
-            plan = plan_order(order, self._settings, self._store, abilities, before=run.number)
+            plan = plan_order(order, self._settings, self._store, capabilities, before=run.number)
         self._note(run, order, plan)
 
         def refine(so_far: Plan) -> Plan | None:
             if order.step_deg != "auto":
                 return None
-            return refined(so_far, to_scans(self._store.sweeps(run.id)), order, self._settings, abilities)
+            return refined(so_far, to_scans(self._store.sweeps(run.id)), order, self._settings, capabilities)
 
         scanner.measure(plan, refine)
 
     def _note(self, run: Run, order: Measurement, plan: Plan) -> None:
-        facts: dict[str, object] = {name: health.detail for name, health in self._board.instruments.items()}
+        facts: dict[str, object] = {name: health.detail for name, health in self._live.instruments.items()}
         facts |= {"kit": self._settings.kit, "version": __version__} | ({"note": order.note} if order.note else {})
         if plan.route:
             facts |= plan.route.model_dump(include={"radius_m", "boresight"}, exclude_none=True)
@@ -234,4 +238,4 @@ class Engine:
     def _fail(self, run: Run, why: str) -> None:
         log.error("run %s failed: %s", run.id, why)
         self._store.end_run(run.id, "failed", error=why)
-        self._board.announce()
+        self._live.announce()

@@ -9,10 +9,10 @@ from typing import Any
 from controller.acquisition.aiming import DirectMeter
 from controller.errors import Refusal
 from controller.messages.published import Health
-from controller.planning.capabilities import Abilities
+from controller.planning.capabilities import Capabilities
 from controller.planning.travel import Axis
 from controller.settings import Settings
-from controller.state.live_status import Board
+from controller.state.live_status import LiveStatus
 from controller.state.requests import Interrupted
 from controller.store import Store, StoreError
 from firmware_host import InstrumentError, Tower, Vna, VnaInfo, VnaSettings, Waiter, make_tower, make_vna
@@ -48,11 +48,13 @@ def make_receiver(settings: Settings, waiter: Waiter, memory: Memory | None = No
     return ScopeReceiver(receiver, waiter, memory)
 
 
-class Rig:
-    def __init__(self, settings: Settings, waiter: Waiter, board: Board, store: Store, pin_factory: Any = None) -> None:
+class Instruments:
+    def __init__(
+        self, settings: Settings, waiter: Waiter, live: LiveStatus, store: Store, pin_factory: Any = None
+    ) -> None:
         self.homed_anew = False  # so the count that earlier sweeps were filed by can no longer be checked
         self.meter = DirectMeter()
-        self._board = board
+        self._live = live
         self._store = store
         self._zeros_deg: dict[str, float] = store.recall("zeros_deg") or {}
         self._receiver_name = settings.receiver_name
@@ -124,7 +126,7 @@ class Rig:
             self.homed_anew = True
             tower.home()
 
-    def connect(self) -> Abilities:
+    def connect(self) -> Capabilities:
         """Open whatever is closed. Every instrument is tried, so that the status tells of each."""
         errors = []
         for use in (self.vna(), *map(self.tower, self.towers)):
@@ -136,15 +138,17 @@ class Rig:
         if errors:
             raise errors[0]
         assert self._vna_info
-        return Abilities.of(asdict(self._vna_info) | {"towers": {name: list(self._axis(name)) for name in self.towers}})
+        return Capabilities.of(
+            asdict(self._vna_info) | {"towers": {name: list(self._axis(name)) for name in self.towers}}
+        )
 
     def _axis(self, name: str) -> Axis:
         return Axis(*self.towers[name].travel_deg, self.zero_deg(name), self.towers[name].resolution_deg)
 
-    def receiver_abilities(self) -> Abilities:
+    def receiver_capabilities(self) -> Capabilities:
         with self.vna():
             assert self._vna_info
-            return Abilities.of(asdict(self._vna_info))
+            return Capabilities.of(asdict(self._vna_info))
 
     def keep_receiver(self) -> None:
         """Somebody is aiming, and setting the VNA up anew for each look would be slow."""
@@ -204,7 +208,7 @@ class Rig:
         self.towers[name].close()
 
     def _post(self, name: str, health: Health) -> None:
-        before = self._board.instruments.get(name)
-        self._board.instruments = self._board.instruments | {name: health}
+        before = self._live.instruments.get(name)
+        self._live.instruments = self._live.instruments | {name: health}
         if before is None or before.ok != health.ok:
-            self._board.announce()
+            self._live.announce()

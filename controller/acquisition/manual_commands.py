@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.acquisition.instruments import Rig
+from controller.acquisition.instruments import Instruments
 from controller.acquisition.sweeper import Sweeper
 from controller.errors import Refusal
 from controller.messages.orders import HomeOrder, JogOrder, LevelOrder, TowerOrder
@@ -17,51 +17,51 @@ from correction import InputError
 from firmware_host import InstrumentError, OutOfRange
 
 
-def run_errands(control: Control, rig: Rig, store: Store, settings: Settings) -> bool:
+def run_manual_commands(control: Control, instruments: Instruments, store: Store, settings: Settings) -> bool:
     """Returns whether any was for a tower. After an interruption the rest are refused."""
     any_ran, interrupted = False, control.stopping
-    while control.errands:
-        order, outcome = control.errands[0]
+    while control.manual_commands:
+        order, outcome = control.manual_commands[0]
         reply: dict[str, Any] = {"ok": False, "error": "it was stopped before it had finished; send it again"}
         try:
             if isinstance(order, TowerOrder) and not interrupted:
                 any_ran = True
-                reply = {"ok": True, **_run(order, rig, store)}
+                reply = {"ok": True, **_run(order, instruments, store)}
             elif isinstance(order, LevelOrder) and not interrupted:
-                reply = {"ok": True, **_level(order, rig, settings)}
+                reply = {"ok": True, **_level(order, instruments, settings)}
         except (Refusal, InputError, OutOfRange, InstrumentError, StoreError) as error:
             reply["error"] = str(error)
         except Interrupted:
             interrupted = True
-            rig.halt()
+            instruments.halt()
         outcome.set_result(reply)
-        control.errands.popleft()
+        control.manual_commands.popleft()
     return any_ran
 
 
-def _run(order: TowerOrder, rig: Rig, store: Store) -> dict[str, Any]:
+def _run(order: TowerOrder, instruments: Instruments, store: Store) -> dict[str, Any]:
     name = order.tower
-    with rig.tower(name) as tower:
+    with instruments.tower(name) as tower:
         tower.ping()
     if isinstance(order, HomeOrder):
-        rig.home(name)
+        instruments.home(name)
     elif isinstance(order, JogOrder):
         if tower.keeps_frame and tower.position_deg is None:
-            rig.home(name)  # or the travel could not be kept
-        with rig.tower(name):
+            instruments.home(name)  # or the travel could not be kept
+        with instruments.tower(name):
             tower.jog(order.by_deg)
     else:
         if tower.position_deg is not None and (run := store.oldest_run("scanning")):
             raise Refusal(f"a new zero would shift the rest of {run.id}; let it finish, or abort it")
-        rig.set_zero(name)
-    return {"position_deg": rig.angle_deg(name)}
+        instruments.set_zero(name)
+    return {"position_deg": instruments.angle_deg(name)}
 
 
-def _level(order: LevelOrder, rig: Rig, settings: Settings) -> dict[str, Any]:
-    plan = plan_level(order.frequency_hz, settings, rig.receiver_abilities())
-    (sweep,) = Sweeper(rig, None, None).take_still(plan)
-    rig.keep_receiver()
+def _level(order: LevelOrder, instruments: Instruments, settings: Settings) -> dict[str, Any]:
+    plan = plan_level(order.frequency_hz, settings, instruments.receiver_capabilities())
+    (sweep,) = Sweeper(instruments, None, None).take_still(plan)
+    instruments.keep_receiver()
     level = np.abs(sweep.s21[np.abs(sweep.frequency_hz - order.frequency_hz).argmin()])
-    direct = None if settings.scope else rig.meter.read(sweep)
+    direct = None if settings.scope else instruments.meter.read(sweep)
     levels = {"level_db": level} | ({} if direct is None else {"direct_db": direct})
     return {name: round(20 * math.log10(max(value, 1e-10)), 2) for name, value in levels.items()}

@@ -3,7 +3,7 @@
 import logging
 from typing import NamedTuple
 
-from controller.acquisition.instruments import Rig
+from controller.acquisition.instruments import Instruments
 from controller.planning.plan import Plan
 from correction import InputError, Reflection
 from firmware_host import Band, InstrumentError, OutOfRange, Stimulus, Vna
@@ -27,11 +27,11 @@ class ReflectionOutcome(NamedTuple):
         return {"antenna_port": self.port, "reflection": state, "reflection_error": self.error}
 
 
-def measure_reflections(rig: Rig, plan: Plan, port: int) -> ReflectionOutcome:
+def measure_reflections(instruments: Instruments, plan: Plan, port: int) -> ReflectionOutcome:
     """With the towers at rest."""
     for _ in range(ATTEMPTS):
         try:
-            with rig.vna() as vna:
+            with instruments.vna() as vna:
                 return ReflectionOutcome(port, tuple(sweep_reflection(vna, b, port, plan.stimulus) for b in plan.bands))
         except InstrumentError as error:
             why = str(error)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.acquisition.instruments import Rig
+from controller.acquisition.instruments import Instruments
 from controller.acquisition.reflection import ReflectionOutcome, measure_reflections
 from controller.acquisition.slip import Slipped, most_unlike, steps_apart, steps_turned
 from controller.acquisition.sweeper import Sweeper, vna_facts
@@ -15,7 +15,7 @@ from controller.planning.plan import Plan
 from controller.planning.travel import Stop
 from controller.planning.validation import require_room
 from controller.settings import Settings
-from controller.state.live_status import Board
+from controller.state.live_status import LiveStatus
 from controller.store import Store, StoredSweep
 from controller.store.records import Pose
 
@@ -27,15 +27,17 @@ EARLY_SHARE = 0.1  # of the sweeps, among which one is chosen to show the drift
 class Scanner:
     """Measures what one run still lacks. It can be left at any moment, and a new one carries on."""
 
-    def __init__(self, run_id: str, rig: Rig, store: Store, board: Board, settings: Settings) -> None:
+    def __init__(
+        self, run_id: str, instruments: Instruments, store: Store, live: LiveStatus, settings: Settings
+    ) -> None:
         self._run_id = run_id
-        self._rig = rig
+        self._instruments = instruments
         self._store = store
-        self._board = board
+        self._live = live
         self._settings = settings
         calibration = run.facts.get("vna_calibration") if (run := store.run(run_id)) else None
         self._measures_reflection = run is not None and run.order["action"] in ("scan", "calibrate", "sphere")
-        self.sweeper = Sweeper(rig, next(iter(store.sweeps(run_id, limit=1)), None), calibration)
+        self.sweeper = Sweeper(instruments, next(iter(store.sweeps(run_id, limit=1)), None), calibration)
 
     def survey(self, plan: Plan) -> None:
         """One wide sweep at the first angle."""
@@ -46,9 +48,9 @@ class Scanner:
     def measure(self, plan: Plan, refine: Callable[[Plan], Plan | None]) -> None:
         """`refine` may add angles after each pass. Raises Slipped if the stored sweeps prove not to hold."""
         stored = self._store.sweep_indices(self._run_id)
-        if stored and self._rig.homed_anew and not self._settings.scope:
+        if stored and self._instruments.homed_anew and not self._settings.scope:
             self._check_last_angle(plan, max(stored))
-        self._rig.homed_anew = False
+        self._instruments.homed_anew = False
         repeated = self._measure_missing(plan)
         while longer := refine(plan):
             self._store.set_plan(self._run_id, (plan := longer).model_dump())
@@ -68,14 +70,14 @@ class Scanner:
             self._store.move_run(self._run_id, "scanning", "correcting")
 
     def post(self, done: int, count: int, left_s: float) -> None:
-        self._board.progress = Progress(run=self._run_id, done=done, count=count, time_left_s=round(left_s, 1))
-        self._board.announce()
+        self._live.progress = Progress(run=self._run_id, done=done, count=count, time_left_s=round(left_s, 1))
+        self._live.announce()
 
     def _measure_missing(self, plan: Plan) -> int:
         """Leaves the towers on their way to the drift check, and returns the index of the sweep that it repeats."""
         stored = self._store.sweep_indices(self._run_id)
         missing = [index for index in range(plan.count) if index not in stored]
-        left_s = plan.duration_s(self._settings, len(stored), self._rig.towers["tower"].position_deg)
+        left_s = plan.duration_s(self._settings, len(stored), self._instruments.towers["tower"].position_deg)
         self.post(len(stored), plan.count, left_s)
         repeated, started_at = 0, 0.0
 
@@ -84,7 +86,7 @@ class Scanner:
             if taken < len(missing):
                 return plan.stop(missing[taken])
             repeated = self._strong_early_index(plan) if plan.route or self._settings.scope else 0
-            return plan.drift_stop(self._rig.towers["tower"].travel_deg[1], repeated)
+            return plan.drift_stop(self._instruments.towers["tower"].travel_deg[1], repeated)
 
         self.sweeper.start_move(heading(0))
         for taken, index in enumerate(missing):
@@ -103,7 +105,7 @@ class Scanner:
                 left_s = (time.monotonic() - started_at) / taken * (len(missing) - taken)
             else:
                 started_at = time.monotonic()  # the way to the first angle says nothing of the pace
-            self._board.fault = None
+            self._live.fault = None
             self.post(len(stored) + taken + 1, plan.count, left_s)
         return repeated
 
@@ -113,7 +115,7 @@ class Scanner:
         if port is None or not self._measures_reflection or self._store.has_reflection(self._run_id):
             return None
         self.sweeper.come_to_rest(stop)
-        return measure_reflections(self._rig, plan, port)
+        return measure_reflections(self._instruments, plan, port)
 
     def _take(self, plan: Plan, index: int, onward: Stop | None = None) -> StoredSweep:
         bands, angles_deg = self.sweeper.take(plan, plan.bands, onward)
@@ -147,8 +149,8 @@ class Scanner:
             if steps_apart(again.bands, near[0], near[-1]) <= POSSIBLE_SLIP_STEPS:
                 return
         for name in plan.stop(0).positions_deg:
-            with self._rig.tower(name) as tower:
+            with self._instruments.tower(name) as tower:
                 if tower.can_home:
-                    self._rig.homed_anew = True
+                    self._instruments.homed_anew = True
                     if abs(lost_deg := tower.lost_steps_deg()) > tower.settings.slip_tolerance_deg:
                         raise Slipped(f"the {name} lost {abs(lost_deg):.2g}° during the scan")

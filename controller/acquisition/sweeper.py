@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.acquisition.instruments import Rig
+from controller.acquisition.instruments import Instruments
 from controller.acquisition.slip import Slipped
 from controller.planning.plan import Plan
 from controller.planning.travel import Stop
@@ -16,9 +16,9 @@ from firmware_host import Band, InstrumentError, Sweep
 class Sweeper:
     """`first` is the run's first stored sweep, and `calibration` what the run's facts say of the VNA's."""
 
-    def __init__(self, rig: Rig, first: StoredSweep | None, calibration: str | None) -> None:
+    def __init__(self, instruments: Instruments, first: StoredSweep | None, calibration: str | None) -> None:
         self.first = first
-        self._rig = rig
+        self._instruments = instruments
         self._calibration = calibration
         self._downward = False
         self._heading = Stop({})
@@ -26,14 +26,14 @@ class Sweeper:
     def start_move(self, stop: Stop) -> None:
         for name, position_deg in stop.positions_deg.items():
             if self._heading.positions_deg.get(name) != position_deg:
-                with self._rig.tower(name) as tower:
+                with self._instruments.tower(name) as tower:
                     tower.start_move(position_deg)
         self._heading = stop
 
     def come_to_rest(self, stop: Stop) -> None:
         self.start_move(stop)
         for name in stop.positions_deg:
-            with self._rig.tower(name) as tower:
+            with self._instruments.tower(name) as tower:
                 tower.finish_move()
 
     def take(self, plan: Plan, bands: list[Band], onward: Stop | None = None) -> tuple[list[Sweep], dict[str, float]]:
@@ -41,22 +41,22 @@ class Sweeper:
         stimulus, angles_deg = replace(plan.stimulus, port=self._heading.port), {}
         zeros_deg = {"tower": plan.zero_deg, "roll_tower": plan.route.phi_zero_deg if plan.route else 0.0}
         for name in self._heading.positions_deg or ("tower",):
-            with self._rig.tower(name) as tower:
+            with self._instruments.tower(name) as tower:
                 angles_deg[name] = _angle_deg(tower.finish_move() - zeros_deg.get(name, 0), tower.resolution_deg)
         # Starting with the band that is already set saves one change of set-up for each angle.
         way = -1 if self._downward else 1
         self._downward = not self._downward
         sweeps = []
         for number, band in enumerate(bands[::way], start=1):
-            with self._rig.vna() as vna:
+            with self._instruments.vna() as vna:
                 vna.acquire(band, stimulus)
             if number == len(bands):
-                for name in self._rig.towers:
-                    with self._rig.tower(name) as each:
+                for name in self._instruments.towers:
+                    with self._instruments.tower(name) as each:
                         each.confirm()
                 if onward is not None:
                     self.start_move(onward)
-            with self._rig.vna() as vna:
+            with self._instruments.vna() as vna:
                 sweeps.append(vna.read())
         self._check(sweeps := sweeps[::way], plan)
         return sweeps, angles_deg
@@ -65,14 +65,14 @@ class Sweeper:
         """With the towers left alone."""
         sweeps = []
         for band in plan.bands:
-            with self._rig.vna() as vna:
+            with self._instruments.vna() as vna:
                 vna.acquire(band, plan.stimulus)
                 sweeps.append(vna.read())
         self._check(sweeps, plan)
         return sweeps
 
     def _check(self, sweeps: Sequence[Sweep], plan: Plan) -> None:
-        with self._rig.vna():
+        with self._instruments.vna():
             if not all(np.isfinite(sweep.s21).all() for sweep in sweeps):
                 raise InstrumentError("the VNA returned values that are not numbers; check it for an overload")
             for sweep, other in zip(sweeps, self.first.bands if self.first else (), strict=False):

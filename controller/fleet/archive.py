@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from controller.errors import Failure, Refusal
-from controller.fleet.kit_archive import Shelf
+from controller.fleet.kit_archive import KitArchive
 from controller.fleet.kit_status import is_name
 from controller.store import STORE_NAME
 
@@ -28,7 +28,7 @@ def kits_in(folder: Path) -> list[str]:
 class Archive:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._open: dict[str, Shelf] = {}  # the least lately used first
+        self._open: dict[str, KitArchive] = {}  # the least lately used first
 
     def __enter__(self) -> Self:
         if (self.folder / STORE_NAME).exists():
@@ -61,11 +61,11 @@ class Archive:
     def has(self, kit: str) -> bool:
         return kit in self._open or (is_name(kit) and (self.folder / kit / STORE_NAME).exists())
 
-    def shelf(self, kit: str) -> Shelf:
+    def open_kit(self, kit: str) -> KitArchive:
         """Good only until another kit's is asked for."""
         if not is_name(kit):
             raise ValueError("not a kit's name")
         if kit not in self._open and len(self._open) >= MAX_OPEN:
             self._open.pop(next(iter(self._open))).close()
-        self._open[kit] = self._open.pop(kit) if kit in self._open else Shelf(self.folder / kit, kit)
+        self._open[kit] = self._open.pop(kit) if kit in self._open else KitArchive(self.folder / kit, kit)
         return self._open[kit]

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 
 from controller.fleet.archive import Archive, kits_in
 from controller.fleet.kit_status import Json, is_name, plain
-from controller.fleet.link import Heard, Link, question_id
-from controller.fleet.sync import CatchUp, Findings, Talk
+from controller.fleet.link import Link, RunMessage, question_id
+from controller.fleet.sync import Findings, Sync, Talk
 from controller.mqtt.session import BrokerError
 from controller.rate_limit import RateLimit
 from controller.settings.models import MqttSettings
@@ -91,7 +91,7 @@ class Collector:
             return self._summary() | ({"ok": False} if until_complete else {})
 
     def _keep_heard(self) -> None:
-        by_kit: dict[str, list[Heard]] = defaultdict(list)
+        by_kit: dict[str, list[RunMessage]] = defaultdict(list)
         for message in self._link.heard():
             by_kit[message.kit].append(message)
         for kit, messages in by_kit.items():
@@ -100,9 +100,9 @@ class Collector:
                 account.stale |= any(message.kind == "result" for message in messages)
             try:
                 if self._archive.has(kit):
-                    with (shelf := self._archive.shelf(kit)).store.transaction():
+                    with (kit_archive := self._archive.open_kit(kit)).store.transaction():
                         for message in messages:
-                            shelf.hear(message.run, message.kind, message.payload)
+                            kit_archive.hear(message.run, message.kind, message.payload)
             except (StoreError, OSError) as error:  # the kit still has them
                 if account:
                     self._complain(kit, account, str(error))
@@ -127,7 +127,7 @@ class Collector:
         for *_, kit in sorted(due)[: TALKS_AT_ONCE - len(self._asking)]:
             account = self._accounts[kit]
             account.stale = False
-            talk = CatchUp(self._archive, kit, lambda key, count: self._counts.update({key: count}))
+            talk = Sync(self._archive, kit, lambda key, count: self._counts.update({key: count}))
             self._asking[kit] = Asking(talk.talk(quiet=now - account.heard_at > QUIET_S))
             self._advance(kit, None)
 

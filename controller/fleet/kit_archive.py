@@ -28,7 +28,7 @@ TABLES = (
 )
 
 
-class Shelf:
+class KitArchive:
     def __init__(self, folder: Path, kit: str) -> None:
         self._kit = kit
         if (folder / "daemon.lock").exists():
@@ -118,7 +118,7 @@ class Shelf:
                 found.add({key: self.put(run, row[key]) for key in BLOBS if row[key]}["s21"])
         return found
 
-    def shelve(self, store_id: str, entry: Entry, run: RunRow, sweeps: Sequence[SweepRow], had: set[str]) -> None:
+    def import_run(self, store_id: str, entry: Entry, run: RunRow, sweeps: Sequence[SweepRow], had: set[str]) -> None:
         """`had` is what `reuse` returned."""
         with self.store.transaction():
             if had - {sweep.s21 for sweep in sweeps}:  # the kit went back to a backup

@@ -27,7 +27,7 @@ QUIET_S = 0.5  # with no new kit; for brokers that send retained statuses in the
 TICK_S = 0.1
 
 
-class Heard(NamedTuple):
+class RunMessage(NamedTuple):
     kit: str
     run: str
     kind: str  # sweep or result
@@ -49,11 +49,11 @@ class Link:
     ) -> None:
         self.settings = settings
         self.trouble: str | None = "not connected yet"
-        self.news_at = time.monotonic()  # when we last connected, or met a new kit
+        self.discovery_at = time.monotonic()  # when we last connected, or met a new kit
         self._kits: dict[str, Kit] = {}
         self._changed: set[str] = set()
         self._awaited: dict[tuple[str, str], Json | None] = {}
-        self._inbox: deque[Heard] = deque()
+        self._inbox: deque[RunMessage] = deque()
         self._inbox_bytes = 0
         self._lock = threading.Lock()
         self._wake = threading.Event()
@@ -78,10 +78,10 @@ class Link:
                 settings = settings.model_copy(update={"protocol": "5" if trial.is_v5 else "3.1.1"})
         self._session = connect(settings, self._listener)
         self._session.probe()  # its answer follows the retained statuses, however slow the link is
-        self.trouble, self.news_at, self._pause_s = None, time.monotonic(), self.settings.reconnect_s
+        self.trouble, self.discovery_at, self._pause_s = None, time.monotonic(), self.settings.reconnect_s
 
     def wait(self, timeout_s: float = TICK_S) -> None:
-        """Until there may be news."""
+        """Until there may be a message."""
         self._wake.wait(timeout_s)
         self._wake.clear()
         if self._session and self._session.lost:
@@ -103,7 +103,7 @@ class Link:
     @property
     def settled(self) -> bool:
         quiet_s = QUIET_S if self._session and self._session.caught_up else self.settings.timeout_s
-        return not self.trouble and time.monotonic() - self.news_at >= quiet_s
+        return not self.trouble and time.monotonic() - self.discovery_at >= quiet_s
 
     def discover(self) -> dict[str, Kit]:
         """Connect, and return the kits that the broker knows."""
@@ -133,7 +133,7 @@ class Link:
             names, self._changed = self._changed, set()
         return names
 
-    def heard(self) -> Iterator[Heard]:
+    def heard(self) -> Iterator[RunMessage]:
         for _ in range(len(self._inbox)):
             with self._lock:
                 message = self._inbox.popleft()
@@ -174,7 +174,7 @@ class Link:
         elif len(levels) == 3 and is_name(kit) and is_name(levels[1]) and not message.retain:
             with self._lock:
                 if self._inbox_bytes < MAX_INBOX_BYTES:  # the kit is asked for what is dropped here
-                    self._inbox.append(Heard(kit, levels[1], levels[2], payload))
+                    self._inbox.append(RunMessage(kit, levels[1], levels[2], payload))
                     self._inbox_bytes += len(payload) + OVERHEAD_BYTES
         self._wake.set()
 
@@ -188,7 +188,7 @@ class Link:
                 del self._kits[name]
             elif old or len(self._kits) < MAX_KITS:
                 self._kits[name] = kit
-                self.news_at = self.news_at if old else time.monotonic()
+                self.discovery_at = self.discovery_at if old else time.monotonic()
             else:
                 return
             if len(self._changed) < 2 * MAX_KITS:

@@ -72,7 +72,7 @@ def place_order(link: Link, kits: Sequence[str], order: Json) -> dict[str, Json]
 
 
 def await_results(
-    link: Link, run: str, outcomes: dict[str, Json], limit_s: float | None, on_news: Callable[[], None]
+    link: Link, run: str, outcomes: dict[str, Json], limit_s: float | None, on_update: Callable[[], None]
 ) -> None:
     """Each accepted outcome gets its `result` and that result's state, or becomes `unfinished`."""
     start, timeout_s, question = time.monotonic(), link.settings.timeout_s, question_id()
@@ -105,7 +105,7 @@ def await_results(
                 link.forget(kit, question)
                 link.send(kit, {"id": question, "action": "result", "run": run})
                 ask_at[kit] = now + timeout_s
-        on_news()
+        on_update()
 
 
 def _outcome(state: str, error: object) -> Json:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from controller.fleet.archive import Archive
-from controller.fleet.kit_archive import Shelf
+from controller.fleet.kit_archive import KitArchive
 from controller.fleet.kit_status import Json
 from controller.fleet.manifest import SWEEP_ROWS, Entry, Inventory, Pieces, RunRow, SweepRow
 from controller.store import ENDED
@@ -37,27 +37,27 @@ class Findings:
     error: str | None = None
 
 
-class CatchUp:
+class Sync:
     def __init__(self, archive: Archive, kit: str, tally: Callable[[str, int], None]) -> None:
         self._archive, self._kit, self._tally = archive, kit, tally
         self._found = Findings()
         self._unfinished: set[str] = set()
 
     @property
-    def _shelf(self) -> Shelf:
-        return self._archive.shelf(self._kit)  # it may have been closed while we waited
+    def _kit_archive(self) -> KitArchive:
+        return self._archive.open_kit(self._kit)  # it may have been closed while we waited
 
     def talk(self, quiet: bool) -> Talk[Findings]:
         """`quiet` says that no more is on its way from the broker's queue."""
         found = self._found
         # A folder is made only for a kit that has answered.
-        cursor = self._shelf.store.recall("archive_cursor") if self._archive.has(self._kit) else None
+        cursor = self._kit_archive.store.recall("archive_cursor") if self._archive.has(self._kit) else None
         after, earlier = cursor or (0, NOTHING)
         page = Inventory.model_validate((yield {"action": "inventory", "after": after}))
-        if page.earlier != earlier or (after and page.store != self._shelf.store.recall("archive_store")):
+        if page.earlier != earlier or (after and page.store != self._kit_archive.store.recall("archive_store")):
             after, earlier = 0, NOTHING
             page = Inventory.model_validate((yield {"action": "inventory"}))
-        strays, store_id, listed = self._shelf.waiting_runs(), page.store, after
+        strays, store_id, listed = self._kit_archive.waiting_runs(), page.store, after
         while True:
             for entry in page.runs:
                 if entry.number <= listed or page.store != store_id:
@@ -70,21 +70,21 @@ class CatchUp:
             if not (page.more and page.runs):
                 break
             page = Inventory.model_validate((yield {"action": "inventory", "after": listed}))
-        with self._shelf.store.transaction():
-            self._shelf.store.remember("archive_cursor", [after, earlier])
-            self._shelf.store.remember("archive_store", store_id)
+        with self._kit_archive.store.transaction():
+            self._kit_archive.store.remember("archive_cursor", [after, earlier])
+            self._kit_archive.store.remember("archive_store", store_id)
         if not (found.again or found.error):
             yield from self._tidy([run for run in strays if run not in self._unfinished], quiet)
-            found.missed = max(page.deleted + page.ended - self._shelf.count(store_id), 0)
-        found.runs = self._shelf.count()
+            found.missed = max(page.deleted + page.ended - self._kit_archive.count(store_id), 0)
+        found.runs = self._kit_archive.count()
         return found
 
     def _take(self, store_id: str, entry: Entry) -> Talk[None]:
-        self._shelf.make_way(store_id, entry)
+        self._kit_archive.make_way(store_id, entry)
         if entry.state not in ENDED:
             self._unfinished.add(entry.id)
             self._found.under_way += [] if entry.state == "scheduled" else [entry.number]
-        elif self._shelf.mark(entry.id) != entry.mark or self._shelf.lacks_reflection(entry.id):
+        elif self._kit_archive.mark(entry.id) != entry.mark or self._kit_archive.lacks_reflection(entry.id):
             try:
                 yield from self._copy(store_id, entry)
             except Moved:
@@ -100,17 +100,17 @@ class CatchUp:
         yield from self._fetch(entry, pages, lambda _, data: sweeps.extend(SWEEP_ROWS.validate_json(data)))
         if len(sweeps) != run.sweeps:
             raise ValueError("sweeps are missing from its list")
-        had, held = self._shelf.reuse(entry.id), self._shelf.held(entry.id)
+        had, held = self._kit_archive.reuse(entry.id), self._kit_archive.held(entry.id)
         names = {name: f"{s.number}/{key}" for s in sweeps for key in BLOBS if (name := getattr(s, key))}
         wanted = {where: name for name, where in (names | {run.result: "result"}).items() if name not in held}
 
         def keep(where: str, data: bytes) -> None:
             if digest(data) != wanted[where]:
                 raise ValueError("a piece does not match its digest")
-            self._shelf.put(entry.id, data)
+            self._kit_archive.put(entry.id, data)
 
         yield from self._fetch(entry, list(wanted), keep)
-        self._shelf.shelve(store_id, entry, run, sweeps, had)
+        self._kit_archive.import_run(store_id, entry, run, sweeps, had)
         planned = [sweep for sweep in sweeps if sweep.kind == "planned"]
         fetched = _count_missing(planned, held)
         self._tally("runs_added", 1)
@@ -133,7 +133,7 @@ class CatchUp:
             told = Pieces.model_validate(reply)
             if len(told.pieces) > len(asked) or (told.more and not told.pieces[-1]):
                 raise ValueError("it sent other pieces than were asked for")
-            with self._shelf.store.transaction():
+            with self._kit_archive.store.transaction():
                 for number, text in enumerate(told.pieces, 1):
                     begun += base64.b64decode(text, validate=True)
                     if len(begun) > MAX_PIECE_BYTES:
@@ -144,20 +144,20 @@ class CatchUp:
 
     def _tidy(self, strays: Sequence[str], quiet: bool) -> Talk[None]:
         """Pieces that belong to no run under way: repeats, forgeries, or all that is left of a deleted run."""
-        left = set(self._shelf.waiting_runs())
+        left = set(self._kit_archive.waiting_runs())
         for run in [run for run in strays if run in left][:MAX_STRAYS]:
-            if self._shelf.mark(run) is None:
+            if self._kit_archive.mark(run) is None:
                 if not (yield {"action": "pieces", "run": run, "mark": "", "names": []}).get("gone"):
                     continue  # it began after the inventory
                 try:
-                    if self._shelf.salvage(run):
+                    if self._kit_archive.salvage(run):
                         self._tally("runs_added", 1)
                         log.warning("%s/%s: deleted on the kit; archived as it was heard", self._kit, run)
                     elif not quiet:
                         continue
                 except ValueError:
                     log.warning("%s/%s: the kit has no such run, and what was heard is unreadable", self._kit, run)
-            self._shelf.drop(run)
+            self._kit_archive.drop(run)
 
 
 def _count_missing(sweeps: Sequence[SweepRow], held: set[str]) -> int:

@@ -1,1 +1,1 @@
-"""MQTT: the connection, the kit's door, and a client."""
+"""MQTT: the connection, the kit's bridge, and a client."""

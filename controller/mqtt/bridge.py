@@ -1,4 +1,4 @@
-"""The kit's MQTT door: orders in; replies, status and the outbox out."""
+"""The kit's MQTT bridge: orders in; replies, status and the outbox out."""
 
 import logging
 import re
@@ -22,13 +22,13 @@ WINDOW = 10  # unconfirmed messages; below paho's own limit, so that a reply nev
 MAX_WAITING_REPLIES = 2000
 LARGE_REPLY_BYTES, MAX_WAITING_BYTES = 8000, 8_000_000
 STATUS_REFRESH_S = 60.0
-FAREWELL_S = 2.0
+SHUTDOWN_S = 2.0
 BRIEF_S, BRIEF_SESSIONS = 5.0, 5  # a broker gives a name to whoever connected last, so twins take turns
 RESERVED_TOPICS = re.compile(r"quietzone/[^/]*/(cmd|reply|status|runs/.*)", re.DOTALL)
 OFFLINE = encode({"state": "offline"})
 
 
-class MqttDoor:
+class MqttBridge:
     def __init__(self, service: Service) -> None:
         self._service = service
         self._kit = service.settings.kit
@@ -52,7 +52,7 @@ class MqttDoor:
         brief = 0
         twins = f"keeps hanging up; if another kit is also named {self._kit}, change `kit` in the settings of one"
         self._post(False, "not connected; start the broker, or check [mqtt]")
-        with self._service.board.listening(self._wake):
+        with self._service.live.listening(self._wake):
             for session in sessions(self._service.settings.mqtt, listener, self._stop):
                 self._post(True, "connected")
                 began_at = time.monotonic()
@@ -68,9 +68,9 @@ class MqttDoor:
         self._wake.set()
 
     def _post(self, ok: bool, detail: str) -> None:
-        mqtt, board = self._service.settings.mqtt, self._service.board
-        board.broker = Health(ok=ok, detail=f"{mqtt.host}:{mqtt.port}: {detail}")
-        board.announce()
+        mqtt, live = self._service.settings.mqtt, self._service.live
+        live.broker = Health(ok=ok, detail=f"{mqtt.host}:{mqtt.port}: {detail}")
+        live.announce()
 
     def _on_order(self, message: MQTTMessage) -> None:
         asked = getattr(message.properties, "ResponseTopic", None)
@@ -103,7 +103,7 @@ class MqttDoor:
                 self._cursor, self._refused = 0, False  # the access list may have been mended
         # A clean disconnect does not fire the will.
         self._in_flight[session.publish(topic(self._kit, "status"), OFFLINE, retain=True)] = None
-        deadline = time.monotonic() + FAREWELL_S
+        deadline = time.monotonic() + SHUTDOWN_S
         while self._in_flight and not session.lost and self._wake.wait(deadline - time.monotonic()):
             self._wake.clear()
             self._collect(session)

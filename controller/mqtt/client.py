@@ -68,11 +68,11 @@ class KitClient:
         self._missed_some |= bool(reply.get("duplicate"))
         return reply
 
-    def follow(self, on_news: Callable[[], None] = lambda: None) -> Json:
+    def follow(self, on_update: Callable[[], None] = lambda: None) -> Json:
         """Wait for the run's result, through outages of the broker or the kit."""
 
         def ended() -> bool:
-            on_news()
+            on_update()
             if self._missed_some and self._session:
                 self._missed_some = False
                 self._send({"id": new_id("result"), "action": "result", "run": self._run})

@@ -7,7 +7,7 @@ import numpy as np
 from controller.errors import Refusal
 from controller.messages.orders import Measurement
 from controller.planning.bands import chooses_band
-from controller.planning.capabilities import Abilities
+from controller.planning.capabilities import Capabilities
 from controller.planning.plan import AUTO_STEPS_DEG, Plan, check_size, positions_deg
 from controller.settings import Settings
 from correction import Pattern, Scan, correct
@@ -33,7 +33,9 @@ def _shortfall(pattern: Pattern) -> float:
     return unresolved(pattern) / float(np.clip(SHARE_OF_DOUBT * doubt, ALWAYS_ENOUGH, NEVER_ENOUGH))
 
 
-def refined(plan: Plan, scans: list[Scan], order: Measurement, settings: Settings, abilities: Abilities) -> Plan | None:
+def refined(
+    plan: Plan, scans: list[Scan], order: Measurement, settings: Settings, capabilities: Capabilities
+) -> Plan | None:
     """The plan with one more pass between the angles so far, or None if they are enough or no more can be had."""
     finer_deg = [step_deg for step_deg in AUTO_STEPS_DEG if step_deg < 360 / len(plan.positions_deg) - 1e-6]
     if not finer_deg or (short := shortfall(scans, order, plan)) <= 1:
@@ -41,12 +43,12 @@ def refined(plan: Plan, scans: list[Scan], order: Measurement, settings: Setting
     # Each pass costs a turn back, so skip a step that is sure not to do.
     step_deg = finer_deg[1] if short > FAR_FROM_ENOUGH and finer_deg[0] > 5 else finer_deg[0]
     try:
-        wanted_deg = positions_deg(order, step_deg, settings, abilities)
+        wanted_deg = positions_deg(order, step_deg, settings, capabilities)
         new_deg = [
             at for at in wanted_deg if not any(math.isclose(at, had, abs_tol=1e-3) for had in plan.positions_deg)
         ]
         longer = plan.model_copy(update={"positions_deg": plan.positions_deg + new_deg})
-        check_size(longer, settings, abilities)
+        check_size(longer, settings, capabilities)
     except Refusal:
         return None
     return longer

@@ -7,7 +7,7 @@ from itertools import repeat
 
 from controller.errors import Refusal
 from controller.messages.orders import Measurement, ScanOrder, SphereOrder, SurveyOrder
-from controller.planning.capabilities import Abilities
+from controller.planning.capabilities import Capabilities
 from controller.settings import Settings
 from controller.units import show_hz
 from correction import METHODS, bandwidth_for_aperture_hz
@@ -37,19 +37,19 @@ def chooses_band(order: Measurement, method: str) -> bool:
 
 
 def choose_bands(
-    order: Measurement, settings: Settings, abilities: Abilities, advice: Sequence[Advice] | None
+    order: Measurement, settings: Settings, capabilities: Capabilities, advice: Sequence[Advice] | None
 ) -> tuple[list[float], list[Band]]:
     wanted, bandwidths_hz = [], []
     for frequency_hz, aim in zip(order.frequencies_hz, advice or repeat(Advice()), strict=False):
-        bandwidth_hz = _bandwidth_hz(order, frequency_hz, settings, abilities, aim.bandwidth_hz)
+        bandwidth_hz = _bandwidth_hz(order, frequency_hz, settings, capabilities, aim.bandwidth_hz)
         bandwidths_hz.append(bandwidth_hz)
         if aim.centred:
-            wanted.append(_band(frequency_hz, bandwidth_hz, _points(order, bandwidth_hz, aim, abilities)))
+            wanted.append(_band(frequency_hz, bandwidth_hz, _points(order, bandwidth_hz, aim, capabilities)))
         else:
-            wanted.append(_widest_band(order, frequency_hz, settings, abilities, aim))
+            wanted.append(_widest_band(order, frequency_hz, settings, capabilities, aim))
     if isinstance(order, SurveyOrder) and not (order.bandwidth_hz or order.aperture_m):
-        return bandwidths_hz, survey_bands(order.frequencies_hz, settings, abilities)
-    return bandwidths_hz, _merged(wanted, abilities.max_points)
+        return bandwidths_hz, survey_bands(order.frequencies_hz, settings, capabilities)
+    return bandwidths_hz, _merged(wanted, capabilities.max_points)
 
 
 def carrier_band(order: Measurement, settings: Settings) -> Band:
@@ -66,19 +66,19 @@ def carrier_band(order: Measurement, settings: Settings) -> Band:
             raise Refusal(f"{name}: this kit has a scope, which does not sweep; leave it out")
     if order.step_deg == "auto":
         raise Refusal("step_deg: auto needs a VNA; give a number")
-    usable_range_hz(carrier_hz, settings, Abilities())
+    usable_range_hz(carrier_hz, settings, Capabilities())
     return Band(carrier_hz, carrier_hz, 1)
 
 
-def survey_bands(frequencies_hz: Sequence[float], settings: Settings, abilities: Abilities) -> list[Band]:
+def survey_bands(frequencies_hz: Sequence[float], settings: Settings, capabilities: Capabilities) -> list[Band]:
     """Wide and fine, to see the room's nearest and latest echoes."""
     wanted = []
     for frequency_hz in frequencies_hz:
-        low_hz, high_hz = usable_range_hz(frequency_hz, settings, abilities)
+        low_hz, high_hz = usable_range_hz(frequency_hz, settings, capabilities)
         span_hz = min(SURVEY_SPAN_HZ, frequency_hz, 2 * (frequency_hz - low_hz), 2 * (high_hz - frequency_hz))
         points = max(DEFAULT_POINTS, 2 * math.ceil(span_hz * SURVEY_PERIOD_S / 2) + 1)
-        wanted.append(_band(frequency_hz, span_hz, min(points, abilities.max_points)))
-    return _merged(wanted, abilities.max_points)
+        wanted.append(_band(frequency_hz, span_hz, min(points, capabilities.max_points)))
+    return _merged(wanted, capabilities.max_points)
 
 
 def _band(frequency_hz: float, bandwidth_hz: float, points: int) -> Band:
@@ -86,13 +86,13 @@ def _band(frequency_hz: float, bandwidth_hz: float, points: int) -> Band:
 
 
 def _widest_band(
-    order: Measurement, frequency_hz: float, settings: Settings, abilities: Abilities, aim: Advice
+    order: Measurement, frequency_hz: float, settings: Settings, capabilities: Capabilities, aim: Advice
 ) -> Band:
     """As much of the advised band as the kit can sweep, with the frequency on one of its points."""
-    low_hz, high_hz = usable_range_hz(frequency_hz, settings, abilities)
+    low_hz, high_hz = usable_range_hz(frequency_hz, settings, capabilities)
     half_hz = min(aim.bandwidth_hz, frequency_hz) / 2
     below_hz, above_hz = min(half_hz, frequency_hz - low_hz), min(half_hz, high_hz - frequency_hz)
-    points = _points(order, below_hz + above_hz, aim, abilities)
+    points = _points(order, below_hz + above_hz, aim, capabilities)
     if below_hz == above_hz or points < 3:
         return _band(frequency_hz, 2 * min(below_hz, above_hz), points)
     steps_below = min(max(round((points - 1) * below_hz / (below_hz + above_hz)), 1), points - 2)
@@ -101,26 +101,26 @@ def _widest_band(
     return Band(round(frequency_hz - steps_below * step_hz), round(frequency_hz + steps_above * step_hz), points)
 
 
-def _points(order: Measurement, bandwidth_hz: float, aim: Advice, abilities: Abilities) -> int:
+def _points(order: Measurement, bandwidth_hz: float, aim: Advice, capabilities: Capabilities) -> int:
     if order.points is None:
         advised = 2 * math.ceil(bandwidth_hz * max(aim.period_s, 2 * MIN_PERIOD_S) / 2) + 1  # odd, to hold the centre
-        return min(max(DEFAULT_POINTS, advised), abilities.max_points)
+        return min(max(DEFAULT_POINTS, advised), capabilities.max_points)
     if order.points < (needed := math.ceil(bandwidth_hz * MIN_PERIOD_S) + 1):
         raise Refusal(f"points: {order.points} are too few for a room's delays over this band; use {needed} or more")
     return order.points
 
 
-def usable_range_hz(frequency_hz: float, settings: Settings, abilities: Abilities) -> tuple[float, float]:
+def usable_range_hz(frequency_hz: float, settings: Settings, capabilities: Capabilities) -> tuple[float, float]:
     """The stretch around a frequency in which the kit can and may transmit."""
-    allowed = settings.limits.allowed_bands or [(abilities.min_hz, abilities.max_hz)]
-    ranges = [(max(low, abilities.min_hz), min(high, abilities.max_hz)) for low, high in allowed]
+    allowed = settings.limits.allowed_bands or [(capabilities.min_hz, capabilities.max_hz)]
+    ranges = [(max(low, capabilities.min_hz), min(high, capabilities.max_hz)) for low, high in allowed]
     around = [(low, high) for low, high in ranges if low <= frequency_hz <= high]
     if around:
         return max(around, key=lambda limits: min(frequency_hz - limits[0], limits[1] - frequency_hz))
-    if abilities.min_hz <= frequency_hz <= abilities.max_hz:
+    if capabilities.min_hz <= frequency_hz <= capabilities.max_hz:
         where = "the kit's allowed bands (" + ", ".join(f"{show_hz(a)} to {show_hz(b)}" for a, b in allowed) + ")"
     else:
-        where = f"the VNA's range ({show_hz(abilities.min_hz)} to {show_hz(abilities.max_hz)})"
+        where = f"the VNA's range ({show_hz(capabilities.min_hz)} to {show_hz(capabilities.max_hz)})"
     fix = _unit_hint(frequency_hz) or "choose a frequency inside"
     raise Refusal(f"frequencies_hz: {show_hz(frequency_hz)} is outside {where}; {fix}")
 
@@ -133,9 +133,9 @@ def _unit_hint(frequency_hz: float) -> str | None:
 
 
 def _bandwidth_hz(
-    order: Measurement, frequency_hz: float, settings: Settings, abilities: Abilities, usual_hz: float
+    order: Measurement, frequency_hz: float, settings: Settings, capabilities: Capabilities, usual_hz: float
 ) -> float:
-    low_hz, high_hz = usable_range_hz(frequency_hz, settings, abilities)
+    low_hz, high_hz = usable_range_hz(frequency_hz, settings, capabilities)
     room_hz = 2 * min(frequency_hz - low_hz, high_hz - frequency_hz)
     if order.bandwidth_hz:
         name, bandwidth_hz = "bandwidth_hz", order.bandwidth_hz

@@ -9,7 +9,7 @@ from controller.settings import Settings
 
 
 @dataclass(frozen=True)
-class Abilities:
+class Capabilities:
     """What the instruments said of themselves. Before they have answered, anything is taken to be possible."""
 
     min_hz: float = 1e3
@@ -21,7 +21,7 @@ class Abilities:
     towers: dict[str, Sequence[float]] = field(default_factory=dict)  # each one's Axis
 
     @classmethod
-    def of(cls, told: Mapping[str, Any] | None) -> "Abilities":
+    def of(cls, told: Mapping[str, Any] | None) -> "Capabilities":
         """From whatever of them a VNA, or a store of any version, has to tell."""
         return cls(**{key: value for key, value in (told or {}).items() if key in cls.__dataclass_fields__})
 

@@ -14,7 +14,7 @@ from controller.planning.bands import (
     choose_bands,
     usable_range_hz,
 )
-from controller.planning.capabilities import Abilities
+from controller.planning.capabilities import Capabilities
 from controller.planning.route import Route, make_route, moving_s
 from controller.planning.travel import SLACK_DEG, Stop
 from controller.settings import Settings
@@ -85,24 +85,26 @@ class Plan(BaseModel):
 
 
 def make_plan(
-    order: Measurement, settings: Settings, abilities: Abilities, advice: Sequence[Advice] | None = None
+    order: Measurement, settings: Settings, capabilities: Capabilities, advice: Sequence[Advice] | None = None
 ) -> Plan:
-    axes, still = abilities.axes(settings), isinstance(order, ThroughOrder)
+    axes, still = capabilities.axes(settings), isinstance(order, ThroughOrder)
     step_deg = _first_step_deg(order) if order.step_deg == "auto" else order.step_deg
     if settings.scope:
         bandwidths_hz, bands = [0.0], [carrier_band(order, settings)]
         point_s = settings.scope.capture_time_s
     else:
         assert settings.vna
-        bandwidths_hz, bands = choose_bands(order, settings, abilities, advice)
+        bandwidths_hz, bands = choose_bands(order, settings, capabilities, advice)
         point_s = max(settings.vna.point_time_s, 1 / (order.if_bandwidth_hz or math.inf))
     route, stops_deg = None, [axes["tower"].zero_deg]
     if isinstance(order, SphereOrder):
         route, stops_deg = make_route(order, settings, axes), []
-        if (route.second_port or 0) > abilities.ports:
-            raise Refusal(f"sphere.second_port: this VNA has {abilities.ports} ports; use a [polariser_tower] instead")
+        if (route.second_port or 0) > capabilities.ports:
+            raise Refusal(
+                f"sphere.second_port: this VNA has {capabilities.ports} ports; use a [polariser_tower] instead"
+            )
     elif not still:
-        stops_deg = positions_deg(order, step_deg, settings, abilities)
+        stops_deg = positions_deg(order, step_deg, settings, capabilities)
     plan = Plan(
         bandwidths_hz=bandwidths_hz,
         bands=bands,
@@ -111,18 +113,18 @@ def make_plan(
         still=still,
         zero_deg=axes["tower"].zero_deg,
         step_deg=step_deg,
-        stimulus=_stimulus(order, settings, abilities),
+        stimulus=_stimulus(order, settings, capabilities),
         point_s=order.averages * point_s,
     )
-    check_size(plan, settings, abilities)
+    check_size(plan, settings, capabilities)
     return plan
 
 
-def plan_level(frequency_hz: float, settings: Settings, abilities: Abilities) -> Plan:
+def plan_level(frequency_hz: float, settings: Settings, capabilities: Capabilities) -> Plan:
     """One sweep where the towers stand."""
     fields: dict[str, Any] = {"id": "level", "frequencies_hz": [frequency_hz]}
     if settings.scope is None:
-        return make_plan(ThroughOrder(action="through", **fields), settings, abilities)
+        return make_plan(ThroughOrder(action="through", **fields), settings, capabilities)
     bands = [carrier_band(ScanOrder(action="scan", **fields), settings)]
     return Plan(bandwidths_hz=[0.0], bands=bands, positions_deg=[0.0], still=True)
 
@@ -133,11 +135,11 @@ def _first_step_deg(order: Measurement) -> float:
     return next((step_deg for step_deg in AUTO_STEPS_DEG if 360 / step_deg > 2 * modes), AUTO_STEPS_DEG[-1])
 
 
-def _stimulus(order: Measurement, settings: Settings, abilities: Abilities) -> Stimulus:
+def _stimulus(order: Measurement, settings: Settings, capabilities: Capabilities) -> Stimulus:
     limit_dbm = settings.limits.max_power_dbm
     if order.power_dbm is not None:
-        low_dbm = -math.inf if abilities.min_power_dbm is None else abilities.min_power_dbm
-        high_dbm = min(limit_dbm or 0.0, math.inf if abilities.max_power_dbm is None else abilities.max_power_dbm)
+        low_dbm = -math.inf if capabilities.min_power_dbm is None else capabilities.min_power_dbm
+        high_dbm = min(limit_dbm or 0.0, math.inf if capabilities.max_power_dbm is None else capabilities.max_power_dbm)
         if order.power_dbm > high_dbm:
             raise Refusal(f"power_dbm: above what this kit can and may transmit; use {high_dbm:g} or less")
         if order.power_dbm < low_dbm:
@@ -145,21 +147,21 @@ def _stimulus(order: Measurement, settings: Settings, abilities: Abilities) -> S
     return Stimulus(order.if_bandwidth_hz, order.power_dbm, limit_dbm, order.averages)
 
 
-def check_allowed(plan: Plan, settings: Settings, abilities: Abilities) -> None:
+def check_allowed(plan: Plan, settings: Settings, capabilities: Capabilities) -> None:
     """A run that is half measured keeps its plan, but the kit's limits may have changed since."""
     if plan.stimulus.max_power_dbm != settings.limits.max_power_dbm:
         raise Refusal("the kit's power limit has changed since the run began; order it anew")
     if not plan.stop(0).positions_deg.keys() <= settings.towers.keys() or (plan.points == 1) != bool(settings.scope):
         raise Refusal("the kit's instruments have changed since the run began; order it anew")
     for band in plan.bands:
-        low_hz, high_hz = usable_range_hz((band.start_hz + band.stop_hz) / 2, settings, abilities)
+        low_hz, high_hz = usable_range_hz((band.start_hz + band.stop_hz) / 2, settings, capabilities)
         if band.start_hz < low_hz - 1 or band.stop_hz > high_hz + 1:
             raise Refusal("the run's band is no longer within the kit's allowed bands; order it anew")
 
 
-def positions_deg(order: Measurement, step_deg: float, settings: Settings, abilities: Abilities) -> list[float]:
+def positions_deg(order: Measurement, step_deg: float, settings: Settings, capabilities: Capabilities) -> list[float]:
     """Always ascending: each angle is then met from the same side, and play in the gears cancels."""
-    axis = abilities.axes(settings)["tower"]
+    axis = capabilities.axes(settings)["tower"]
     axis.require_step(step_deg)
     last_deg = 360 - 2 * SLACK_DEG
     if order.stop_deg is not None:
@@ -176,9 +178,9 @@ def positions_deg(order: Measurement, step_deg: float, settings: Settings, abili
     return sorted(axis.position_deg(angle_deg, "start_deg, stop_deg") for angle_deg in angles_deg)
 
 
-def check_size(plan: Plan, settings: Settings, abilities: Abilities) -> None:
-    if max(band.points for band in plan.bands) > abilities.max_points:
-        raise Refusal(f"points: the VNA sweeps at most {abilities.max_points:,}; ask for fewer")
+def check_size(plan: Plan, settings: Settings, capabilities: Capabilities) -> None:
+    if max(band.points for band in plan.bands) > capabilities.max_points:
+        raise Refusal(f"points: the VNA sweeps at most {capabilities.max_points:,}; ask for fewer")
     if plan.points * JSON_BYTES_PER_POINT > settings.mqtt.max_message_bytes:
         raise Refusal(f"points: {plan.points:,} for each angle do not fit in one message; ask for fewer")
     if plan.points * plan.count > settings.limits.max_samples:

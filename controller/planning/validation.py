@@ -7,7 +7,7 @@ from typing import Any
 from controller.errors import Refusal
 from controller.messages.orders import CalibrateOrder, Correcting, CorrectOrder, Measurement, ScanOrder, SphereOrder
 from controller.planning.bands import AUTO_BANDWIDTH_HZ, SURVEY_SPAN_HZ, Advice, chooses_band, survey_bands
-from controller.planning.capabilities import Abilities
+from controller.planning.capabilities import Capabilities
 from controller.planning.plan import Plan, make_plan
 from controller.planning.sphere_validation import check_scope_method, check_transform
 from controller.results.gain import check_gain
@@ -51,20 +51,22 @@ def known_sweeps(store: Store, order: Correcting) -> dict[str, list[StoredSweep]
     return {field: store.sweeps(_known_run(store, field, name, ("done",)).id) for field, name in names.items()}
 
 
-def plan_order(order: Measurement, settings: Settings, store: Store, abilities: Abilities, before: int = 2**62) -> Plan:
+def plan_order(
+    order: Measurement, settings: Settings, store: Store, capabilities: Capabilities, before: int = 2**62
+) -> Plan:
     if settings.scope and isinstance(order, Correcting):
         check_scope_method(order)
     if isinstance(order, Correcting) and order.uses_calibration:
         site = find_calibration(store, order.calibration, NOT_FAILED, before)
         advice = [Advice(min(Plan.model_validate(site.plan).bandwidths_hz))] * len(order.frequencies_hz)
-        plan = make_plan(order, settings, abilities, advice)
+        plan = make_plan(order, settings, capabilities, advice)
     else:
-        plan = make_plan(order, settings, abilities)
+        plan = make_plan(order, settings, capabilities)
         corrects = (
             isinstance(order, ScanOrder | CalibrateOrder) and getattr(order, "method", 0) not in NEED_NO_BANDWIDTH
         )
         if corrects and not (order.bandwidth_hz or order.aperture_m or settings.scope):
-            plan = _surveyed(order, settings, store, abilities, plan)
+            plan = _surveyed(order, settings, store, capabilities, plan)
     if isinstance(order, ScanOrder | CalibrateOrder):
         _check_reference(order, order.frequencies_hz, plan)
     if isinstance(order, ScanOrder | SphereOrder):
@@ -142,7 +144,7 @@ def describe_plan(order: Measurement, plan: Plan, settings: Settings, from_deg: 
     return told
 
 
-def _surveyed(order: Measurement, settings: Settings, store: Store, abilities: Abilities, usual: Plan) -> Plan:
+def _surveyed(order: Measurement, settings: Settings, store: Store, capabilities: Capabilities, usual: Plan) -> Plan:
     """The plan that the run's survey calls for, or until there is one, the likely plan with the bands to survey."""
     advice = [Advice()] * len(order.frequencies_hz)
     if sweeps := store.sweeps(order.id, "survey"):
@@ -154,11 +156,11 @@ def _surveyed(order: Measurement, settings: Settings, store: Store, abilities: A
         choices.insert(0, wide)
     for choice in choices:
         with suppress(Refusal):  # too large; the order is accepted on the usual plan
-            plan = make_plan(order, settings, abilities, choice)
+            plan = make_plan(order, settings, capabilities, choice)
             break
     if sweeps:
         return plan
-    return plan.model_copy(update={"survey_bands": survey_bands(order.frequencies_hz, settings, abilities)})
+    return plan.model_copy(update={"survey_bands": survey_bands(order.frequencies_hz, settings, capabilities)})
 
 
 def _known_run(store: Store, field: str, name: str, states: tuple[str, ...]) -> Run:

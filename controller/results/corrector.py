@@ -9,27 +9,27 @@ import threading
 from typing import Any
 
 from controller.settings import Settings
-from controller.state.live_status import Board
+from controller.state.live_status import LiveStatus
 from controller.store import Store, StoreError
 
 log = logging.getLogger(__name__)
 
 TIMEOUT_S = 1800.0
 ATTEMPTS = 2
-HIRE_AHEAD_S = 20.0
+START_AHEAD_S = 20.0
 
 
 class Corrector:
-    def __init__(self, settings: Settings, store: Store, board: Board) -> None:
+    def __init__(self, settings: Settings, store: Store, live: LiveStatus) -> None:
         self._settings = settings
         self._store = store
-        self._board = board
+        self._live = live
         self._wake = threading.Event()
         self._stopping = False
         self._worker: subprocess.Popen[str] | None = None
 
     def run(self) -> None:
-        with self._board.listening(self._wake):
+        with self._live.listening(self._wake):
             while not self._stopping:
                 self._wake.clear()
                 try:
@@ -38,7 +38,7 @@ class Corrector:
                 except (StoreError, OSError) as error:
                     log.warning("cannot store a result yet: %s", error)
                     self._wake.wait(self._settings.recovery.max_retry_s)
-        self._dismiss()
+        self._stop_worker()
 
     def stop(self) -> None:
         self._stopping = True
@@ -49,16 +49,16 @@ class Corrector:
     def _step(self) -> bool:
         run = self._store.oldest_run("correcting")
         if run is None:
-            if (progress := self._board.progress) and progress.time_left_s < HIRE_AHEAD_S:
-                self._hire()  # it loads its libraries while the tower still turns
+            if (progress := self._live.progress) and progress.time_left_s < START_AHEAD_S:
+                self._start_worker()  # it loads its libraries while the tower still turns
             elif progress is None:
-                self._dismiss()
+                self._stop_worker()
             return False
         fields = self._correct(run.id)
         if not self._stopping:
             self._store.end_run(run.id, **fields)
             log.info("run %s: %s", run.id, fields.get("error", "done"))
-            self._board.announce()
+            self._live.announce()
         return True
 
     def _correct(self, run_id: str) -> dict[str, Any]:
@@ -66,7 +66,7 @@ class Corrector:
         for _ in range(ATTEMPTS):
             if self._stopping:
                 break
-            worker = self._hire()
+            worker = self._start_worker()
             try:
                 answer, complaint = worker.communicate(run_id + "\n", timeout=TIMEOUT_S)
                 if worker.returncode == 0:
@@ -78,10 +78,10 @@ class Corrector:
             except subprocess.TimeoutExpired:
                 why = f"it took over {TIMEOUT_S:.0f} s"
             finally:
-                self._dismiss()
+                self._stop_worker()
         return {"state": "failed", "error": f"the correction failed: {why} (the sweeps are kept)"}
 
-    def _hire(self) -> "subprocess.Popen[str]":
+    def _start_worker(self) -> "subprocess.Popen[str]":
         if self._worker is None:
             # -P keeps a stray `controller` folder in the working directory from being imported.
             self._worker = subprocess.Popen(
@@ -95,7 +95,7 @@ class Corrector:
             )
         return self._worker
 
-    def _dismiss(self) -> None:
+    def _stop_worker(self) -> None:
         worker, self._worker = self._worker, None
         if worker:
             with worker:

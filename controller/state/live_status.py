@@ -1,4 +1,4 @@
-"""What the hardware thread is doing, posted where the doors can read it."""
+"""What the hardware thread is doing, posted where MQTT and the page can read it."""
 
 import threading
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from controller.messages.published import Health, Progress
 
 
-class Board:
+class LiveStatus:
     """Each value is replaced whole, so readers need no lock."""
 
     def __init__(self) -> None:
@@ -19,7 +19,7 @@ class Board:
         self._lock = threading.Lock()
 
     def announce(self) -> None:
-        """Wake every listener: the board or the store has changed."""
+        """Wake every listener: the status or the store has changed."""
         for listener in self._listeners:
             listener.set()
 

@@ -16,7 +16,7 @@ class Interrupted(BaseException):
     """Unwinds a move or a sweep. Not an Exception, so that no driver mistakes it for a failure of its own."""
 
 
-class Errand(NamedTuple):
+class ManualCommand(NamedTuple):
     """A tower order, or a level. It waits in memory only: a jog must not surprise anyone after a restart."""
 
     order: TowerOrder | LevelOrder
@@ -30,7 +30,7 @@ class Control(Waiter):
         self.stopping = False
         self.paused = False
         self.aborted: set[str] = set()  # runs whose abort the store has not taken yet, as on a full disk
-        self.errands: deque[Errand] = deque()
+        self.manual_commands: deque[ManualCommand] = deque()
         self.retry_at = 0.0  # no instrument is tried before this
         self.last_progress_at = time.monotonic()
         self._interrupt = threading.Event()
@@ -45,7 +45,7 @@ class Control(Waiter):
         """Wait between jobs. A new order ends it early."""
         self._wait(self._work, duration_s)
 
-    def look_afresh(self) -> None:
+    def clear_signals(self) -> None:
         """Call before reading the orders: whatever was signalled until now is then seen there."""
         self._interrupt.clear()
         self._work.clear()

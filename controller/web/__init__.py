@@ -1,1 +1,1 @@
-"""The kit's page, and its HTTP door onto the service."""
+"""The kit's page, and its HTTP interface onto the service."""

@@ -22,8 +22,8 @@ from controller.messages.orders.parsing import MAX_ORDER_BYTES
 from controller.service import Service
 from controller.store import Run
 from controller.web.choices import choices
-from controller.web.events import MAX_PAGES, News
-from controller.web.file_jobs import Busy, run_chore
+from controller.web.events import MAX_PAGES, EventStream
+from controller.web.file_jobs import Busy, run_file_job
 from controller.web.guard import refusal
 from controller.web.routes import (
     MAX_UPLOAD_BYTES,
@@ -42,9 +42,9 @@ PAGE = Path(__file__).with_name("page")
 
 
 class Api:
-    def __init__(self, service: Service, news: News) -> None:
+    def __init__(self, service: Service, events: EventStream) -> None:
         self._service = service
-        self._news = news
+        self._events = events
         self._uploading = asyncio.Semaphore(2)
         routes = [Route(each.path, getattr(self, each.name), methods=[each.method]) for each in ROUTES]
         self.app = Starlette(
@@ -59,12 +59,12 @@ class Api:
         return JSONResponse(openapi())
 
     def status(self, _: Request) -> Response:
-        return JSONResponse(self._news.status().model_dump(exclude_none=True))
+        return JSONResponse(self._events.status().model_dump(exclude_none=True))
 
     async def events(self, _: Request) -> Response:
-        if self._news.full:
+        if self._events.full:
             raise Busy(f"{MAX_PAGES} pages are open already; close one")
-        return StreamingResponse(self._news.stream(), media_type="text/event-stream")
+        return StreamingResponse(self._events.stream(), media_type="text/event-stream")
 
     async def order(self, request: Request) -> Response:
         query = _query(request, OrderQuery)
@@ -94,7 +94,7 @@ class Api:
         folder = Path(tempfile.mkdtemp(prefix="quietzone-"))
         try:
             job = {"data_dir": self._service.store.folder, "run": run.id, "kind": query.format, "raw": query.raw}
-            path = Path(run_chore(folder, **job))
+            path = Path(run_file_job(folder, **job))
         except BaseException:
             shutil.rmtree(folder)
             raise
@@ -110,7 +110,7 @@ class Api:
                     async for chunk in _body(request, MAX_UPLOAD_BYTES):
                         file.write(chunk)
                 job = {"frequencies_hz": query.frequency_hz, "cut": query.cut, "polarisation": query.polarisation}
-                return JSONResponse(await run_in_threadpool(run_chore, Path(folder), **job))
+                return JSONResponse(await run_in_threadpool(run_file_job, Path(folder), **job))
 
     def _run(self, request: Request) -> Run:
         if (run := self._service.store.run(request.path_params["id"])) is None:

@@ -21,7 +21,7 @@ LEAST_PAUSE_S = 0.2
 REST_PER_WORK = 20  # step pulses share this process
 
 
-class News:
+class EventStream:
     def __init__(self, service: Service) -> None:
         self._service = service
         self._wake = threading.Event()
@@ -39,28 +39,28 @@ class News:
     def status(self) -> KitStatus:
         service, settings = self._service, self._service.settings
         try:
-            status, abilities = service.status(), service.store.recall("abilities")
+            status, capabilities = service.status(), service.store.recall("abilities")
             changes = service.store.runs_mark()
         except StoreError as error:
-            status, abilities, changes = Status(state="fault", fault=str(error)), None, 0
+            status, capabilities, changes = Status(state="fault", fault=str(error)), None, 0
         return KitStatus(
             **dict(status),
             kit=settings.kit,
-            broker=service.board.broker,
+            broker=service.live.broker,
             towers=list(settings.towers),
-            range_hz=(abilities["min_hz"], abilities["max_hz"]) if abilities else None,
+            range_hz=(capabilities["min_hz"], capabilities["max_hz"]) if capabilities else None,
             can_sphere=settings.roll_tower is not None,
             paused=service.paused,
             changes=changes,
         )
 
     def run(self) -> None:
-        with self._service.board.listening(self._wake):
+        with self._service.live.listening(self._wake):
             while not self._stop.is_set():
                 self._wake.clear()
                 if self._pages:
                     self._latest = {"status": self.status().model_dump_json(exclude_none=True)} | self._rested_live()
-                    self._rouse()
+                    self._notify_pages()
                     self._stop.wait(LEAST_PAUSE_S)
                 else:
                     self._latest, self._preview, self._previewed = {}, None, None
@@ -69,7 +69,7 @@ class News:
     def stop(self) -> None:
         self._stop.set()
         self._wake.set()
-        self._rouse()
+        self._notify_pages()
 
     async def stream(self) -> AsyncIterator[str]:
         """Server-sent events. A page that reads slowly just skips to the latest."""
@@ -90,7 +90,7 @@ class News:
         finally:
             del self._pages[ready]
 
-    def _rouse(self) -> None:
+    def _notify_pages(self) -> None:
         for ready, loop in self._pages.copy().items():
             with suppress(RuntimeError):  # the server has stopped
                 loop.call_soon_threadsafe(ready.set)
@@ -105,7 +105,7 @@ class News:
         return live
 
     def _live(self, kept: dict[str, str]) -> dict[str, str]:
-        progress = self._service.board.progress
+        progress = self._service.live.progress
         if progress is None:
             self._preview = self._previewed = None
             return {}

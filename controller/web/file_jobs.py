@@ -26,8 +26,8 @@ class Busy(Failure):
     pass
 
 
-def run_chore(folder: Path, **job: Any) -> Any:
-    """`folder` is the chore's own, for what it reads and writes."""
+def run_file_job(folder: Path, **job: Any) -> Any:
+    """`folder` is the job's own, for what it reads and writes."""
     if not _places.acquire(blocking=False):
         raise Busy("the kit is preparing other files; try again in a moment")
     try:

@@ -1,4 +1,4 @@
-"""What the HTTP door answers, beyond the messages that it shares with MQTT."""
+"""What the HTTP interface answers, beyond the messages that it shares with MQTT."""
 
 from pydantic import BaseModel, Field
 

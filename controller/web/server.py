@@ -8,28 +8,28 @@ import uvicorn
 
 from controller.service import Service
 from controller.web.api import Api
-from controller.web.events import News
+from controller.web.events import EventStream
 from controller.web.guard import Guard
 
 log = logging.getLogger(__name__)
 
 MAX_CONNECTIONS = 400
-SEND_BUFFER_BYTES = 32_768  # or a slow link would queue minutes of old news, and show it as new
+SEND_BUFFER_BYTES = 32_768  # or a slow link would queue minutes of old events, and show it as new
 
 
-class WebDoor:
+class WebServer:
     """A port that is taken is tried again and again: measuring must not wait for the page."""
 
     def __init__(self, service: Service, token: str | None) -> None:
         assert service.settings.web
         self.url: str | None = None  # once it listens
-        self.news = News(service)
+        self.events = EventStream(service)
         self._service = service
         self._settings = service.settings.web
         self._stop = threading.Event()
         self._told = False
         config = uvicorn.Config(
-            Guard(Api(service, self.news).app, self._settings, token),
+            Guard(Api(service, self.events).app, self._settings, token),
             loop="asyncio",
             http="h11",
             ws="none",

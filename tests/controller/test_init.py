@@ -8,8 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller.errors import Refusal
-from controller.host import initial_settings as starter
-from controller.host import installer
+from controller.host import initial_settings, installer
 from controller.settings import load_settings
 from tests.support.kits import quietzone
 
@@ -37,9 +36,9 @@ def test_it_names_the_antennas_port_and_says_how_to_cable_it(tmp_path):
     assert "antenna to the VNA's port 2" in init(tmp_path, *FLAGS, "--antenna-port", "2").stdout
     assert load_settings(tmp_path / "kit.toml").vna.antenna_port == 2
     nanovna = VALUES | {"vna.driver": "nanovna", "vna.address": "/dev/ttyACM0"}
-    assert "turning antenna to port 1 (CH0)" in starter.cabling_advice(nanovna | {"vna.antenna_port": 1})
+    assert "turning antenna to port 1 (CH0)" in initial_settings.cabling_advice(nanovna | {"vna.antenna_port": 1})
     with pytest.raises(Refusal, match="only at port 1"):
-        starter.settings_text(nanovna | {"vna.antenna_port": 2})
+        initial_settings.settings_text(nanovna | {"vna.antenna_port": 2})
 
 
 def test_without_a_terminal_it_names_the_missing_flags(tmp_path):
@@ -61,15 +60,15 @@ def test_on_a_terminal_it_asks_and_asks_again(tmp_path):
     assert (settings.kit, settings.tower.step_pin, settings.tower.steps_per_turn) == ("lab", 17, 3200)
 
 
-@pytest.mark.parametrize("tower", starter.TOWERS)
-@pytest.mark.parametrize("vna", starter.VNAS)
+@pytest.mark.parametrize("tower", initial_settings.TOWERS)
+@pytest.mark.parametrize("vna", initial_settings.VNAS)
 def test_what_it_asks_for_is_enough_for_every_driver(vna, tower, tmp_path):
     values = {"kit": "lab", "vna.driver": vna, "tower.driver": tower}
     answers = {"address": "/dev/ttyUSB0", "steps_per_turn": "3200", "step_pin": "17", "dir_pin": "27"}
     answers |= {"coil_pins": "[5, 6, 13, 19]"} | ({"address": "localhost:4533"} if tower == "rotctld" else {})
-    for key in starter.missing(values):
-        values |= starter.read_answer(key, answers[key.partition(".")[2]])
-    (tmp_path / "kit.toml").write_text(starter.settings_text(values), "utf-8")
+    for key in initial_settings.missing(values):
+        values |= initial_settings.read_answer(key, answers[key.partition(".")[2]])
+    (tmp_path / "kit.toml").write_text(initial_settings.settings_text(values), "utf-8")
     settings = load_settings(tmp_path / "kit.toml")
     assert (settings.vna.driver, settings.tower.driver) == (vna, tower)
 
@@ -85,27 +84,31 @@ def test_what_it_asks_for_is_enough_for_every_driver(vna, tower, tmp_path):
     ],
 )
 def test_a_host_becomes_a_visa_address(text, driver, address):
-    assert starter.visa_address(text, driver) == address
+    assert initial_settings.visa_address(text, driver) == address
 
 
 @pytest.mark.parametrize("text", ["", "http://vna.example.org", "vna.example.org:70000", "two words"])
 def test_what_is_no_address_is_refused(text):
     with pytest.raises(Refusal, match=r"vna\.address"):
-        starter.visa_address(text, "anritsu")
+        initial_settings.visa_address(text, "anritsu")
 
 
 @given(st.sampled_from(['a" # b', "C:\\new", "007", "true", "[1]", "Gdańsk 📡"]) | st.text(min_size=1, max_size=20))
 def test_text_stays_text(text):
     if text.isprintable():
-        values = VALUES | starter.read_answer("data_dir", text) | starter.read_answer("mqtt.username", text)
-        written = tomllib.loads(starter.settings_text(values))
+        values = (
+            VALUES
+            | initial_settings.read_answer("data_dir", text)
+            | initial_settings.read_answer("mqtt.username", text)
+        )
+        written = tomllib.loads(initial_settings.settings_text(values))
         assert written["data_dir"] == written["mqtt"]["username"] == text
     else:
         with pytest.raises(Refusal, match="one line"):
-            starter.read_answer("data_dir", text)
+            initial_settings.read_answer("data_dir", text)
 
 
 def test_the_installers_settings_come_from_the_same_template():
     values = {"kit": "kit-1", "data_dir": "/var/lib/quietzone", "mqtt.host": "localhost"}
     values |= {"vna.driver": "anritsu", "vna.address": "", "tower.driver": "grbl", "tower.address": ""}
-    assert (installer.CHECKOUT / "systemd/kit.toml").read_text() == starter.render(values)
+    assert (installer.CHECKOUT / "systemd/kit.toml").read_text() == initial_settings.render(values)

@@ -3,10 +3,10 @@ import time
 
 import pytest
 
-from controller.scheduler import Keeper
+from controller.scheduler import Scheduler
 from controller.service import Service
 from controller.settings import Settings
-from controller.state.live_status import Board
+from controller.state.live_status import LiveStatus
 from controller.state.requests import Control
 from controller.store import Store
 
@@ -20,12 +20,12 @@ def store(tmp_path):
         yield store
 
 
-def keeper_with(store, orders, **retention):
+def scheduler_with(store, orders, **retention):
     vna, tower = {"address": "TCPIP::127.0.0.1::INSTR"}, {"address": "/dev/null"}
-    service = Service(Settings(kit="k", vna=vna, tower=tower, retention=retention), store, Board(), Control())
+    service = Service(Settings(kit="k", vna=vna, tower=tower, retention=retention), store, LiveStatus(), Control())
     for order in orders:
         assert service.submit(json.dumps({"action": "scan", "frequencies_hz": [4e9]} | order).encode()).result()["ok"]
-    return Keeper(service, Control())
+    return Scheduler(service, Control())
 
 
 def deliver(store):
@@ -34,11 +34,11 @@ def deliver(store):
 
 
 def test_no_jump_of_the_clock_repeats_or_piles_up_a_nightly_scan(store):
-    keeper = keeper_with(store, [{"id": "n", "start_at": START, "repeat_s": DAY_S}])
+    scheduler = scheduler_with(store, [{"id": "n", "start_at": START, "repeat_s": DAY_S}])
     started = []
     # Too early; due; back again; a wrong date far ahead; too late in the day; the next night.
     for days in (-0.5, 0.001, 0.0005, 900.001, 1.5, 2.001):
-        keeper.start_what_is_due(START + days * DAY_S)
+        scheduler.start_what_is_due(START + days * DAY_S)
         for run_id in store.run_ids("queued"):
             started.append(run_id)
             store.end_run(run_id, "done")
@@ -46,10 +46,10 @@ def test_no_jump_of_the_clock_repeats_or_piles_up_a_nightly_scan(store):
 
 
 def test_nothing_is_deleted_without_a_rule(store):
-    keeper = keeper_with(store, [{"id": "a"}])
+    scheduler = scheduler_with(store, [{"id": "a"}])
     store.end_run("a", "done")
     deliver(store)
-    keeper.delete_old_runs(START + 9999 * DAY_S)
+    scheduler.delete_old_runs(START + 9999 * DAY_S)
     assert store.run("a")
 
 
@@ -58,11 +58,11 @@ def test_nothing_is_deleted_without_a_rule(store):
 )
 def test_a_rule_deletes_only_what_was_delivered_and_is_not_needed(store, rule, kept):
     needy = {"id": "needy", "method": "deconvolution", "known": "known", "known_free": "known"}
-    keeper = keeper_with(store, [*({"id": name} for name in ("known", "a", "b", "c", "unsent")), needy], **rule)
+    scheduler = scheduler_with(store, [*({"id": name} for name in ("known", "a", "b", "c", "unsent")), needy], **rule)
     for name in ("known", "a", "b", "c"):
         store.end_run(name, "done")
     deliver(store)
     store.end_run("unsent", "done")
-    keeper.delete_old_runs(START)
+    scheduler.delete_old_runs(START)
     assert {run["id"] for run in store.list_runs(9)} == {"known", "unsent", "needy", *kept}
     assert store.seen_order("a")

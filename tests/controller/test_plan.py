@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from controller.errors import Refusal
 from controller.messages.orders.parsing import parse_order
-from controller.planning.capabilities import Abilities
+from controller.planning.capabilities import Capabilities
 from controller.planning.plan import make_plan
 from controller.planning.validation import plan_order
 from controller.settings import Settings
@@ -19,8 +19,10 @@ def plan(tower=None, limits=None, **fields):
         limits=limits or {},
     )
     axis = (settings.tower.min_deg, settings.tower.max_deg, 0, 0.05)
-    abilities = Abilities(min_hz=5e3, max_hz=20e9, max_points=4001, towers={"tower": axis})
-    return make_plan(parse_order({"id": "a", "action": "scan", "frequencies_hz": [4e9]} | fields), settings, abilities)
+    capabilities = Capabilities(min_hz=5e3, max_hz=20e9, max_points=4001, towers={"tower": axis})
+    return make_plan(
+        parse_order({"id": "a", "action": "scan", "frequencies_hz": [4e9]} | fields), settings, capabilities
+    )
 
 
 def test_the_aperture_sets_the_bandwidth():
@@ -78,7 +80,7 @@ def test_auto_gets_a_wide_band_unless_one_is_ordered(tmp_path, fields, span_hz):
     settings = Settings(kit="k", vna={"address": "TCPIP::127.0.0.1::INSTR"}, tower={"address": "/dev/null"})
     order = parse_order({"id": "a", "action": "scan", "frequencies_hz": [4e9]} | fields)
     with Store(tmp_path, create=True) as store:
-        (band,) = plan_order(order, settings, store, Abilities()).bands
+        (band,) = plan_order(order, settings, store, Capabilities()).bands
     assert band.stop_hz - band.start_hz == span_hz
 
 
@@ -87,7 +89,7 @@ def test_the_end_of_the_vnas_range_shortens_only_one_side_of_autos_band(tmp_path
     settings = Settings(kit="k", vna={"address": "TCPIP::127.0.0.1::INSTR"}, tower={"address": "/dev/null"})
     order = parse_order({"id": "a", "action": "scan", "frequencies_hz": [2.45e9], "method": method})
     with Store(tmp_path, create=True) as store:
-        (band,) = plan_order(order, settings, store, Abilities(max_hz=2.95e9)).bands
+        (band,) = plan_order(order, settings, store, Capabilities(max_hz=2.95e9)).bands
     step_hz = (band.stop_hz - band.start_hz) / (band.points - 1)
     assert (band.start_hz, band.stop_hz) == pytest.approx((start_hz, 2.95e9), abs=2 * step_hz)
     assert band.stop_hz <= 2.95e9

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from controller.errors import Refusal
 from controller.messages.orders.parsing import parse_order
-from controller.planning.capabilities import Abilities
+from controller.planning.capabilities import Capabilities
 from controller.planning.plan import make_plan
 from controller.settings import Settings
 from correction.model.sphere import Sphere
@@ -18,7 +18,7 @@ def plan(tower=None, roll=None, sphere=None, without=(), **fields):
     tables = {name: {"address": name, **(limits or {})} for name, limits in towers.items() if name not in without}
     settings = Settings.model_validate({"kit": "a", "vna": {"address": "x"}, "sphere": sphere or {}, **tables})
     order = parse_order({"id": "a", "action": "sphere", "frequencies_hz": [2e9], "step_deg": 30, **fields})
-    return make_plan(order, settings, Abilities()), settings
+    return make_plan(order, settings, Capabilities()), settings
 
 
 def travel(low_deg, span_deg):

@@ -4,7 +4,7 @@ import pytest
 
 from controller.service import Service
 from controller.settings import Settings
-from controller.state.live_status import Board
+from controller.state.live_status import LiveStatus
 from controller.state.requests import Control
 from controller.store import Store
 
@@ -15,7 +15,7 @@ SCAN = {"action": "scan", "frequencies_hz": [4e9]}
 def send(tmp_path):
     settings = Settings(kit="k", vna={"address": "TCPIP::127.0.0.1::INSTR"}, tower={"address": "/dev/null"})
     with Store(tmp_path, create=True) as store:
-        service = Service(settings, store, Board(), Control())
+        service = Service(settings, store, LiveStatus(), Control())
         yield lambda retained=False, **order: service.submit(json.dumps(order).encode(), retained=retained).result(1)
 
 

@@ -25,7 +25,7 @@ class SharedCorrector(Corrector):
 
     turn = threading.Lock()
 
-    def _hire(self):
+    def _start_worker(self):
         pass
 
     def _correct(self, run_id):

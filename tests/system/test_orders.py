@@ -11,7 +11,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from controller.daemon import Daemon
-from controller.messages import published as messages
+from controller.messages import published
 from controller.store import Store
 from correction import load_scan, pattern_error_db
 from tests.support.brokers import eventually
@@ -65,7 +65,7 @@ def test_bad_orders_are_refused_before_anything_moves_and_the_next_one_runs(star
     for name, fields in kit.user.messages:
         model = {"reply": "Reply", "status": "Status", "sweep": "SweepMessage", "result": "Result"}[name.split("/")[-1]]
         getattr(messages, model).model_validate(fields)
-        assert model in messages.json_schema()["$defs"]
+        assert model in published.json_schema()["$defs"]
 
 
 def test_a_burst_is_answered_in_full_and_the_queue_is_bounded(start_kit):

@@ -13,7 +13,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from controller.daemon import Daemon
 from controller.web.api import PAGE
-from controller.web.events import News
+from controller.web.events import EventStream
 from correction.analysis.summary import BAND_COVERS
 from tests.support.brokers import TIMEOUT_S, free_port
 
@@ -180,7 +180,7 @@ def test_it_says_when_it_is_stale_and_recovers(start_kit, open_page, monkeypatch
         expect(stale).to_be_hidden()
         expect(page.locator("#run-list")).to_contain_text("misseddone")
         with monkeypatch.context() as patch:
-            patch.setattr(News, "_rouse", lambda _: None)  # the link stays open, and nothing comes
+            patch.setattr(EventStream, "_notify_pages", lambda _: None)  # the link stays open, and nothing comes
             expect(stale).to_contain_text("gone silent")
             expect(start).to_be_disabled()
         expect(start).to_be_enabled()

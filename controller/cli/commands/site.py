@@ -70,12 +70,12 @@ def show_plan(config: Path, order: dict[str, Any], as_json: bool) -> None:
 def _plan_here(settings: "Settings", fields: dict[str, Any]) -> dict[str, Any]:
     from controller.messages.orders import Measurement
     from controller.messages.orders.parsing import parse_order
-    from controller.planning.capabilities import Abilities
+    from controller.planning.capabilities import Capabilities
     from controller.planning.validation import describe_plan, plan_order
     from controller.store import Store
 
     order = parse_order(fields)
     assert isinstance(order, Measurement)
     with tempfile.TemporaryDirectory() as folder, Store(Path(folder), create=True) as store:
-        plan = plan_order(order, settings, store, Abilities())
+        plan = plan_order(order, settings, store, Capabilities())
     return {"id": order.id, "ok": True, **describe_plan(order, plan, settings, None)}

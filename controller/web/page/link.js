@@ -24,13 +24,13 @@ export function connect() {
     lose("The kit does not answer.");
     if (wasRefused) askWhy();
   });
-  expectNews();
+  expectEvent();
 }
 
 function heard(values) {
   heardAt = new Date();
   retryMs = FIRST_RETRY_MS;
-  expectNews();
+  expectEvent();
   if (values.fresh && !state.fresh) values.choices = null; // it may have come back as another version
   update(values);
   if (!state.choices) loadChoices();
@@ -45,7 +45,7 @@ async function loadChoices() {
   update({ choices });
 }
 
-function expectNews() {
+function expectEvent() {
   clearTimeout(timer);
   timer = setTimeout(() => lose("The kit has gone silent."), SILENCE_MS);
 }

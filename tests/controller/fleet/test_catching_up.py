@@ -11,12 +11,12 @@ import pytest
 
 from controller.errors import Failure, Refusal
 from controller.fleet.archive import Archive
-from controller.fleet.sync import CatchUp
+from controller.fleet.sync import Sync
 from controller.messages.published import SweepMessage, encode, fit_result
 from controller.results.sources import stored_source
 from controller.service import Service
 from controller.settings import Settings
-from controller.state.live_status import Board
+from controller.state.live_status import LiveStatus
 from controller.state.requests import Control
 from controller.store import STORE_NAME, Store, StoredSweep, StoreError
 from correction import Reflection
@@ -40,7 +40,7 @@ class Pair:
 
     def use(self, name):
         self.store = self.stack.enter_context(Store(self.folder / name, create=True))
-        self.service = Service(SETTINGS, self.store, Board(), Control())
+        self.service = Service(SETTINGS, self.store, LiveStatus(), Control())
 
     def measure(self, run, indices, count=4, points=21):
         if not self.store.run(run):
@@ -55,16 +55,16 @@ class Pair:
         self.store.end_run(run, "done", **result)
 
     def hear(self, run, indices=range(4), result=True):
-        shelf = self.archive.shelf("k")
+        kit_archive = self.archive.open_kit("k")
         for sweep in self.store.sweeps(run):
             if sweep.index in indices:
-                shelf.hear(run, "sweep", SweepMessage.of(run, sweep).model_dump_json().encode())
+                kit_archive.hear(run, "sweep", SweepMessage.of(run, sweep).model_dump_json().encode())
         if result:
-            shelf.hear(run, "result", fit_result(self.store.result(run), MAX_BYTES))
+            kit_archive.hear(run, "result", fit_result(self.store.result(run), MAX_BYTES))
 
     def catch_up(self, meddle=lambda question, reply: reply):
         self.counts, self.replies = Counter(), []
-        talk, reply = CatchUp(self.archive, "k", lambda key, n: self.counts.update({key: n})).talk(quiet=True), None
+        talk, reply = Sync(self.archive, "k", lambda key, n: self.counts.update({key: n})).talk(quiet=True), None
         try:
             while True:
                 question = talk.send(reply)
@@ -104,8 +104,8 @@ def test_a_reflection_that_an_older_collector_left_out_is_fetched(pair):
     pair.store.add_facts("a", {"reflection": "not calibrated"})
     pair.store.end_run("a", "done")
     pair.catch_up()
-    pair.archive.shelf("k").store.db.execute("UPDATE sweeps SET reflection = NULL")
-    pair.archive.shelf("k").store.remember("archive_keeps_reflections", None)
+    pair.archive.open_kit("k").store.db.execute("UPDATE sweeps SET reflection = NULL")
+    pair.archive.open_kit("k").store.remember("archive_keeps_reflections", None)
     assert pair.archived != pair.own
     pair.archive.__exit__()
     pair.archive = pair.stack.enter_context(Archive(pair.folder / "archive"))
@@ -121,7 +121,7 @@ def test_only_what_was_not_heard_is_fetched_and_a_shortened_result_comes_whole(p
     pair.catch_up()
     assert pair.archived == pair.own
     assert (pair.counts["sweeps_heard"], pair.counts["sweeps_fetched"]) == (200, 30)
-    assert not pair.archive.shelf("k").waiting_runs()
+    assert not pair.archive.open_kit("k").waiting_runs()
 
 
 def test_many_runs_come_in_pages_and_are_then_not_listed_again(pair):
@@ -172,7 +172,7 @@ def test_a_replaced_store_keeps_both_runs_of_one_name_and_their_corrections(pair
     assert pair.catch_up().missed == 0
     assert {run: pair.archived[run] for run in "ab"} == pair.own
     assert pair.archived["a~1"][1] == old["a"][1]
-    assert (stored_source(pair.archive.shelf("k").store, "again").scans[0].s21[0] == old_s21).all()
+    assert (stored_source(pair.archive.open_kit("k").store, "again").scans[0].s21[0] == old_s21).all()
 
 
 @pytest.mark.parametrize("state", ["done", "aborted"])
@@ -219,10 +219,10 @@ def test_forged_messages_change_no_run(pair):
         for run in ("a", "ghost"):
             for payload in (b"", b"[", b"\xff", b"[" * 9999, *(encode(forged | change) for change in changes)):
                 for kind in ("sweep", "result"):
-                    pair.archive.shelf("k").hear(run, kind, payload)
-        pair.archive.shelf("k").hear("a", "result", encode({"run": "a", "state": "failed", "patterns": []}))
+                    pair.archive.open_kit("k").hear(run, kind, payload)
+        pair.archive.open_kit("k").hear("a", "result", encode({"run": "a", "state": "failed", "patterns": []}))
         pair.catch_up()
-        assert pair.archived == pair.own and not pair.archive.shelf("k").waiting_runs()
+        assert pair.archived == pair.own and not pair.archive.open_kit("k").waiting_runs()
 
 
 def test_a_damaged_piece_holds_up_no_other_run_and_is_asked_for_again(pair):
@@ -240,7 +240,7 @@ def test_a_damaged_piece_holds_up_no_other_run_and_is_asked_for_again(pair):
 def test_a_disk_that_fills_at_any_point_leaves_no_half_run(pair):
     pair.measure("a", range(4), points=400)
     pair.store.end_run("a", "done")
-    db, failures = pair.archive.shelf("k").store.db, 0
+    db, failures = pair.archive.open_kit("k").store.db, 0
     while not pair.archived:
         db.execute(f"PRAGMA max_page_count = {db.execute('PRAGMA page_count')[0][0] + failures}")
         try:
@@ -253,7 +253,7 @@ def test_a_disk_that_fills_at_any_point_leaves_no_half_run(pair):
 def test_open_files_stay_bounded(pair, monkeypatch):
     monkeypatch.setattr("controller.fleet.archive.MAX_OPEN", 3)
     for number in range(10):
-        pair.archive.shelf(f"k{number}")
+        pair.archive.open_kit(f"k{number}")
     assert len(list(pair.archive.folder.glob("*/*-wal"))) == 3
 
 
@@ -264,4 +264,4 @@ def test_a_folder_is_never_shared(pair):
         pass
     (pair.store.folder / "daemon.lock").touch()
     with Archive(pair.folder) as above, pytest.raises(StoreError, match="daemon's own"):
-        above.shelf("first")
+        above.open_kit("first")
