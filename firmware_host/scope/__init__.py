@@ -10,7 +10,28 @@ DRIVERS = {"tds": Tds}
 
 
 def make_scope(settings: ScopeSettings, waiter: Waiter, memory: Memory | None = None) -> Scope:
-    """Return the driver that the settings name, not yet connected. `memory` keeps the settings it must restore."""
+    """Return the driver that the settings name, not yet connected.
+
+    Parameters
+    ----------
+    settings : ScopeSettings
+        The `[scope]` table of a kit's settings.
+    waiter : Waiter
+        Every wait of the driver goes through it, so that the caller can end one.
+    memory : Memory, optional
+        Keeps the instrument's own settings, which the driver must restore, across a restart.
+
+    Returns
+    -------
+    Scope
+        Call its `open` to connect.
+
+    Examples
+    --------
+    >>> import time, firmware_host
+    >>> settings = firmware_host.ScopeSettings(address="TCPIP::127.0.0.1::INSTR", carrier_hz=1.7e9)
+    >>> scope = firmware_host.make_scope(settings, waiter=time)
+    """
     return DRIVERS[settings.driver](settings, waiter, memory)
 
 

@@ -23,7 +23,28 @@ DRIVERS: dict[str, Callable[[TowerSettings, Waiter, Any], Motor]] = {
 
 
 def make_tower(settings: TowerSettings, waiter: Waiter, pin_factory: Any = None) -> Tower:
-    """Build a tower without connecting to it. `pin_factory` replaces gpiozero's default."""
+    """Build a tower without connecting to it.
+
+    Parameters
+    ----------
+    settings : TowerSettings
+        The `[tower]` table of a kit's settings.
+    waiter : Waiter
+        Every wait of the driver goes through it, so that the caller can end one.
+    pin_factory : gpiozero.Factory, optional
+        Replaces gpiozero's default source of pins.
+
+    Returns
+    -------
+    Tower
+        Call its `open` to connect.
+
+    Examples
+    --------
+    >>> import time, firmware_host
+    >>> settings = firmware_host.TowerSettings(driver="grbl", address="/dev/ttyUSB0")
+    >>> tower = firmware_host.make_tower(settings, waiter=time)
+    """
     return Tower(settings, DRIVERS[settings.driver](settings, waiter, pin_factory), waiter)
 
 

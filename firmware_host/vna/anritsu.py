@@ -9,8 +9,8 @@ import time
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_host.vna.limits import allowed_power_dbm, check_request, nearest, reflection_parameter, steps
-from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, VnaInfo
+from firmware_host.vna.limits import allowed_power_dbm, check_request, nearest, steps
+from firmware_host.vna.protocol import Band, Memory, Stimulus, Sweep, VnaInfo
 from firmware_host.vna.scpi import same
 from firmware_host.vna.scpi_driver import ScpiDriver
 from firmware_host.vna.settings import VnaSettings
@@ -72,12 +72,6 @@ class Anritsu(ScpiDriver):
         self._scpi.recognise(identity)
         self._info = VnaInfo(identity, MIN_HZ, MAX_HZ[model[1]], MAX_POINTS, LEVELS_DBM["LOW"], LEVELS_DBM["HIGH"])
         return self._info
-
-    def acquire(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
-        self._acquire(band, stimulus, "S21")
-
-    def acquire_reflection(self, band: Band, port: int, stimulus: Stimulus = AS_FOUND) -> None:
-        self._acquire(band, stimulus, reflection_parameter(self._link.name, port))
 
     def _acquire(self, band: Band, stimulus: Stimulus, parameter: str) -> None:
         self._acquired, self._proven = False, None

@@ -26,5 +26,26 @@ DRIVERS["auto"] = partial(AutoVna, DRIVERS)
 
 
 def make_vna(settings: VnaSettings, waiter: Waiter, memory: Memory | None = None) -> Vna:
-    """Return the driver that the settings name, not yet connected. `memory` keeps the settings it must restore."""
+    """Return the driver that the settings name, not yet connected.
+
+    Parameters
+    ----------
+    settings : VnaSettings
+        The `[vna]` table of a kit's settings.
+    waiter : Waiter
+        Every wait of the driver goes through it, so that the caller can end one.
+    memory : Memory, optional
+        Keeps the instrument's own settings, which the driver must restore, across a restart.
+
+    Returns
+    -------
+    Vna
+        Call its `open` to connect.
+
+    Examples
+    --------
+    >>> import time, firmware_host
+    >>> settings = firmware_host.VnaSettings(driver="nanovna", address="/dev/ttyACM0")
+    >>> vna = firmware_host.make_vna(settings, waiter=time)
+    """
     return Segmented(DRIVERS[settings.driver](settings, waiter, memory))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from firmware_host.errors import InstrumentError, OutOfRange
 from firmware_host.vna.families import Family, NamedTraces
-from firmware_host.vna.limits import allowed_power_dbm, check_request, nearest, reflection_parameter
+from firmware_host.vna.limits import allowed_power_dbm, check_request, nearest
 from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, VnaInfo
 from firmware_host.vna.scpi import NOT_A_NUMBER, VALUE, same
 from firmware_host.vna.scpi_driver import ScpiDriver
@@ -81,9 +81,6 @@ class FamilyVna(ScpiDriver):
 
     def acquire(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
         self._acquire(band, stimulus, f"S{stimulus.port}1")
-
-    def acquire_reflection(self, band: Band, port: int, stimulus: Stimulus = AS_FOUND) -> None:
-        self._acquire(band, stimulus, reflection_parameter(self._link.name, port))
 
     def _acquire(self, band: Band, stimulus: Stimulus, parameter: str) -> None:
         self._acquired = None

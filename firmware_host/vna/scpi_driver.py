@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from firmware_host.errors import InstrumentError
 from firmware_host.transport.visa import VisaLink
-from firmware_host.vna.limits import check_axis
-from firmware_host.vna.protocol import Band, Memory, VnaInfo
+from firmware_host.vna.limits import check_axis, reflection_parameter
+from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, VnaInfo
 from firmware_host.vna.restoring import RestoringDriver
 from firmware_host.vna.scpi import ScpiInstrument, same
 from firmware_host.vna.settings import VnaSettings
@@ -39,6 +39,15 @@ class ScpiDriver(RestoringDriver):
 
     @abstractmethod
     def _restore(self) -> None: ...
+
+    @abstractmethod
+    def _acquire(self, band: Band, stimulus: Stimulus, parameter: str) -> None: ...
+
+    def acquire(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
+        self._acquire(band, stimulus, "S21")
+
+    def acquire_reflection(self, band: Band, port: int, stimulus: Stimulus = AS_FOUND) -> None:
+        self._acquire(band, stimulus, reflection_parameter(self._link.name, port))
 
     def release(self) -> None:
         self._forget()
