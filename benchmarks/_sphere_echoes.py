@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from correction import SpherePattern
 from correction.methods.sphere_deconvolution import by_convolution
 from correction.pipeline.sphere_echoes import remove_echoes
-from tests.correction.sphere import test_echoes as paper
+from tests.correction.pipeline import test_echoes as paper
 from tests.support.sphere_rays import Plate, antenna, error_db, field, floor_and_ceiling, four_plates, scan
 
 F = 1.5e9

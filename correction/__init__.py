@@ -5,6 +5,7 @@ from correction.analysis.gain import gain_by_friis, gain_by_substitution, gain_b
 from correction.analysis.mask import Mask, check_mask
 from correction.analysis.survey import Survey, survey
 from correction.analysis.uncertainty import Budget, uncertainty_budget
+from correction.checks.codes import WARNINGS
 from correction.formats.export import save_patterns, save_scan
 from correction.formats.export.spheres import save_captures, save_sphere, save_sphere_patterns
 from correction.formats.masks import load_gain_table, load_mask
@@ -36,6 +37,7 @@ from correction.report.sphere_page import write_sphere_report
 
 # Only these are kept from release to release. The names imported with `as` are for the project's own use.
 __all__ = [
+    "WARNINGS",
     "Budget",
     "Calibration",
     "Captures",
