@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from firmware_host.errors import InstrumentError, OutOfRange
 from firmware_host.transport.visa import VisaLink
-from firmware_host.vna.limits import check_request
-from firmware_host.vna.protocol import Band, Memory, Stimulus, Sweep, VnaInfo
+from firmware_host.vna.limits import check_request, reflection_parameter
+from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, VnaInfo
 from firmware_host.vna.restoring import RestoringDriver
 from firmware_host.vna.scpi import ScpiInstrument, same
 from firmware_host.vna.settings import VnaSettings
@@ -108,6 +108,12 @@ class LibreVna(RestoringDriver):
         self._scpi.recognise(identity)
         self._info = VnaInfo(identity, MIN_HZ, MAX_HZ, MAX_POINTS, MIN_DBM, MAX_DBM)
         return self._info
+
+    def acquire(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
+        self._acquire(band, stimulus, "S21")
+
+    def acquire_reflection(self, band: Band, port: int, stimulus: Stimulus = AS_FOUND) -> None:
+        self._acquire(band, stimulus, reflection_parameter(self._link.name, port))
 
     def _acquire(self, band: Band, stimulus: Stimulus, parameter: str) -> None:
         self._sweep = None
