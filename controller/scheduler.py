@@ -1,20 +1,18 @@
-"""The thread that goes by the calendar: it starts scheduled runs, and deletes old ones if told to."""
+"""The thread that goes by the calendar: it starts scheduled runs, and applies the retention rule."""
 
-import logging
 import threading
 import time
-from datetime import UTC, datetime
+from datetime import datetime
 
 from controller.messages.orders import Measurement
 from controller.messages.orders.parsing import parse_order
+from controller.retention import delete_old_runs
 from controller.service import Service
 from controller.state.requests import Control
 from controller.store import ENDED, Run, StoreError
 
-log = logging.getLogger(__name__)
-
 TICK_S = 1.0  # the date can jump, so no wait is worked out from it
-TIDY_S = 10.0
+RETENTION_S = 10.0
 MAX_LATE_S = 3600.0  # a nightly scan that a power cut delayed does not run at noon
 
 
@@ -26,13 +24,13 @@ class Scheduler:
         self._stop = threading.Event()
 
     def run(self) -> None:
-        tidy_at = 0.0
+        retention_at = 0.0
         while not self._stop.wait(TICK_S):
             try:
                 self.start_what_is_due(time.time())
-                if time.monotonic() >= tidy_at:
-                    tidy_at = time.monotonic() + TIDY_S
-                    self.delete_old_runs(time.time())
+                if time.monotonic() >= retention_at:
+                    retention_at = time.monotonic() + RETENTION_S
+                    delete_old_runs(self._store, self._service.settings.retention, time.time())
             except StoreError:
                 continue  # the engine reports the disk
 
@@ -47,13 +45,6 @@ class Scheduler:
             if changed:
                 self._control.wake()
                 self._service.live.announce()
-
-    def delete_old_runs(self, now: float) -> None:
-        rule = self._service.settings.retention
-        if rule.keep_days or rule.keep_runs:
-            oldest = datetime.fromtimestamp(max(now - rule.keep_days * 86_400, 0) if rule.keep_days else 0, UTC)
-            for run_id in self._store.delete_runs(oldest.isoformat(timespec="seconds"), rule.keep_runs or -1):
-                log.info("run %s: deleted by the retention rule", run_id)
 
     def _start(self, run: Run, now: float) -> bool:
         order = parse_order(run.order)

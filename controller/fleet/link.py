@@ -1,24 +1,20 @@
 """One connection that hears every kit, and comes back after an outage."""
 
-import logging
 import secrets
 import threading
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import closing
 from typing import NamedTuple, Self
 
 from paho.mqtt.client import MQTTMessage
 
-from controller.errors import Refusal
 from controller.fleet.kit_status import Json, Kit, is_name, plain, read_object, read_status
 from controller.messages.published import encode
-from controller.mqtt.session import BrokerError, Listener, Session, connect
+from controller.mqtt.connection import Connection
+from controller.mqtt.session import BrokerError, Listener, Session
 from controller.names import topic
 from controller.settings.models import MqttSettings
-
-log = logging.getLogger(__name__)
 
 MAX_KITS = 50_000
 MAX_INBOX_BYTES = 32_000_000
@@ -48,7 +44,6 @@ class Link:
         self, settings: MqttSettings, runs: Sequence[str] = (), *, asks: bool = True, client_id: str = ""
     ) -> None:
         self.settings = settings
-        self.trouble: str | None = "not connected yet"
         self.discovery_at = time.monotonic()  # when we last connected, or met a new kit
         self._kits: dict[str, Kit] = {}
         self._changed: set[str] = set()
@@ -57,52 +52,38 @@ class Link:
         self._inbox_bytes = 0
         self._lock = threading.Lock()
         self._wake = threading.Event()
-        self._session: Session | None = None
-        self._retry_at, self._pause_s = 0.0, settings.reconnect_s
         unqueued = [topic("+", "status"), *([topic("+", "reply")] if asks else [])]
         topics = [topic("+", "runs", each) for each in runs]
-        self._listener = Listener(topics, self._on_message, self._wake, client_id, unqueued=unqueued)
+        listener = Listener(topics, self._on_message, self._wake, client_id, unqueued=unqueued)
+        self._connection = Connection(settings, listener, probe_version=bool(client_id))
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._session:
-            self._session.close()
+        self._connection.close()
+
+    @property
+    def trouble(self) -> str | None:
+        return self._connection.problem
 
     def connect(self) -> None:
-        settings = self.settings
-        if self._listener.client_id and settings.protocol == "auto":
-            # amqtt refuses a bare MQTT 5 connection at once, but leaves one with a session unanswered.
-            with closing(connect(settings, Listener((), self._on_message, self._wake))) as trial:
-                settings = settings.model_copy(update={"protocol": "5" if trial.is_v5 else "3.1.1"})
-        self._session = connect(settings, self._listener)
-        self._session.probe()  # its answer follows the retained statuses, however slow the link is
-        self.trouble, self.discovery_at, self._pause_s = None, time.monotonic(), self.settings.reconnect_s
+        self._start_discovery(self._connection.open())
 
     def wait(self, timeout_s: float = TICK_S) -> None:
         """Until there may be a message."""
         self._wake.wait(timeout_s)
         self._wake.clear()
-        if self._session and self._session.lost:
-            self._session.close()
-            self._session, self._retry_at = None, time.monotonic() + self._pause_s
-            self._complain("the connection to the broker was lost")
+        if self._connection.drop_if_lost():
             with self._lock:  # what we knew may no longer hold
                 self._changed |= self._kits.keys()
                 self._kits.clear()
-        if self._session is None and time.monotonic() >= self._retry_at:
-            try:
-                self.connect()
-                log.info("connected to the broker at %s:%s", self.settings.host, self.settings.port)
-            except (BrokerError, Refusal) as error:
-                self._complain(str(error))
-                self._retry_at = time.monotonic() + self._pause_s
-                self._pause_s = min(2 * self._pause_s, self.settings.max_reconnect_s)
+        if session := self._connection.reconnect():
+            self._start_discovery(session)
 
     @property
     def settled(self) -> bool:
-        quiet_s = QUIET_S if self._session and self._session.caught_up else self.settings.timeout_s
+        quiet_s = QUIET_S if (session := self._connection.session) and session.caught_up else self.settings.timeout_s
         return not self.trouble and time.monotonic() - self.discovery_at >= quiet_s
 
     def discover(self) -> dict[str, Kit]:
@@ -117,8 +98,8 @@ class Link:
 
     def refresh(self) -> None:
         """Have every status sent again, in case one was dropped."""
-        if self._session:
-            self._session.subscribe()
+        if self._connection.session:
+            self._connection.session.subscribe()
 
     def kits(self) -> dict[str, Kit]:
         with self._lock:
@@ -144,9 +125,9 @@ class Link:
         """An awaited order expires at the broker when we would stop waiting, and must be given to `forget`."""
         if awaited:
             self._awaited.setdefault((kit, order["id"]), None)
-        if self._session:
+        if self._connection.session:
             expiry_s = min(int(self.settings.timeout_s) + 1, 86_400) if awaited else 0
-            self._session.publish(topic(kit, "cmd"), encode(order), expiry_s=expiry_s)
+            self._connection.session.publish(topic(kit, "cmd"), encode(order), expiry_s=expiry_s)
 
     def reply(self, kit: str, order_id: str) -> Json | None:
         return self._awaited.get((kit, order_id))
@@ -155,10 +136,9 @@ class Link:
         with self._lock:
             self._awaited.pop((kit, order_id), None)
 
-    def _complain(self, trouble: str) -> None:
-        if trouble != self.trouble:
-            log.warning("%s", trouble)
-        self.trouble = trouble
+    def _start_discovery(self, session: Session) -> None:
+        session.probe()  # its answer follows the retained statuses, however slow the link is
+        self.discovery_at = time.monotonic()
 
     def _on_message(self, message: MQTTMessage) -> None:
         _, kit, *levels = message.topic.split("/")

@@ -6,12 +6,14 @@ import threading
 import time
 from collections import deque
 from concurrent.futures import Future
+from contextlib import closing
 from typing import Any
 
 from paho.mqtt.client import MQTTMessage
 
 from controller.messages.published import Health, SweepMessage, encode, fit_result
-from controller.mqtt.session import Listener, Session, sessions
+from controller.mqtt.connection import Connection
+from controller.mqtt.session import Listener, Session
 from controller.names import topic
 from controller.service import Service
 from controller.store import Outgoing, StoreError
@@ -52,11 +54,15 @@ class MqttBridge:
         brief = 0
         twins = f"keeps hanging up; if another kit is also named {self._kit}, change `kit` in the settings of one"
         self._post(False, "not connected; start the broker, or check [mqtt]")
-        with self._service.live.listening(self._wake):
-            for session in sessions(self._service.settings.mqtt, listener, self._stop):
+        connection = Connection(self._service.settings.mqtt, listener)
+        with self._service.live.listening(self._wake), closing(connection):
+            while not self._stop.wait(max(connection.retry_at - time.monotonic(), 0)):
+                if not (session := connection.reconnect()):
+                    continue
                 self._post(True, "connected")
                 began_at = time.monotonic()
                 self._serve(session)
+                connection.drop_if_lost()
                 is_brief = time.monotonic() - began_at < self._service.settings.mqtt.reconnect_s + BRIEF_S
                 brief = brief + 1 if is_brief and session.lost else 0
                 if brief == BRIEF_SESSIONS:

@@ -12,7 +12,8 @@ from paho.mqtt.client import MQTTMessage
 
 from controller.errors import Failure, Refusal
 from controller.messages.published import SweepMessage, encode
-from controller.mqtt.session import BrokerError, Listener, Session, connect
+from controller.mqtt.connection import Connection
+from controller.mqtt.session import Listener
 from controller.names import new_id, topic
 from controller.settings.models import MqttSettings
 from controller.store import StoredSweep
@@ -33,18 +34,17 @@ class KitClient:
         self._replies: dict[str, Json | None] = {}
         self._inbox: deque[MQTTMessage] = deque()
         self._wake = threading.Event()
-        self._session: Session | None = None
         self._missed_some = False
         topics = [topic(kit, "reply"), topic(kit, "status")] + ([topic(kit, "runs", run, "+")] if run else [])
-        self._listener = Listener(topics, self._on_message, self._wake)
+        steady = settings.model_copy(update={"max_reconnect_s": settings.reconnect_s})  # a person is waiting
+        self._connection = Connection(steady, Listener(topics, self._on_message, self._wake), quiet=True)
 
     def __enter__(self) -> Self:
-        self._session = connect(self._settings, self._listener)
+        self._connection.open()
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._session:
-            self._session.close()
+        self._connection.close()
 
     def wait_online(self) -> Json:
         """The kit's status. An order to an absent kit would wait at the broker, and run when nobody expects it."""
@@ -73,7 +73,7 @@ class KitClient:
 
         def ended() -> bool:
             on_update()
-            if self._missed_some and self._session:
+            if self._missed_some and self._connection.session:
                 self._missed_some = False
                 self._send({"id": new_id("result"), "action": "result", "run": self._run})
             return self.result is not None
@@ -95,8 +95,8 @@ class KitClient:
                     raise Failure(f"only {had} of {wanted} sweeps came; try again")
 
     def _send(self, fields: Json) -> None:
-        if self._session:
-            self._session.publish(topic(self._kit, "cmd"), encode(fields))
+        if self._connection.session:
+            self._connection.session.publish(topic(self._kit, "cmd"), encode(fields))
 
     def _on_message(self, message: MQTTMessage) -> None:
         self._inbox.append(message)
@@ -112,18 +112,11 @@ class KitClient:
                 return True
             if (left_s := deadline - time.monotonic()) <= 0:
                 return False
-            self._reconnect()
-            self._wake.wait(min(left_s, self._settings.reconnect_s))
-
-    def _reconnect(self) -> None:
-        if self._session and self._session.lost:
-            self._session.close()
-            self._session = None
-            self.status = {"state": "offline"}
-        if self._session is None:
-            with suppress(BrokerError):
-                self._session = connect(self._settings, self._listener)
+            if self._connection.drop_if_lost():
+                self.status = {"state": "offline"}
+            if self._connection.reconnect():
                 self._missed_some = True
+            self._wake.wait(min(left_s, self._settings.reconnect_s))
 
     def _take(self, message: MQTTMessage) -> None:
         with suppress(ValueError, TypeError):  # anyone may publish anything

@@ -5,7 +5,7 @@ import socket
 import ssl
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +16,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from controller.errors import Failure, Refusal
+from controller.errors import Failure
 from controller.mqtt.security import explain_handshake, explain_hang_up, load_credentials
 from controller.settings.models import MqttSettings
 
@@ -201,23 +201,3 @@ def connect(settings: MqttSettings, listener: Listener) -> Session:
             continue
     (session := Session(settings, listener, oldest)).open()
     return session
-
-
-def sessions(settings: MqttSettings, listener: Listener, stop: threading.Event) -> Iterator[Session]:
-    """One session after another until `stop` is set, however long the broker stays away."""
-    pause_s, complaint = settings.reconnect_s, None
-    while not stop.is_set():
-        try:
-            session = connect(settings, listener)
-        except (BrokerError, Refusal) as error:  # a certificate may be half renewed
-            if complaint != str(error):
-                log.warning("%s", complaint := str(error))
-            pause_s = min(2 * pause_s, settings.max_reconnect_s)
-        else:
-            log.info("connected to the broker at %s:%s", settings.host, settings.port)
-            pause_s, complaint = settings.reconnect_s, None
-            try:
-                yield session
-            finally:
-                session.close()
-        stop.wait(pause_s)

@@ -3,9 +3,11 @@ import time
 
 import pytest
 
+from controller.retention import delete_old_runs
 from controller.scheduler import Scheduler
 from controller.service import Service
 from controller.settings import Settings
+from controller.settings.models import RetentionSettings
 from controller.state.live_status import LiveStatus
 from controller.state.requests import Control
 from controller.store import Store
@@ -20,9 +22,9 @@ def store(tmp_path):
         yield store
 
 
-def scheduler_with(store, orders, **retention):
+def scheduler_with(store, orders):
     vna, tower = {"address": "TCPIP::127.0.0.1::INSTR"}, {"address": "/dev/null"}
-    service = Service(Settings(kit="k", vna=vna, tower=tower, retention=retention), store, LiveStatus(), Control())
+    service = Service(Settings(kit="k", vna=vna, tower=tower), store, LiveStatus(), Control())
     for order in orders:
         assert service.submit(json.dumps({"action": "scan", "frequencies_hz": [4e9]} | order).encode()).result()["ok"]
     return Scheduler(service, Control())
@@ -46,10 +48,10 @@ def test_no_jump_of_the_clock_repeats_or_piles_up_a_nightly_scan(store):
 
 
 def test_nothing_is_deleted_without_a_rule(store):
-    scheduler = scheduler_with(store, [{"id": "a"}])
+    scheduler_with(store, [{"id": "a"}])
     store.end_run("a", "done")
     deliver(store)
-    scheduler.delete_old_runs(START + 9999 * DAY_S)
+    delete_old_runs(store, RetentionSettings(), START + 9999 * DAY_S)
     assert store.run("a")
 
 
@@ -58,11 +60,11 @@ def test_nothing_is_deleted_without_a_rule(store):
 )
 def test_a_rule_deletes_only_what_was_delivered_and_is_not_needed(store, rule, kept):
     needy = {"id": "needy", "method": "deconvolution", "known": "known", "known_free": "known"}
-    scheduler = scheduler_with(store, [*({"id": name} for name in ("known", "a", "b", "c", "unsent")), needy], **rule)
+    scheduler_with(store, [*({"id": name} for name in ("known", "a", "b", "c", "unsent")), needy])
     for name in ("known", "a", "b", "c"):
         store.end_run(name, "done")
     deliver(store)
     store.end_run("unsent", "done")
-    scheduler.delete_old_runs(START)
+    delete_old_runs(store, RetentionSettings(**rule), START)
     assert {run["id"] for run in store.list_runs(9)} == {"known", "unsent", "needy", *kept}
     assert store.seen_order("a")

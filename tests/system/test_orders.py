@@ -64,7 +64,7 @@ def test_bad_orders_are_refused_before_anything_moves_and_the_next_one_runs(star
     assert kit.user.result("a")["state"] == "done"
     for name, fields in kit.user.messages:
         model = {"reply": "Reply", "status": "Status", "sweep": "SweepMessage", "result": "Result"}[name.split("/")[-1]]
-        getattr(messages, model).model_validate(fields)
+        getattr(published, model).model_validate(fields)
         assert model in published.json_schema()["$defs"]
 
 
