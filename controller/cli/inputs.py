@@ -1,29 +1,25 @@
-"""Read users' scans: the options that say what a file does not, and the command that shows what was understood."""
+"""Read users' scans: the options that say what a file does not, and the progress bar."""
 
 import math
 import re
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from controller.cli import options as opt
 from controller.cli.option_groups import grouped
-from controller.cli.output import emit_json, printable, tell
+from controller.cli.output import printable, tell
 from controller.errors import Refusal
 from controller.units import show_hz
-from correction import Reflection, Scan, Sphere
-from correction.formats import spheres
-from correction.formats.recording import ROLES, Choices, Progress
-from correction.formats.registry import read_source, scan_of
-from correction.formats.series import MAX_FILES
-from correction.model.match import covers
+from correction import Pattern, Reflection, Scan, Sphere, SpherePattern, load_scan, load_sphere
 
 BAR_AFTER_S = 0.3
 LISTED = 8
+MAX_ANGLES = 20_000
+ROLES = "frequency, angle, s21, re, im, db, mag, phase"
 
 
 def _option(name: str, metavar: str, text: str) -> Any:
@@ -64,7 +60,7 @@ def _scan_options(
         str | None, _option("--angles", "LIST", "Degrees, in the order of the files' names: 0,15,40 or 0:355:5.")
     ] = None,
     variable: Annotated[
-        list[str] | None, _option("--variable", "ROLE=NAME", f"The column or variable for: {', '.join(ROLES)}.")
+        list[str] | None, _option("--variable", "ROLE=NAME", f"The column or variable for: {ROLES}.")
     ] = None,
     parameter: Annotated[str | None, _option("--parameter", "SIJ", "The transmission, if it is not S21.")] = None,
     frequency_unit: Annotated[
@@ -100,7 +96,7 @@ def parse_angles_deg(text: str | None) -> list[float] | None:
             return numbers
         start, stop, step = numbers
         steps = (stop - start) / step
-        if 0 <= steps < MAX_FILES and math.isclose(steps, round(steps), abs_tol=1e-6):
+        if 0 <= steps < MAX_ANGLES and math.isclose(steps, round(steps), abs_tol=1e-6):
             return [round(start + index * step, 9) for index in range(round(steps) + 1)]
     except (ValueError, ZeroDivisionError):
         pass
@@ -118,42 +114,34 @@ def _variables(pairs: list[str]) -> dict[str, str]:
     return variables
 
 
-def read_scan(path: str | Path, reading: ScanOptions | None = None, frequencies_hz: Sequence[float] = ()) -> Scan:
-    """Load a scan. Its progress, skipped files and any reason for no match at the frequencies go to standard error."""
-    with _progress_bar(Path(path)) as progress:
-        recording = read_source(path, Choices(**(reading or {}), progress=progress))
-    scan = scan_of(recording, path)
-    if skipped := [each["file"] for each in recording.facts.get("skipped", ())]:
-        tell(printable(f"{path}: skipped {_some(skipped)}; `quietzone inspect` says why"))
-    if note := recording.facts.get("reflection_note"):
+def read_scan(path: str | Path, reading: ScanOptions | None = None) -> Scan:
+    """Load a scan. Its progress, and notes such as the files skipped, go to standard error."""
+    notes: list[str] = []
+    with progress_bar(Path(path)) as progress:
+        scan = load_scan(path, **(reading or {}), progress=progress, on_note=notes.append)
+    for note in notes:
         tell(printable(f"{path}: {note}"))
-    tell_missing_match(scan.reflection, frequencies_hz)
     return scan
 
 
 def read_sphere(path: str | Path, reading: ScanOptions | None = None) -> Sphere:
-    sphere, note = spheres.read_sphere(path, Choices(**(reading or {})))
-    if note:
-        tell(printable(f"{path}: {note}"))
-    return sphere
+    options = {name: value for name, value in (reading or {}).items() if name in reflection_options()}
+    return load_sphere(path, **options, on_note=lambda note: tell(printable(f"{path}: {note}")))
 
 
-def tell_missing_match(reflection: Reflection | None, frequencies_hz: Sequence[float]) -> None:
-    if reflection and (outside := [show_hz(each) for each in frequencies_hz if not covers(reflection, each)]):
-        tell(
-            f"The reflection does not cover {_some(outside)}, so there is no match there; measure it over a wider band."
-        )
+def tell_missing_match(reflection: Reflection | None, patterns: Sequence[Pattern | SpherePattern]) -> None:
+    if reflection and (outside := short_list([show_hz(each.frequency_hz) for each in patterns if not each.match])):
+        tell(f"The reflection does not cover {outside}, so there is no match there; measure it over a wider band.")
 
 
 @contextmanager
-def _progress_bar(path: Path) -> Iterator[Progress]:
+def progress_bar(path: Path) -> Iterator[Callable[[int, int], None]]:
     """A bar on a terminal, and one line in a log. A quick read shows neither."""
     from rich.console import Console
-    from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeRemainingColumn
-    from rich.progress import Progress as Bar
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
-    bar, started_s = Bar(*columns, console=Console(stderr=True), redirect_stdout=False), time.monotonic()
+    bar, started_s = Progress(*columns, console=Console(stderr=True), redirect_stdout=False), time.monotonic()
     task = bar.add_task(printable(f"Reading {path.name}"))
     with ExitStack() as stack:
 
@@ -166,44 +154,5 @@ def _progress_bar(path: Path) -> Iterator[Progress]:
         bar.update(task, completed=1, total=1)
 
 
-@with_scan_options
-def inspect(
-    source: Annotated[Path, typer.Argument(metavar="FILE", help="A sweep, scan, sphere, captures or pattern.")],
-    as_json: opt.AsJson = False,
-    *,
-    reading: ScanOptions,
-) -> None:
-    """Say what a file or folder holds, and how it was understood."""
-    from correction.formats.describe import describe_file
-
-    with _progress_bar(source) as progress:
-        found = describe_file(source, **reading, progress=progress)
-    if as_json:
-        emit_json(found)
-        return
-    print(printable(f"{source}: {'' if found['kind'] == 'captures' else 'a '}{found.pop('kind')}"))
-    skipped = found.pop("skipped", ())
-    for key, value in found.items():
-        print(printable(f"  {key.removesuffix('_hz').replace('_', ' '):16} {_shown(key, value)}"))
-    for each in skipped:
-        print(printable(f"  {'skipped':16} {each['file']}: {each['reason']}"))
-
-
-def _shown(key: str, value: Any) -> str:
-    if key == "files":
-        return _some([f"{each['file']} at {each['angle_deg']:g}°" for each in value])
-    if isinstance(value, dict):
-        return "; ".join(f"{name.removesuffix('_hz')}: {_shown(name, each)}" for name, each in value.items())
-    if isinstance(value, list) and key.startswith("first_s"):
-        return f"{complex(*value):.6g}"
-    if isinstance(value, list):
-        return _some([_shown(key, each) for each in value])
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, float):
-        return show_hz(value) if key.endswith("_hz") else f"{value:.6g}"
-    return str(value)
-
-
-def _some(items: list[str]) -> str:
+def short_list(items: list[str]) -> str:
     return ", ".join(items if len(items) <= LISTED else [*items[: LISTED // 2], "...", items[-1]])

@@ -7,7 +7,7 @@ import numpy as np
 from controller.errors import Refusal
 from controller.messages.orders import Correcting
 from controller.planning.plan import Plan
-from correction import InputError
+from correction import InputError, check_far_field, load_probe
 
 
 def check_scope_method(order: Correcting) -> None:
@@ -18,9 +18,6 @@ def check_scope_method(order: Correcting) -> None:
 
 
 def check_transform(plan: Plan, frequencies_hz: list[float], radius_m: float | None, aperture_m: float | None) -> None:
-    from correction.nearfield.probe import load_probe
-    from correction.nearfield.transform import check_grid
-
     assert plan.route
     if not (radius_m := radius_m or plan.route.radius_m):
         raise Refusal("range_m: the transform needs the sphere's radius; give it, or set sphere.radius_m in the kit")
@@ -29,9 +26,6 @@ def check_transform(plan: Plan, frequencies_hz: list[float], radius_m: float | N
     phis_deg = np.unique(np.round(np.r_[phi_deg, phi_deg + 180] % 360, 4))
     try:
         probe = load_probe(Path(plan.route.probe_file)) if plan.route.probe_file else None
-        for frequency_hz in frequencies_hz:
-            check_grid(frequency_hz, thetas_deg, phis_deg, radius_m, aperture_m)
-            if probe:
-                probe.require(frequency_hz)
+        check_far_field(frequencies_hz, thetas_deg, phis_deg, radius_m=radius_m, aperture_m=aperture_m, probe=probe)
     except InputError as error:
         raise Refusal(f"far_field: {error}") from None

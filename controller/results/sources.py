@@ -8,11 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 import correction
 from controller.errors import Refusal
 from controller.units import show_hz
-from correction import InputError, Pattern, Scan
-from correction.model.sphere import Sphere
-from correction.model.sphere_pattern import SpherePattern
-from correction.pipeline.captures import Captures
-from correction.pipeline.sphere import default_frequencies_hz, require_frequency
+from correction import Captures, InputError, Pattern, Scan, Sphere, SpherePattern, default_frequencies_hz
 
 if TYPE_CHECKING:
     from controller.store import Store, StoredSweep
@@ -79,8 +75,7 @@ class Source:
     ) -> Pattern:
         found = next((each for each in held if math.isclose(each.frequency_hz, frequency_hz, rel_tol=1e-6)), None)
         if self.captures and not (found and method in (None, found.method)):
-            require_frequency(self.captures.carrier_hz, frequency_hz)
-            return cast(Pattern, correction.correct_captures(self.captures, method=method or correction.DEFAULT_METHOD))
+            return cast(Pattern, correction.correct_captures(self.captures, frequency_hz, method=method or "auto"))
         if found and not (self.scans and (method not in (None, found.method) or bandwidth_hz)):
             return found
         if not self.scans:

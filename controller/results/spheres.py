@@ -11,17 +11,11 @@ from controller.errors import Refusal
 from controller.messages.orders import CorrectOrder, SphereOrder
 from controller.planning.plan import Plan
 from controller.planning.validation import known_sweeps
-from controller.results.gain import sphere_with_gain
+from controller.results.gain import with_gain
 from controller.results.reflection_warning import with_reflection_warning
 from controller.store import Run, Store, StoredSweep
 from controller.store.records import to_captures, to_spheres
-from correction import Caveat, Pattern
-from correction.model.band import SPEED_OF_LIGHT_M_PER_S
-from correction.model.sphere_pattern import SpherePattern
-from correction.nearfield.probe import load_probe
-from correction.nearfield.transform import to_far_field
-from correction.pipeline.captures import correct_captures
-from correction.pipeline.sphere_echoes import remove_echoes
+from correction import SPEED_OF_LIGHT_M_PER_S, Caveat, Pattern, SpherePattern, correct_sphere, far_field, load_probe
 
 MAX_OFF_GRID_STEPS = 0.1
 TWO_WAYS = (
@@ -48,33 +42,36 @@ def sphere_result(
     probe = load_probe(Path(plan.route.probe_file)) if transform and plan.route.probe_file else None
     captures = to_captures(sweeps, radius_m)
     bands = [] if captures else to_spheres(sweeps, radius_m)
-    known = {field: to_spheres(each, radius_m) for field, each in known_sweeps(store, order).items()}
+    known: dict[str, Any] = {field: to_spheres(each, radius_m) for field, each in known_sweeps(store, order).items()}
     again = next(iter(store.sweeps(source.id, "drift")), None)
     planned_hz = dict(zip(measurement.frequencies_hz, plan.bandwidths_hz, strict=True))
+    options: dict[str, Any] = {"method": order.method, "boresight": plan.route.boresight}
     patterns = []
     for frequency_hz in order.frequencies_hz or measurement.frequencies_hz:
         if captures:
-            pattern = with_plain_drift(correct_captures(captures, method=order.method), sweeps, again)
+            pattern = with_plain_drift(correct_sphere(captures, **options), sweeps, again)
         else:
             at = int(np.argmax([min(frequency_hz - b.start_hz, b.stop_hz - frequency_hz) for b in plan.bands]))
-            pattern = remove_echoes(
+            pattern = correct_sphere(
                 bands[at],
                 frequency_hz,
-                method=order.method,
                 bandwidth_hz=order.bandwidth_hz or planned_hz.get(frequency_hz),
                 gate_ns=order.gate_ns,
                 repeat=(sweeps[again.index].bands[at].s21, again.bands[at].s21) if again else None,
                 **known,
+                **options,
             )
-        doubts = _grid_doubts(sweeps, plan) + (() if transform else _range_doubts(pattern, measurement.aperture_m))
+        warnings = _grid_warnings(sweeps, plan) + (
+            () if transform else _range_warnings(pattern, measurement.aperture_m)
+        )
         if order.method == "deconvolution" and plan.route.two_sided:
-            doubts += (Caveat("room_seen_two_ways", TWO_WAYS),)
-        pattern = replace(pattern, boresight=plan.route.boresight, warnings=pattern.warnings + doubts)
+            warnings += (Caveat("room_seen_two_ways", TWO_WAYS),)
+        pattern = replace(pattern, warnings=pattern.warnings + warnings)
         pattern = with_reflection_warning(pattern, source)
         if transform:
             modes = order.modes or measurement.modes
-            pattern = to_far_field(pattern, probe=probe, aperture_m=measurement.aperture_m, modes=modes)
-        patterns.append(sphere_with_gain(store, order, source, pattern, correct_run) if order.gain else pattern)
+            pattern = far_field(pattern, probe=probe, aperture_m=measurement.aperture_m, modes=modes)
+        patterns.append(with_gain(store, order, source, pattern, correct_run) if order.gain else pattern)
     return {"spheres": [pattern.to_json() for pattern in patterns]}
 
 
@@ -87,7 +84,7 @@ def with_plain_drift(pattern: Any, sweeps: list[StoredSweep], again: StoredSweep
     return replace(pattern, drift_db=float(20 * np.log10(abs(change))), drift_deg=float(np.angle(change, deg=True)))
 
 
-def _grid_doubts(sweeps: list[StoredSweep], plan: Plan) -> tuple[Caveat, ...]:
+def _grid_warnings(sweeps: list[StoredSweep], plan: Plan) -> tuple[Caveat, ...]:
     assert plan.route
     shift_deg = plan.zero_deg - plan.route.theta_zero_deg
     off_deg = [(s.angle_deg + shift_deg - s.pose.theta_deg, s.pose.roll_deg - s.pose.phi_deg) for s in sweeps if s.pose]
@@ -100,7 +97,7 @@ def _grid_doubts(sweeps: list[StoredSweep], plan: Plan) -> tuple[Caveat, ...]:
     return (Caveat("off_grid", message),)
 
 
-def _range_doubts(pattern: SpherePattern, aperture_m: float | None) -> tuple[Caveat, ...]:
+def _range_warnings(pattern: SpherePattern, aperture_m: float | None) -> tuple[Caveat, ...]:
     far_m = 2 * (aperture_m or 0) ** 2 * pattern.frequency_hz / SPEED_OF_LIGHT_M_PER_S
     if pattern.radius_m is None or pattern.radius_m >= far_m:
         return ()

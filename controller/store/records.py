@@ -7,9 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from correction import Reflection, Scan
-from correction.model.sphere import Sphere
-from correction.pipeline.captures import Captures
+from correction import Captures, Reflection, Scan, Sphere
 from firmware_host import Capture, Sweep
 
 ENDED = ("done", "failed", "aborted")

@@ -10,11 +10,7 @@ from controller.planning.plan import Plan
 from controller.store import Run, Store, StoredSweep
 from controller.store.records import to_scans
 from controller.web.models import Live, LivePattern
-from correction import InputError, Scan
-from correction.analysis.aiming import direct_levels
-from correction.methods.none import raw_field
-from correction.model.band import best_scan, cut_band
-from correction.timedomain.impulse_response import MIN_POINTS
+from correction import InputError, Scan, quick_look
 
 MAX_FREQUENCIES = 4
 MAX_SWEEPS = 360
@@ -47,7 +43,7 @@ class Preview:
         wanted = zip(self._run.order["frequencies_hz"][:MAX_FREQUENCIES], self._plan.bandwidths_hz, strict=False)
         for frequency_hz, bandwidth_hz in wanted:
             with suppress(InputError):  # the result will say what is wrong
-                patterns.append(_pattern(best_scan(scans, frequency_hz), frequency_hz, bandwidth_hz))
+                patterns.append(_pattern(scans, frequency_hz, bandwidth_hz))
         return Live(run=self._run.id, row=label, newest_deg=float(scans[0].angle_deg[-1]), patterns=patterns)
 
 
@@ -62,15 +58,12 @@ def _one_row(sweeps: list[StoredSweep]) -> tuple[str, list[Scan]]:
     return f"{where}, {head.polarisation} polarisation", scans
 
 
-def _pattern(scan: Scan, frequency_hz: float, bandwidth_hz: float) -> LivePattern:
-    band = cut_band(scan, frequency_hz, bandwidth_hz)
-    levels = None
-    if band.points >= MIN_POINTS:
-        levels = direct_levels(Scan(frequency_hz + band.offset_hz, band.angles_deg, band.s21))
+def _pattern(scans: list[Scan], frequency_hz: float, bandwidth_hz: float) -> LivePattern:
+    angles_deg, raw, levels = quick_look(scans, frequency_hz, bandwidth_hz)
     return LivePattern(
         frequency_hz=frequency_hz,
-        angles_deg=band.angles_deg.tolist(),
-        raw_db=_decibels(raw_field(band)),
+        angles_deg=angles_deg.tolist(),
+        raw_db=_decibels(raw),
         level_db=None if levels is None else _decibels(levels),
     )
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from correction.analysis.alignment import best_turn_deg
 from correction.model.errors import InputError, positive
 from correction.model.pattern import FLOOR_DB, Pattern, pattern_error_db
-from correction.model.reference import Reference, best_turn_deg
+from correction.model.reference import Reference
 
 MEAN_FLOOR_DB = -60.0  # or one exact null of a simulation would be the whole mean
 

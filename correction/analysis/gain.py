@@ -4,9 +4,10 @@ In dB, S21 = G + G_probe − path loss − cable loss. Each method finds the sam
 20 log10 |S21| to get G. All assume the far field, and antennas that face each other with matched polarisation.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -15,7 +16,12 @@ from correction.model.band import SPEED_OF_LIGHT_M_PER_S, Band, best_scan
 from correction.model.errors import InputError, format_hz, positive, real_vector
 from correction.model.pattern import Caveat, Pattern
 from correction.model.scan import Scan
+from correction.model.sphere_pattern import SpherePattern
 
+if TYPE_CHECKING:
+    from correction.model.sphere_pattern import SpherePattern
+
+CutOrSphere = TypeVar("CutOrSphere", Pattern, "SpherePattern")
 # A number, or rows of (frequency_hz, dB).
 Table = float | Sequence[Sequence[float]]
 # A loss in dB, or the sweep with the cables joined.
@@ -38,19 +44,25 @@ class GainOffset:
     warnings: tuple[Caveat, ...] = ()
     range_m: float | None = None
 
-    def apply(self, pattern: Pattern) -> Pattern:
+    def apply(self, pattern: CutOrSphere) -> CutOrSphere:
         """Return the pattern with its gain, and with every reason to doubt that gain."""
+        if not isinstance(pattern, Pattern):
+            return pattern.with_gain(self)
         _require_frequency(pattern, self.frequency_hz, "the pattern")
         gain_dbi = peak_s21_db(pattern) + self.offset_db
         doubts = (*self.warnings, *_level_doubts(pattern), *_range_doubts(pattern, self.range_m))
-        if not PLAUSIBLE_DBI[0] <= gain_dbi <= PLAUSIBLE_DBI[1]:
-            message = f"A gain of {gain_dbi:.1f} dBi is unlikely. Check the range, the cables and the known gain."
-            doubts += (Caveat("gain_implausible", message),)
+        doubts += _implausible(gain_dbi)
         warnings = tuple(dict.fromkeys((*pattern.warnings, *doubts)))
         return replace(pattern, peak_gain_dbi=gain_dbi, gain_method=self.method, warnings=warnings, mask=None)
 
+    def apply_to_sphere(self, pattern: SpherePattern) -> SpherePattern:
+        """Return the sphere with its gain and efficiency, and with every warning about them."""
+        gain_dbi = float(20 * np.log10(pattern.magnitude.max())) + self.offset_db
+        warnings = (*pattern.warnings, *_sphere_warnings(pattern, self), *_implausible(gain_dbi))
+        return replace(pattern, peak_gain_dbi=gain_dbi, gain_method=self.method, warnings=warnings).checked()
 
-def gain_by_substitution(pattern: Pattern, standard: Pattern, standard_gain_dbi: Table) -> Pattern:
+
+def gain_by_substitution(pattern: CutOrSphere, standard: Pattern, standard_gain_dbi: Table) -> CutOrSphere:
     """Return the pattern with its gain, by comparison with a standard antenna.
 
     The standard is scanned in the same place, with the same cables and settings. Its gain is one number, or rows of
@@ -58,13 +70,13 @@ def gain_by_substitution(pattern: Pattern, standard: Pattern, standard_gain_dbi:
     """
     _require_frequency(standard, pattern.frequency_hz, "the standard")
     offset = substitution_offset(standard, standard_gain_dbi)
-    if standard.method != pattern.method:
+    if isinstance(pattern, Pattern) and standard.method != pattern.method:
         message = f"The standard was corrected by {standard.method}, not {pattern.method}. Use one method for both."
         offset = replace(offset, warnings=(*offset.warnings, Caveat("gain_setups_differ", message)))
     return offset.apply(pattern)
 
 
-def gain_by_friis(pattern: Pattern, probe_gain_dbi: Table, *, range_m: float, cables: Cables) -> Pattern:
+def gain_by_friis(pattern: CutOrSphere, probe_gain_dbi: Table, *, range_m: float, cables: Cables) -> CutOrSphere:
     """Return the pattern with its gain, from a probe of known gain at `range_m`.
 
     The probe's gain is one number, or rows of Hz and dBi. `cables` is a through sweep, or a loss in dB that the
@@ -109,7 +121,7 @@ def substitution_offset(standard: Pattern, standard_gain_dbi: Table) -> GainOffs
 def friis_offset(frequency_hz: float, probe_gain_dbi: Table, *, range_m: float, cables: Cables) -> GainOffset:
     range_m, wavelength_m = positive(range_m, "range_m"), SPEED_OF_LIGHT_M_PER_S / frequency_hz
     probe_dbi = value_at(probe_gain_dbi, frequency_hz, "probe_gain_dbi")
-    loss_db, doubts = cable_loss_db(cables, frequency_hz)
+    loss_db, doubts = cable_loss(cables, frequency_hz)
     # An aperture of gain G is at least λ √G / π across, so 2D²/λ is at least this.
     if range_m < (far_m := wavelength_m * max(2 * 10 ** (probe_dbi / 10) / np.pi**2, 2)):
         message = (
@@ -121,6 +133,8 @@ def friis_offset(frequency_hz: float, probe_gain_dbi: Table, *, range_m: float, 
 
 
 def peak_s21_db(pattern: Pattern) -> float:
+    if not isinstance(pattern, Pattern):
+        raise InputError("expected the Pattern of one cut; for a sphere's gain, use friis or substitution")
     return float(20 * np.log10(np.abs(pattern.field).max()))
 
 
@@ -145,7 +159,7 @@ def value_at(table: Table, frequency_hz: float, name: str) -> float:
     return float(np.interp(frequency_hz, at_hz, values_db))
 
 
-def cable_loss_db(cables: Cables, frequency_hz: float) -> tuple[float, tuple[Caveat, ...]]:
+def cable_loss(cables: Cables, frequency_hz: float) -> tuple[float, tuple[Caveat, ...]]:
     """Return the cables' loss, and the doubts about it."""
     if not (isinstance(cables, Scan) or (isinstance(cables, Sequence) and cables and isinstance(cables[0], Scan))):
         loss_db = value_at(cables, frequency_hz, "cable_loss_db")  # type: ignore[arg-type]
@@ -177,7 +191,7 @@ def cable_loss_db(cables: Cables, frequency_hz: float) -> tuple[float, tuple[Cav
     return loss_db, (Caveat("gain_cables_doubtful", message),)
 
 
-def _require_frequency(pattern: Pattern, frequency_hz: float, name: str) -> None:
+def _require_frequency(pattern: Pattern | SpherePattern, frequency_hz: float, name: str) -> None:
     if abs(pattern.frequency_hz - frequency_hz) > 1e-6 * frequency_hz:
         raise InputError(f"{name} is at {format_hz(pattern.frequency_hz)}; correct it at {format_hz(frequency_hz)}")
 
@@ -220,3 +234,25 @@ def _borrowed_doubts(other: Pattern, name: str, range_m: float | None) -> tuple[
         message = f"The scan of {name} may not hold its peak. Scan it across its beam."
         doubts += (Caveat("gain_scan_doubtful", message),)
     return doubts + _level_doubts(other, name)
+
+
+def _implausible(gain_dbi: float) -> tuple[Caveat, ...]:
+    message = f"A gain of {gain_dbi:.1f} dBi is unlikely. Check the range, the cables and the known gain."
+    return () if PLAUSIBLE_DBI[0] <= gain_dbi <= PLAUSIBLE_DBI[1] else (Caveat("gain_implausible", message),)
+
+
+def _sphere_warnings(pattern: SpherePattern, offset: GainOffset) -> Iterator[Caveat]:
+    at = format_hz(pattern.frequency_hz)
+    _require_frequency(pattern, offset.frequency_hz, "the pattern")
+    if any(each.code == "no_direct_path" for each in pattern.warnings):
+        raise InputError(f"the sphere has no direct path at {at}, so no gain; check the cables")
+    # The transform has already taken the near field out.
+    yield from (each for each in offset.warnings if not (pattern.modes and each.code == "gain_near_field"))
+    if offset.range_m and pattern.radius_m and abs(offset.range_m / pattern.radius_m - 1) > 0.01:
+        message = f"The gain is for a range of {offset.range_m:g} m, but the sphere's radius is {pattern.radius_m:g} m."
+        yield Caveat("gain_setups_differ", f"{message} Give the same for both.")
+    if pattern.method not in ("auto", "hardware-gate"):
+        why = "leaves any echoes in" if pattern.method == "none" else "keeps a pattern's shape, but can lose level"
+        yield Caveat("gain_level_unsure", f"The method {pattern.method} {why}. Sweep a band, and use auto for gain.")
+    else:
+        yield from level_doubt_warnings(pattern.level_doubt_db, "the sphere")

@@ -163,13 +163,13 @@ _BY_SUBJECT = {
             "Clear the line of sight and aim the probe. If the data use the time convention exp(−iωt), conjugate them.",
         ),
         "room_seen_two_ways": (
-            "The kit's lower axis made the full turn, so the antenna saw the room in two ways, and deconvolution "
-            "needs one.",
-            "Order the scan with `none` or `deconvolution`, and let the upper axis turn fully.",
+            "The kit's lower axis made the full turn, so half of the sphere saw the room upside down, and "
+            "deconvolution is wrong unless the room looks the same that way.",
+            "Order all three spheres with `none` or `deconvolution`, on a kit whose upper axis turns fully.",
         ),
         "off_grid": (
             "A tower stood over a tenth of a step away from its point on the grid.",
-            "Check the towers, or choose a step that they can reach exactly.",
+            "Use a step that is a whole number of the motors' steps, or a larger one.",
         ),
         "off_centre": (
             "The antenna stands over 5 % of the radius away from the sphere's centre, which changes gain and "

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from correction.analysis.match_figures import calibration_fault
 from correction.formats import text
 from correction.formats.antenna_port import averaged
 from correction.formats.recording import Recording
 from correction.model.errors import InputError
-from correction.model.match import calibration_fault
 from correction.model.reflection import Reflection
 
 KEY, FREQUENCY_KEY, CALIBRATED_KEY = "reflection", "reflection_frequency_hz", "reflection_calibrated"

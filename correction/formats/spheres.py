@@ -1,7 +1,7 @@
 """Spheres and an oscilloscope's captures, as NumPy archives."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from os import PathLike
@@ -18,11 +18,11 @@ from correction.formats.recording import Choices
 from correction.formats.reflection_choice import require_overlap
 from correction.formats.reflections import describe_reflection, from_named_or_note, with_calibration
 from correction.formats.registry import HEAD_BYTES, given_reflection, is_folder
+from correction.model.captures import Captures
 from correction.model.errors import InputError, real_vector
 from correction.model.reflection import Reflection
 from correction.model.scan import MAX_SAMPLES
 from correction.model.sphere import Sphere
-from correction.pipeline.captures import Captures
 
 SPHERE_KEYS = ("frequency_hz", "theta_deg", "phi_deg", "s21_theta", "s21_phi")
 CAPTURE_KEYS = ("carrier_hz", "step_s", "signal", "reference", "angle_deg")
@@ -45,6 +45,7 @@ def load_sphere(
     reflection: Reflection | str | PathLike[str] | None = None,
     antenna_port: int | None = None,
     reflection_calibrated: bool | None = None,
+    on_note: Callable[[str], None] | None = None,
 ) -> Sphere:
     """Read an .npz of `frequency_hz`, `theta_deg`, `phi_deg`, `s21_theta`, `s21_phi` and, if known, `radius_m`.
 
@@ -53,7 +54,7 @@ def load_sphere(
     choices = Choices(reflection=reflection, antenna_port=antenna_port, reflection_calibrated=reflection_calibrated)
     sphere, note = read_sphere(path, choices)
     if note:
-        logging.getLogger(__name__).warning("%s", note)
+        (on_note or logging.getLogger(__name__).warning)(note)
     return sphere
 
 
@@ -127,9 +128,6 @@ def describe_sphere_pattern(path: Path) -> dict[str, Any]:
     found = {"kind": "pattern", "format": "NPZ", "frequency_hz": float(hz[0]), "frequencies_hz": hz.tolist()}
     found |= {} if key == "level_db" else {"peak_db": float(first.max()), "quantity": key.removesuffix("_dbi")}
     return found | {"peak_theta_deg": float(theta_deg[row]), "peak_phi_deg": float(phi_deg[column])}
-
-
-DESCRIBERS = {"captures": describe_captures, "sphere-pattern": describe_sphere_pattern}
 
 
 @contextmanager

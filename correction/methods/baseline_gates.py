@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from correction.methods.gate import MIN_GATE_WEIGHT, gate_weights, gated_field, nearest_alias_s, require_unaliased
 from correction.methods.protocol import Estimate, Options
 from correction.model.band import SPEED_OF_LIGHT_M_PER_S, Band
-from correction.model.calibration import Calibration
 from correction.model.pattern import Caveat
+from correction.model.time_gate import TimeGate
 from correction.timedomain.impulse_response import find_direct_path, hann, require_points
 
 PULSE_CELLS = 2.0  # from the peak of a Hann-windowed pulse to its first null
@@ -54,7 +54,7 @@ def from_peaks(band: Band, options: Options) -> Estimate:
     start_s = min(0.0, direct.delay_s - margin_s)
     peaks_s = (_peak_delays_s(band) - start_s) % band.period_s + start_s
     stop_s = max(float(peaks_s.max()), direct.delay_s + margin_s)
-    gate, warnings = Calibration(start_s * 1e9, stop_s * 1e9), direct.warnings
+    gate, warnings = TimeGate(start_s * 1e9, stop_s * 1e9), direct.warnings
     direct_weight = gate.weight(direct.delay_s * 1e9)
     echoes_s = peaks_s[np.abs(peaks_s - direct.delay_s) > margin_s]
     bounds = f"the gate of {gate.gate_start_ns:.1f} to {gate.gate_stop_ns:.1f} ns that the peaks give"

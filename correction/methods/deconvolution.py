@@ -9,13 +9,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.methods.none import raw_field
 from correction.methods.protocol import Estimate, Options
 from correction.model.angles import gaps_deg
 from correction.model.band import Band, best_scan, cut_band
 from correction.model.errors import InputError, format_hz
 from correction.model.pattern import Caveat
 from correction.model.scan import Scan
+from correction.timedomain.raw_field import raw_field
 
 MIN_ANGLES = 12
 ANGLE_TOLERANCE_STEPS = 0.1

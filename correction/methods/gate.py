@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 
 from correction.methods.protocol import Estimate, Options
 from correction.model.band import Band
-from correction.model.calibration import Calibration
 from correction.model.errors import InputError, format_hz
 from correction.model.pattern import Caveat
+from correction.model.time_gate import TimeGate
 from correction.timedomain.impulse_response import SAFE_PERIOD_S, find_direct_path, hann, require_points
 
 MIN_GATE_WEIGHT = 0.2
@@ -27,7 +27,7 @@ def gate_weights(band: Band, start_s: float, stop_s: float) -> NDArray:
 
 
 def estimate(band: Band, options: Options) -> Estimate:
-    gate = Calibration(*options.gate_ns) if options.gate_ns else options.calibration
+    gate = TimeGate(*options.gate_ns) if options.gate_ns else options.calibration
     assert gate is not None
     start_s, stop_s = gate.gate_start_ns * 1e-9, gate.gate_stop_ns * 1e-9
     if options.gate_ns:
@@ -75,13 +75,13 @@ def nearest_alias_s(band: Band, delay_s: float, near_s: float) -> float:
     return delay_s + band.period_s * round((near_s - delay_s) / band.period_s)
 
 
-def _passes(gate: Calibration, delay_s: float) -> bool:
+def _passes(gate: TimeGate, delay_s: float) -> bool:
     # A calibration may put the direct path on the gate's flank on purpose, to shut out an early echo.
     calibrated = 1.0 if gate.direct_delay_ns is None else gate.weight(gate.direct_delay_ns)
     return gate.weight(delay_s * 1e9) > min(MIN_GATE_WEIGHT, calibrated / 2)
 
 
-def _unwrap(band: Band, gate: Calibration, found_s: float) -> tuple[float, float]:
+def _unwrap(band: Band, gate: TimeGate, found_s: float) -> tuple[float, float]:
     """Return how far to shift the gate, and the direct path's alias that is nearest to it.
 
     A gate made from wrapped delays lies whole periods early, which shows only with another frequency step.

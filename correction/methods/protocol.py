@@ -9,26 +9,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from correction.model.band import Band
-from correction.model.calibration import Calibration
 from correction.model.errors import InputError, positive, real_vector
 from correction.model.pattern import Caveat
 from correction.model.scan import Scan
+from correction.model.time_gate import TimeGate
 
 MAX_DELAY_NS = 1e6
 
 
 @dataclass(frozen=True)
-class Options:
+class MethodOptions:
     """What the caller knows besides the scan."""
 
-    calibration: Calibration | None = None
+    calibration: TimeGate | None = None
     gate_ns: tuple[float, float] | None = None
     range_m: float | None = None
     echo_path_m: float | None = None
     cable_delay_ns: float | None = None
     known: Scan | Sequence[Scan] | None = None
     known_free: Scan | Sequence[Scan] | None = None
-    fits: dict[Any, Any] = field(default_factory=dict)  # what a method keeps between the frequencies of one scan
 
     def __post_init__(self) -> None:
         if self.gate_ns is not None:
@@ -46,6 +45,13 @@ class Options:
             )
         if (delay := self.cable_delay_ns) is not None and not (isinstance(delay, Real) and 0 <= delay < MAX_DELAY_NS):
             raise InputError(f"cable_delay_ns must be a number from 0 to {MAX_DELAY_NS:g}, got {delay!r:.40}")
+
+
+@dataclass(frozen=True)
+class Options(MethodOptions):
+    """The caller's options, and what a method keeps while it works on one scan."""
+
+    fits: dict[Any, Any] = field(default_factory=dict)  # what a method keeps between the frequencies of one scan
 
 
 @dataclass(frozen=True, eq=False)

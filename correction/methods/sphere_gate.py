@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from correction.methods.gate import MIN_GATE_CELLS, MIN_GATE_WEIGHT, nearest_alias_s, require_unaliased
 from correction.model.band import Band
-from correction.model.calibration import Calibration
 from correction.model.errors import InputError, format_hz
 from correction.model.pattern import Caveat
+from correction.model.time_gate import TimeGate
 from correction.timedomain.arrivals import FAINT_SHARE, PULSE_S, delay_profile
 from correction.timedomain.sphere_sweeps import Sweeps, blocks
 
@@ -51,7 +51,7 @@ def place(sweeps: Sweeps, gate_ns: tuple[float, float] | None) -> Gate:
         )
     middle_s = (start_s + stop_s) / 2
     delay_s = nearest_alias_s(band, delay_s, middle_s)
-    if Calibration(*gate_ns).weight(delay_s * 1e9) > MIN_GATE_WEIGHT:
+    if TimeGate(*gate_ns).weight(delay_s * 1e9) > MIN_GATE_WEIGHT:
         return Gate(start_s, stop_s, delay_s)
     message = (
         f"The direct path arrives at {delay_s * 1e9:.1f} ns, outside the gate of {gate_ns[0]:.1f} to "

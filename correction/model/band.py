@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,16 +62,6 @@ def bandwidth_for_aperture_hz(aperture_m: float) -> float:
     return max(SPEED_OF_LIGHT_M_PER_S / (3 * positive(aperture_m, "aperture_m")), MIN_RULE_BANDWIDTH_HZ)
 
 
-def as_scan(source: Any) -> Any:
-    """Join a list of scikit-rf Networks, whose names carry their angles. Leave anything else as it is."""
-    from correction.formats.registry import load_scan
-    from correction.formats.series import is_network
-
-    if isinstance(source, list | tuple) and source and all(map(is_network, source)):
-        return load_scan(source)
-    return source
-
-
 def split_bands(scan: Scan) -> list[Scan]:
     """Take a segmented sweep apart at its gaps. A sweep with no gaps, or with only scraps between them, stays whole."""
     steps_hz = np.diff(scan.frequency_hz)
@@ -85,7 +74,6 @@ def split_bands(scan: Scan) -> list[Scan]:
 
 def best_scan(scans: Scan | Sequence[Scan], frequency_hz: float) -> Scan:
     """Of a run's separate bands, return the one with most room on both sides of the frequency."""
-    scans = as_scan(scans)
     scans = [scans] if isinstance(scans, Scan) else scans
     if not (isinstance(scans, Sequence) and scans and all(isinstance(scan, Scan) for scan in scans)):
         raise InputError("expected a Scan, or a list of at least one; read a file with load_scan")

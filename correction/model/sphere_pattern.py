@@ -3,14 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.analysis.gain import GainOffset
-from correction.checks import sphere_quality as pattern_doubts
-from correction.model import polarisation
+from correction.model import polarisation, sphere_warnings
 from correction.model import sphere_coverage as coverage
 from correction.model import sphere_cuts as planes
 from correction.model.beam_figures import beam_figures
@@ -43,6 +41,12 @@ _NUMBERS = (
 )
 _WORDS = ("method", "boresight", "probe", "gain_method")
 _LEVELS = ("level_db", "directivity_dbi", "gain_dbi", "co_db", "cross_db", "rhcp_db", "lhcp_db", "axial_ratio_db")
+
+
+class SphereGain(Protocol):
+    """What `SpherePattern.with_gain` takes: a gain method's `GainOffset`."""
+
+    def apply_to_sphere(self, pattern: "SpherePattern") -> "SpherePattern": ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -214,14 +218,12 @@ class SpherePattern:
 
     def checked(self) -> "SpherePattern":
         """Return the pattern with the doubts about its directivity and efficiency among its warnings."""
-        kept = (each for each in self.warnings if each.code not in pattern_doubts.CODES)
-        return replace(self, warnings=tuple(dict.fromkeys((*kept, *pattern_doubts.doubts(self)))))
+        kept = (each for each in self.warnings if each.code not in sphere_warnings.CODES)
+        return replace(self, warnings=tuple(dict.fromkeys((*kept, *sphere_warnings.figure_warnings(self)))))
 
-    def with_gain(self, offset: GainOffset) -> "SpherePattern":
+    def with_gain(self, offset: SphereGain) -> "SpherePattern":
         """Return the pattern with its gain and efficiency, and with every reason to doubt them."""
-        gain_dbi = float(20 * np.log10(self.magnitude.max())) + offset.offset_db
-        warnings = (*self.warnings, *pattern_doubts.gain_doubts(self, offset, gain_dbi))
-        return replace(self, peak_gain_dbi=gain_dbi, gain_method=offset.method, warnings=warnings).checked()
+        return offset.apply_to_sphere(self)
 
     def cut(self, phi_deg: float, component: str = "total") -> Pattern:
         """Return the plane through the poles at this φ. Its angle is θ, and 360° − θ on the side of φ + 180°."""

@@ -2,8 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from os import PathLike
-from pathlib import Path
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -90,28 +88,13 @@ class Probe:
             if (held_hz == held_hz[index]).sum() > 1:
                 raise InputError("its file holds several patterns at that frequency; keep one")
             if index not in self._expanded:
-                self._expanded[index] = _expand(self.patterns[index])
+                self._expanded[index] = expand_probe(self.patterns[index])
         except InputError as error:
             raise InputError(f"the probe {self.name} cannot serve at {format_hz(frequency_hz)}: {error}") from None
         return self._expanded[index]
 
 
-def load_probe(path: str | PathLike[str]) -> Probe:
-    """Read a probe's complex far field over the whole sphere, at one frequency or many."""
-    from correction.formats.patterns import load_far_fields
-
-    patterns = load_far_fields(path)
-    try:
-        for pattern in patterns:
-            _whole_sphere(pattern)
-        if len(patterns) == 1:  # of many, one outside the probe's band must not spoil the rest
-            _expand(patterns[0])
-    except InputError as error:
-        raise InputError(f"{path}: not usable as a probe: {error}") from None
-    return Probe(Path(path).name, patterns)
-
-
-def _whole_sphere(pattern: FarField) -> tuple[Grid, Sphere]:
+def whole_sphere(pattern: FarField) -> tuple[Grid, Sphere]:
     if not pattern.has_phase:
         raise InputError("it has no phase; export complex E-theta and E-phi, such as a .ffs, .ffd or .ffe file")
     along_phi, theta, phi = (
@@ -129,8 +112,8 @@ def _whole_sphere(pattern: FarField) -> tuple[Grid, Sphere]:
     return grid, sphere
 
 
-def _expand(pattern: FarField) -> ProbeModes:
-    grid, sphere = _whole_sphere(pattern)
+def expand_probe(pattern: FarField) -> ProbeModes:
+    grid, sphere = whole_sphere(pattern)
     e_theta, e_phi = sphere.s21_theta[..., 0], sphere.s21_phi[..., 0]
     peak = np.hypot(np.abs(e_theta), np.abs(e_phi)).max()
     expansion = waves.expand(grid, e_theta / peak, e_phi / peak, min(grid.most_degrees, MAX_DEGREES))

@@ -6,16 +6,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from correction.checks.far_field_quality import (
-    ALIASED_DB,
-    BLIND_DB,
-    left_out,
-    power_db,
-    size_ka,
-    too_coarse,
-    truncated,
-    valid_deg,
-)
 from correction.model.band import SPEED_OF_LIGHT_M_PER_S
 from correction.model.errors import InputError, format_hz, positive
 from correction.model.sphere import Sphere
@@ -26,6 +16,16 @@ from correction.nearfield.grid import Grid
 from correction.nearfield.mode_limit import MAX_MODES
 from correction.nearfield.probe import Probe
 from correction.nearfield.spherical_waves import Complex, Expansion, Real
+from correction.nearfield.transform_warnings import (
+    ALIASED_DB,
+    BLIND_DB,
+    left_out,
+    power_db,
+    size_ka,
+    too_coarse,
+    truncated,
+    valid_deg,
+)
 
 MIN_RADIUS_WAVELENGTHS = 0.01
 

@@ -8,10 +8,11 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from correction.formats.calibration import Calibration
+from correction.formats.networks import as_scan
 from correction.methods import gate
 from correction.methods.protocol import Options
 from correction.model.band import Band, best_scan, cut_band
-from correction.model.calibration import Calibration
 from correction.model.errors import InputError, format_hz, positive, real_vector
 from correction.model.pattern import normalised_db, pattern_error_db
 from correction.model.reference import Reference
@@ -40,6 +41,7 @@ def calibrate(
     """
     bandwidth_hz = positive(bandwidth_hz, "bandwidth_hz")
     centres_hz = [positive(each, "frequencies_hz") for each in real_vector(frequencies_hz, "frequencies_hz")]
+    scan = as_scan(scan)
     bands = [cut_band(best_scan(scan, centre_hz), centre_hz, bandwidth_hz) for centre_hz in centres_hz]
     references_db = [reference.level_db(band.centre_hz, band.angles_deg) for band in bands]
     delays_s = _direct_delays_s(bands)

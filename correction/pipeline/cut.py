@@ -1,23 +1,25 @@
 """From a scan to a pattern."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
+from correction.analysis.alignment import best_turn_deg
+from correction.analysis.match_figures import match_at
 from correction.checks.drift import measure_drift, repeated_sweeps
 from correction.checks.scan_quality import scan_doubts
+from correction.formats.calibration import Calibration
+from correction.formats.networks import as_scan
 from correction.methods import DEFAULT_METHOD, METHODS, check_options
-from correction.methods.none import raw_field
-from correction.methods.protocol import Options
-from correction.model.band import as_scan, bandwidth_for_aperture_hz, best_scan, covers, cut_band, whole_band
-from correction.model.calibration import Calibration
+from correction.methods.protocol import MethodOptions, Options
+from correction.model.band import bandwidth_for_aperture_hz, best_scan, covers, cut_band, whole_band
 from correction.model.errors import InputError, positive
-from correction.model.match import match_at
 from correction.model.pattern import Pattern, normalised_db, pattern_error_db
-from correction.model.reference import Reference, best_turn_deg
+from correction.model.reference import Reference
 from correction.model.scan import Scan
+from correction.timedomain.raw_field import raw_field
 
 
 def correct(
@@ -37,6 +39,7 @@ def correct(
     known: Scan | Sequence[Scan] | None = None,
     known_free: Scan | Sequence[Scan] | None = None,
     repeat: Scan | Sequence[Scan] | None = None,
+    options: MethodOptions | None = None,
 ) -> Pattern:
     """Return the antenna's pattern at one frequency, with the room's echoes removed.
 
@@ -51,24 +54,11 @@ def correct(
 
     `repeat` is one angle measured again after the scan, and gives the drift; so do sweeps at both 0° and 360°.
     """
-    (pattern,) = correct_frequencies(
-        scan,
-        [frequency_hz],
-        method=method,
-        bandwidth_hz=bandwidth_hz,
-        aperture_m=aperture_m,
-        calibration=calibration,
-        reference=reference,
-        fit_reference=fit_reference,
-        gate_ns=gate_ns,
-        range_m=range_m,
-        echo_path_m=echo_path_m,
-        cable_delay_ns=cable_delay_ns,
-        known=known,
-        known_free=known_free,
-        repeat=repeat,
-    )
-    return pattern
+    keywords: dict[str, Any] = {"calibration": calibration, "gate_ns": gate_ns, "range_m": range_m, "known": known}
+    keywords |= {"echo_path_m": echo_path_m, "cable_delay_ns": cable_delay_ns, "known_free": known_free}
+    keywords |= {"bandwidth_hz": bandwidth_hz, "aperture_m": aperture_m, "repeat": repeat}
+    keywords |= {"reference": reference, "fit_reference": fit_reference}
+    return correct_frequencies(scan, [frequency_hz], method=method, options=options, **keywords)[0]
 
 
 def correct_frequencies(
@@ -76,30 +66,17 @@ def correct_frequencies(
     frequencies_hz: Iterable[float],
     *,
     method: str = DEFAULT_METHOD,
+    options: MethodOptions | None = None,
     bandwidth_hz: float | None = None,
     aperture_m: float | None = None,
-    calibration: Calibration | None = None,
     reference: Reference | None = None,
     fit_reference: bool = False,
-    gate_ns: tuple[float, float] | None = None,
-    range_m: float | None = None,
-    echo_path_m: float | None = None,
-    cable_delay_ns: float | None = None,
-    known: Scan | Sequence[Scan] | None = None,
-    known_free: Scan | Sequence[Scan] | None = None,
     repeat: Scan | Sequence[Scan] | None = None,
+    **keywords: Any,
 ) -> list[Pattern]:
     """Return what `correct` gives at each frequency. It is much quicker, since those of one band share a fit."""
-    given: dict[str, Any] = {
-        "calibration": calibration,
-        "gate_ns": gate_ns,
-        "range_m": range_m,
-        "echo_path_m": echo_path_m,
-        "cable_delay_ns": cable_delay_ns,
-        "known": known,
-        "known_free": known_free,
-    }
-    check_options(method, {name for name, value in given.items() if value is not None})
+    given = _given_options(options, keywords)
+    check_options(method, given.keys())
     if fit_reference and reference is None:
         raise InputError("fit_reference (--fit-reference) needs a reference; give one, or leave it out")
     options = Options(**given)
@@ -110,6 +87,19 @@ def correct_frequencies(
         each: pattern_at(scan, each, method, options, bandwidth_hz, aperture_m, repeat) for each in sorted(wanted_hz)
     }
     return [with_reference(found[each], reference, fit=fit_reference) for each in wanted_hz]
+
+
+def _given_options(options: MethodOptions | None, keywords: dict[str, Any]) -> dict[str, Any]:
+    """Join the options that came as an object with those that came as keywords."""
+    if not isinstance(options, MethodOptions | None):
+        raise InputError(f"options must be a MethodOptions, not a {type(options).__name__}")
+    held = {each.name: getattr(options, each.name, None) for each in fields(MethodOptions)}
+    for name, value in keywords.items():
+        if name not in held:
+            raise TypeError(f"there is no keyword {name!r}; a method's options are {', '.join(held)}")
+        if value is not None and held[name] is not None:
+            raise InputError(f"{name} is given both as a keyword and in options; give it once")
+    return {name: value for name, value in (*held.items(), *keywords.items()) if value is not None}
 
 
 def pattern_at(
@@ -138,7 +128,7 @@ def pattern_at(
         level_db, raw_db = normalised_db(estimate.field), normalised_db(raw_field(band))
     if not (np.isfinite(level_db).all() and np.isfinite(raw_db).all()):
         raise InputError("s21 is zero or out of range at this frequency; check that it is a linear ratio")
-    pair = repeated_sweeps(scan, None if repeat is None else best_scan(repeat, frequency_hz))
+    pair = repeated_sweeps(scan, None if repeat is None else best_scan(as_scan(repeat), frequency_hz))
     drift = measure_drift(band, pair, estimate) if pair else None
     warnings = estimate.warnings + scan_doubts(band, estimate, drift, range_m, aperture_m, corrected=method != "none")
     return Pattern(

@@ -6,14 +6,16 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from correction.model.band import split_bands
+from correction.model.captures import Captures
 from correction.model.errors import InputError, format_hz, positive
 from correction.model.pattern import Caveat
 from correction.model.scan import Scan
 from correction.model.sphere import Sphere
 from correction.model.sphere_pattern import SpherePattern
-from correction.pipeline.captures import Captures, correct_captures
+from correction.pipeline.captures import correct_captures, require_frequency
 
 if TYPE_CHECKING:
     from correction.nearfield.probe import Probe
@@ -52,8 +54,7 @@ def correct_sphere(
         if not sphere.is_sphere:
             raise InputError("these captures are of one cut; use `quietzone correct`, or correct_captures")
         _refuse(options, "captures are gated by their own steady window")
-        require_frequency(sphere.carrier_hz, frequency_hz)
-        pattern = correct_captures(sphere, method=method)
+        pattern = correct_captures(sphere, frequency_hz, method=method)
         assert isinstance(pattern, SpherePattern)
     else:
         usual_hz = default_frequencies_hz(sphere)
@@ -89,7 +90,7 @@ def far_field(
     Other keywords, such as `method` and `boresight`, are those of `correct_sphere`, whose result may also be given
     here.
     """
-    from correction.nearfield.probe import load_probe
+    from correction.formats.probe import load_probe
     from correction.nearfield.transform import to_far_field
 
     if isinstance(sphere, SpherePattern):
@@ -104,6 +105,24 @@ def far_field(
     )
     probe = load_probe(probe) if isinstance(probe, str | PathLike) else probe
     return to_far_field(near, probe=probe, aperture_m=aperture_m, modes=modes).checked()
+
+
+def check_far_field(
+    frequencies_hz: Sequence[float],
+    theta_deg: ArrayLike,
+    phi_deg: ArrayLike,
+    *,
+    radius_m: float,
+    aperture_m: float | None = None,
+    probe: "Probe | None" = None,
+) -> None:
+    """Refuse."""
+    from correction.nearfield.transform import check_grid
+
+    for frequency_hz in frequencies_hz:
+        check_grid(frequency_hz, theta_deg, phi_deg, radius_m, aperture_m)
+        if probe:
+            probe.require(frequency_hz)
 
 
 def _with_offset_warning(pattern: SpherePattern) -> SpherePattern:
@@ -133,11 +152,6 @@ def default_frequencies_hz(sphere: Bands | Captures) -> list[float]:
             hz = part.frequency_hz
             found += hz.tolist() if len(hz) < MIN_BAND_POINTS else [float(hz[0] + hz[-1]) / 2]
     return found
-
-
-def require_frequency(held_hz: float, wanted_hz: float | None) -> None:
-    if wanted_hz is not None and not abs(wanted_hz - held_hz) <= 1e-6 * held_hz:
-        raise InputError(f"it holds only {format_hz(held_hz)}, not {format_hz(wanted_hz)}; leave out the frequency")
 
 
 def _alone(sphere: Bands, frequency_hz: float) -> Bands:

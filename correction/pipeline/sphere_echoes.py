@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from correction.analysis.match_figures import match_at
 from correction.checks.drift import MAX_DIRECT_CHANGE, Drift, measure_drift
 from correction.checks.polarisation_balance import balance_doubts
 from correction.methods import check_options
@@ -16,7 +17,6 @@ from correction.methods.protocol import Estimate, Options
 from correction.methods.sphere_deconvolution import Field, deconvolve
 from correction.model.band import Band
 from correction.model.errors import InputError, format_hz, positive
-from correction.model.match import match_at
 from correction.model.pattern import Caveat
 from correction.model.scan import Scan
 from correction.model.sphere import Sphere
@@ -40,6 +40,11 @@ def check_sphere_options(method: str, given: Set[str]) -> None:
     if unused := sorted(given - {"gate_ns", "known", "known_free", "range_m"}):
         raise InputError(f"a sphere cannot use {unused[0]}; leave it out")
     check_options(method, {*given, "gate_ns"} if method == "gate" else given)  # this gate finds its own bounds
+
+
+def check_method(method: str, given: Set[str] = frozenset(), *, sphere: bool = False) -> None:
+    """Refuse."""
+    (check_sphere_options if sphere else check_options)(method, given)
 
 
 def remove_echoes(

@@ -1,20 +1,17 @@
 """`auto` over a whole sweep, for patterns against frequency."""
 
 import math
-from dataclasses import asdict, dataclass
-from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from correction.formats.networks import as_scan
 from correction.methods.auto import fit_band
 from correction.methods.protocol import Options
 from correction.model.angles import fold
-from correction.model.band import as_scan, cut_band, whole_band
-from correction.model.beam_figures import beam_figures
+from correction.model.band import cut_band, whole_band
+from correction.model.corrected_band import CorrectedBand
 from correction.model.errors import InputError, format_hz, positive
-from correction.model.pattern import Caveat, Pattern, normalised_db
+from correction.model.pattern import Caveat, Pattern
 from correction.model.scan import Scan
 from correction.pipeline.cut import pattern_at
 from correction.timedomain.impulse_response import MIN_POINTS
@@ -22,37 +19,6 @@ from correction.timedomain.impulse_response import MIN_POINTS
 USUAL_BANDWIDTH_HZ = 1e9  # that a frequency needs around it to be valid, unless the caller says
 ANCHORS_PER_BANDWIDTH = 6
 MAX_ANCHOR_STEP_HZ = 200e6
-
-
-@dataclass(frozen=True, eq=False)
-class CorrectedBand:
-    """The direct path's `s21[angle, frequency]`. Trust only the frequencies where `valid` is true."""
-
-    frequency_hz: NDArray[np.float64]
-    angles_deg: NDArray[np.float64]
-    s21: NDArray[np.complex128]
-    valid: NDArray[np.bool_]
-    warnings: tuple[Caveat, ...] = ()
-
-    @cached_property
-    def figures(self) -> list[dict[str, Any]]:
-        """`frequency_hz` and the beam figures, for each valid frequency."""
-        return [
-            {"frequency_hz": float(f_hz)} | beam_figures(self.angles_deg, normalised_db(field))
-            for f_hz, field in zip(self.frequency_hz[self.valid], self.s21.T[self.valid], strict=True)
-        ]
-
-    def to_json(self) -> dict[str, Any]:
-        """Return it as plain JSON values."""
-        return {
-            "frequency_hz": self.frequency_hz.tolist(),
-            "angles_deg": self.angles_deg.tolist(),
-            "s21_re": self.s21.real.tolist(),
-            "s21_im": self.s21.imag.tolist(),
-            "valid": self.valid.tolist(),
-            "figures": self.figures,
-            "warnings": [asdict(warning) for warning in self.warnings],
-        }
 
 
 def correct_band(scan: Scan, *, bandwidth_hz: float | None = None, range_m: float | None = None) -> CorrectedBand:

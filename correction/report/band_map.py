@@ -1,20 +1,18 @@
 """Draw a corrected band as a map of angle against frequency."""
 
-import io
-
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from correction.model.angles import arc
+from correction.model.corrected_band import CorrectedBand
 from correction.model.pattern import normalised_db
-from correction.pipeline.whole_band import CorrectedBand
+from correction.report.plots import RANGE_DB, Picture
 
-RANGE_DB = 40
 NOT_VALID: dict = {"facecolor": "#ffffffa0", "edgecolor": "#1c2430", "hatch": "//", "linewidth": 0}
 
 
-def band_map_png(band: CorrectedBand) -> bytes:
+def band_map(band: CorrectedBand) -> Figure:
     order, _ = arc(band.angles_deg)
     angles_deg = np.unwrap(band.angles_deg[order], period=360)
     angles_deg -= 360 * (angles_deg[-1] >= 360)
@@ -22,7 +20,7 @@ def band_map_png(band: CorrectedBand) -> bytes:
     level_db -= (level_db[:, band.valid] if band.valid.any() else level_db).max()
     ghz = band.frequency_hz / 1e9
 
-    figure = Figure(figsize=(9, 5.4), dpi=100, layout="constrained")
+    figure = Picture(figsize=(9, 5.4), dpi=100, layout="constrained")
     axes = figure.add_subplot(xlabel="Frequency (GHz)", ylabel="Angle (°)", title="Corrected S21")
     mesh = axes.pcolormesh(ghz, angles_deg, level_db, vmin=-RANGE_DB, vmax=0, shading="nearest")
     figure.colorbar(mesh, label="Level (dB from the valid peak)")
@@ -33,6 +31,4 @@ def band_map_png(band: CorrectedBand) -> bytes:
     if np.ptp(angles_deg) > 180:
         axes.set_yticks(np.arange(np.ceil(angles_deg[0] / 45) * 45, angles_deg[-1] + 1, 45))
     figure.legend(handles=[Patch(label="Not valid", **NOT_VALID)], loc="outside lower right", frameon=False)
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png")
-    return buffer.getvalue()
+    return figure

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from correction.analysis.match_figures import MATCHED_DB
 from correction.analysis.summary import bandwidth_text
 from correction.model.errors import format_hz
-from correction.model.match import MATCHED_DB, Match
+from correction.model.match import Match
 from correction.report.plots import ALERT, CORRECTED, GRID, RAW, REFERENCE, Picture
 
 MAX_SHOWN_DB = 50.0

@@ -8,6 +8,7 @@ from typing import Any
 
 from correction.analysis.summary import BAND_COVERS, bandwidth_text, point_text, rounded_hz, vswr_text
 from correction.formats.access import writing
+from correction.formats.networks import as_scan
 from correction.model.band import Band, best_scan, cut_band
 from correction.model.errors import InputError, format_hz
 from correction.model.pattern import Pattern
@@ -92,7 +93,7 @@ def _plotted(patterns: Sequence[Pattern]) -> list[int]:
 
 def _band(pattern: Pattern, scans: Sequence[Scan]) -> Band | None:
     try:
-        return cut_band(best_scan(scans, pattern.frequency_hz), pattern.frequency_hz, pattern.bandwidth_hz)
+        return cut_band(best_scan(as_scan(scans), pattern.frequency_hz), pattern.frequency_hz, pattern.bandwidth_hz)
     except InputError:
         return None
 

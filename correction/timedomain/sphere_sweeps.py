@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.methods.none import raw_field
 from correction.model.band import Band, best_scan, cut_band, whole_band
 from correction.model.errors import InputError, format_hz
 from correction.model.pattern import Caveat
@@ -16,6 +15,7 @@ from correction.timedomain.arrivals import delay_profile, sort_arrivals
 from correction.timedomain.direct_path import fit_leakage
 from correction.timedomain.impulse_response import DirectPath, describe, peak_delay_s, require_points
 from correction.timedomain.interference import MIN_ANGLES, repair
+from correction.timedomain.raw_field import raw_field
 
 BLOCK_SAMPLES = 1 << 17
 SAMPLED_POINTS = 256  # the strongest this many, and as many at random, stand for the sphere

@@ -14,14 +14,13 @@ from controller.cli.commands import gain
 from controller.cli.inputs import ScanOptions, read_sphere, reflection_options, tell_missing_match
 from controller.cli.option_groups import grouped
 from controller.cli.output import show_result, tell
-from controller.cli.sources import find_source, is_result
+from controller.cli.sources import find_source
 from controller.errors import Refusal
 from controller.results.sources import Source
 from controller.units import show_hz
 from correction import Caveat, SpherePattern
 from correction.analysis.gain import friis_offset
-from correction.formats.export.spheres import ARRAYS, sphere_format_of
-from correction.formats.spheres import kind_of, load_valid
+from correction.formats.spheres import load_valid
 from correction.model.errors import positive
 from correction.pipeline.sphere import default_frequencies_hz
 
@@ -86,7 +85,7 @@ def far_field(
     reading: ScanOptions,
 ) -> None:
     """Remove the room from a sphere measured in the near field, and transform it to the far field."""
-    from correction.nearfield.probe import load_probe
+    from correction.formats.probe import load_probe
 
     _check_outputs(export or [], [source, probe, *how.files])
     link, antenna = _link(how.probe_gain, how.through, how.cable_loss), load_probe(probe) if probe else None
@@ -115,7 +114,7 @@ def correct_sphere(
 ) -> None:
     """Remove the room from a sphere, with no transform."""
     if band:
-        sphere_format_of(band, None, tuple(ARRAYS))
+        correction.format_for("sphere", band)
     _check_outputs([*(export or []), *([band] if band else [])], [source, *how.files])
     link, found = _link(how.probe_gain, how.through, how.cable_loss), _read(source, radius, reading)
     if band and not found.spheres:
@@ -129,7 +128,7 @@ def correct_sphere(
 
 def _check_outputs(paths: Sequence[Path], inputs: Sequence[Path | str | None]) -> None:
     for path in paths:
-        sphere_format_of(path)
+        correction.format_for("sphere_patterns", path)
         opt.require_new("cannot save", path, [Path(each) for each in inputs if each])
     if len({path.resolve() for path in paths}) < len(paths):
         raise Refusal("one file is named twice; give each output its own")
@@ -142,7 +141,7 @@ def _read(path: Path, radius_m: float | None, reading: ScanOptions) -> Source:
         raise Refusal(
             f"{path} is a folder, and a sphere is one .npz file; for a scan of one cut, use `quietzone correct`"
         )
-    if kind_of(path) == "captures" or is_result(path):
+    if correction.file_kind(path) in ("captures", "result"):
         found = find_source(str(path), None, reading)
         if not found.is_sphere:
             raise Refusal(f"{path} holds no sphere; for one cut, use `quietzone correct`")
@@ -165,7 +164,6 @@ def _corrected(found: Source, frequencies_hz: list[float] | None, how: Treatment
         frequencies_hz = default_frequencies_hz(measured)[:MAX_FREQUENCIES]
         if found.spheres and len(found.spheres[0].frequency_hz) > len(frequencies_hz):
             tell(f"Using {', '.join(map(show_hz, frequencies_hz))}, the middle of the band; choose with --freq.")
-    tell_missing_match(found.spheres[0].reflection if found.spheres else None, frequencies_hz)
     options: dict[str, Any] = {"bandwidth_hz": how.bandwidth, "gate_ns": how.gate, "boresight": how.boresight}
     options["method"] = how.method or (
         "gate" if how.gate else "deconvolution" if how.known or how.known_free else "auto"
@@ -173,6 +171,7 @@ def _corrected(found: Source, frequencies_hz: list[float] | None, how: Treatment
     for name, path in (("known", how.known), ("known_free", how.known_free)):
         options[name] = correction.load_sphere(path) if path else None
     patterns = [correction.correct_sphere(measured, f_hz, **options) for f_hz in frequencies_hz]
+    tell_missing_match(found.spheres[0].reflection if found.spheres else None, patterns)
     patterns = [replace(each, boresight=patterns[0].boresight) for each in patterns]  # one antenna has one
     return _with_edges(patterns, found) if found.spheres else patterns
 
@@ -196,7 +195,7 @@ def _link(probe_gain: str | None, through: str | None, cable_loss: str | None) -
         return None
     if probe_gain is None or (through is None) == (cable_loss is None):
         raise Refusal("gain needs --probe-gain, and either --through or --cable-loss (0 if the VNA is calibrated)")
-    cables = gain.read_through(through) if through else gain.read_table("--cable-loss", cable_loss)
+    cables = correction.load_through(through) if through else gain.read_table("--cable-loss", cable_loss)
     return {"probe_gain_dbi": gain.read_table("--probe-gain", probe_gain), "cables": cables}
 
 

@@ -1,16 +1,20 @@
 """A scan that was corrected at every frequency, and its beam figures."""
 
 from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
+from correction.formats.access import require_format, writing
 from correction.formats.export import arrays, sheet
-from correction.formats.export.about import About
+from correction.formats.export.about import About, with_product
+from correction.formats.export.registry import save_reflection_beside
 from correction.formats.reflections import to_named
 from correction.model.beam_figures import NUMBERS
+from correction.model.corrected_band import CorrectedBand
 from correction.model.reflection import Reflection
-from correction.pipeline.whole_band import CorrectedBand
 
 
 def write_npz(file: BinaryIO, band: CorrectedBand, about: About, reflection: Reflection | None = None) -> None:
@@ -26,7 +30,17 @@ def write_csv(file: BinaryIO, band: CorrectedBand, about: About, reflection: Ref
         np.savetxt(file, np.hstack([rows, reflected]), fmt="%.15g", delimiter=",")
 
 
-BAND_WRITERS = {".npz": write_npz, ".csv": write_csv}
+BAND_WRITERS = {"npz": write_npz, "csv": write_csv}
+
+
+def save_band(
+    band: CorrectedBand, path: str | PathLike[str], *, reflection: Reflection | None = None, about: About | None = None
+) -> list[Path]:
+    kind = require_format(path := Path(path), None, tuple(BAND_WRITERS))
+    told = with_product(about) | {f"warning {each.code}": each.message for each in band.warnings}
+    with writing(path) as file:
+        BAND_WRITERS[kind](file, band, told, reflection)
+    return [path, *(save_reflection_beside(path, reflection, band.frequency_hz, told) if kind == "csv" else ())]
 
 
 def figures_csv(rows: Sequence[Mapping[str, Any]]) -> bytes:

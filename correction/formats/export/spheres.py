@@ -9,25 +9,18 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.formats.access import writing
+from correction.formats.access import require_format, writing
 from correction.formats.export import arrays, sheet, solvers
 from correction.formats.export.about import About, as_lines, with_methods, with_product
 from correction.formats.reflections import to_named
+from correction.model.captures import Captures
 from correction.model.errors import InputError, format_hz
 from correction.model.sphere import Sphere
 from correction.model.sphere_pattern import SpherePattern, as_patterns
-from correction.pipeline.captures import Captures
 
 ARRAYS = {"npz": arrays.write_npz, "mat": arrays.write_mat}
 SOLVERS = {"ffs": solvers.write_ffs, "ffd": solvers.write_ffd}
 PATTERN_FORMATS = (*SOLVERS, "csv", *ARRAYS, "png", "svg", "pdf")
-
-
-def sphere_format_of(path: Path, name: str | None = None, choices: Sequence[str] = PATTERN_FORMATS) -> str:
-    if (kind := (path.suffix[1:] if name is None else name).lower()) not in choices:
-        listed = ", ".join(f".{each}" for each in choices)
-        raise InputError(f"{path}: cannot write this as {kind or 'a folder'!r:.40}; end the name with one of {listed}")
-    return kind
 
 
 def save_sphere(
@@ -81,7 +74,7 @@ def save_sphere_patterns(
     overrides the path's ending, and `about` holds facts on how it was made.
     """
     path, patterns = Path(path), as_patterns(patterns)
-    kind, told = sphere_format_of(path, format), with_sphere_methods(about, patterns)
+    kind, told = require_format(path, format, PATTERN_FORMATS), with_sphere_methods(about, patterns)
     with writing(path) as file:
         if kind in SOLVERS:
             SOLVERS[kind](file, _by_frequency(patterns))
@@ -153,6 +146,6 @@ def _fields_of(content: Sphere | Captures) -> dict[str, Any]:
 
 
 def _save_arrays(path: Path, format: str | None, named: Mapping[str, Any], about: About | None) -> None:
-    write = ARRAYS[sphere_format_of(path, format, tuple(ARRAYS))]
+    write = ARRAYS[require_format(path, format, tuple(ARRAYS))]
     with writing(path) as file:
         write(file, named, with_product(about))

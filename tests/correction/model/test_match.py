@@ -9,8 +9,8 @@ import pytest
 import correction
 from correction import InputError, Match, Pattern, Reflection, SpherePattern
 from correction.analysis.gain import friis_offset
+from correction.analysis.match_figures import CURVE_POINTS, match_at
 from correction.analysis.summary import match_lines
-from correction.model.match import CURVE_POINTS, match_at
 from tests import dipoles
 from tests.support import resonators
 from tests.support.resonators import FREQUENCY_HZ, RESONANCE_HZ, reflection

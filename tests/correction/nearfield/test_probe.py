@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
+from correction.formats.probe import load_probe
 from correction.model.errors import InputError
 from correction.model.solver_grid import FarField
-from correction.nearfield.probe import Probe, load_probe
+from correction.nearfield.probe import Probe
 from correction.nearfield.transform import to_far_field
 from tests.support.near_fields import FREQUENCY_HZ, WAVELENGTH_M, Dipoles, antenna, axes, end_fire, error_db, measure
 

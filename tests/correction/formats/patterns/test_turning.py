@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from correction import InputError, Reference
-from correction.model.reference import best_turn_deg
+from correction.analysis.alignment import best_turn_deg
 
 TURN_DEG = np.arange(0, 360, 5)
 

@@ -1,18 +1,13 @@
-"""Reasons to doubt a spherical pattern's radius, directivity, gain and efficiency."""
+"""Warnings about a spherical pattern's own radius, directivity and efficiency."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
-from correction.analysis.gain import PLAUSIBLE_DBI, GainOffset, level_doubt_warnings
 from correction.model import sphere_coverage as coverage
 from correction.model.band import SPEED_OF_LIGHT_M_PER_S
-from correction.model.errors import InputError, format_hz
 from correction.model.pattern import Caveat
-
-if TYPE_CHECKING:
-    from correction.model.sphere_pattern import SpherePattern
 
 CODES = (
     "directivity_partial",
@@ -23,10 +18,10 @@ CODES = (
 )
 MAX_RADIUS_M = 30.0  # beyond any room, and below any usual radius typed in millimetres
 MAX_FALL_DB = 9.0  # a step from the peak; a Gaussian beam sampled so is integrated to 0.1 dB
-KEEP_LEVEL = ("auto", "hardware-gate")
 
 
-def doubts(pattern: "SpherePattern") -> Iterator[Caveat]:
+def figure_warnings(pattern: Any) -> Iterator[Caveat]:
+    """`pattern` is a SpherePattern. Its module imports this one, so the type cannot be named here."""
     # The delay cannot check the radius: cables lengthen it, a calibration shortens it, and it wraps round.
     if pattern.radius_m is not None and pattern.radius_m > MAX_RADIUS_M:
         yield Caveat(
@@ -70,30 +65,9 @@ def doubts(pattern: "SpherePattern") -> Iterator[Caveat]:
         )
 
 
-def _fall_db(pattern: "SpherePattern") -> float:
+def _fall_db(pattern: Any) -> float:
     """The mean fall from the peak to its two neighbours, along the axis where it is greater."""
     (row, column), level_db = pattern.peak, pattern.level_db
     down = [level_db[near, column] for near in (row - 1, row + 1) if 0 <= near < len(level_db)]
     across = level_db[row].take([column - 1, column + 1], mode="wrap")
     return -float(min(np.mean(down), across.mean()))
-
-
-def gain_doubts(pattern: "SpherePattern", offset: GainOffset, gain_dbi: float) -> Iterator[Caveat]:
-    at = format_hz(pattern.frequency_hz)
-    if abs(pattern.frequency_hz - offset.frequency_hz) > 1e-6 * offset.frequency_hz:
-        raise InputError(f"the pattern is at {at}; correct it at {format_hz(offset.frequency_hz)}")
-    if any(each.code == "no_direct_path" for each in pattern.warnings):
-        raise InputError(f"the sphere has no direct path at {at}, so no gain; check the cables")
-    # The transform has already taken the near field out.
-    yield from (each for each in offset.warnings if not (pattern.modes and each.code == "gain_near_field"))
-    if offset.range_m and pattern.radius_m and abs(offset.range_m / pattern.radius_m - 1) > 0.01:
-        message = f"The gain is for a range of {offset.range_m:g} m, but the sphere's radius is {pattern.radius_m:g} m."
-        yield Caveat("gain_setups_differ", f"{message} Give the same for both.")
-    if pattern.method not in KEEP_LEVEL:
-        why = "leaves any echoes in" if pattern.method == "none" else "keeps a pattern's shape, but can lose level"
-        yield Caveat("gain_level_unsure", f"The method {pattern.method} {why}. Sweep a band, and use auto for gain.")
-    else:
-        yield from level_doubt_warnings(pattern.level_doubt_db, "the sphere")
-    if not PLAUSIBLE_DBI[0] <= gain_dbi <= PLAUSIBLE_DBI[1]:
-        message = f"A gain of {gain_dbi:.1f} dBi is unlikely. Check the range, the cables and the known gain."
-        yield Caveat("gain_implausible", message)
