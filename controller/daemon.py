@@ -6,13 +6,14 @@ import logging
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from typing import Any, Self
 
 from controller.acquisition.engine import Engine
 from controller.acquisition.instruments import Instruments
 from controller.errors import Failure, Refusal
 from controller.mqtt.bridge import MqttBridge
-from controller.results.corrector import Corrector
+from controller.results.corrector import Corrector, judge_step
 from controller.scheduler import Scheduler
 from controller.service import Service
 from controller.settings import Settings
@@ -44,7 +45,8 @@ class Daemon:
             live, self.control = LiveStatus(), Control()
             self.service = Service(self._settings, store, live, self.control)
             instruments = Instruments(self._settings, self.control, live, store, self._pin_factory)
-            engine = Engine(self._settings, store, live, self.control, instruments)
+            judge = partial(judge_step, store.folder, self.control)
+            engine = Engine(self._settings, store, live, self.control, instruments, judge)
             corrector = Corrector(self._settings, store, live)
             scheduler = Scheduler(self.service, self.control)
             bridge = MqttBridge(self.service)

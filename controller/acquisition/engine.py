@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 
@@ -24,7 +25,6 @@ from controller.settings import Settings
 from controller.state.live_status import LiveStatus
 from controller.state.requests import Control, Interrupted
 from controller.store import Run, Store, StoreError
-from controller.store.records import to_scans
 from correction import InputError
 from firmware_host import InstrumentError, OutOfRange
 
@@ -46,8 +46,16 @@ class FailureStreak:
 
 class Engine:
     def __init__(
-        self, settings: Settings, store: Store, live: LiveStatus, control: Control, instruments: Instruments
+        self,
+        settings: Settings,
+        store: Store,
+        live: LiveStatus,
+        control: Control,
+        instruments: Instruments,
+        judge_step: Callable[[str], float],
     ) -> None:
+        """`judge_step` gives a run's shortfall of angles. The engine itself corrects nothing."""
+        self._judge_step = judge_step
         self._settings = settings
         self._store = store
         self._live = live
@@ -211,7 +219,7 @@ class Engine:
         def refine(so_far: Plan) -> Plan | None:
             if order.step_deg != "auto":
                 return None
-            return refined(so_far, to_scans(self._store.sweeps(run.id)), order, self._settings, capabilities)
+            return refined(so_far, lambda: self._judge_step(run.id), order, self._settings, capabilities)
 
         scanner.measure(plan, refine)
 

@@ -10,8 +10,7 @@ from pydantic.json_schema import models_json_schema
 from controller.messages.orders import ORDERS
 from controller.store import StoredSweep
 from controller.store.records import CapturedSweep, Pose
-from correction import Reflection
-from correction.analysis.summary import BAND_COVERS
+from correction import BAND_COVERS, Reflection
 from firmware_host import Capture, Sweep
 
 ESSENTIAL_CURVES = (

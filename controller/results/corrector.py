@@ -1,25 +1,34 @@
-"""The thread that hands measured runs to a worker process, oldest first, and stores their results."""
+"""Hands runs to a worker process: measured runs to be corrected, and running scans to have their step judged."""
 
 import json
 import logging
 import os
 import subprocess
-import sys
 import threading
+import time
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
+from controller.child_process import crash_reason, start_module
+from controller.errors import Refusal
 from controller.settings import Settings
 from controller.state.live_status import LiveStatus
 from controller.store import Store, StoreError
+from firmware_host import Waiter
 
 log = logging.getLogger(__name__)
 
+WORKER = "controller.results.worker"
 TIMEOUT_S = 1800.0
+POLL_S = 0.05
 ATTEMPTS = 2
 START_AHEAD_S = 20.0
 
 
 class Corrector:
+    """The thread that has measured runs corrected, oldest first, and stores their results."""
+
     def __init__(self, settings: Settings, store: Store, live: LiveStatus) -> None:
         self._settings = settings
         self._store = store
@@ -71,9 +80,7 @@ class Corrector:
                 answer, complaint = worker.communicate(run_id + "\n", timeout=TIMEOUT_S)
                 if worker.returncode == 0:
                     return dict(json.loads(answer))
-                if worker.returncode == os.EX_TEMPFAIL:
-                    raise StoreError(complaint.strip())
-                why = complaint.strip().rpartition("\n")[2] or f"exit {worker.returncode}"
+                why = _crash_reason(worker, complaint)
                 log.warning("run %s: the correction crashed: %s", run_id, complaint or why)
             except subprocess.TimeoutExpired:
                 why = f"it took over {TIMEOUT_S:.0f} s"
@@ -83,16 +90,7 @@ class Corrector:
 
     def _start_worker(self) -> "subprocess.Popen[str]":
         if self._worker is None:
-            # -P keeps a stray `controller` folder in the working directory from being imported.
-            self._worker = subprocess.Popen(
-                [sys.executable, "-P", "-m", "controller.results.worker", str(self._store.folder)],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.PIPE,
-                text=True,
-                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-                start_new_session=True,  # Ctrl-C is for the daemon
-            )
+            self._worker = start_module(WORKER, self._store.folder)
         return self._worker
 
     def _stop_worker(self) -> None:
@@ -100,3 +98,32 @@ class Corrector:
         if worker:
             with worker:
                 worker.kill()
+
+
+def judge_step(data_dir: Path, waiter: Waiter, run_id: str) -> float:
+    """A run's shortfall of angles so far. It waits through `waiter`, so that a pause or an abort ends it at once.
+
+    It has a worker of its own, so that the towers never wait behind the correction of an earlier run.
+    """
+    deadline, why = time.monotonic() + TIMEOUT_S, f"it took over {TIMEOUT_S:.0f} s"
+    with start_module(WORKER, data_dir, run_id) as worker:
+        try:
+            while worker.returncode is None and time.monotonic() < deadline:
+                waiter.sleep(0)
+                with suppress(subprocess.TimeoutExpired):
+                    answer, complaint = worker.communicate(timeout=POLL_S)
+                    if worker.returncode:
+                        why = _crash_reason(worker, complaint)
+                    elif "error" in (fields := json.loads(answer)):
+                        raise Refusal(fields["error"])
+                    else:
+                        return float(fields["shortfall"])
+        finally:
+            worker.kill()
+    raise Refusal(f"step_deg: the automatic step could not be judged: {why}; `resume` this run, or give a number")
+
+
+def _crash_reason(worker: "subprocess.Popen[str]", complaint: str) -> str:
+    if worker.returncode == os.EX_TEMPFAIL:
+        raise StoreError(complaint.strip())
+    return crash_reason(worker, complaint)

@@ -3,7 +3,7 @@
 from dataclasses import asdict, replace
 from functools import partial
 from itertools import groupby
-from typing import Any
+from typing import Any, cast
 
 from controller.messages.orders import (
     CalibrateOrder,
@@ -16,20 +16,29 @@ from controller.messages.orders import (
     ThroughOrder,
 )
 from controller.messages.orders.parsing import parse_order
-from controller.planning.auto_step import NEVER_ENOUGH
 from controller.planning.bands import chooses_band
 from controller.planning.plan import Plan
 from controller.planning.validation import find_calibration, known_sweeps, mask_of, measured_run, reference_of, surveys
+from controller.results.angle_sampling import NEVER_ENOUGH
 from controller.results.gain import with_gain
 from controller.results.reflection_warning import with_reflection_warning
 from controller.results.spheres import sphere_result, with_plain_drift
 from controller.store import Run, Store
 from controller.store.records import to_captures, to_scans
-from correction import DEFAULT_METHOD, Calibration, Pattern, Reference, Scan, calibrate, check_mask, correct_frequencies
-from correction.analysis.gain import cable_loss_db
-from correction.analysis.interpolation import interpolate, unresolved
-from correction.pipeline.captures import correct_captures
-from correction.pipeline.cut import with_reference
+from correction import (
+    DEFAULT_METHOD,
+    Calibration,
+    Pattern,
+    Reference,
+    Scan,
+    cable_loss,
+    calibrate,
+    check_mask,
+    correct_captures,
+    correct_frequencies,
+    interpolate,
+    interpolation_error,
+)
 
 Json = dict[str, Any]
 
@@ -52,7 +61,7 @@ def compute_result(store: Store, run: Run) -> Json:
     if isinstance(measurement, SphereOrder):
         assert isinstance(order, SphereOrder | CorrectOrder)
         standard = partial(_corrected, store, bandwidth_hz=None, options={})
-        return sphere_result(store, order, source, measurement, standard) | _told(order) | origin
+        return sphere_result(store, order, source, measurement, standard) | _named_runs(order) | origin
     plan = Plan.model_validate(source.plan)
     scans = to_scans(store.sweeps(source.id))
     reference = reference_of(order)
@@ -74,9 +83,9 @@ def compute_result(store: Store, run: Run) -> Json:
     wanted_hz = list(order.frequencies_hz or measurement.frequencies_hz)
     compared = {"reference": reference, "fit_reference": getattr(order, "fit_reference", False)}
     corrected = _all_corrected(store, source, wanted_hz, order.bandwidth_hz, options | compared, scans)
-    for frequency_hz, pattern in zip(wanted_hz, corrected, strict=True):
+    for pattern in corrected:
         if isinstance(order, Correcting) and order.gain:
-            alike = partial(_corrected, store, frequency_hz=frequency_hz, bandwidth_hz=None, options=options)
+            alike = partial(_corrected, store, bandwidth_hz=None, options=options)
             pattern = with_gain(store, order, source, pattern, alike)
         pattern = with_reflection_warning(pattern, source)
         patterns.append(check_mask(pattern, mask) if mask else pattern)
@@ -118,25 +127,25 @@ def _from_captures(store: Store, run: Run, options: Json) -> Pattern:
     captures = to_captures(sweeps)
     assert captures
     again = next(iter(store.sweeps(run.id, "drift")), None)
-    pattern = with_plain_drift(correct_captures(captures, method=options["method"]), sweeps, again)
-    return with_reference(pattern, options["reference"], fit=options["fit_reference"])
+    pattern = correct_captures(captures, **{name: options[name] for name in ("method", "reference", "fit_reference")})
+    return cast(Pattern, with_plain_drift(pattern, sweeps, again))
 
 
 def _cables(through: list[Scan], frequency_hz: float) -> Json:
-    loss_db, doubts = cable_loss_db(through, frequency_hz)
-    return {"frequency_hz": frequency_hz, "loss_db": loss_db, "warnings": [asdict(doubt) for doubt in doubts]}
+    loss_db, warnings = cable_loss(through, frequency_hz)
+    return {"frequency_hz": frequency_hz, "loss_db": loss_db, "warnings": [asdict(each) for each in warnings]}
 
 
 def filled_in(pattern: Pattern, reference: Reference | None) -> Pattern:
     """The kit's limits can end an automatic step early, and then the warning of too few angles must stay."""
     fine = interpolate(pattern, FINE_DEG, reference)
-    return replace(fine, warnings=pattern.warnings) if unresolved(pattern) > NEVER_ENOUGH else fine
+    return replace(fine, warnings=pattern.warnings) if interpolation_error(pattern) > NEVER_ENOUGH else fine
 
 
 def _method_options(store: Store, run: Run, order: Correcting) -> tuple[Json, Json]:
     """The arguments for `correct`, and what the result says of them."""
     options = order.model_dump(include={"method", "gate_ns", "range_m", "echo_path_m", "cable_delay_ns"})
-    told = _told(order)
+    told = _named_runs(order)
     if order.uses_calibration:
         site = find_calibration(store, order.calibration, ("done",), before=run.number)
         options["calibration"] = Calibration.from_json((store.result(site.id) or {})["site_calibration"])
@@ -144,5 +153,5 @@ def _method_options(store: Store, run: Run, order: Correcting) -> tuple[Json, Js
     return options | {field: to_scans(sweeps) for field, sweeps in known_sweeps(store, order).items()}, told
 
 
-def _told(order: Correcting) -> Json:
+def _named_runs(order: Correcting) -> Json:
     return order.model_dump(include={"known", "known_free", "gain"}, exclude_none=True)

@@ -1,21 +1,28 @@
 """Corrects one run, in a process of its own: it holds neither the daemon's interpreter lock nor its memory.
 
 Reads a run's id from standard input, and writes the result's fields to standard output.
+Given the id as a second argument instead, it judges whether that run has enough angles so far.
 """
 
 import json
 import os
 import sys
 from pathlib import Path
+from typing import Any
 
 from controller.errors import Refusal
+from controller.messages.orders import Measurement
+from controller.messages.orders.parsing import parse_order
+from controller.planning.plan import Plan
+from controller.results.angle_sampling import shortfall
 from controller.results.cuts import compute_result
-from controller.store import Store, StoreError
+from controller.store import Run, Store, StoreError
+from controller.store.records import to_scans
 from correction import InputError
 
 
-def main(data_dir: Path) -> None:
-    run_id = sys.stdin.readline().strip()
+def main(data_dir: Path, to_judge: str = "") -> None:
+    run_id = to_judge or sys.stdin.readline().strip()
     if not run_id:
         return
     os.nice(10)  # step pulses come first
@@ -23,15 +30,21 @@ def main(data_dir: Path) -> None:
         run = store.run(run_id)
         assert run
         try:
-            fields = {"state": "done", **compute_result(store, run)}
+            fields = _judge(store, run) if to_judge else {"state": "done", **compute_result(store, run)}
         except (InputError, Refusal) as error:
             fields = {"state": "failed", "error": f"{error} (the sweeps are kept)"}
     json.dump(fields, sys.stdout, allow_nan=False)
 
 
+def _judge(store: Store, run: Run) -> dict[str, Any]:
+    order = parse_order(run.order)
+    assert isinstance(order, Measurement)
+    return {"shortfall": shortfall(to_scans(store.sweeps(run.id)), order, Plan.model_validate(run.plan))}
+
+
 if __name__ == "__main__":
     try:
-        main(Path(sys.argv[1]))
+        main(Path(sys.argv[1]), *sys.argv[2:])
     except StoreError as error:
         print(error, file=sys.stderr)
         sys.exit(os.EX_TEMPFAIL)

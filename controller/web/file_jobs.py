@@ -12,6 +12,7 @@ import threading
 from pathlib import Path
 from typing import Any
 
+from controller.child_process import crash_reason, start_module
 from controller.errors import Failure, Refusal
 
 TIMEOUT_S = 300.0
@@ -31,22 +32,18 @@ def run_file_job(folder: Path, **job: Any) -> Any:
     if not _places.acquire(blocking=False):
         raise Busy("the kit is preparing other files; try again in a moment")
     try:
-        with _one_at_a_time:
-            done = subprocess.run(
-                [sys.executable, "-P", "-m", __name__, str(folder)],
-                input=json.dumps(job, default=str),
-                capture_output=True,
-                text=True,
-                timeout=TIMEOUT_S,
-                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-            )
+        with _one_at_a_time, start_module(__name__, folder) as child:
+            try:
+                output, complaint = child.communicate(json.dumps(job, default=str), TIMEOUT_S)
+            finally:
+                child.kill()
     except subprocess.TimeoutExpired:
         raise Failure(f"it took over {TIMEOUT_S:.0f} s; use the command line") from None
     finally:
         _places.release()
-    if done.returncode:
-        raise Failure(f"the kit could not do it: {done.stderr.strip().rpartition(chr(10))[2] or done.returncode}")
-    answer = json.loads(done.stdout)
+    if child.returncode:
+        raise Failure(f"the kit could not do it: {crash_reason(child, complaint)}")
+    answer = json.loads(output)
     if "error" in answer:
         raise Refusal(answer["error"].replace(f"{folder}/", ""))
     return answer["value"]
@@ -57,8 +54,7 @@ def _download(folder: Path, data_dir: str, run: str, kind: str, raw: bool) -> st
     from controller.results.reports import report_stored
     from controller.results.sources import stored_source
     from controller.store import Store
-    from correction.formats.export.registry import WRITERS
-    from correction.formats.export.spheres import ARRAYS
+    from correction import list_formats
 
     out = folder / "out"
     with Store(Path(data_dir)) as store:
@@ -68,7 +64,7 @@ def _download(folder: Path, data_dir: str, run: str, kind: str, raw: bool) -> st
     if source is None:
         raise Refusal(f"the run {run} has been deleted")
     has_pattern = source.result and (source.result["patterns"] or "spheres" in source.result)
-    holds_sweeps = kind in ARRAYS or (source.scans and kind in WRITERS and WRITERS[kind].scan)
+    holds_sweeps = kind in list_formats("scan" if source.scans else "sphere")
     if not (has_pattern or (raw and holds_sweeps)):
         raise Refusal(f"the run {run} has no pattern; download it raw as npz or mat, or correct it again first")
     export_source(source, out / f"{run}{'-raw' * raw}.{SUFFIXES.get(kind, kind)}", kind=kind, raw=raw)
@@ -77,9 +73,9 @@ def _download(folder: Path, data_dir: str, run: str, kind: str, raw: bool) -> st
 
 
 def _reference(folder: Path, frequencies_hz: list[float], cut: str | None, polarisation: str | None) -> Any:
-    from correction.formats.patterns.table import describe_pattern, load_reference
+    from correction import describe_file, file_kind, load_reference
 
-    facts = describe_pattern(folder / "upload")
+    facts = describe_file(folder / "upload") if file_kind(folder / "upload") == "pattern" else {}
     offered = {name: facts.get(name, []) for name in ("cuts", "polarisations")}
     if cut is None and len(offered["cuts"]) > 1:
         return offered | {"reference": []}

@@ -1,5 +1,7 @@
 """What a kit can be told to do. These models give the checks, their messages and the JSON Schema."""
 
+from typing import get_args
+
 from controller.messages.orders.control import (
     AbortOrder,
     HomeOrder,
@@ -31,33 +33,14 @@ from controller.messages.orders.queries import (
     StatusOrder,
     SweepsOrder,
 )
-from controller.messages.orders.registry import ORDERS
 
-__all__ = [
-    "ORDERS",
-    "AbortOrder",
-    "AlignOrder",
-    "CalibrateOrder",
-    "CorrectOrder",
-    "Correcting",
-    "HomeOrder",
-    "InventoryOrder",
-    "JogOrder",
-    "LevelOrder",
-    "Measurement",
-    "Order",
-    "PauseOrder",
-    "PiecesOrder",
-    "Query",
-    "ResultOrder",
-    "ResumeOrder",
-    "RunsOrder",
-    "ScanOrder",
-    "SphereOrder",
-    "StatusOrder",
-    "SurveyOrder",
-    "SweepsOrder",
-    "ThroughOrder",
-    "TowerOrder",
-    "ZeroOrder",
-]
+ORDERS: dict[str, type[Order]] = {
+    get_args(model.model_fields["action"].annotation)[0]: model
+    for model in (
+        *(ScanOrder, CalibrateOrder, CorrectOrder, AbortOrder, PauseOrder, ResumeOrder, HomeOrder, JogOrder, ZeroOrder),
+        *(SphereOrder, SurveyOrder, AlignOrder, ThroughOrder),
+        *(LevelOrder, StatusOrder, RunsOrder, ResultOrder, SweepsOrder, InventoryOrder, PiecesOrder),
+    )
+}
+
+__all__ = ["ORDERS", "Correcting", "Measurement", "Order", "Query", "TowerOrder"]  # and each order in ORDERS

@@ -8,10 +8,7 @@ from pydantic import AfterValidator, AwareDatetime, BaseModel, BeforeValidator, 
 
 from controller.errors import shorten, suggest
 from controller.names import NAME_PATTERN, check_name
-from correction import METHODS
-from correction.analysis.gain_methods import NEEDS
-from correction.analysis.mask import FIGURES, Limit
-from correction.nearfield.mode_limit import MAX_MODES
+from correction import GAIN_METHODS, MAX_MODES, METHODS, Limit, Mask
 
 MAX_FREQUENCIES = 64
 
@@ -75,7 +72,7 @@ class MaskLimit(Message):
 
     start_deg: float | None = None
     stop_deg: float | None = Field(None, description="0° to 360° above start_deg.")
-    figure: str | None = Field(None, description=f"In place of angles: one of {', '.join(FIGURES)}.")
+    figure: str | None = Field(None, description=f"In place of angles: one of {', '.join(Mask.FIGURES)}.")
     lower: float | None = None
     upper: float | None = None
     lower_stop: float | None = Field(None, description="The lower bound at stop_deg, if it slopes.")
@@ -93,7 +90,7 @@ class MaskLimit(Message):
 class Gain(Message):
     """How to find the realised gain. All but substitution also need the order's `range_m`."""
 
-    method: str = Field(json_schema_extra={"enum": list(NEEDS)})
+    method: str = Field(json_schema_extra={"enum": list(GAIN_METHODS)})
     standard: Name | None = Field(None, description="For `substitution`: the run of an antenna of known gain.")
     standard_gain_dbi: Table | None = Field(None, description="Its peak gain: a number, or rows of [Hz, dBi].")
     probe_gain_dbi: Table | None = Field(None, description="For `friis`: a number, or rows of [Hz, dBi].")

@@ -19,11 +19,7 @@ from controller.messages.orders.fields import (
     Start,
     Step,
 )
-from correction import DEFAULT_METHOD
-from correction.analysis.gain_methods import check_gain_inputs
-from correction.analysis.mask import MAX_LIMITS
-from correction.methods import check_options
-from correction.pipeline.sphere_echoes import check_sphere_options
+from correction import DEFAULT_METHOD, Mask, check_gain_inputs, check_method
 
 MAX_REPEATING_ID = 52  # leaves room for each run's number
 METHOD_OPTIONS = ("calibration", "gate_ns", "range_m", "echo_path_m", "cable_delay_ns", "known", "known_free")
@@ -83,7 +79,7 @@ class Correcting(Order):
     fit_reference: bool = Field(False, description="Turn the reference to fit; the result says by how much.")
     gain: Gain | None = Field(None, description="The result then has `peak_gain_dbi` and `gain_dbi`.")
     mask: list[MaskLimit] | None = Field(
-        None, min_length=1, max_length=MAX_LIMITS, description="Limits; each pattern then has a verdict in `mask`."
+        None, min_length=1, max_length=Mask.MAX_LIMITS, description="Limits; each pattern then has a verdict in `mask`."
     )
 
     @property
@@ -96,7 +92,7 @@ class Correcting(Order):
         if self.action == "sphere":
             self.check_for_sphere()
         else:
-            check_options(self.method, given | ({"calibration"} if self.uses_calibration else set()))
+            check_method(self.method, given | ({"calibration"} if self.uses_calibration else set()))
         if self.gate_ns and self.gate_ns[0] >= self.gate_ns[1]:
             raise ValueError("gate_ns: write it as [start, stop]")
         if self.fit_reference and not self.reference:
@@ -114,7 +110,8 @@ class Correcting(Order):
                 raise Refusal(f"{name}: it is for a single cut, not a sphere; leave it out")
         if self.gain and self.gain.method not in ("friis", "substitution"):
             raise Refusal("gain.method: for a sphere, use friis or substitution")
-        check_sphere_options(self.method, {name for name in ("gate_ns", "known", "known_free") if getattr(self, name)})
+        given = {name for name in ("gate_ns", "known", "known_free") if getattr(self, name)}
+        check_method(self.method, given, sphere=True)
 
 
 class ScanOrder(Correcting, Measurement):
