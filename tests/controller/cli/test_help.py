@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from controller.cli import app
 from controller.cli.help_panels import PANELS
-from controller.cli.output import describe_figures
+from correction.report.text import describe_figures
 
 COMMANDS = get_command(app).commands
 

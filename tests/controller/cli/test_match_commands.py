@@ -10,9 +10,9 @@ import pytest
 
 import correction
 from controller.cli import main
-from controller.cli.output import describe
 from controller.messages.published import PatternMessage, encode, fit_result
 from correction.analysis.summary import BAND_COVERS
+from correction.report.text import describe
 from tests import dipoles
 from tests.support import resonators
 
