@@ -15,7 +15,7 @@ from controller.store.database import MIGRATIONS
 from controller.store.records import to_spheres
 from correction import Reflection
 
-FIXTURES = Path(__file__).parent / "stores"
+FIXTURES = Path(__file__).parents[1] / "stores"
 
 
 @pytest.mark.parametrize("version", range(1, len(MIGRATIONS) + 1))
