@@ -9,8 +9,7 @@ from controller.errors import Refusal
 from controller.messages.orders import AlignOrder
 from controller.planning.plan import Plan
 from controller.units import show_hz
-from correction import Scan
-from correction.analysis.aiming import direct_levels
+from correction import Scan, direct_levels
 from firmware_host import Sweep
 
 FINE_STEPS = np.linspace(-1, 1, 5)
@@ -73,7 +72,7 @@ class Aligner:
             self._move(name, at_deg)
             self._sweeps += self._scanner.sweeper.take(self._plan, self._plan.bands)[0]
             each_s = self._plan.sweep_s + self._instruments.towers[name].settings.move_time_s(self._plan.step_deg)
-            self._scanner.post(len(self._sweeps), self._total, (self._total - len(self._sweeps)) * each_s)
+            self._scanner.set_progress(len(self._sweeps), self._total, (self._total - len(self._sweeps)) * each_s)
         s21 = np.array([sweep.s21 for sweep in self._sweeps])
         levels = direct_levels(Scan(self._sweeps[0].frequency_hz, np.arange(len(s21), dtype=float), s21))
         if levels is None:

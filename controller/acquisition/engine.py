@@ -61,7 +61,7 @@ class Engine:
         self._live = live
         self._control = control
         self._instruments = instruments
-        self._trouble: FailureStreak | None = None
+        self._streak: FailureStreak | None = None
         self._check_at = 0.0
         self.instruments_tried = threading.Event()  # set once the instruments have been tried
 
@@ -122,21 +122,21 @@ class Engine:
     def _back_off(self, run: Run | None, error: Exception) -> None:
         recovery, now, progress = self._settings.recovery, time.monotonic(), self._live.progress
         mark = (run.id, progress.done) if run and progress and progress.run == run.id else None
-        if self._trouble is None or self._trouble.mark != mark:
-            self._trouble = FailureStreak(mark, now)
-        trouble = self._trouble
-        if trouble.told != str(error):
+        if self._streak is None or self._streak.mark != mark:
+            self._streak = FailureStreak(mark, now)
+        streak = self._streak
+        if streak.told != str(error):
             log.warning("%s", error)
-        trouble.count, trouble.told = trouble.count + 1, str(error)
-        self._control.retry_at = now + min(recovery.retry_s * 2 ** min(trouble.count - 1, 20), recovery.max_retry_s)
+        streak.count, streak.told = streak.count + 1, str(error)
+        self._control.retry_at = now + min(recovery.retry_s * 2 ** min(streak.count - 1, 20), recovery.max_retry_s)
         retrying = mark and isinstance(error, InstrumentError)
         if not retrying:
-            trouble.since = now  # a full disk or an absent person is waited for
-        if not retrying or trouble.count > QUIET_RETRIES:
+            streak.since = now  # a full disk or an absent person is waited for
+        if not retrying or streak.count > QUIET_RETRIES:
             self._live.fault = str(error)
-        if run and now - trouble.since > recovery.give_up_s:
+        if run and now - streak.since > recovery.give_up_s:
             with suppress(StoreError):
-                self._fail(run, f"{error} Gave up after {trouble.count} tries; `resume` with this run finishes it.")
+                self._fail(run, f"{error} Gave up after {streak.count} tries; `resume` with this run finishes it.")
         self._live.announce()
 
     def _connect(self) -> Capabilities:
@@ -145,14 +145,14 @@ class Engine:
         return capabilities
 
     def _idle(self) -> None:
-        if self._trouble or time.monotonic() >= self._check_at:
+        if self._streak or time.monotonic() >= self._check_at:
             self._instruments.check()
             self._connect()
             self._instruments.require_positions()
             require_room(self._store, self._settings)
             if self._live.fault:
                 log.info("the fault has cleared")
-            self._live.fault = self._trouble = None
+            self._live.fault = self._streak = None
             self._check_at = time.monotonic() + self._settings.recovery.check_s
             self._live.announce()
         self.instruments_tried.set()
@@ -173,7 +173,7 @@ class Engine:
                 self._fail(run, "expires_at: the order expired while it waited; send it again with a new id")
                 return
             self._connect()  # a queue waits for absent instruments, and loses nothing
-            self._live.fault = self._trouble = None
+            self._live.fault = self._streak = None
             self._instruments.homed_anew = True  # a reopened run's zero may have been set anew since its last sweep
         self._live.progress = self._progress(run)  # before the state changes, so that no abort can miss it
         if not self._store.move_run(run.id, run.state, "scanning"):
@@ -181,7 +181,7 @@ class Engine:
         self._live.announce()
         try:
             self._measure(run, order)
-            self._live.fault = self._trouble = None
+            self._live.fault = self._streak = None
         except Slipped as slip:
             self._start_over(run, slip)
         except (Refusal, OutOfRange, InputError) as error:

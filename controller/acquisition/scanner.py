@@ -69,7 +69,7 @@ class Scanner:
                 self._store.add_facts(self._run_id, vna_facts(sweeps, plan))
             self._store.move_run(self._run_id, "scanning", "correcting")
 
-    def post(self, done: int, count: int, left_s: float) -> None:
+    def set_progress(self, done: int, count: int, left_s: float) -> None:
         self._live.progress = Progress(run=self._run_id, done=done, count=count, time_left_s=round(left_s, 1))
         self._live.announce()
 
@@ -78,7 +78,7 @@ class Scanner:
         stored = self._store.sweep_indices(self._run_id)
         missing = [index for index in range(plan.count) if index not in stored]
         left_s = plan.duration_s(self._settings, len(stored), self._instruments.towers["tower"].position_deg)
-        self.post(len(stored), plan.count, left_s)
+        self.set_progress(len(stored), plan.count, left_s)
         repeated, started_at = 0, 0.0
 
         def heading(taken: int) -> Stop:
@@ -106,7 +106,7 @@ class Scanner:
             else:
                 started_at = time.monotonic()  # the way to the first angle says nothing of the pace
             self._live.fault = None
-            self.post(len(stored) + taken + 1, plan.count, left_s)
+            self.set_progress(len(stored) + taken + 1, plan.count, left_s)
         return repeated
 
     def _reflect(self, plan: Plan, stop: Stop) -> ReflectionOutcome | None:

@@ -51,7 +51,7 @@ class KitArchive:
             self._waiting_bytes = self._count_waiting()
             self.close = stack.pop_all().close
 
-    def hear(self, run: str, kind: str, payload: bytes) -> None:
+    def add_message(self, run: str, kind: str, payload: bytes) -> None:
         """Keep a live message, so that the kit need not send it again. Nothing archived is changed by it."""
         archived = self._sql("SELECT 1 FROM runs WHERE id = ? AND state = 'done'", run)
         if archived or self._waiting_bytes > MAX_HEARD_BYTES:

@@ -114,7 +114,7 @@ class Link:
             names, self._changed = self._changed, set()
         return names
 
-    def heard(self) -> Iterator[RunMessage]:
+    def run_messages(self) -> Iterator[RunMessage]:
         for _ in range(len(self._inbox)):
             with self._lock:
                 message = self._inbox.popleft()

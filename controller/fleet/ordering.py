@@ -86,7 +86,7 @@ def await_results(
 
     while seen_at:
         link.wait()
-        for heard in link.heard():
+        for heard in link.run_messages():
             result = read_object(heard.payload) if heard.kit in seen_at else None
             if result and result.get("run") == run and _fits(Result, result):
                 error = {"error": plain(result["error"])} if result.get("error") else {}

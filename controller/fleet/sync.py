@@ -1,4 +1,4 @@
-"""The talk that brings one kit's archive up to date. It yields each question, and is sent the reply."""
+"""The sync that brings one kit's archive up to date. It yields each question, and is sent the reply."""
 
 import base64
 import logging
@@ -16,20 +16,20 @@ from controller.store.replication import BLOBS, PAGE_SWEEPS, combined, digest
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
-Talk = Generator[Json, Json, T]
+Exchange = Generator[Json, Json, T]
 
 NAMES_AT_ONCE = 200
 MAX_PIECE_BYTES = 200_000_000
-MAX_STRAYS = 50  # asked about in one talk
+MAX_STRAYS = 50  # asked about in one sync
 NOTHING = combined(())
 
 
-class Moved(Exception):
+class RunChanged(Exception):
     """The run was resumed or deleted while we fetched it."""
 
 
 @dataclass
-class Findings:
+class SyncReport:
     under_way: list[int] = field(default_factory=list)  # the numbers of runs that will end by themselves
     runs: int = 0
     missed: int = 0  # deleted on the kit before it could confirm them
@@ -40,14 +40,14 @@ class Findings:
 class Sync:
     def __init__(self, archive: Archive, kit: str, tally: Callable[[str, int], None]) -> None:
         self._archive, self._kit, self._tally = archive, kit, tally
-        self._found = Findings()
+        self._found = SyncReport()
         self._unfinished: set[str] = set()
 
     @property
     def _kit_archive(self) -> KitArchive:
         return self._archive.open_kit(self._kit)  # it may have been closed while we waited
 
-    def talk(self, quiet: bool) -> Talk[Findings]:
+    def run(self, quiet: bool) -> Exchange[SyncReport]:
         """`quiet` says that no more is on its way from the broker's queue."""
         found = self._found
         # A folder is made only for a kit that has answered.
@@ -79,7 +79,7 @@ class Sync:
         found.runs = self._kit_archive.count()
         return found
 
-    def _take(self, store_id: str, entry: Entry) -> Talk[None]:
+    def _take(self, store_id: str, entry: Entry) -> Exchange[None]:
         self._kit_archive.make_way(store_id, entry)
         if entry.state not in ENDED:
             self._unfinished.add(entry.id)
@@ -87,12 +87,12 @@ class Sync:
         elif self._kit_archive.mark(entry.id) != entry.mark or self._kit_archive.lacks_reflection(entry.id):
             try:
                 yield from self._copy(store_id, entry)
-            except Moved:
+            except RunChanged:
                 self._found.again = True
             except ValueError:  # one bad run must not hold up the rest
                 self._found.error = f"what it sent of the run {entry.id} cannot be read; see the kit's log"
 
-    def _copy(self, store_id: str, entry: Entry) -> Talk[None]:
+    def _copy(self, store_id: str, entry: Entry) -> Exchange[None]:
         texts: list[bytes] = []
         yield from self._fetch(entry, ["run", "sweeps/0"], lambda _, data: texts.append(data))
         run, sweeps = RunRow.model_validate_json(texts[0]), SWEEP_ROWS.validate_json(texts[1])
@@ -118,7 +118,7 @@ class Sync:
         self._tally("sweeps_fetched", fetched)
         log.info("%s/%s: %s, %d sweeps (%d asked for again)", self._kit, entry.id, run.state, len(planned), fetched)
 
-    def _fetch(self, entry: Entry, names: Sequence[str], keep: Callable[[str, bytes], None]) -> Talk[None]:
+    def _fetch(self, entry: Entry, names: Sequence[str], keep: Callable[[str, bytes], None]) -> Exchange[None]:
         at, begun = 0, bytearray()
         while asked := names[at : at + NAMES_AT_ONCE]:
             reply = yield {
@@ -129,7 +129,7 @@ class Sync:
                 "offset": len(begun),
             }
             if reply.get("gone") or reply.get("changed"):
-                raise Moved
+                raise RunChanged
             told = Pieces.model_validate(reply)
             if len(told.pieces) > len(asked) or (told.more and not told.pieces[-1]):
                 raise ValueError("it sent other pieces than were asked for")
@@ -142,7 +142,7 @@ class Sync:
                         keep(names[at], bytes(begun))
                         at, begun = at + 1, bytearray()
 
-    def _tidy(self, strays: Sequence[str], quiet: bool) -> Talk[None]:
+    def _tidy(self, strays: Sequence[str], quiet: bool) -> Exchange[None]:
         """Pieces that belong to no run under way: repeats, forgeries, or all that is left of a deleted run."""
         left = set(self._kit_archive.waiting_runs())
         for run in [run for run in strays if run in left][:MAX_STRAYS]:

@@ -53,13 +53,13 @@ class MqttBridge:
         )
         brief = 0
         twins = f"keeps hanging up; if another kit is also named {self._kit}, change `kit` in the settings of one"
-        self._post(False, "not connected; start the broker, or check [mqtt]")
+        self._set_health(False, "not connected; start the broker, or check [mqtt]")
         connection = Connection(self._service.settings.mqtt, listener)
         with self._service.live.listening(self._wake), closing(connection):
             while not self._stop.wait(max(connection.retry_at - time.monotonic(), 0)):
                 if not (session := connection.reconnect()):
                     continue
-                self._post(True, "connected")
+                self._set_health(True, "connected")
                 began_at = time.monotonic()
                 self._serve(session)
                 connection.drop_if_lost()
@@ -67,13 +67,13 @@ class MqttBridge:
                 brief = brief + 1 if is_brief and session.lost else 0
                 if brief == BRIEF_SESSIONS:
                     log.warning("the broker %s", twins)
-                self._post(False, twins if brief >= BRIEF_SESSIONS else "not connected; results wait in the kit")
+                self._set_health(False, twins if brief >= BRIEF_SESSIONS else "not connected; results wait in the kit")
 
     def stop(self) -> None:
         self._stop.set()
         self._wake.set()
 
-    def _post(self, ok: bool, detail: str) -> None:
+    def _set_health(self, ok: bool, detail: str) -> None:
         mqtt, live = self._service.settings.mqtt, self._service.live
         live.broker = Health(ok=ok, detail=f"{mqtt.host}:{mqtt.port}: {detail}")
         live.announce()

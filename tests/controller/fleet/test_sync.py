@@ -1,4 +1,4 @@
-"""The talk between an archive and a kit's service, with no broker between them."""
+"""The sync between an archive and a kit's service, with no broker between them."""
 
 import json
 import shutil
@@ -54,20 +54,20 @@ class Pair:
         self.measure(run, range(4))
         self.store.end_run(run, "done", **result)
 
-    def hear(self, run, indices=range(4), result=True):
+    def add_message(self, run, indices=range(4), result=True):
         kit_archive = self.archive.open_kit("k")
         for sweep in self.store.sweeps(run):
             if sweep.index in indices:
-                kit_archive.hear(run, "sweep", SweepMessage.of(run, sweep).model_dump_json().encode())
+                kit_archive.add_message(run, "sweep", SweepMessage.of(run, sweep).model_dump_json().encode())
         if result:
-            kit_archive.hear(run, "result", fit_result(self.store.result(run), MAX_BYTES))
+            kit_archive.add_message(run, "result", fit_result(self.store.result(run), MAX_BYTES))
 
     def catch_up(self, meddle=lambda question, reply: reply):
         self.counts, self.replies = Counter(), []
-        talk, reply = Sync(self.archive, "k", lambda key, n: self.counts.update({key: n})).talk(quiet=True), None
+        sync, reply = Sync(self.archive, "k", lambda key, n: self.counts.update({key: n})).run(quiet=True), None
         try:
             while True:
-                question = talk.send(reply)
+                question = sync.send(reply)
                 reply = self.service.submit(encode({"id": "q"} | question)).result(1)
                 assert reply["ok"] and len(encode(reply)) <= MAX_BYTES, reply
                 self.replies.append(reply := meddle(question, reply))
@@ -117,7 +117,7 @@ def test_only_what_was_not_heard_is_fetched_and_a_shortened_result_comes_whole(p
     pair.measure("a", range(230), count=230)
     pair.store.end_run("a", "done", cables=[{"loss_db": each / 7} for each in range(3000)])
     assert b"shortened" in fit_result(pair.store.result("a"), MAX_BYTES)
-    pair.hear("a", range(200))
+    pair.add_message("a", range(200))
     pair.catch_up()
     assert pair.archived == pair.own
     assert (pair.counts["sweeps_heard"], pair.counts["sweeps_fetched"]) == (200, 30)
@@ -137,7 +137,7 @@ def test_many_runs_come_in_pages_and_are_then_not_listed_again(pair):
 
 def test_sweeps_that_were_withdrawn_and_a_run_that_was_resumed_twice(pair):
     pair.measure("a", range(3))
-    pair.hear("a", result=False)
+    pair.add_message("a", result=False)
     pair.store.withdraw_sweeps("a")
     for index, state in enumerate(["failed", "failed", "done"]):
         pair.store.reopen_run("a")
@@ -196,8 +196,8 @@ def test_runs_that_retention_deleted_stay_or_are_salvaged_or_are_counted(pair):
     pair.catch_up()
     for run in ("heard", "partly", "unheard"):
         pair.scan(run)
-    pair.hear("heard")
-    pair.hear("partly", [0, 1])
+    pair.add_message("heard")
+    pair.add_message("partly", [0, 1])
     own = pair.own
     for message in pair.store.outbox(0, 100):
         pair.store.mark_sent(message)
@@ -219,8 +219,8 @@ def test_forged_messages_change_no_run(pair):
         for run in ("a", "ghost"):
             for payload in (b"", b"[", b"\xff", b"[" * 9999, *(encode(forged | change) for change in changes)):
                 for kind in ("sweep", "result"):
-                    pair.archive.open_kit("k").hear(run, kind, payload)
-        pair.archive.open_kit("k").hear("a", "result", encode({"run": "a", "state": "failed", "patterns": []}))
+                    pair.archive.open_kit("k").add_message(run, kind, payload)
+        pair.archive.open_kit("k").add_message("a", "result", encode({"run": "a", "state": "failed", "patterns": []}))
         pair.catch_up()
         assert pair.archived == pair.own and not pair.archive.open_kit("k").waiting_runs()
 
