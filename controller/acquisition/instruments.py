@@ -6,7 +6,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from typing import Any
 
-from controller.acquisition.aiming import DirectMeter
 from controller.errors import Refusal
 from controller.messages.published import Health
 from controller.planning.capabilities import Capabilities
@@ -15,6 +14,7 @@ from controller.settings import Settings
 from controller.state.live_status import LiveStatus
 from controller.state.requests import Interrupted
 from controller.store import Store, StoreError
+from correction import AimingMeter
 from firmware_host import InstrumentError, Tower, Vna, VnaInfo, VnaSettings, Waiter, make_tower, make_vna
 from firmware_host.vna.protocol import Memory
 
@@ -53,7 +53,7 @@ class Instruments:
         self, settings: Settings, waiter: Waiter, live: LiveStatus, store: Store, pin_factory: Any = None
     ) -> None:
         self.homed_anew = False  # so the count that earlier sweeps were filed by can no longer be checked
-        self.meter = DirectMeter()
+        self.meter = AimingMeter()
         self._live = live
         self._store = store
         self._zeros_deg: dict[str, float] = store.recall("zeros_deg") or {}
@@ -69,12 +69,12 @@ class Instruments:
         try:
             if self._vna_info is None:
                 self._vna_info = self._vna.open()
-                self._post(self._receiver_name, Health(ok=True, detail=self._vna_info.identity))
+                self._set_health(self._receiver_name, Health(ok=True, detail=self._vna_info.identity))
             yield self._vna
         except (InstrumentError, Interrupted) as error:
             self._close_vna()  # or a late reply would answer the next question
             if isinstance(error, InstrumentError):
-                self._post(self._receiver_name, Health(ok=False, detail=str(error)))
+                self._set_health(self._receiver_name, Health(ok=False, detail=str(error)))
             raise
 
     @contextmanager
@@ -88,13 +88,13 @@ class Instruments:
             yield tower
         except InstrumentError as error:
             self._close_tower(name)
-            self._post(name, Health(ok=False, detail=str(error)))
+            self._set_health(name, Health(ok=False, detail=str(error)))
             raise
         except Interrupted:
             if name not in self._open:
                 tower.close()
             raise
-        self._post(name, Health(ok=True, detail=tower.identity, position_deg=self.angle_deg(name)))
+        self._set_health(name, Health(ok=True, detail=tower.identity, position_deg=self.angle_deg(name)))
 
     def _zero_if_new(self, name: str) -> None:
         """Only ever once: after that, the tower may have been left anywhere."""
@@ -207,7 +207,7 @@ class Instruments:
         self._open.discard(name)
         self.towers[name].close()
 
-    def _post(self, name: str, health: Health) -> None:
+    def _set_health(self, name: str, health: Health) -> None:
         before = self._live.instruments.get(name)
         self._live.instruments = self._live.instruments | {name: health}
         if before is None or before.ok != health.ok:

@@ -62,6 +62,6 @@ def _level(order: LevelOrder, instruments: Instruments, settings: Settings) -> d
     (sweep,) = Sweeper(instruments, None, None).take_still(plan)
     instruments.keep_receiver()
     level = np.abs(sweep.s21[np.abs(sweep.frequency_hz - order.frequency_hz).argmin()])
-    direct = None if settings.scope else instruments.meter.read(sweep)
+    direct = None if settings.scope else instruments.meter.read(sweep.frequency_hz, sweep.s21)
     levels = {"level_db": level} | ({} if direct is None else {"direct_db": direct})
     return {name: round(20 * math.log10(max(value, 1e-10)), 2) for name, value in levels.items()}

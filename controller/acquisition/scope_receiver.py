@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.store.records import CapturedSweep
-from correction.methods.hardware_gate import ungated_s21
+from correction import ungated_s21
 from firmware_host import Band, ScopeSettings, Stimulus, VnaInfo, Waiter, make_scope
 from firmware_host.vna.protocol import AS_FOUND, Memory
 

@@ -19,7 +19,7 @@ from controller.planning.route import Route, make_route, moving_s
 from controller.planning.travel import SLACK_DEG, Stop
 from controller.settings import Settings
 from controller.units import show_duration
-from correction.model.band import SPEED_OF_LIGHT_M_PER_S
+from correction import SPEED_OF_LIGHT_M_PER_S
 from firmware_host import Band, Stimulus
 
 JSON_BYTES_PER_POINT = 50

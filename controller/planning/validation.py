@@ -8,16 +8,14 @@ from controller.errors import Refusal
 from controller.messages.orders import CalibrateOrder, Correcting, CorrectOrder, Measurement, ScanOrder, SphereOrder
 from controller.planning.bands import AUTO_BANDWIDTH_HZ, SURVEY_SPAN_HZ, Advice, chooses_band, survey_bands
 from controller.planning.capabilities import Capabilities
+from controller.planning.gain_validation import check_gain
 from controller.planning.plan import Plan, make_plan
 from controller.planning.sphere_validation import check_scope_method, check_transform
-from controller.results.gain import check_gain
 from controller.settings import Settings
 from controller.store import ENDED, Run, Store, StoredSweep, StoreError
 from controller.store.records import to_scans
 from controller.units import show_hz
-from correction import InputError, Mask, Reference, Scan, survey
-from correction.analysis.survey import Survey
-from correction.model.band import best_scan
+from correction import InputError, Mask, Reference, Scan, Survey, survey
 
 NOT_FAILED = ("queued", "scanning", "correcting", "done")
 NEED_NO_BANDWIDTH = ("none", "deconvolution")
@@ -124,12 +122,7 @@ def _check_sphere_correction(
 
 def surveys(scans: list[Scan], frequencies_hz: list[float]) -> list[Survey]:
     """What the room looks like around each frequency."""
-    rooms = []
-    for frequency_hz in frequencies_hz:
-        scan = best_scan(scans, frequency_hz)
-        near = abs(scan.frequency_hz - frequency_hz) <= SURVEY_SPAN_HZ / 2
-        rooms.append(survey(Scan(scan.frequency_hz[near], scan.angle_deg, scan.s21[:, near])))
-    return rooms
+    return [survey(scans, frequency_hz, span_hz=SURVEY_SPAN_HZ) for frequency_hz in frequencies_hz]
 
 
 def describe_plan(order: Measurement, plan: Plan, settings: Settings, from_deg: float | None) -> dict[str, Any]:

@@ -9,8 +9,6 @@ import correction
 from controller.errors import Refusal
 from controller.results.sources import Source
 from controller.units import show_hz
-from correction.formats.export.registry import WRITERS, format_of
-from correction.formats.export.spheres import ARRAYS, SOLVERS, sphere_format_of
 
 
 class Exported(NamedTuple):
@@ -34,7 +32,7 @@ def export_source(
         raise Refusal(f"{source.name} holds no sweeps; name the stored run or the recorded scan, or leave out --raw")
     if source.is_sphere and vertical:
         raise Refusal(f"--vertical: {source.name} is a sphere, which needs no second cut; leave it out")
-    kind = sphere_format_of(out, kind) if source.is_sphere else format_of(out, kind)
+    kind = correction.format_for("sphere_patterns" if source.is_sphere else "patterns", out, kind)
     if raw and not (frequencies_hz or vertical) and (paths := _save_sweeps(source, out, kind)):
         return Exported(kind, paths)
     method = "none" if raw else method
@@ -46,7 +44,7 @@ def export_source(
             source = replace(source, result=None)
         spheres = source.sphere_patterns(frequencies_hz, method, bandwidth_hz)
         remarks = [f"warning at {show_hz(s.frequency_hz)} ({w.code}): {w.message}" for s in spheres for w in s.warnings]
-        if kind in SOLVERS and spheres[0].modes is None:
+        if kind in ("ffs", "ffd") and spheres[0].modes is None:
             remarks += [
                 "This is the field at the probe. If that was the near field, use `quietzone far-field --export`."
             ]
@@ -61,10 +59,10 @@ def export_source(
 def _save_sweeps(source: Source, out: Path, kind: str) -> list[Path]:
     """Nothing, if the format holds only patterns."""
     about = source.about | {"method": f"none: raw {'captures' if source.captures else 'sweeps'}"}
-    if source.captures and kind in ARRAYS:
+    if source.captures and kind in correction.list_formats("captures"):
         return correction.save_captures(source.captures, out, format=kind, about=about)
-    if source.spheres and kind in ARRAYS:
+    if source.spheres and kind in correction.list_formats("sphere"):
         return correction.save_sphere(source.spheres, out, format=kind, about=about)
-    if source.scans and WRITERS[kind].scan:
+    if source.scans and kind in correction.list_formats("scan"):
         return correction.save_scan(source.scans, out, format=kind, about=about)
     return []

@@ -17,7 +17,6 @@ from controller.settings.models import (
     MQTT_FILES,
     Settings,
 )
-from correction.formats.text import encoding_of
 
 MAX_FILE_BYTES = 100_000
 _COMMENT = re.compile(r"""^((?:[^#"']|"(?:[^"\\]|\\.)*"|'[^']*')*+)#.*""")
@@ -68,7 +67,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def _decoded(raw: bytes, path: Path) -> str:
     """A legacy code page does no harm in a comment. In a value, its letters could only be guessed."""
-    lines = re.split(r"\r\n?|\n", raw.decode(encoding_of(raw), "replace").lstrip("\ufeff"))
+    lines = re.split(r"\r\n?|\n", raw.decode(json.detect_encoding(raw), "replace").lstrip("\ufeff"))
     for number, line in enumerate(lines, 1):
         lines[number - 1] = _AROUND_KEY.sub(lambda key: key[0].replace("\xa0", " "), line)  # pasted from a page
         if "\ufffd" in _COMMENT.sub(r"\1", line):

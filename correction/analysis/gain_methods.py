@@ -9,7 +9,7 @@ from correction.model.pattern import Pattern
 
 _LINK = (("range_m",), ("through", "cable_loss_db"))
 # Each needs exactly one of each group.
-NEEDS: dict[str, tuple[tuple[str, ...], ...]] = {
+GAIN_METHODS: dict[str, tuple[tuple[str, ...], ...]] = {
     "substitution": (("standard",), ("standard_gain_dbi",)),
     "friis": (("probe_gain_dbi",), *_LINK),
     "two-antenna": _LINK,
@@ -29,18 +29,18 @@ _INPUTS = {
 
 def check_gain_inputs(method: str, given: Set[str]) -> None:
     """Refuse an unknown method, an input that it cannot use, or the lack of one that it needs."""
-    if method not in NEEDS:
-        raise InputError(f"there is no gain method {method!r:.40}; choose from {', '.join(NEEDS)}")
+    if method not in GAIN_METHODS:
+        raise InputError(f"there is no gain method {method!r:.40}; choose from {', '.join(GAIN_METHODS)}")
     for name in sorted(given - {"range_m"}):
-        if not any(name in group for group in NEEDS[method]):
+        if not any(name in group for group in GAIN_METHODS[method]):
             raise InputError(f"gain by {method} cannot use {_INPUTS[name]}; leave it out")
-    for group in NEEDS[method]:
+    for group in GAIN_METHODS[method]:
         choices, count = " or ".join(_INPUTS[name] for name in group), len(given & set(group))
         if count != 1:
             raise InputError(f"gain by {method} " + (f"takes {choices}, not both" if count else f"needs {choices}"))
 
 
-def apply_gain(method: str, pattern: Pattern, **inputs: Any) -> Pattern:
+def apply_gain(method: str, pattern: gain.CutOrSphere, **inputs: Any) -> gain.CutOrSphere:
     """Return the pattern with its gain. An input that is None counts as not given."""
     inputs = {name: value for name, value in inputs.items() if value is not None}
     check_gain_inputs(method, set(inputs))
@@ -49,6 +49,8 @@ def apply_gain(method: str, pattern: Pattern, **inputs: Any) -> Pattern:
     link = {"range_m": inputs["range_m"], "cables": inputs.get("through", inputs.get("cable_loss_db"))}
     if method == "friis":
         return gain.gain_by_friis(pattern, inputs["probe_gain_dbi"], **link)
+    if not isinstance(pattern, Pattern):
+        raise InputError(f"gain by {method} needs a cut; for a sphere, use friis or substitution")
     if method == "two-antenna":
         return gain.gain_by_two_antennas(pattern, **link)
     return gain.gain_by_three_antennas(pattern, inputs["with_third"], inputs["probe_with_third"], **link)

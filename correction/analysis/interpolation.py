@@ -6,14 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from correction.model.angles import gaps_deg
-from correction.model.errors import InputError
+from correction.model.errors import InputError, positive
 from correction.model.pattern import FLOOR_DB, Pattern, normalised_db, pattern_error_db
 from correction.model.reference import Reference
 
+MIN_STEP_DEG = 0.01
 TOP_SHARE = 0.75  # modes above this share of the highest that the step can hold should be empty
 
 
-def unresolved(pattern: Pattern) -> float:
+def interpolation_error(pattern: Pattern) -> float:
     """Return the RMS of the highest angular modes, over the pattern's peak. It estimates the interpolation's error."""
     return min(_top_modes(pattern.field * np.exp(-1j * phase)) for phase in _phases(pattern, pattern.angles_deg))
 
@@ -23,7 +24,9 @@ def interpolate(pattern: Pattern, step_deg: float, reference: Reference | None =
     gaps = gaps_deg(pattern.angles_deg)
     if np.ptp(gaps) > gaps.mean() / 4:
         raise InputError("interpolation needs a full turn in even steps; measure the missing angles")
-    angles_deg = np.arange(0, 360, step_deg)
+    if not MIN_STEP_DEG <= positive(step_deg, "step_deg") <= 180:
+        raise InputError(f"step_deg must be from {MIN_STEP_DEG:g} to 180, got {step_deg:g}")
+    angles_deg = np.arange(0, 360, float(step_deg))
     choices = zip(_phases(pattern, pattern.angles_deg), _phases(pattern, angles_deg), strict=True)
     phase, fine_phase = min(choices, key=lambda pair: _top_modes(pattern.field * np.exp(-1j * pair[0])))
     modes = np.arange(-(len(gaps) // 2), len(gaps) // 2 + 1)
@@ -38,7 +41,9 @@ def interpolate(pattern: Pattern, step_deg: float, reference: Reference | None =
     def bound_db(edge_db: NDArray[np.float64] | None, sign: int) -> NDArray[np.float64] | None:
         if edge_db is None:
             return None
-        margin = np.hypot(linear(10 ** (edge_db / 20) - 10 ** (pattern.level_db / 20)), 2 * unresolved(pattern))
+        margin = np.hypot(
+            linear(10 ** (edge_db / 20) - 10 ** (pattern.level_db / 20)), 2 * interpolation_error(pattern)
+        )
         return np.asarray(20 * np.log10(np.clip(10 ** (level_db / 20) + sign * margin, 10 ** (FLOOR_DB / 20), 1)))
 
     raw_db = normalised_db(linear(10 ** (pattern.raw_db / 20)))

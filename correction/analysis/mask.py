@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -83,6 +83,8 @@ class Mask:
     """Limits that a pattern must keep. Make one with `load_mask` or `Mask.from_json`."""
 
     limits: tuple[Limit, ...]
+    FIGURES: ClassVar = FIGURES
+    MAX_LIMITS: ClassVar = MAX_LIMITS
 
     @classmethod
     def from_json(cls, data: Any) -> "Mask":

@@ -1,14 +1,15 @@
 """What a quick wide sweep says about a room, and how to scan in it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.model.band import SPEED_OF_LIGHT_M_PER_S, Band, cut_band
-from correction.model.errors import InputError, format_hz
+from correction.model.band import SPEED_OF_LIGHT_M_PER_S, Band, best_scan, cut_band
+from correction.model.errors import InputError, format_hz, positive
 from correction.model.pattern import FLOOR_DB, Caveat
 from correction.model.scan import Scan
 from correction.timedomain.arrivals import PULSE_S, Profile, delay_profile, median
@@ -56,8 +57,15 @@ class Survey:
         }
 
 
-def survey(scan: Scan) -> Survey:
+def survey(scan: Scan | Sequence[Scan], frequency_hz: float | None = None, *, span_hz: float | None = None) -> Survey:
     """Describe the room from wide sweeps at one or more angles. Leakage shows best with three, far apart."""
+    if frequency_hz is not None:
+        scan = best_scan(scan, positive(frequency_hz, "frequency_hz"))
+        if span_hz is not None:
+            near = abs(scan.frequency_hz - frequency_hz) <= positive(span_hz, "span_hz") / 2
+            scan = Scan(scan.frequency_hz[near], scan.angle_deg, scan.s21[:, near])
+    elif span_hz is not None:
+        raise InputError("span_hz needs its centre; give frequency_hz too")
     if not isinstance(scan, Scan):
         raise InputError("expected a Scan; read a file with load_scan")
     if len(scan.frequency_hz) < MIN_POINTS:

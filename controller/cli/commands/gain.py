@@ -4,25 +4,22 @@ import math
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 import typer
 
 import correction
 from controller.cli import options as opt
 from controller.cli.commands.site import run_order
-from controller.cli.inputs import ScanOptions, for_another_antenna, read_scan, with_scan_options
+from controller.cli.inputs import ScanOptions, for_another_antenna, read_scan, tell_missing_match, with_scan_options
 from controller.cli.option_groups import grouped
 from controller.cli.output import show_result
 from controller.errors import Refusal
-from correction.analysis.gain_methods import NEEDS, apply_gain, check_gain_inputs
-from correction.formats.recording import Choices
-from correction.formats.registry import read_source, scan_of
+from correction.analysis.gain_methods import GAIN_METHODS, apply_gain, check_gain_inputs
 
 _TABLE = "a number, or a CSV file of it against frequency."
 GainMethod = Annotated[
     str | None,
     typer.Option(
-        "--gain", "--by", metavar="HOW", help=f"One of {', '.join(NEEDS)}; by default, what the options imply."
+        "--gain", "--by", metavar="HOW", help=f"One of {', '.join(GAIN_METHODS)}; by default, what the options imply."
     ),
 ]
 # Text, since they name a file for `gain` and a stored run for an order.
@@ -69,7 +66,7 @@ def gain_field(
     fields = {name: value for name, value in fields.items() if value is not None}
     method = by or next((implied for name, implied in _IMPLIED.items() if name in fields), None)
     if fields and not method:
-        raise Refusal(f"--gain: say how to find the gain; choose from {', '.join(NEEDS)}")
+        raise Refusal(f"--gain: say how to find the gain; choose from {', '.join(GAIN_METHODS)}")
     return {"method": method} | fields if method else None
 
 
@@ -115,10 +112,10 @@ def gain(
     paths = {name: Path(inputs[name]) for name in ("standard", "with_third", "probe_with_third") if name in inputs}
     if len({path.resolve() for path in (source, *paths.values())}) <= len(paths):
         raise Refusal("one file stands for two different antennas or pairs; give a scan of each")
-    scan = read_scan(source, reading, freq)
+    scan = read_scan(source, reading)
     others = {name: read_scan(path, for_another_antenna(reading)) for name, path in paths.items()}
     if "through" in inputs:
-        inputs["through"] = read_through(inputs["through"])
+        inputs["through"] = correction.load_through(inputs["through"])
 
     def corrected(each: correction.Scan, path: Path, aperture_m: float | None) -> list[correction.Pattern]:
         options: dict[str, Any] = {"method": method, "calibration": site, "gate_ns": gate, "range_m": range_m}
@@ -131,15 +128,9 @@ def gain(
     for index, pattern in enumerate(corrected(scan, source, aperture)):
         pattern = apply_gain(by, pattern, **inputs | {name: each[index] for name, each in helpers.items()})
         patterns.append(correction.check_mask(pattern, limits) if limits else pattern)
+    tell_missing_match(scan.reflection, patterns)
     report = correction.write_report(out, patterns, [scan], title=source.name) if out else None
     show_result({"patterns": [pattern.to_json() for pattern in patterns]}, report, as_json)
-
-
-def read_through(path: str) -> correction.Scan:
-    recording = read_source(path, Choices())
-    if recording.angle_deg is None and len(recording.values) == 1:
-        recording.angle_deg = np.zeros(1)
-    return scan_of(recording, path)
 
 
 def through(
