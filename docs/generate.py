@@ -3,7 +3,7 @@
 import inspect
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, get_args
 
@@ -25,14 +25,23 @@ def table(head: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
 
 
 def fields(model: Model, names: Iterable[str] | None = None, *, defaults: bool = True) -> str:
+    """Return a list of the fields. Neighbours of one type that have no description share a line."""
     schema = model.model_json_schema(mode="validation")
-    rows = []
+    keys: list[list[str]] = []
+    texts: list[str] = []
     for name in model.model_fields if names is None else names:
         told = schema["properties"][name]
-        default = "" if told.get("default") in (None, 2**53) else f"`{_shown(told['default'])}`"
-        default = "required" if name in schema.get("required", ()) else default
-        rows.append([f"`{name}`", _kind(told), *([default] if defaults else []), told.get("description", "")])
-    return table(["Key", "Is", *(["Default"] if defaults else []), "Means"], rows)
+        kind = _kind(told)
+        if defaults and name in schema.get("required", ()):
+            kind += "; required"
+        elif defaults and told.get("default") not in (None, "", [], 2**53):
+            kind += f"; default `{_shown(told['default'])}`"
+        text = f"({kind}): {told['description']}" if "description" in told else f"({kind})"
+        if texts[-1:] != [text]:
+            keys.append([])
+            texts.append(text)
+        keys[-1].append(f"`{name}`")
+    return "".join(f"- {', '.join(same)} {text}\n" for same, text in zip(keys, texts, strict=True))
 
 
 def _shown(value: object) -> str:
@@ -47,9 +56,14 @@ def _kind(told: dict[str, Any]) -> str:
     if "$ref" in told:
         return _title(told["$ref"].rpartition("/")[2])
     if told.get("type") == "array":
-        return f"list of {_kind(told['items'])}" if "items" in told else f"list of {told['maxItems']}"
+        if "items" not in told:
+            return f"{told['maxItems']} values"
+        return f"[{_kind(told['items'])}]"
+    low, high = told.get("minimum"), told.get("maximum", 2**53)
     signs = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤"}
-    bounds = ", ".join(f"{sign} {told[key]:g}" for key, sign in signs.items() if told.get(key, 2**53) < 2**53)
+    bounds = ", ".join(f"{sign}{told[key]:g}" for key, sign in signs.items() if told.get(key, 2**53) < 2**53)
+    if low is not None and high < 2**53:
+        bounds = f"{low:g}…{high:g}"
     words = {"string": "time" if told.get("format") == "date-time" else "text"}
     return f"{words.get(told.get('type', ''), told.get('type', 'any'))} {bounds}".strip()
 
@@ -88,8 +102,8 @@ def settings() -> Iterator[str]:
     )
     for model, names in tables.items():
         yield f"## {', '.join(f'`[{name}]`' for name in names)}\n"
-        notes = [f"- `[{name}]`: {text}" for name in names if (text := Settings.model_fields[name].description)]
-        yield from ["\n".join(notes) + "\n"] if notes else []
+        notes = [f"`[{name}]`: {text}" for name in names if (text := Settings.model_fields[name].description)]
+        yield from (f"{note}\n" for note in notes)
         yield fields(model)
 
 
@@ -101,7 +115,7 @@ def mqtt() -> Iterator[str]:
         shared = {(name, repr(field)) for base in bases.values() for name, field in base.model_fields.items()}
         own = [n for n, field in model.model_fields.items() if (n, repr(field)) not in shared and n != "action"]
         links = " and ".join(f"[{name}](#fields-of-{name})" for name in list(bases)[1:])
-        also = f"It takes the fields of {links}.\n\n" if links else ""
+        also = f"Shared fields: {links}.\n\n" if links else ""
         yield _section(f"`{action}`", model, also + (fields(model, own) if own else ""))
     for name, base in groups.items():
         own = [key for key in base.model_fields if base is orders.Order or key not in orders.Order.model_fields]
@@ -128,20 +142,17 @@ def http() -> Iterator[str]:
 
 def library() -> Iterator[str]:
     public = {name: getattr(correction, name) for name in correction.__all__}
-    yield "## Functions\n\n`help(name)` gives the rest of each description.\n"
-    functions = [(name, each) for name, each in public.items() if inspect.isfunction(each)]
-    yield table(["Function", "Does"], [[f"`{name}({_parameters(each)})`", _summary(each)] for name, each in functions])
-    yield "## Classes\n"
-    yield table(
-        ["Class", "Is"], [[f"`{name}`", _summary(each)] for name, each in public.items() if inspect.isclass(each)]
-    )
+    for title, is_kind in (("Functions", inspect.isfunction), ("Classes", inspect.isclass)):
+        yield f"## {title}\n"
+        yield "".join(f"- `{name}`: {_summary(each)}\n" for name, each in public.items() if is_kind(each))
 
 
-def _parameters(function: Callable[..., object]) -> str:
-    given = inspect.signature(function).parameters.values()
-    plain = [each.name for each in given if each.kind == each.POSITIONAL_OR_KEYWORD]
-    named = [each.name if each.kind == each.KEYWORD_ONLY else "…" for each in given if each.name not in plain]
-    return ", ".join(plain + (["*", *named] if named else []))
+def warnings() -> Iterator[str]:
+    by_subject: dict[str, list[list[str]]] = {}
+    for code, (subject, meaning, advice) in correction.WARNINGS.items():
+        by_subject.setdefault(subject, []).append([f"`{code}`", meaning, advice])
+    rows = [row for subject, own in by_subject.items() for row in ([f"**{subject}**", "", ""], *own)]
+    yield table(["Code", "What it means", "What to do"], rows)
 
 
 def _summary(thing: object) -> str:
@@ -149,8 +160,9 @@ def _summary(thing: object) -> str:
 
 
 def pages() -> Iterator[tuple[Path, str]]:
-    for make in (settings, mqtt, http, library):
-        path = Path(__file__).parent / "reference" / f"{make.__name__}.md"
+    folders = {settings: "reference", mqtt: "reference", http: "reference", library: "reference", warnings: "trust"}
+    for make, folder in folders.items():
+        path = Path(__file__).parent / folder / f"{make.__name__}.md"
         yield path, "\n".join([path.read_text(encoding="utf-8").partition(MARKER)[0] + MARKER, *make()])
 
 

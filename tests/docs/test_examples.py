@@ -16,7 +16,7 @@ from tests.support.fleets import fleet_kit
 from tests.support.observer import Observer
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")), ROOT / "hw_mocks/README.md"]
 OFFLINE = (
     "correct",
     "correct-band",
