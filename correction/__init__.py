@@ -32,13 +32,13 @@ from correction.formats.spheres import load_captures, load_sphere
 from correction.methods import DEFAULT_METHOD, METHODS
 from correction.methods.hardware_gate import ungated_s21
 from correction.methods.protocol import MethodOptions
-from correction.model.band import SPEED_OF_LIGHT_M_PER_S, bandwidth_for_aperture_hz
+from correction.model.band import MIN_BAND_POINTS, SPEED_OF_LIGHT_M_PER_S, bandwidth_for_aperture_hz
 from correction.model.beam_figures import beam_figures
 from correction.model.captures import Captures
 from correction.model.corrected_band import CorrectedBand
 from correction.model.errors import InputError
 from correction.model.match import Match
-from correction.model.pattern import Caveat, Pattern, pattern_error_db
+from correction.model.pattern import Caveat, Pattern, ResultWarning, pattern_error_db
 from correction.model.reference import Reference
 from correction.model.reflection import Reflection
 from correction.model.scan import Scan
@@ -49,7 +49,7 @@ from correction.pipeline.calibrate import calibrate
 from correction.pipeline.captures import correct_captures
 from correction.pipeline.cut import correct, correct_frequencies
 from correction.pipeline.sphere import check_far_field, correct_sphere, default_frequencies_hz, far_field
-from correction.pipeline.sphere_echoes import SPHERE_METHODS, check_method
+from correction.pipeline.sphere_echoes import SPHERE_METHODS, check_method, gate_sphere_band
 from correction.pipeline.whole_band import correct_band
 from correction.report.notebook import plot, plot_band, plot_comparison, save_band_figures
 from correction.report.page import write_report
@@ -63,6 +63,7 @@ __all__ = [
     "GAIN_METHODS",
     "MAX_MODES",
     "METHODS",
+    "MIN_BAND_POINTS",
     "SPEED_OF_LIGHT_M_PER_S",
     "SPHERE_METHODS",
     "WARNINGS",
@@ -81,6 +82,7 @@ __all__ = [
     "Pattern",
     "Reference",
     "Reflection",
+    "ResultWarning",
     "SavedResult",
     "Scan",
     "Sphere",
@@ -111,6 +113,7 @@ __all__ = [
     "gain_by_substitution",
     "gain_by_three_antennas",
     "gain_by_two_antennas",
+    "gate_sphere_band",
     "interpolate",
     "interpolation_error",
     "list_formats",

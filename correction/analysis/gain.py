@@ -7,21 +7,18 @@ In dB, S21 = G + G_probe − path loss − cable loss. Each method finds the sam
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from correction.checks.scan_quality import range_doubts
+from correction.checks.scan_quality import range_warnings
 from correction.model.band import SPEED_OF_LIGHT_M_PER_S, Band, best_scan
 from correction.model.errors import InputError, format_hz, positive, real_vector
 from correction.model.pattern import Caveat, Pattern
-from correction.model.scan import Scan
+from correction.model.scan import Scan, is_valid_at
 from correction.model.sphere_pattern import SpherePattern
 
-if TYPE_CHECKING:
-    from correction.model.sphere_pattern import SpherePattern
-
-CutOrSphere = TypeVar("CutOrSphere", Pattern, "SpherePattern")
+CutOrSphere = TypeVar("CutOrSphere", Pattern, SpherePattern)
 # A number, or rows of (frequency_hz, dB).
 Table = float | Sequence[Sequence[float]]
 # A loss in dB, or the sweep with the cables joined.
@@ -46,8 +43,8 @@ class GainOffset:
 
     def apply(self, pattern: CutOrSphere) -> CutOrSphere:
         """Return the pattern with its gain, and with every reason to doubt that gain."""
-        if not isinstance(pattern, Pattern):
-            return pattern.with_gain(self)
+        if isinstance(pattern, SpherePattern):
+            return self.apply_to_sphere(pattern)
         _require_frequency(pattern, self.frequency_hz, "the pattern")
         gain_dbi = peak_s21_db(pattern) + self.offset_db
         doubts = (*self.warnings, *_level_doubts(pattern), *_range_doubts(pattern, self.range_m))
@@ -171,6 +168,8 @@ def cable_loss(cables: Cables, frequency_hz: float) -> tuple[float, tuple[Caveat
         raise InputError(f"through: {error}") from None
     if len(through.angle_deg) > 1:
         raise InputError(f"through: it has {len(through.angle_deg)} angles; give one sweep, with the cables joined")
+    if not is_valid_at(through, frequency_hz):
+        raise InputError(f"through: it marks {format_hz(frequency_hz)} as not valid; give the sweep as measured")
     hz, level_db = through.frequency_hz, 20 * np.log10(np.maximum(np.abs(through.s21[0]), 1e-15))
     if not hz[0] * (1 - 1e-6) <= frequency_hz <= hz[-1] * (1 + 1e-6):
         raise InputError(f"through: it does not cover {format_hz(frequency_hz)}; measure it there")
@@ -221,7 +220,7 @@ def _range_doubts(pattern: Pattern, range_m: float | None) -> tuple[Caveat, ...]
     if range_m is None or any(warning.code == "range_too_short" for warning in pattern.warnings):
         return ()
     cut = Band(pattern.frequency_hz, 0.0, np.zeros(1), pattern.angles_deg, pattern.field[:, None])
-    return range_doubts(cut, pattern.field, None, range_m, None)
+    return range_warnings(cut, pattern.field, None, range_m, None)
 
 
 def _borrowed_doubts(other: Pattern, name: str, range_m: float | None) -> tuple[Caveat, ...]:

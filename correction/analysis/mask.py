@@ -10,7 +10,7 @@ import numpy as np
 from correction.model.angles import arc, gaps_deg
 from correction.model.beam_figures import NUMBERS
 from correction.model.errors import InputError, format_hz
-from correction.model.mask_result import Check, Verdict
+from correction.model.mask_result import Check, MaskResult
 from correction.model.pattern import Pattern
 
 MAX_LIMITS = 4000
@@ -132,7 +132,7 @@ def check_mask(pattern: Pattern, mask: Mask) -> Pattern:
             why = "the scan has no direct path" if "no_direct_path" in codes else "the gain was withheld"
             found = [replace(each, passed=False, value=None, margin=None, angle_deg=None, note=why) for each in found]
         checks += found
-    return replace(pattern, mask=Verdict(tuple(checks)))
+    return replace(pattern, mask=MaskResult(tuple(checks)))
 
 
 def _sides(limit: Limit) -> list[tuple[str, int]]:

@@ -10,7 +10,7 @@ LEAST_POLE_DB = -15.0  # of the peak: a weaker pole shows what is left of the ec
 AT_POLE_DEG = 0.1
 
 
-def balance_doubts(
+def balance_warnings(
     theta_deg: NDArray[np.float64], phi_deg: NDArray[np.float64], field: NDArray[np.complex128]
 ) -> tuple[Caveat, ...]:
     """`field` is [polarisation, θ, φ]. Nothing can be told without a strong pole, seen in two planes."""

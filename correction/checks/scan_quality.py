@@ -1,4 +1,4 @@
-"""Reasons to doubt a pattern that do not depend on the method."""
+"""Warnings about a pattern that do not depend on the method."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -24,7 +24,7 @@ BEAMWIDTH_FACTOR = 0.886  # a uniform aperture's beam, in λ/D; no ordinary ante
 MIN_DELAY_NS = 1.0  # below it the delay was calibrated away, and says nothing of the range
 
 
-def scan_doubts(
+def scan_warnings(
     band: Band,
     estimate: Estimate,
     drift: Drift | None,
@@ -33,25 +33,25 @@ def scan_doubts(
     *,
     corrected: bool,
 ) -> tuple[Caveat, ...]:
-    """Every doubt that applies, once. The shape of an uncorrected pattern, or of noise, proves nothing."""
-    doubts = angle_doubts(band.angles_deg)
+    """Every warning that applies, once. The shape of an uncorrected pattern, or of noise, proves nothing."""
+    warnings = angle_warnings(band.angles_deg)
     if any(warning.code == "no_direct_path" for warning in estimate.warnings):
-        return doubts
+        return warnings
     power = np.abs(estimate.field) ** 2
     # A beam of few steps looks like a jump, and a jump like a narrow lobe.
     narrow = np.count_nonzero(power >= power.max() / 2) < MIN_BEAM_STEPS
     # Far enough off the axis, the phase runs on by a quarter of a turn from each angle to the next.
     step_m = np.linalg.norm(estimate.offset_m or 0) * np.radians(_quantile(gaps_deg(band.angles_deg), 0.5))
-    moved = () if narrow or step_m > SPEED_OF_LIGHT_M_PER_S / band.centre_hz / 4 else movement_doubts(band)
+    moved = () if narrow or step_m > SPEED_OF_LIGHT_M_PER_S / band.centre_hz / 4 else movement_warnings(band)
     if corrected:
         delay_ns = None if estimate.delay_ns is None else float(estimate.delay_ns.mean())
-        doubts += range_doubts(band, estimate.field, delay_ns, range_m, aperture_m)
-    doubts += moved or (step_doubts(band, estimate.field, aperture_m) if corrected else ())
-    doubts += drift.warnings if drift else ()
-    return tuple({doubt.code: doubt for doubt in reversed(doubts)}.values())[::-1]
+        warnings += range_warnings(band, estimate.field, delay_ns, range_m, aperture_m)
+    warnings += moved or (step_warnings(band, estimate.field, aperture_m) if corrected else ())
+    warnings += drift.warnings if drift else ()
+    return tuple({each.code: each for each in reversed(warnings)}.values())[::-1]
 
 
-def angle_doubts(angles_deg: NDArray[np.float64]) -> tuple[Caveat, ...]:
+def angle_warnings(angles_deg: NDArray[np.float64]) -> tuple[Caveat, ...]:
     if len(angles_deg) < 8:
         return ()
     order, closed = arc(angles_deg)
@@ -70,7 +70,7 @@ def angle_doubts(angles_deg: NDArray[np.float64]) -> tuple[Caveat, ...]:
     return ()
 
 
-def step_doubts(band: Band, field: NDArray[np.complex128], aperture_m: float | None) -> tuple[Caveat, ...]:
+def step_warnings(band: Band, field: NDArray[np.complex128], aperture_m: float | None) -> tuple[Caveat, ...]:
     """Whether lobes could hide between the angles."""
     order, closed = arc(band.angles_deg)
     if len(order) < 3:
@@ -95,7 +95,7 @@ def step_doubts(band: Band, field: NDArray[np.complex128], aperture_m: float | N
     return (Caveat("step_too_coarse", message),)
 
 
-def movement_doubts(band: Band) -> tuple[Caveat, ...]:
+def movement_warnings(band: Band) -> tuple[Caveat, ...]:
     """Whether some path jumps at some angle. In a still room each changes smoothly, echoes too."""
     order, _ = arc(band.angles_deg)  # never closed: harmless drift leaves a seam between the first and last sweeps
     gaps = gaps_deg(band.angles_deg)[order[:-1]]
@@ -136,7 +136,7 @@ def _turning_roughness(paths: NDArray) -> NDArray:
     return np.asarray(size * np.minimum(step / (size + 1e-30), 2) ** 8 / 35)
 
 
-def range_doubts(
+def range_warnings(
     band: Band, field: NDArray[np.complex128], delay_ns: float | None, range_m: float | None, aperture_m: float | None
 ) -> tuple[Caveat, ...]:
     """Whether the probe is nearer than 2D²/λ. What is not given is bounded so as to err on the side of silence."""

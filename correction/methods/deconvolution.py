@@ -50,7 +50,7 @@ def estimate(band: Band, options: Options) -> Estimate:
     variance = _power(inverse) * (noise + known_noise * _power(measured) / (_power(known) + known_noise))
     noise_share = float(variance.sum() / _power(modes).sum())
     field = np.fft.ifft(modes) * (scales[0] / scales[1] * scales[2])
-    return Estimate(field, _doubts(measured, known, free, noise_share))
+    return Estimate(field, _warnings(measured, known, free, noise_share))
 
 
 def _power(modes: NDArray) -> NDArray[np.float64]:
@@ -63,11 +63,11 @@ def _noise(modes: NDArray) -> float:
     return float(max(np.median(_power(modes[highest])) / np.log(2), PRECISION * _power(modes).sum()))
 
 
-def _doubts(measured: NDArray, known: NDArray, free: NDArray, noise_share: float) -> tuple[Caveat, ...]:
-    doubts = []
+def _warnings(measured: NDArray, known: NDArray, free: NDArray, noise_share: float) -> tuple[Caveat, ...]:
+    warnings = []
     if _power(measured).mean() < 4 * _noise(measured):
         message = "No pattern stands out of the noise. Check the cables, raise the power, or use a finer angular step."
-        doubts.append(Caveat("no_direct_path", message))
+        warnings.append(Caveat("no_direct_path", message))
     seen = _power(known) > CLEAR_OF_NOISE * _noise(known)
     # What the known antenna's modes would be in a room that passed them all alike.
     expected = _power(free) * _power(known).sum() / _power(free).sum()
@@ -78,7 +78,7 @@ def _doubts(measured: NDArray, known: NDArray, free: NDArray, noise_share: float
             f"The known antenna lacks angular modes that hold {share:.1%} of this scan's power. "
             "Use a directional known antenna, at least as large as the one under test."
         )
-        doubts.append(Caveat("known_lacks_modes", message))
+        warnings.append(Caveat("known_lacks_modes", message))
     room = known[seen & radiated] / free[seen & radiated]
     cancelled = expected[radiated & ~seen].sum() > MAX_ERROR_SHARE * expected.sum()
     if cancelled or (room.size and abs(room.mean()) ** 2 < MIN_DIRECT_SHARE * _power(room).mean()):
@@ -86,14 +86,14 @@ def _doubts(measured: NDArray, known: NDArray, free: NDArray, noise_share: float
             "Echoes swamp the direct path or cancel part of the pattern. Use a more directional probe, "
             "and check that the known antenna's two scans share the same 0°."
         )
-        doubts.append(Caveat("echoes_too_strong", message))
+        warnings.append(Caveat("echoes_too_strong", message))
     if noise_share > MAX_ERROR_SHARE:
         message = (
             f"Noise may make up {min(noise_share, 1):.1%} of this pattern's power. Raise the power or the averaging, "
             "or use a finer angular step or a larger known antenna."
         )
-        doubts.append(Caveat("noisy_deconvolution", message))
-    return tuple(doubts)
+        warnings.append(Caveat("noisy_deconvolution", message))
+    return tuple(warnings)
 
 
 def _require_whole_turn(angles_deg: NDArray[np.float64]) -> None:

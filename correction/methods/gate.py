@@ -15,7 +15,7 @@ MIN_GATE_CELLS = 0.1
 MAX_WRAPS = 3
 
 
-def gate_weights(band: Band, start_s: float, stop_s: float) -> NDArray:
+def gate_weights(band: Band, start_s: float, stop_s: float, *, windowed: bool = True) -> NDArray:
     """Return the weights whose sum over a sweep is the gated S21 at the band's centre.
 
     Windowing (eq. 3), the inverse FFT, the gate and the FFT back are all linear, and only one frequency
@@ -23,7 +23,7 @@ def gate_weights(band: Band, start_s: float, stop_s: float) -> NDArray:
     """
     cycles = band.offset_hz * (stop_s - start_s)
     spectrum = np.sinc(cycles) + (np.sinc(cycles - 1) + np.sinc(cycles + 1)) / 2
-    return hann(band.points) * spectrum * np.exp(1j * np.pi * band.offset_hz * (start_s + stop_s))
+    return (hann(band.points) if windowed else 1) * spectrum * np.exp(1j * np.pi * band.offset_hz * (start_s + stop_s))
 
 
 def estimate(band: Band, options: Options) -> Estimate:
@@ -47,14 +47,16 @@ def estimate(band: Band, options: Options) -> Estimate:
     warnings = direct.warnings
     if not _passes(gate, delay_s - shift_s):
         fix = "Centre the gate on it." if options.gate_ns else "A tower or a cable has changed: calibrate again."
-        message = (
-            f"The direct path arrives at {delay_s * 1e9:.1f} ns, outside the gate of {gate.gate_start_ns:.1f} to "
-            f"{gate.gate_stop_ns:.1f} ns or at its very edge. {fix}"
-        )
-        warnings += (Caveat("direct_path_outside_gate", message),)
+        warnings += (outside_gate_warning(gate, delay_s, fix),)
         delay_s = (start_s + stop_s) / 2
     field = gated_field(band, gate_weights(band, start_s, stop_s), delay_s)
     return Estimate(field, warnings, gate.gate_start_ns + shift_s * 1e9, gate.gate_stop_ns + shift_s * 1e9)
+
+
+def outside_gate_warning(gate: TimeGate, delay_s: float, fix: str) -> Caveat:
+    bounds = f"the gate of {gate.gate_start_ns:.1f} to {gate.gate_stop_ns:.1f} ns"
+    message = f"The direct path arrives at {delay_s * 1e9:.1f} ns, outside {bounds} or at its very edge. {fix}"
+    return Caveat("direct_path_outside_gate", message)
 
 
 def gated_field(band: Band, weights: NDArray, delay_s: float) -> NDArray[np.complex128]:

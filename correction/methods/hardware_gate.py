@@ -25,7 +25,7 @@ STEADY = 0.007  # the change from one cell to the next, as a share of the level,
 SETTLED = 0.01  # how far from its steady value the envelope may be at the window's ends
 ARRIVED, FAINT = 1e-2, 3e-4  # shares of the highest power
 RESHAPED = 0.003  # the share of the early pattern's power that may differ from the settled one
-DOUBTFUL_NOISE, HOPELESS_NOISE = 0.025, 0.06  # the least change that stands out of the noise
+WARNED_NOISE, REFUSED_NOISE = 0.025, 0.06  # the least change that stands out of the noise
 OFF_TUNE, MISTUNED = 1e-3, 1e-2
 LEAST_SAMPLES = 64
 CHUNK_SAMPLES = 2**18
@@ -48,7 +48,7 @@ class _Course(NamedTuple):
     power: Real
     change: Real  # of the envelope, squared, from that cell to the next, without the noise's mean
     noise: float  # that mean
-    doubt: float  # what noise can add beyond its mean
+    noise_margin: float  # what noise can add beyond its mean
 
 
 def ungated_s21(signal: ArrayLike, reference: ArrayLike, step_s: float, carrier_hz: float) -> complex:
@@ -77,7 +77,7 @@ def gate_captures(signal: ArrayLike, reference: ArrayLike, step_s: float, carrie
     arrival = _arrival(course, records, carrier_hz)
     start, stop = _window(course, records, arrival, step_s)
     field, early = records.fit(start, stop), records.fit(arrival + cell, arrival + 3 * cell)
-    warnings += _doubts(course, arrival, start, cell, field, early)
+    warnings += _window_warnings(course, arrival, start, cell, field, early)
     start_ns, stop_ns = (round((sample - records.onset) * step_s * 1e9, 6) for sample in (start, stop))
     return Gated(field, raw, start_ns, stop_ns, warnings)
 
@@ -216,13 +216,15 @@ def _follow(records: _Aligned) -> _Course:
         noises.append(change[:, : records.onset - 3 * cell].mean(axis=1))
     noise = np.concatenate(noises)
     # Each capture's noise is exponentially distributed. The first term is the long tail of a sum of few.
-    doubt = 3 * noise.max() + 4 * np.linalg.norm(noise)
-    return _Course(np.sum(powers, axis=0), np.sum(changes, axis=0) - noise.sum(), float(noise.sum()), float(doubt))
+    noise_margin = 3 * noise.max() + 4 * np.linalg.norm(noise)
+    return _Course(
+        np.sum(powers, axis=0), np.sum(changes, axis=0) - noise.sum(), float(noise.sum()), float(noise_margin)
+    )
 
 
 def _arrival(course: _Course, records: _Aligned, carrier_hz: float) -> int:
     """The first cell that holds the direct path."""
-    floor = course.noise + course.doubt
+    floor = course.noise + course.noise_margin
     arrived = course.power > ARRIVED * course.power.max() + floor
     if arrived[: records.onset - 3 * records.cell].any():
         raise InputError(
@@ -241,11 +243,11 @@ def _window(course: _Course, records: _Aligned, arrival: int, step_s: float) -> 
     """The first steady stretch, in samples. Once the change has grown again, an echo is in all that follows."""
     cell = records.cell
     rate, power = np.sqrt(np.maximum(course.change[arrival:], 0)), course.power[arrival:]
-    slack = np.sqrt(STEADY**2 * power + course.doubt)
-    crest = _first(rate < np.maximum.accumulate(rate) - np.sqrt(course.doubt) - 0.05 * rate)
+    slack = np.sqrt(STEADY**2 * power + course.noise_margin)
+    crest = _first(rate < np.maximum.accumulate(rate) - np.sqrt(course.noise_margin) - 0.05 * rate)
     echo = crest + _first(rate[crest:] > np.minimum.accumulate(rate[crest:]) + slack[crest:])
     steady = crest + np.flatnonzero((rate < slack)[crest:echo])
-    if course.doubt > HOPELESS_NOISE**2 * power[: echo + 1].max():
+    if course.noise_margin > REFUSED_NOISE**2 * power[: echo + 1].max():
         raise InputError("The signal is too noisy to tell where its first echo starts. Average, or add an amplifier.")
     start = stop = 0
     if steady.size:
@@ -285,8 +287,10 @@ def _first(flags: NDArray[np.bool_]) -> int:
     return int(flags.argmax()) if flags.any() else len(flags)
 
 
-def _doubts(course: _Course, arrival: int, start: int, cell: int, field: Complex, early: Complex) -> tuple[Caveat, ...]:
-    level, floor, found = course.power[start], course.noise + course.doubt, []
+def _window_warnings(
+    course: _Course, arrival: int, start: int, cell: int, field: Complex, early: Complex
+) -> tuple[Caveat, ...]:
+    level, floor, found = course.power[start], course.noise + course.noise_margin, []
     before = course.power[: max(arrival - 3 * cell, 1)].max()
     if level < 0.1 * course.power.max() or before > FAINT * course.power.max() + floor:
         message = (
@@ -303,6 +307,6 @@ def _doubts(course: _Course, arrival: int, start: int, cell: int, field: Complex
             "Clear everything within half a metre of the antennas and the line of sight."
         )
         found.append(Caveat("early_echo", message))
-    if course.doubt > DOUBTFUL_NOISE**2 * level or course.noise > 0.2**2 * level:
+    if course.noise_margin > WARNED_NOISE**2 * level or course.noise > 0.2**2 * level:
         found.append(Caveat("noisy_captures", "Noise could hide an echo in the window. Average, or add an amplifier."))
     return tuple(found)

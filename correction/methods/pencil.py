@@ -17,8 +17,8 @@ SPARE_VECTORS = 5
 ITERATIONS = 4
 RANK_TOLERANCE = 1e-7
 SAME_PATH_CELLS = 0.5
-LOST_PATH_CELLS = 2.0
-MAX_LOST_SHARE = 0.25
+MISSED_PATH_CELLS = 2.0
+MAX_MISSED_SHARE = 0.25
 MAX_GROWTH_NEPERS = 50.0
 
 
@@ -29,13 +29,13 @@ def estimate(band: Band, options: Options) -> Estimate:
     sweeps = band.s21 * np.exp(2j * np.pi * band.offset_hz * direct.delay_s)
     field, cells = (np.array(column) for column in zip(*(_direct_term(band, sweep) for sweep in sweeps), strict=True))
     warnings = direct.warnings
-    if (lost := np.abs(cells) > LOST_PATH_CELLS).mean() > MAX_LOST_SHARE:
+    if (missed := np.abs(cells) > MISSED_PATH_CELLS).mean() > MAX_MISSED_SHARE:
         message = (
-            f"At {lost.sum()} of {len(lost)} angles, echoes took all three exponentials and the direct path got none. "
-            "Use another method."
+            f"At {missed.sum()} of {len(missed)} angles, echoes took all three exponentials and the direct path "
+            "got none. Use another method."
         )
         warnings += (Caveat("pencil_missed_direct_path", message),)
-    return Estimate(field, warnings, delay_ns=(direct.delay_s + np.where(lost, 0, cells) * band.cell_s) * 1e9)
+    return Estimate(field, warnings, delay_ns=(direct.delay_s + np.where(missed, 0, cells) * band.cell_s) * 1e9)
 
 
 def _direct_term(band: Band, sweep: NDArray) -> tuple[complex, float]:
@@ -51,7 +51,7 @@ def _direct_term(band: Band, sweep: NDArray) -> tuple[complex, float]:
     residues = np.linalg.lstsq(terms / norms, sweep, rcond=None)[0] / norms
     cells = -rates.imag / (2 * np.pi) * band.period_s / band.cell_s
     nearest = np.abs(cells).argmin()
-    if abs(cells[nearest]) > LOST_PATH_CELLS:
+    if abs(cells[nearest]) > MISSED_PATH_CELLS:
         # All three are echoes, so the direct path is in what they leave.
         return complex(np.mean(sweep - terms @ residues)), float(cells[nearest])
     # A level that changes across the band splits one path into poles that only make sense together.

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 Complex = NDArray[np.complex128]
 RAYS_PER_DEGREE = 1.5  # over half a turn, for each degree n of the known antenna
-ROUNDS, RIVAL_ROUNDS = 14, 4
+ROUNDS, ALTERNATIVE_ROUNDS = 14, 4
 MODEL_ERROR = 1e-4  # of the scan's power: what plane waves cannot explain
 PRUNED = 1e-6  # of the strongest ray's power
 OFF_LEVEL = 0.05  # the power first expected of a ray out of the horizontal plane, against one in it
@@ -100,8 +100,9 @@ def fit_room(known: Complex, free: Complex, degree: int, noise: float) -> tuple[
     """Find few rays that turn the known antenna's free pattern into its scan. `noise` is one sample's power.
 
     One antenna cannot show every weight of a room, so the rest follows from the rays being few: sparse Bayesian
-    learning (Tipping, Journal of Machine Learning Research 1, 2001). The second room is a rival: it explains the scan
-    too, with many rays and no liking for level ones. Where the two differ, the known antenna leaves it open.
+    learning (Tipping, Journal of Machine Learning Research 1, 2001). The second room is an alternative that also
+    explains the scan, with many rays and no liking for level ones. Where the two differ, the known antenna
+    does not determine the room.
     """
     theta, direct = np.linspace(0, np.pi, known.shape[1]), _direct(degree)
     scans, patterns = _orders(known, degree), _orders(free, degree)
@@ -137,7 +138,7 @@ def fit_room(known: Complex, free: Complex, degree: int, noise: float) -> tuple[
         used = amplitude.any(axis=(0, 1)) | (np.arange(len(azimuth)) == 0)
         return Room(azimuth[used], elevation[used], amplitude[..., used], degree, max(float(left / total), 0.0))
 
-    return fit(OFF_LEVEL, ROUNDS), fit(1.0, RIVAL_ROUNDS)
+    return fit(OFF_LEVEL, ROUNDS), fit(1.0, ALTERNATIVE_ROUNDS)
 
 
 def _directions(degree: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

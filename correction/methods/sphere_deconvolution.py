@@ -22,7 +22,7 @@ SPARE_DEGREES = 2
 DEGREE_GROWTH = 1.2
 LEAST_LOADING = 1e-5
 MAX_ERROR_SHARE = 3e-3  # of the pattern's power: −25 dB
-MAX_DOUBT_SHARE = 5e-3
+MAX_AMBIGUITY_SHARE = 5e-3
 ABSENT = 1e-6  # of the strongest mode's power
 MAX_CONVOLUTION_MISFIT = 3e-4  # the error is some 15 dB above the misfit
 MIN_DIRECT_SHARE = 0.1  # of the power of all rays
@@ -37,7 +37,7 @@ def deconvolve(
     measured, known, free = measured / scales[0], known / scales[1], free / scales[2]
     noise, known_noise = _noise_share(measured), _noise_share(known)
     degree, most = _degree(free), len(theta_deg) - 2
-    doubts = []
+    warnings = []
     if max(noise, known_noise) > 0.25:
         message = "No pattern stands out of the noise. Check the cables, raise the power, or use a finer angular step."
         return Estimate(_scaled(by_convolution(measured, known, free)[0], scales), (Caveat("no_direct_path", message),))
@@ -46,21 +46,21 @@ def deconvolve(
             f"Noise, or detail too fine for the step, makes up {max(noise, known_noise):.1%} of a scan's power, and "
             "deconvolution adds to it. Raise the power or the averaging, or use a finer angular step."
         )
-        doubts.append(Caveat("noisy_deconvolution", message))
+        warnings.append(Caveat("noisy_deconvolution", message))
     # Rays are placed by the known antenna's pattern between the samples too, so it must be finely sampled.
     if degree > most:
         message = (
             "The step in θ is too coarse for the known antenna's lobes. Measure all three spheres in steps of "
             f"{180 // (degree + 1)}° or less."
         )
-        doubts.append(Caveat("step_too_coarse", message))
+        warnings.append(Caveat("step_too_coarse", message))
     # The spare degrees hold next to nothing, so rays do far better without them than the convolution does.
     if degree - SPARE_DEGREES <= most and min(degree, most) <= MAX_KNOWN_DEGREE and _order(free) < len(phi_deg) / 2:
         field, more = _by_rays(measured, known, free, min(degree, most), noise)
     else:
         field, misfit = by_convolution(measured, known, free)
-        more = _convolution_doubts(measured, free, misfit - known_noise)
-    return Estimate(_scaled(field, scales), (*doubts, *more))
+        more = _convolution_warnings(measured, free, misfit - known_noise)
+    return Estimate(_scaled(field, scales), (*warnings, *more))
 
 
 def _scaled(field: Field, scales: list[float]) -> Field:
@@ -68,7 +68,7 @@ def _scaled(field: Field, scales: list[float]) -> Field:
 
 
 def _by_rays(measured: Field, known: Field, free: Field, degree: int, noise: float) -> tuple[Field, list[Caveat]]:
-    room, rival = fit_room(known, free, degree, noise_power(torus_modes(known)))
+    room, alternative = fit_room(known, free, degree, noise_power(torus_modes(known)))
     most, loading = min(measured.shape[1] - 2, MAX_DEGREE), max(LEAST_LOADING, (noise + room.misfit) / 3)
     # The fewest modes that explain the scan: more would only let the room's errors in.
     own = min(3, most)
@@ -77,10 +77,12 @@ def _by_rays(measured: Field, known: Field, free: Field, degree: int, noise: flo
         if own == most or left < 2 * (noise + room.misfit) + TAIL:
             break
         own = min(most, int(np.ceil(DEGREE_GROWTH * own)))
-    doubt = np.sum(np.abs(remove_room(measured, rival, own, loading)[0] - field) ** 2) / np.sum(np.abs(field) ** 2)
+    ambiguity = np.sum(np.abs(remove_room(measured, alternative, own, loading)[0] - field) ** 2) / np.sum(
+        np.abs(field) ** 2
+    )
     if left - noise > MAX_ERROR_SHARE:  # what the room does not explain is noise, and must not be amplified
         field = remove_room(measured, room, own, left / 3)[0]
-    return field, _ray_doubts(room, room.misfit - _noise_share(known), left - noise, float(doubt))
+    return field, _ray_warnings(room, room.misfit - _noise_share(known), left - noise, float(ambiguity))
 
 
 def _direct_share(room: Room) -> float:
@@ -88,53 +90,53 @@ def _direct_share(room: Room) -> float:
     return float((power[0, 0, 0] + power[1, 1, 0]) / (power.sum() + 1e-300))
 
 
-def _ray_doubts(room: Room, misfit: float, left: float, doubt: float) -> list[Caveat]:
-    doubts = []
+def _ray_warnings(room: Room, misfit: float, left: float, ambiguity: float) -> list[Caveat]:
+    warnings = []
     if misfit > MAX_ERROR_SHARE:
         message = (
             f"No set of echoes explains {misfit:.1%} of the known antenna's scan. Check that its two spheres are of "
             "the same antenna, mounted alike, that nothing moved, and that no reflector is very near."
         )
-        doubts.append(Caveat("room_not_explained", message))
+        warnings.append(Caveat("room_not_explained", message))
     elif left > MAX_ERROR_SHARE:
         message = (
             f"No antenna in the known antenna's room explains {left:.1%} of this scan. Check that nothing moved "
             "between the two scans, or use a finer angular step and a larger known antenna."
         )
-        doubts.append(Caveat("room_not_explained", message))
-    if doubt > MAX_DOUBT_SHARE:
+        warnings.append(Caveat("room_not_explained", message))
+    if ambiguity > MAX_AMBIGUITY_SHARE:
         message = (
             f"The known antenna does not show enough of the room: another room that fits its scan changes this "
-            f"pattern by {10 * np.log10(doubt):.0f} dB. Use a directional known antenna, at least as large as the one "
-            "under test, and mount it tilted and off the roll axis."
+            f"pattern by {10 * np.log10(ambiguity):.0f} dB. Use a directional known antenna, at least as large as "
+            "the one under test, and mount it tilted and off the roll axis."
         )
-        doubts.append(Caveat("known_lacks_modes", message))
+        warnings.append(Caveat("known_lacks_modes", message))
     if _direct_share(room) < MIN_DIRECT_SHARE:
         message = (
             "Echoes swamp the direct path. Use a more directional probe, and check that the known antenna's two "
             "spheres share the same axes."
         )
-        doubts.append(Caveat("echoes_too_strong", message))
-    return doubts
+        warnings.append(Caveat("echoes_too_strong", message))
+    return warnings
 
 
-def _convolution_doubts(measured: Field, free: Field, misfit: float) -> list[Caveat]:
-    doubts = []
+def _convolution_warnings(measured: Field, free: Field, misfit: float) -> list[Caveat]:
+    warnings = []
     if misfit > MAX_CONVOLUTION_MISFIT:
         message = (
             f"The room is no convolution in angle: {misfit:.2%} of the known antenna's scan does not fit one, as with "
             "a floor, a ceiling or unequal walls. Use a finer step or a smaller known antenna, so that the echoes "
             "can be fitted as rays, or measure a band and use the auto method."
         )
-        doubts.append(Caveat("not_a_convolution", message))
+        warnings.append(Caveat("not_a_convolution", message))
     scan, alone = (np.abs(torus_modes(each)) ** 2 for each in (measured, free))
     if (share := scan[alone < ABSENT * alone.max()].sum() / scan.sum() - _noise_share(measured)) > MAX_ERROR_SHARE:
         message = (
             f"The known antenna lacks angular modes that hold {share:.1%} of this scan's power. Use one at least as "
             "large as the antenna under test, and mount it tilted and off the roll axis."
         )
-        doubts.append(Caveat("known_lacks_modes", message))
-    return doubts
+        warnings.append(Caveat("known_lacks_modes", message))
+    return warnings
 
 
 def _noise_share(field: Field) -> float:

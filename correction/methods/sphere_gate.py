@@ -9,7 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.methods.gate import MIN_GATE_CELLS, MIN_GATE_WEIGHT, nearest_alias_s, require_unaliased
+from correction.methods.gate import (
+    MIN_GATE_CELLS,
+    MIN_GATE_WEIGHT,
+    gate_weights,
+    nearest_alias_s,
+    outside_gate_warning,
+    require_unaliased,
+)
 from correction.model.band import Band
 from correction.model.errors import InputError, format_hz
 from correction.model.pattern import Caveat
@@ -53,11 +60,9 @@ def place(sweeps: Sweeps, gate_ns: tuple[float, float] | None) -> Gate:
     delay_s = nearest_alias_s(band, delay_s, middle_s)
     if TimeGate(*gate_ns).weight(delay_s * 1e9) > MIN_GATE_WEIGHT:
         return Gate(start_s, stop_s, delay_s)
-    message = (
-        f"The direct path arrives at {delay_s * 1e9:.1f} ns, outside the gate of {gate_ns[0]:.1f} to "
-        f"{gate_ns[1]:.1f} ns or at its very edge. Centre the gate on it."
+    return Gate(
+        start_s, stop_s, middle_s, (outside_gate_warning(TimeGate(*gate_ns), delay_s, "Centre the gate on it."),)
     )
-    return Gate(start_s, stop_s, middle_s, (Caveat("direct_path_outside_gate", message),))
 
 
 def _reach_s(sample: Band, delay_s: float) -> float:
@@ -73,9 +78,7 @@ def _reach_s(sample: Band, delay_s: float) -> float:
 def at_centre(sweeps: Sweeps, gate: Gate) -> NDArray[np.complex128]:
     """Return each row's gated S21 at the band's centre, where eqs. (2), (6) and (7) collapse into one weighted sum."""
     band = sweeps.band
-    cycles = band.offset_hz * (gate.stop_s - gate.start_s)
-    weights = np.sinc(cycles) + (np.sinc(cycles - 1) + np.sinc(cycles + 1)) / 2
-    weights = weights * np.exp(1j * np.pi * band.offset_hz * (gate.start_s + gate.stop_s))
+    weights = gate_weights(band, gate.start_s, gate.stop_s, windowed=False)
     lone = weights @ np.exp(-2j * np.pi * band.offset_hz * gate.delay_s)
     return np.asarray(band.s21 @ weights * (sweeps.scale / lone))
 

@@ -58,6 +58,21 @@ def bandwidth_for_aperture_hz(aperture_m: float) -> float:
     """Return the bandwidth that an antenna of this size needs: c / 3D, and at least 500 MHz.
 
     Bekasiewicz, Koziel and Czyż, Measurement 208, 112477, 2023, section 3.3.
+
+    Parameters
+    ----------
+    aperture_m : float
+        The antenna's largest dimension D, in metres.
+
+    Returns
+    -------
+    float
+        The bandwidth, in Hz.
+
+    Examples
+    --------
+    >>> round(correction.bandwidth_for_aperture_hz(0.1) / 1e6)
+    999
     """
     return max(SPEED_OF_LIGHT_M_PER_S / (3 * positive(aperture_m, "aperture_m")), MIN_RULE_BANDWIDTH_HZ)
 
@@ -69,7 +84,12 @@ def split_bands(scan: Scan) -> list[Scan]:
     edges = [0, *gaps, len(scan.frequency_hz)]
     if not gaps.size or np.diff(edges).min() < MIN_BAND_POINTS:
         return [scan]
-    return [Scan(scan.frequency_hz[a:b], scan.angle_deg, scan.s21[:, a:b], scan.reflection) for a, b in pairwise(edges)]
+    return [part_of(scan, slice(a, b)) for a, b in pairwise(edges)]
+
+
+def part_of(scan: Scan, points: slice | NDArray[np.bool_]) -> Scan:
+    valid = None if scan.valid is None else scan.valid[points]
+    return Scan(scan.frequency_hz[points], scan.angle_deg, scan.s21[:, points], scan.reflection, valid)
 
 
 def best_scan(scans: Scan | Sequence[Scan], frequency_hz: float) -> Scan:

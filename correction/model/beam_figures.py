@@ -51,9 +51,27 @@ class _Cut:
 
 
 def beam_figures(angles_deg: ArrayLike, level_db: ArrayLike) -> dict[str, Any]:
-    """Return `beam_deg`, `beamwidth_deg`, `front_to_back_db`, `side_lobe_db`, `nulls` and `ripple_db`.
+    """Return the figures of a datasheet, read from one cut.
 
-    A figure that the pattern does not have, or that the angles do not show, is left out.
+    Parameters
+    ----------
+    angles_deg : array
+        The angles, in degrees.
+    level_db : array
+        The level at each angle, in dB from any reference.
+
+    Returns
+    -------
+    dict
+        `beam_deg`, `beamwidth_deg`, `front_to_back_db`, `side_lobe_db`, `nulls` and `ripple_db`. A figure that the
+        pattern does not have, or that the angles do not show, is left out.
+
+    Examples
+    --------
+    >>> angles_deg = np.arange(0, 360, 5)
+    >>> level_db = 20 * np.log10(0.55 + 0.45 * np.cos(np.radians(angles_deg)))
+    >>> round(correction.beam_figures(angles_deg, level_db)["front_to_back_db"])
+    20
     """
     angles, level = real_vector(angles_deg, "angles_deg"), real_vector(level_db, "level_db")
     if len(angles) != len(level):

@@ -13,8 +13,28 @@ from correction.model.scan import MAX_SAMPLES
 class Captures:
     """An oscilloscope's records of a switched carrier, for hardware gating.
 
-    `signal[n]` and `reference[n]` are the two channels of one capture, a sample every `step_s`, at `angle_deg[n]`.
-    On a sphere, `angle_deg` is θ and may go all the way round, and `along_phi[n]` tells the polarisation.
+    Parameters
+    ----------
+    carrier_hz : float
+        The generator's frequency, in Hz.
+    step_s : float
+        The time between two samples, in seconds.
+    signal, reference : real array, shape (captures, samples)
+        The two channels, in volts: what came through the antennas, and the generator's own signal.
+    angle_deg : array, shape (captures,)
+        Each capture's angle, in degrees. On a sphere it is θ, and may go all the way round.
+    phi_deg : array, shape (captures,), optional
+        On a sphere, each capture's φ, in degrees.
+    along_phi : bool array, shape (captures,), optional
+        On a sphere, true where the probe lay along φ̂.
+    radius_m : float, optional
+        The sphere's radius, in metres.
+
+    Examples
+    --------
+    >>> carrier = np.tile(np.cos(2 * np.pi * 0.1 * np.arange(400)), (2, 1))
+    >>> correction.Captures(1e9, 1e-10, 0.1 * carrier, carrier, angle_deg=[0, 90]).is_sphere
+    False
     """
 
     carrier_hz: float

@@ -13,7 +13,25 @@ from correction.model.pattern import Caveat, normalised_db
 
 @dataclass(frozen=True, eq=False)
 class CorrectedBand:
-    """The direct path's `s21[angle, frequency]`. Trust only the frequencies where `valid` is true."""
+    """A scan with its echoes removed at every frequency, as `correct_band` returns it.
+
+    Attributes
+    ----------
+    frequency_hz, angles_deg : array
+        The axes, in Hz and degrees.
+    s21 : complex array, shape (angles, points)
+        The direct path's transmission, as a linear ratio.
+    valid : bool array, shape (points,)
+        Trust only the frequencies where this is true.
+    warnings : tuple of Caveat
+        Empty when nothing speaks against the result.
+
+    Examples
+    --------
+    >>> band = correction.correct_band(scan, bandwidth_hz=0.5e9)
+    >>> len(band.figures) == int(band.valid.sum()) > 0
+    True
+    """
 
     frequency_hz: NDArray[np.float64]
     angles_deg: NDArray[np.float64]

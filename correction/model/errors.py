@@ -7,7 +7,16 @@ from numpy.typing import NDArray
 
 
 class InputError(ValueError):
-    """The input cannot serve. The message names the cause and the fix."""
+    """The input cannot be used. The message names the cause and the fix.
+
+    Examples
+    --------
+    >>> try:
+    ...     correction.bandwidth_for_aperture_hz(-1)
+    ... except correction.InputError as error:
+    ...     print(error)
+    aperture_m must be a finite number above 0, got -1
+    """
 
 
 def format_hz(value_hz: float) -> str:

@@ -44,7 +44,7 @@ class Check:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class MaskResult:
     checks: tuple[Check, ...]
 
     @property
@@ -65,7 +65,7 @@ class Verdict:
         return data | {"worst": f"{worst.rule}: {worst.finding}", "checks": [each.to_json() for each in self.checks]}
 
     @classmethod
-    def from_json(cls, data: Mapping[str, Any]) -> "Verdict":
+    def from_json(cls, data: Mapping[str, Any]) -> "MaskResult":
         if not data["checks"]:
             raise ValueError("its mask has no checks")
         return cls(tuple(Check(**check) for check in data["checks"]))

@@ -16,10 +16,25 @@ LEAST_FOR_GAIN_DB = 0.5  # below this, 0.1 dB of error in the return loss moves 
 class Match:
     """The antenna's match at `frequency_hz`, and the resonance nearest to it. Return losses are positive.
 
-    The return loss is at least 10 dB from `band_start_hz` to `band_stop_hz`. Where the sweep ends before that band
-    does, `open_below` or `open_above` is true, and the bandwidth is a lower bound. `curve_hz` and
-    `curve_return_loss_db` are the sweep, thinned for plots. If `calibrated` is false, `note` says why, and the
-    return loss includes twice the cable's loss.
+    Attributes
+    ----------
+    frequency_hz, return_loss_db : float
+        The pattern's frequency in Hz, and the return loss there in dB.
+    calibrated, note : bool, str
+        If `calibrated` is false, `note` says why, and the return loss includes twice the cable's loss.
+    resonance_hz, resonance_return_loss_db : float
+        The best match nearby, in Hz and dB, if the curve has a dip.
+    band_start_hz, band_stop_hz : float
+        The band in which the return loss is at least 10 dB, in Hz.
+    open_below, open_above : bool
+        True where the sweep ends before that band does, so that the bandwidth is a lower bound.
+    curve_hz, curve_return_loss_db : tuple of float
+        The sweep, thinned for plots, in Hz and dB.
+
+    Examples
+    --------
+    >>> round(correction.Match(2.4e9, return_loss_db=20.0).vswr, 2)
+    1.22
     """
 
     frequency_hz: float

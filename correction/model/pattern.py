@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from correction.model.beam_figures import beam_figures
 from correction.model.errors import InputError, real_vector
-from correction.model.mask_result import Verdict
+from correction.model.mask_result import MaskResult
 from correction.model.match import Match, gain_without_mismatch_dbi
 
 FLOOR_DB = -200.0  # stands for an exact null, since JSON has no infinity
@@ -35,24 +35,80 @@ POINTS = ("offset_m", "phase_centre_m")
 
 @dataclass(frozen=True)
 class Caveat:
-    """A reason to doubt a pattern: a stable code for programs, and what to do for people."""
+    """A warning about a result. `ResultWarning` is another name for this class.
+
+    Parameters
+    ----------
+    code : str
+        A stable name for programs to test. `WARNINGS` describes every code.
+    message : str
+        What happened and what to do, for people to read.
+
+    Examples
+    --------
+    >>> warning = correction.Caveat("angle_missing", "The scan has no sweep at 40°.")
+    >>> correction.WARNINGS[warning.code].advice
+    'Measure the missing angles.'
+    """
 
     code: str
     message: str
 
 
+ResultWarning = Caveat
+
+
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """One cut at one frequency. Every array follows `angles_deg`, and each `_db` curve peaks at 0.
+    """One corrected cut at one frequency, as `correct` returns it.
 
-    `field` is the corrected S21 itself, `raw_db` the pattern before correction, and `delay_ns` the
-    direct path's delay where the method follows it from angle to angle. The drift is the direct
-    path's change from the start of the scan to its end. `level_doubt_db` is how far the level of `field`
-    may be off, and `reference_turn_deg` how far the reference was turned to fit.
+    Every array follows `angles_deg`, and each curve in dB peaks at 0. What is not known is None.
 
-    `match` is there if the antenna's reflection is known. `offset_m` is where the antenna stands, and `phase_centre_m`
-    the point about which its main beam's phase is flattest. Both are (x, y) from the turning axis, in the antenna's
-    own frame: x points at the probe at 0°, and y at 90°.
+    Attributes
+    ----------
+    frequency_hz, bandwidth_hz : float
+        The pattern's frequency, and the width of the band that was used, in Hz.
+    method : str
+        The method that removed the echoes.
+    angles_deg : array
+        The angles, in degrees.
+    level_db, raw_db, reference_db : array
+        The pattern after correction, the pattern before it, and the reference, in dB.
+    field : complex array
+        The corrected S21 itself, as a linear ratio.
+    low_db, high_db : array
+        The 95 % confidence band around `level_db`, in dB.
+    error_db, raw_error_db : float
+        The error against the reference after and before correction, in dB. See `pattern_error_db`.
+    reference_turn_deg : float
+        How far the reference was turned to fit, in degrees.
+    gate_start_ns, gate_stop_ns : float
+        The delays that were kept, in ns.
+    delay_ns : array
+        The direct path's delay in ns, where the method follows it from angle to angle.
+    drift_db, drift_deg : float
+        The direct path's change from the start of the scan to its end, in dB and degrees.
+    level_doubt_db : float
+        How far the level of `field` may be off, in dB. `level_uncertainty_db` is the same.
+    peak_gain_dbi, gain_method : float, str
+        The realised gain in dBi, and how it was found.
+    mask : MaskResult
+        What `check_mask` found.
+    match : Match
+        The match, if the antenna's reflection is known.
+    offset_m, phase_centre_m : tuple of float
+        Where the antenna stands, and the point about which its main beam's phase is flattest. Both are (x, y) in metres
+        from the turning axis, in the antenna's own frame: x points at the probe at 0°, and y at 90°.
+    warnings : tuple of Caveat
+        Empty when nothing speaks against the pattern.
+
+    Examples
+    --------
+    >>> pattern = correction.correct(scan, 4e9)
+    >>> float(pattern.level_db.max())
+    0.0
+    >>> correction.Pattern.from_json(pattern.to_json()).method
+    'auto'
     """
 
     frequency_hz: float
@@ -77,7 +133,7 @@ class Pattern:
     level_doubt_db: float | None = None
     peak_gain_dbi: float | None = None
     gain_method: str | None = None
-    mask: Verdict | None = None
+    mask: MaskResult | None = None
     match: Match | None = None
     offset_m: tuple[float, ...] | None = None
     phase_centre_m: tuple[float, ...] | None = None
@@ -91,6 +147,11 @@ class Pattern:
     def gain_dbi(self) -> NDArray[np.float64] | None:
         """The realised gain at each angle, once a gain method has been applied."""
         return None if self.peak_gain_dbi is None else self.level_db + self.peak_gain_dbi
+
+    @property
+    def level_uncertainty_db(self) -> float | None:
+        """How far the absolute level may be off, in dB. It is a plainer name for `level_doubt_db`."""
+        return self.level_doubt_db
 
     @property
     def peak_gain_without_mismatch_dbi(self) -> float | None:
@@ -121,10 +182,9 @@ class Pattern:
                 raise InputError("its lists differ in length")
             values |= {key: float(data[key]) for key in _NUMBERS if key in data}
             values["gain_method"] = str(data["gain_method"]) if data.get("gain_method") else None
-            values["mask"] = Verdict.from_json(data["mask"]) if "mask" in data else None
+            values["mask"] = MaskResult.from_json(data["mask"]) if "mask" in data else None
             values |= antenna_from_json(data, axes=2)
-            warnings = tuple(Caveat(str(item["code"]), str(item["message"])) for item in data["warnings"])
-            return cls(method=str(data["method"]), warnings=warnings, **values)
+            return cls(method=str(data["method"]), **values)
         except KeyError as error:
             raise InputError(f"not a whole pattern: {error} is missing") from None
         except (TypeError, ValueError) as error:
@@ -144,10 +204,12 @@ def antenna_to_json(pattern: Any) -> dict[str, Any]:
 
 
 def antenna_from_json(data: Mapping[str, Any], axes: int) -> dict[str, Any]:
+    """Read back what `antenna_to_json` gave, and the warnings."""
     values: dict[str, Any] = {key: tuple(real_vector(data[key], key).tolist()) for key in POINTS if key in data}
     for key, point in values.items():
         if len(point) != axes:
             raise InputError(f"{key} needs {axes} numbers")
+    values["warnings"] = tuple(Caveat(str(item["code"]), str(item["message"])) for item in data["warnings"])
     return values | ({"match": Match.from_json(data["match"])} if "match" in data else {})
 
 
@@ -160,6 +222,21 @@ def pattern_error_db(level_db: ArrayLike, reference_db: ArrayLike) -> float:
     """Return the RMS difference of two patterns as peak-normalised linear magnitudes, in dB.
 
     Bekasiewicz, Koziel and Czyż, Measurement 208, 112477, 2023, eq. (8). Lower is better.
+
+    Parameters
+    ----------
+    level_db, reference_db : array
+        The two patterns at the same angles, in dB.
+
+    Returns
+    -------
+    float
+        The error, in dB.
+
+    Examples
+    --------
+    >>> round(correction.pattern_error_db([0, -20], [0, -40]), 1)
+    -23.9
     """
     level, reference = real_vector(level_db, "level_db"), real_vector(reference_db, "reference_db")
     if len(level) != len(reference):

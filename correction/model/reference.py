@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from correction.model.angles import arc, fold, gaps_deg
 from correction.model.errors import InputError, format_hz, positive, real_vector
 from correction.model.pattern import normalised_db
+from correction.model.scan import Scan
 
 FREQUENCY_TOLERANCE = 0.005  # files round their frequencies
 ANGLE_TOLERANCE_DEG = 0.5
@@ -37,7 +38,19 @@ class Cut:
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """A known pattern, one cut for each frequency. Make one with `load_reference` or `Reference.from_json`."""
+    """A known pattern, one cut for each frequency. Make one with `load_reference` or `Reference.from_json`.
+
+    Attributes
+    ----------
+    cuts : tuple of Cut
+        The cuts, each with its frequency in Hz, its angles in degrees and its linear magnitudes.
+
+    Examples
+    --------
+    >>> cut = {"frequency_hz": 4e9, "angles_deg": [0, 90, 180, 270], "level_db": [0, -6, -20, -6]}
+    >>> correction.Reference.from_json([cut]).turned(90).level_db(4e9, [0, 90]).round(1).tolist()
+    [-6.0, 0.0]
+    """
 
     cuts: tuple[Cut, ...]
 
@@ -56,6 +69,13 @@ class Reference:
         if (repeated := np.diff(frequencies_hz) == 0).any():
             raise InputError(f"the reference holds {format_hz(frequencies_hz[repeated.argmax()])} twice; keep one")
         return reference
+
+    @classmethod
+    def from_scan(cls, scan: Scan) -> "Reference":
+        """Take a scan as it stands, with no correction: a cut for each of its frequencies."""
+        angles = {"angles_deg": scan.angle_deg.tolist()}
+        cuts = zip(scan.frequency_hz.tolist(), map(normalised_db, scan.s21.T), strict=True)
+        return cls.from_json([angles | {"frequency_hz": f_hz, "level_db": level.tolist()} for f_hz, level in cuts])
 
     def to_json(self, frequencies_hz: Sequence[float]) -> list[dict[str, Any]]:
         """Return the cuts at these frequencies, as `from_json` and an order take them."""
@@ -79,7 +99,20 @@ class Reference:
         raise InputError(f"the reference has no pattern at {format_hz(frequency_hz)}; add one, or choose from {held}")
 
     def level_db(self, frequency_hz: float, angles_deg: ArrayLike) -> NDArray[np.float64]:
-        """Return the pattern at these angles, interpolated in magnitude and normalised to its peak."""
+        """Return the pattern at these angles, interpolated in magnitude and normalised to its peak.
+
+        Parameters
+        ----------
+        frequency_hz : float
+            The frequency in Hz, within 0.5 % of one of the cuts.
+        angles_deg : array
+            The angles, in degrees.
+
+        Returns
+        -------
+        array
+            The level at each angle, in dB.
+        """
         cut = self.cut_at(frequency_hz)
         wanted_deg = real_vector(angles_deg, "angles_deg")
         if not (covered := cut.covers(wanted_deg)).all():

@@ -11,11 +11,24 @@ from correction.model.errors import InputError, format_hz, real_vector
 
 @dataclass(frozen=True, eq=False)
 class Reflection:
-    """The turning antenna's reflection coefficient `s11[k]` at `frequency_hz[k]`, as a complex ratio.
+    """The turning antenna's reflection coefficient against frequency.
 
-    Its frequencies need not be the scan's. `calibrated` is false if the VNA was not calibrated at the antenna's
-    connector. Such a reflection still shows the resonance, but its level includes the cable's loss. The match
-    is also marked as not calibrated if the data looks so, unless the user has `confirmed` the calibration.
+    Parameters
+    ----------
+    frequency_hz : array, shape (points,)
+        The frequencies, in Hz. They need not be the scan's.
+    s11 : complex array, shape (points,)
+        The reflection as a linear ratio, not in dB.
+    calibrated : bool, optional
+        False if the VNA was not calibrated at the antenna's connector. Such a reflection still shows the resonance,
+        but its level includes the cable's loss.
+    confirmed : bool, optional
+        True if you vouch for the calibration. Otherwise a match is marked as not calibrated if the data look so.
+
+    Examples
+    --------
+    >>> correction.Reflection([2.5e9, 2.4e9], [0.3j, 0.1 + 0j]).frequency_hz.tolist()
+    [2400000000.0, 2500000000.0]
     """
 
     frequency_hz: NDArray[np.float64]

@@ -1,6 +1,7 @@
 """A measured scan: S21 against angle and frequency."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,22 +14,37 @@ MAX_SAMPLES = 20_000_000
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """One sweep per angle: `s21[a, k]` belongs to `angle_deg[a]` and `frequency_hz[k]`.
+    """A measured cut: one sweep of S21 for each angle. The arrays are read-only copies.
 
-    Angles stay as given, in any order. Frequencies are sorted. The arrays are read-only copies.
-    `reflection` is the turning antenna's own, if it is known: a `Reflection`, or one complex value for each frequency.
+    Parameters
+    ----------
+    frequency_hz : array, shape (points,)
+        The sweep's frequencies, in Hz. They are sorted.
+    angle_deg : array, shape (angles,)
+        The tower's angles, in degrees. They stay as given, in any order.
+    s21 : complex array, shape (angles, points)
+        The transmission as a linear ratio, not in dB.
+    reflection : Reflection or complex array, optional
+        The turning antenna's own reflection. An array has one value for each frequency.
+
+    Examples
+    --------
+    >>> correction.Scan([2.4e9, 2.5e9], [0, 90, 180], np.full((3, 2), 0.01 + 0j)).s21.shape
+    (3, 2)
     """
 
     frequency_hz: NDArray[np.float64]
     angle_deg: NDArray[np.float64]
     s21: NDArray[np.complex128]
     reflection: Reflection | None = None
+    valid: NDArray[np.bool_] | None = None
 
     def __post_init__(self) -> None:
         frequency_hz = real_vector(self.frequency_hz, "frequency_hz")
         angle_deg = real_vector(self.angle_deg, "angle_deg")
         s21 = _matrix(self.s21, len(angle_deg), len(frequency_hz))
         object.__setattr__(self, "reflection", as_reflection(self.reflection, frequency_hz))
+        object.__setattr__(self, "valid", sorted_valid(self.valid, frequency_hz))
         if (np.diff(frequency_hz) < 0).any():
             order = np.argsort(frequency_hz)
             frequency_hz, s21 = frequency_hz[order], s21[:, order]
@@ -40,6 +56,22 @@ class Scan:
         for name, array in (("frequency_hz", frequency_hz), ("angle_deg", angle_deg), ("s21", s21)):
             array.flags.writeable = False
             object.__setattr__(self, name, array)
+
+
+def sorted_valid(valid: object, frequency_hz: NDArray[np.float64]) -> NDArray[np.bool_] | None:
+    """Return a read-only copy of the marks, in order of frequency."""
+    if valid is None:
+        return None
+    if (marks := np.asarray(valid)).shape != frequency_hz.shape or not np.isin(marks, (0, 1)).all():
+        raise InputError(f"valid must be true or false for each of the {len(frequency_hz)} frequencies")
+    marks = marks.astype(bool)[np.argsort(frequency_hz)]
+    marks.flags.writeable = False
+    return marks
+
+
+def is_valid_at(measured: Any, frequency_hz: float) -> bool:
+    """Whether a Scan's or a Sphere's nearest sample is to be trusted."""
+    return measured.valid is None or bool(measured.valid[np.abs(measured.frequency_hz - frequency_hz).argmin()])
 
 
 def _matrix(values: object, angles: int, points: int) -> NDArray[np.complex128]:

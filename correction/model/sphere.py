@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from correction.model.errors import InputError, format_hz, positive, real_vector
 from correction.model.reflection import Reflection, as_reflection
-from correction.model.scan import MAX_SAMPLES
+from correction.model.scan import MAX_SAMPLES, sorted_valid
 
 DIGITS = 6  # of a degree, within which two angles are one
 
@@ -16,10 +16,26 @@ DIGITS = 6  # of a degree, within which two angles are one
 class Sphere:
     """Measured S21 against direction, polarisation and frequency.
 
-    `s21_theta[t, p, k]` is what the probe receives along θ̂, and `s21_phi` along φ̂. Time goes as e^(+jωt). The axes
-    are sorted, θ within 0° to 180° and φ within [0°, 360°); samples at one φ, such as 0° and 360°, are averaged. A
-    few cuts or a cap are spheres too. `radius_m` runs from the axes' crossing to the probe. `reflection` is
-    the turning antenna's own, as in a `Scan`.
+    The axes are sorted, and samples at one φ, such as 0° and 360°, are averaged. A few cuts or a cap are spheres too.
+
+    Parameters
+    ----------
+    frequency_hz : array, shape (points,)
+        The frequencies, in Hz.
+    theta_deg, phi_deg : array
+        The grid, in degrees. θ lies within 0° to 180°, and φ is wrapped into [0°, 360°).
+    s21_theta, s21_phi : complex array, shape (thetas, phis, points)
+        What the probe receives along θ̂ and along φ̂, as linear ratios. Time goes as e^(+jωt).
+    radius_m : float, optional
+        The distance from the axes' crossing to the probe, in metres.
+    reflection : Reflection or complex array, optional
+        The turning antenna's own reflection, as in a `Scan`.
+
+    Examples
+    --------
+    >>> field = np.full((3, 2, 1), 0.01 + 0j)
+    >>> correction.Sphere([2.4e9], [0, 90, 180], [0, -90], field, 0 * field, radius_m=1.0).phi_deg.tolist()
+    [0.0, 270.0]
     """
 
     frequency_hz: NDArray[np.float64]
@@ -29,12 +45,14 @@ class Sphere:
     s21_phi: NDArray[np.complex128]
     radius_m: float | None = None
     reflection: Reflection | None = None
+    valid: NDArray[np.bool_] | None = None
 
     def __post_init__(self) -> None:
         frequency_hz, theta_deg, phi_deg = (
             real_vector(getattr(self, name), name) for name in ("frequency_hz", "theta_deg", "phi_deg")
         )
         object.__setattr__(self, "reflection", as_reflection(self.reflection, frequency_hz))
+        object.__setattr__(self, "valid", sorted_valid(self.valid, frequency_hz))
         shape = (len(theta_deg), len(phi_deg), len(frequency_hz))
         if 2 * np.prod(shape, dtype=float) > MAX_SAMPLES:
             raise InputError(
@@ -77,9 +95,31 @@ class Sphere:
         s21: ArrayLike,
         radius_m: float | None = None,
     ) -> "Sphere":
-        """Arrange one sweep for each point, `s21[n, k]`, on their grid. `along_phi[n]` tells the polarisation.
+        """Arrange one sweep for each point on their grid.
 
-        θ may go all the way round: (−θ, φ + 180°) is the same direction, with both components reversed.
+        Parameters
+        ----------
+        frequency_hz : array, shape (points,)
+            The frequencies, in Hz.
+        theta_deg, phi_deg : array, shape (sweeps,)
+            Each sweep's direction, in degrees. θ may go all the way round: (−θ, φ + 180°) is the same direction, with
+            both components reversed.
+        along_phi : bool array, shape (sweeps,)
+            True where the probe lay along φ̂, and false where it lay along θ̂.
+        s21 : complex array, shape (sweeps, points)
+            The transmission as a linear ratio.
+        radius_m : float, optional
+            The distance from the axes' crossing to the probe, in metres.
+
+        Returns
+        -------
+        Sphere
+
+        Examples
+        --------
+        >>> sphere = correction.Sphere.from_points([2.4e9], [90, 90], [0, 0], [False, True], [[0.01 + 0j], [0.002j]])
+        >>> sphere.s21_phi.shape
+        (1, 1, 1)
         """
         theta, phi = _wrapped(real_vector(theta_deg, "theta_deg")), real_vector(phi_deg, "phi_deg")
         component, sweeps = np.asarray(along_phi, dtype=bool).astype(int), np.asarray(s21)

@@ -8,9 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.model import polarisation, sphere_warnings
-from correction.model import sphere_coverage as coverage
-from correction.model import sphere_cuts as planes
+from correction.model import polarisation, sphere_coverage, sphere_cuts, sphere_warnings
 from correction.model.beam_figures import beam_figures
 from correction.model.errors import InputError, format_hz, real_vector
 from correction.model.match import Match, gain_without_mismatch_dbi
@@ -53,14 +51,37 @@ class SphereGain(Protocol):
 class SpherePattern:
     """A pattern over the sphere at one frequency, in both polarisations.
 
-    `e_theta[t, p]` and `e_phi` are the corrected S21 along θ̂ and φ̂, on the axes of a `Sphere`.
+    Attributes
+    ----------
+    theta_deg, phi_deg : array
+        The axes of a `Sphere`, in degrees.
+    e_theta, e_phi : complex array, shape (thetas, phis)
+        The corrected S21 along θ̂ and φ̂. After the transform they are the far field, scaled to the S21 that the same
+        probe would receive at `radius_m` if Friis's equation held there.
+    radius_m : float
+        The distance from the axes' crossing to the probe, in metres.
+    boresight : {"z", "x"}
+        The axis about which Ludwig's third definition is taken.
+    modes, probe : int, str
+        The highest degree that the far-field transform kept, and the probe's name. Both are None before the transform.
+    mode_power_db : array
+        Item n − 1 is the share of the power in the modes of degree n, in dB.
+    offset_m, phase_centre_m : tuple of float
+        As in a `Pattern`, but (x, y, z) in metres from the axes' crossing.
 
-    After the transform (`modes` is then set) they are the far field, scaled to the S21 that the same probe would
-    receive at `radius_m` if Friis's equation held there. `mode_power_db[n - 1]` is the share of the power in the
-    modes of degree n. `boresight`, "z" or "x", is the axis about which Ludwig's third definition is taken.
+    Notes
+    -----
+    The other attributes are as in a `Pattern`.
 
-    `match` and `level_doubt_db` are as in a `Pattern`. So are `offset_m` and `phase_centre_m`, which are (x, y, z)
-    from the axes' crossing.
+    Examples
+    --------
+    A short dipole along z:
+
+    >>> theta_deg, phi_deg = np.arange(0, 181, 10.0), np.arange(0, 360, 10.0)
+    >>> field = np.outer(np.sin(np.radians(theta_deg)), np.ones(36)) + 0j
+    >>> dipole = correction.SpherePattern(2.4e9, "none", 0.0, theta_deg, phi_deg, field, 0 * field)
+    >>> round(dipole.peak_directivity_dbi, 2)
+    1.76
     """
 
     frequency_hz: float
@@ -113,9 +134,11 @@ class SpherePattern:
     @cached_property
     def peak_directivity_dbi(self) -> float | None:
         """None for a few cuts. On a cap, what lies outside it counts as nothing."""
-        if not (coverage.is_grid(self.theta_deg, self.phi_deg) or (self.modes and min(self.magnitude.shape) > 2)):
+        if not (
+            sphere_coverage.is_grid(self.theta_deg, self.phi_deg) or (self.modes and min(self.magnitude.shape) > 2)
+        ):
             return None
-        power = coverage.integrate(self.theta_deg, self.phi_deg, (self.magnitude / self.magnitude.max()) ** 2)
+        power = sphere_coverage.integrate(self.theta_deg, self.phi_deg, (self.magnitude / self.magnitude.max()) ** 2)
         return float(10 * np.log10(4 * np.pi / power))
 
     @property
@@ -126,6 +149,11 @@ class SpherePattern:
     def gain_dbi(self) -> NDArray[np.float64] | None:
         """The realised gain of both polarisations together, once `with_gain` has set it."""
         return None if self.peak_gain_dbi is None else self.level_db + self.peak_gain_dbi
+
+    @property
+    def level_uncertainty_db(self) -> float | None:
+        """How far the absolute level may be off, in dB. It is a plainer name for `level_doubt_db`."""
+        return self.level_doubt_db
 
     @property
     def peak_gain_without_mismatch_dbi(self) -> float | None:
@@ -207,9 +235,9 @@ class SpherePattern:
             "axial_ratio_db": self.axial_ratio_db[peak],
             "cross_polar_db": self.cross_db[peak] - self.co_db[peak],
         }
-        for name in planes.PLANES:
-            cut = planes.plane(self.theta_deg, self.phi_deg, self.magnitude, name)
-            if cut is None or np.median(coverage.phi_gaps_deg(cut[0])) > coverage.MAX_GRID_STEP_DEG:
+        for name in sphere_cuts.PLANES:
+            cut = sphere_cuts.plane(self.theta_deg, self.phi_deg, self.magnitude, name)
+            if cut is None or np.median(sphere_coverage.phi_gaps_deg(cut[0])) > sphere_coverage.MAX_GRID_STEP_DEG:
                 continue  # the plane only crosses the cuts that were measured
             if (level_db := self.relative_db(cut[1])).max() >= -IN_PLANE_DB:
                 found[f"beamwidth_{name}_deg"] = beam_figures(cut[0], level_db).get("beamwidth_deg")
@@ -217,18 +245,33 @@ class SpherePattern:
         return numbers | {"handedness": str(self.handedness[peak]), "co_axis": self.co_axis}
 
     def checked(self) -> "SpherePattern":
-        """Return the pattern with the doubts about its directivity and efficiency among its warnings."""
+        """Return the pattern with the warnings about its directivity and efficiency brought up to date."""
         kept = (each for each in self.warnings if each.code not in sphere_warnings.CODES)
         return replace(self, warnings=tuple(dict.fromkeys((*kept, *sphere_warnings.figure_warnings(self)))))
 
     def with_gain(self, offset: SphereGain) -> "SpherePattern":
-        """Return the pattern with its gain and efficiency, and with every reason to doubt them."""
+        """Return the pattern with its gain and efficiency, and with every warning about them."""
         return offset.apply_to_sphere(self)
 
     def cut(self, phi_deg: float, component: str = "total") -> Pattern:
-        """Return the plane through the poles at this φ. Its angle is θ, and 360° − θ on the side of φ + 180°."""
+        """Return the plane through the poles at one φ.
+
+        Parameters
+        ----------
+        phi_deg : float
+            One of the sphere's values of φ, in degrees.
+        component : {"total", "co", "cross", "theta", "phi", "rhcp", "lhcp"}, optional
+            The polarisation.
+
+        Returns
+        -------
+        Pattern
+            Its angle is θ, and 360° − θ on the side of φ + 180°.
+        """
         at_deg, far_sign = real_vector([phi_deg], "phi_deg")[0], -1 if component in COMPONENTS[3:] else 1
-        if not (found := planes.meridian(self.theta_deg, self.phi_deg, self.component(component), at_deg, far_sign)):
+        if not (
+            found := sphere_cuts.meridian(self.theta_deg, self.phi_deg, self.component(component), at_deg, far_sign)
+        ):
             held = ", ".join(f"{each:g}°" for each in self.phi_deg[:12])
             raise InputError(f"there is no cut at φ = {at_deg:g}°; choose from {held}")
         angles_deg, field = found
@@ -291,8 +334,7 @@ class SpherePattern:
             if "mode_power_db" in data:
                 values["mode_power_db"] = real_vector(data["mode_power_db"], "mode_power_db")
             values |= antenna_from_json(data, axes=3)
-            warnings = tuple(Caveat(str(item["code"]), str(item["message"])) for item in data["warnings"])
-            return cls(warnings=warnings, **values)
+            return cls(**values)
         except KeyError as error:
             raise InputError(f"not a whole spherical pattern: {error} is missing") from None
         except (TypeError, ValueError, OverflowError) as error:

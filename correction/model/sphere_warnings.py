@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from correction.model import sphere_coverage as coverage
+from correction.model import sphere_coverage
 from correction.model.band import SPEED_OF_LIGHT_M_PER_S
 from correction.model.pattern import Caveat
 
@@ -32,7 +32,7 @@ def figure_warnings(pattern: Any) -> Iterator[Caveat]:
     if (peak_dbi := pattern.peak_directivity_dbi) is None:
         return
     theta_deg, level_db = pattern.theta_deg, pattern.level_db
-    if not all(poles := coverage.reaches_poles(theta_deg)):
+    if not all(poles := sphere_coverage.reaches_poles(theta_deg)):
         edge_db = max(level_db[row].max() for row, reached in zip((0, -1), poles, strict=True) if not reached)
         yield Caveat(
             "directivity_partial",
@@ -40,8 +40,10 @@ def figure_warnings(pattern: Any) -> Iterator[Caveat]:
             f"{edge_db:.0f} dB. What is radiated outside is not counted, so the directivity is too high. "
             "Scan the whole sphere.",
         )
-    if not coverage.is_grid(theta_deg, pattern.phi_deg):
-        message = f"Steps of over {coverage.MAX_GRID_STEP_DEG:g}° may miss the peak and misjudge the directivity."
+    if not sphere_coverage.is_grid(theta_deg, pattern.phi_deg):
+        message = (
+            f"Steps of over {sphere_coverage.MAX_GRID_STEP_DEG:g}° may miss the peak and misjudge the directivity."
+        )
         yield Caveat("directivity_coarse", f"{message} Use a smaller step.")
     elif (fall_db := _fall_db(pattern)) > MAX_FALL_DB:
         yield Caveat(

@@ -1,4 +1,4 @@
-"""Reasons to doubt a far field: a sphere that is cut short, a coarse grid, and power that the modes leave out."""
+"""Warnings about a far field: a sphere that is cut short, a coarse grid, and power that the modes leave out."""
 
 import math
 from collections.abc import Iterator
@@ -83,11 +83,11 @@ def _folded(power: Real, edge: float, gain: Real) -> float:
 
 
 def left_out(near: Expansion, power: Real, gain: Real, kept: int) -> Iterator[Caveat]:
-    lost = float(power[kept:].sum() + near.unexplained * min(gain[-1], 1))
-    if (lost_db := power_db(lost / (lost + power[:kept].sum()))) > LEFT_OUT_DB:
+    dropped = float(power[kept:].sum() + near.unexplained * min(gain[-1], 1))
+    if (dropped_db := power_db(dropped / (dropped + power[:kept].sum()))) > LEFT_OUT_DB:
         yield Caveat(
             "power_outside_modes",
-            f"{lost_db:.0f} dB of the power does not fit the {kept} modes kept, and was dropped. If aperture_m or "
+            f"{dropped_db:.0f} dB of the power does not fit the {kept} modes kept, and was dropped. If aperture_m or "
             "modes is too small, raise it; if not, look for echoes, noise, drift or axes that do not cross.",
         )
     magnified = near.noise * (waves.counts(len(near.order_power) - 1, kept) @ gain[:kept]) / power.sum()

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from correction.checks.polarisation_balance import balance_doubts
+from correction.checks.polarisation_balance import balance_warnings
 from correction.model.angles import fold
 from correction.model.captures import Captures
 from correction.model.errors import InputError, format_hz
@@ -63,7 +63,7 @@ def correct_captures(
     sphere = Sphere.from_points([captures.carrier_hz], *points, field[:, None])
     made |= {"theta_deg": sphere.theta_deg, "phi_deg": sphere.phi_deg, "radius_m": captures.radius_m}
     both = np.array([sphere.s21_theta[..., 0], sphere.s21_phi[..., 0]])
-    made["warnings"] = (*made.get("warnings", ()), *balance_doubts(sphere.theta_deg, sphere.phi_deg, both))
+    made["warnings"] = (*made.get("warnings", ()), *balance_warnings(sphere.theta_deg, sphere.phi_deg, both))
     return SpherePattern(e_theta=both[0], e_phi=both[1], **made).checked()
 
 

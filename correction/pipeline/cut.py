@@ -9,7 +9,8 @@ import numpy as np
 from correction.analysis.alignment import best_turn_deg
 from correction.analysis.match_figures import match_at
 from correction.checks.drift import measure_drift, repeated_sweeps
-from correction.checks.scan_quality import scan_doubts
+from correction.checks.scan_quality import scan_warnings
+from correction.checks.validity import validity_warnings
 from correction.formats.calibration import Calibration
 from correction.formats.networks import as_scan
 from correction.methods import DEFAULT_METHOD, METHODS, check_options
@@ -79,7 +80,7 @@ def correct_frequencies(
     check_options(method, given.keys())
     if fit_reference and reference is None:
         raise InputError("fit_reference (--fit-reference) needs a reference; give one, or leave it out")
-    options = Options(**given)
+    options = Options(**{name: as_scan(value) for name, value in given.items()})
     if isinstance(frequencies_hz, str) or not isinstance(frequencies_hz, Iterable):
         raise InputError("frequencies_hz must be a list of numbers; for one frequency, use correct")
     scan, wanted_hz = as_scan(scan), [positive(each, "frequency_hz") for each in frequencies_hz]
@@ -130,7 +131,10 @@ def pattern_at(
         raise InputError("s21 is zero or out of range at this frequency; check that it is a linear ratio")
     pair = repeated_sweeps(scan, None if repeat is None else best_scan(as_scan(repeat), frequency_hz))
     drift = measure_drift(band, pair, estimate) if pair else None
-    warnings = estimate.warnings + scan_doubts(band, estimate, drift, range_m, aperture_m, corrected=method != "none")
+    warnings = estimate.warnings + scan_warnings(band, estimate, drift, range_m, aperture_m, corrected=method != "none")
+    known = {
+        name: best_scan(each, frequency_hz) for name in ("known", "known_free") if (each := getattr(options, name))
+    }
     return Pattern(
         frequency_hz=frequency_hz,
         method=method,
@@ -146,7 +150,7 @@ def pattern_at(
         delay_ns=estimate.delay_ns,
         drift_db=drift.level_db if drift else None,
         drift_deg=drift.phase_deg if drift else None,
-        warnings=warnings,
+        warnings=warnings + validity_warnings(frequency_hz, scan=scan, **known),
         level_doubt_db=estimate.level_doubt_db,
         offset_m=estimate.offset_m,
         phase_centre_m=estimate.phase_centre_m,

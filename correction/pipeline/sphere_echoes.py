@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from correction.analysis.match_figures import match_at
 from correction.checks.drift import MAX_DIRECT_CHANGE, Drift, measure_drift
-from correction.checks.polarisation_balance import balance_doubts
+from correction.checks.polarisation_balance import balance_warnings
+from correction.checks.validity import validity_warnings
 from correction.methods import check_options
 from correction.methods import sphere_gate as hann_gate
 from correction.methods.auto import sphere as auto_gate
@@ -98,9 +99,15 @@ def remove_echoes(
         if not (np.isfinite(estimate.field).all() and estimate.field.any()):
             raise InputError("s21 is zero or out of range at this frequency; check that it is a linear ratio")
         drift = None if pair is None else _drift(pair, axis, sweeps, estimate)
+    others = {
+        name: choose_band(each, frequency_hz)[0]
+        for name, each in (("known", known), ("known_free", known_free))
+        if each
+    }
+    warnings += validity_warnings(frequency_hz, sphere=sphere, **others)
     e_theta, e_phi = field = estimate.field.reshape(2, len(sphere.theta_deg), len(sphere.phi_deg))
     if not any(each.code in ECHOES_REMAIN for each in estimate.warnings):  # they would be the likelier cause
-        warnings += balance_doubts(sphere.theta_deg, sphere.phi_deg, field)
+        warnings += balance_warnings(sphere.theta_deg, sphere.phi_deg, field)
     return SpherePattern(
         frequency_hz=frequency_hz,
         method=method,
@@ -122,7 +129,7 @@ def remove_echoes(
     )
 
 
-def gate_band(sphere: Sphere, *, gate_ns: tuple[float, float] | None = None) -> tuple[Sphere, NDArray[np.bool_]]:
+def gate_sphere_band(sphere: Sphere, *, gate_ns: tuple[float, float] | None = None) -> Sphere:
     """Return the whole band gated at every point, and which frequencies are far enough from its edges to be valid.
 
     There are no warnings here, so a gate that holds no direct path is refused.
@@ -141,7 +148,8 @@ def gate_band(sphere: Sphere, *, gate_ns: tuple[float, float] | None = None) -> 
             if warning.code in ("no_direct_path", "direct_path_outside_gate", "direct_path_outshone"):
                 raise InputError(warning.message)
         s21_theta, s21_phi = hann_gate.whole(sweeps, gate).reshape(2, *sphere.s21_theta.shape)
-    return replace(sphere, s21_theta=s21_theta, s21_phi=s21_phi), gate.valid(axis, axis.offset_hz)
+    valid = gate.valid(axis, axis.offset_hz) & (True if sphere.valid is None else sphere.valid)
+    return replace(sphere, s21_theta=s21_theta, s21_phi=s21_phi, valid=valid)
 
 
 def _require_band(sphere: Sphere) -> None:

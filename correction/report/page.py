@@ -26,19 +26,41 @@ def write_report(
     title: str,
     details: Mapping[str, str] | None = None,
 ) -> Path:
-    """Write report.html, report.png and report.csv into the folder, and return the page's path.
+    """Write the report of a cut: report.html, report.png and report.csv.
 
-    `scans` are the sweeps that the patterns came from; a pattern whose band they lack gets no delay map.
-    `details` are labelled facts about the run, shown under the title.
+    Parameters
+    ----------
+    folder : str or path
+        Where the files go. It is made if need be.
+    patterns : sequence of Pattern
+        One for each frequency.
+    scans : sequence of Scan
+        The sweeps that the patterns came from. A pattern whose band they lack gets no delay map.
+    title : str
+        The page's heading.
+    details : mapping of str to str, optional
+        Labelled facts about the run, shown under the title.
+
+    Returns
+    -------
+    Path
+        The page, which needs no other file.
+
+    Examples
+    --------
+    >>> pattern = correction.correct(scan, 4e9, method="none")
+    >>> correction.write_report("out", [pattern], [], title="Horn").name
+    'report.html'
     """
-    from correction.report import figure_plots, match_plot, plots
+    from correction.plots import cut_plots, figure_plots, match_plot
 
     if not patterns:
         raise InputError("a report needs at least one pattern")
-    pictures = {
-        index: plots.pattern_png(patterns[index], _band(patterns[index], scans)) for index in _plotted(patterns)
-    }
-    overview = pictures[0] if len(patterns) == 1 else plots.overview_png([patterns[index] for index in pictures])
+    shown = cut_plots.spread(len(patterns), MAX_PLOTTED)
+    pictures = {index: cut_plots.pattern_png(patterns[index], _band(patterns[index], scans)) for index in shown}
+    overview = (
+        pictures[0] if len(patterns) == 1 else cut_plots.png(cut_plots.overview([patterns[index] for index in shown]))
+    )
     masks = {index: png for index in pictures if (png := figure_plots.mask_png(patterns[index]))}
     rows = [_figures(pattern) for pattern in patterns]
     trends = figure_plots.figures_png(rows) if len({row["frequency_hz"] for row in rows}) > 1 else None
@@ -83,12 +105,6 @@ def write_files(folder: str | PathLike[str], page: str, picture: bytes, table: b
 def _figures(pattern: Pattern) -> dict[str, Any]:
     gain = {} if pattern.peak_gain_dbi is None else {"peak_gain_dbi": pattern.peak_gain_dbi}
     return {"frequency_hz": pattern.frequency_hz} | gain | pattern.figures
-
-
-def _plotted(patterns: Sequence[Pattern]) -> list[int]:
-    """Return the indices of all the patterns, or of an even spread from first to last if they are many."""
-    count = min(len(patterns), MAX_PLOTTED)
-    return [round(step * (len(patterns) - 1) / max(count - 1, 1)) for step in range(count)]
 
 
 def _band(pattern: Pattern, scans: Sequence[Scan]) -> Band | None:

@@ -17,14 +17,38 @@ def write_sphere_report(
     title: str,
     details: Mapping[str, str] | None = None,
 ) -> Path:
-    """Write report.html, report.png and report.csv into the folder, and return the page's path.
+    """Write the report of a sphere: report.html, report.png and report.csv.
 
-    `details` are labelled facts about the run, shown under the title.
+    Parameters
+    ----------
+    folder : str or path
+        Where the files go. It is made if need be.
+    patterns : SpherePattern or sequence of SpherePattern
+        One for each frequency.
+    title : str
+        The page's heading.
+    details : mapping of str to str, optional
+        Labelled facts about the run, shown under the title.
+
+    Returns
+    -------
+    Path
+        The page, which needs no other file.
+
+    Examples
+    --------
+    >>> theta_deg, phi_deg = np.arange(0, 181, 30), np.arange(0, 360, 30)
+    >>> dipole = np.sin(np.radians(theta_deg))[:, None, None] * np.ones((7, 12, 1), complex)
+    >>> sphere = correction.Sphere(np.array([4e9]), theta_deg, phi_deg, dipole, 0 * dipole)
+    >>> pattern = correction.correct_sphere(sphere, 4e9, method="none")
+    >>> correction.write_sphere_report("out", pattern, title="Dipole").name
+    'report.html'
     """
-    from correction.report import match_plot, sphere_plots
+    from correction.plots import cut_plots, match_plot, sphere_plots
 
     patterns = as_patterns(patterns)
-    pictures = {index: sphere_plots.overview_png([patterns[index]]) for index in sphere_plots.plotted(patterns)}
+    shown = cut_plots.spread(len(patterns), sphere_plots.MAX_PLOTTED)
+    pictures = {index: cut_plots.png(sphere_plots.overview([patterns[index]])) for index in shown}
     drawn = {"pictures": pictures, "match_pictures": match_plot.match_pngs([each.match for each in patterns])}
     page = render("sphere.html", title=title, details=details or {}, patterns=patterns, **drawn)
     write_csv(table := io.BytesIO(), patterns, {})

@@ -27,7 +27,7 @@ QUIETEST_ROOM = 25.0  # direct path over strongest echo
 STRONGEST_LATE_LEAKAGE_DB, WEAKEST_ANTENNA_DB = -46.0, -60.0  # of S21: between them it may be either
 MIN_DEPTH = 0.15  # of a pattern: its magnitude's deviation over its mean
 
-Verdict = Literal["clear", "noise", "only_leakage", "may_be_leakage", "may_be_antenna"]
+Status = Literal["clear", "noise", "only_leakage", "may_be_leakage", "may_be_antenna"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +75,7 @@ class Arrivals:
     """Indices into a profile."""
 
     direct: int
-    verdict: Verdict = "clear"
+    status: Status = "clear"
     leakage: int | None = None
 
 
@@ -131,11 +131,11 @@ def sort_arrivals(band: Band, profile: Profile) -> Arrivals:
         return Arrivals(int(total.argmax()), "noise")
     peaks = peaks[total[peaks] > FAINT_SHARE * total[peaks[0]]]
     if _turn_deg(band) < MIN_TURN_DEG:
-        return _judge_still(band, profile, peaks, turned=False)
+        return _classify_constant(band, profile, peaks, turned=False)
 
     floor = median(changing)
     is_still = changing[peaks] < STILL_SHARE * total[peaks] + floor * profile.noise_reach(profile.angles - 1)
-    # A weak peak's change is lost in the floor, so only the strongest gets the benefit of that doubt.
+    # A weak peak's change is hidden by the noise floor, so only the strongest peak is presumed to change.
     is_still[1:] &= changing[peaks[1:]] < 5 * STILL_SHARE * total[peaks[1:]]
     if not is_still.any():
         return Arrivals(_first(profile, total, peaks))
@@ -148,8 +148,8 @@ def sort_arrivals(band: Band, profile: Profile) -> Arrivals:
     moving = moving[changing[moving] > max(10 * drift, STILL_SHARE / 3) * around]
     moving = moving[np.abs(profile.lag_s(moving, still)) > band.cell_s]
     if not moving.size:
-        return _judge_still(band, profile, peaks, turned=True)
-    return _judge_both(band, profile, still, moving, peaks, peaks[is_still])
+        return _classify_constant(band, profile, peaks, turned=True)
+    return _classify_mixed(band, profile, still, moving, peaks, peaks[is_still])
 
 
 def _first(profile: Profile, power: NDArray[np.float64], peaks: NDArray[np.intp]) -> int:
@@ -175,7 +175,7 @@ def _is_prompt(profile: Profile, index: int) -> bool:
     return bool(abs(profile.lag_s(index)) < PROMPT_S)
 
 
-def _judge_still(band: Band, profile: Profile, peaks: NDArray[np.intp], turned: bool) -> Arrivals:
+def _classify_constant(band: Band, profile: Profile, peaks: NDArray[np.intp], turned: bool) -> Arrivals:
     """Nothing changes with angle. Unlike leakage, an omnidirectional antenna is late, and strong or has echoes."""
     total = profile.total
     first = _first(profile, total, peaks)
@@ -200,7 +200,7 @@ def _judge_still(band: Band, profile: Profile, peaks: NDArray[np.intp], turned: 
     return Arrivals(first, "may_be_leakage")
 
 
-def _judge_both(
+def _classify_mixed(
     band: Band,
     profile: Profile,
     still: int,
@@ -210,46 +210,46 @@ def _judge_both(
 ) -> Arrivals:
     """One path stays still and others change: leakage and an antenna, or an omnidirectional antenna and echoes."""
     total, changing = profile.total, profile.changing
-    rival = _first(profile, changing, moving)
+    varying = _first(profile, changing, moving)
     # A path that is nearly the same all round is faint in the changing power, and shows in the total.
     free = peaks[(peaks[:, None] != stills).all(axis=1) & (np.abs(profile.lag_s(peaks, still)) > 2 * band.cell_s)]
-    if free.size and total[free[0]] > total[rival] / AS_STRONG:
-        rival = _first(profile, total, free)
-    ratio = total[still] / total[rival]
+    if free.size and total[free[0]] > total[varying] / AS_STRONG:
+        varying = _first(profile, total, free)
+    ratio = total[still] / total[varying]
     prompt = _is_prompt(profile, still)
-    if not prompt and ratio < FIRST_SHARE and ratio > profile.first_share and profile.lag_s(still, rival) < 0:
+    if not prompt and ratio < FIRST_SHARE and ratio > profile.first_share and profile.lag_s(still, varying) < 0:
         return Arrivals(still, "may_be_leakage")  # on an arc, a back lobe is as faint and as even as leakage
-    if ratio < FIRST_SHARE or (not prompt and ratio < AS_STRONG and 0 < profile.lag_s(still, rival) < MAX_LEAD_S):
-        return Arrivals(rival, leakage=still if prompt or profile.lag_s(still, rival) < 0 else None)
+    if ratio < FIRST_SHARE or (not prompt and ratio < AS_STRONG and 0 < profile.lag_s(still, varying) < MAX_LEAD_S):
+        return Arrivals(varying, leakage=still if prompt or profile.lag_s(still, varying) < 0 else None)
 
-    steering = _window(band.points) * np.exp(2j * np.pi * band.offset_hz * rival * profile.step_s)
+    steering = _window(band.points) * np.exp(2j * np.pi * band.offset_hz * varying * profile.step_s)
     magnitude = np.abs(band.s21 @ steering)
     # Every echo of an omnidirectional antenna is as round as the antenna.
-    shaped = magnitude.std() > MIN_DEPTH * magnitude.mean() * min(1, 4 * math.sqrt(changing[rival] / total[rival]))
+    shaped = magnitude.std() > MIN_DEPTH * magnitude.mean() * min(1, 4 * math.sqrt(changing[varying] / total[varying]))
     over_peak = total[still] / magnitude.max() ** 2
     as_strong = over_peak < AS_STRONG
     if prompt:
         if shaped or ratio < 2 * AS_STRONG:
-            return Arrivals(rival, "clear" if as_strong else "may_be_antenna", still)
+            return Arrivals(varying, "clear" if as_strong else "may_be_antenna", still)
         return Arrivals(still, "may_be_leakage")
     if _turn_deg(band) < HALF_TURN_DEG:  # a broad beam hardly changes over a short arc either
         frozen = changing[still] < STILL_SHARE / 10 * total[still]
         return Arrivals(still, "may_be_leakage" if frozen and as_strong else "clear")
     if shaped and as_strong:
         # Leakage changes only by drift. What changes more, and comes first, is a nearly omnidirectional antenna.
-        alive = changing[still] > max(STILL_SHARE / 10 * total[still], FAINT_SHARE * changing[rival])
-        if alive and ratio > 1 and profile.lag_s(rival, still) > 3 * band.cell_s:
+        alive = changing[still] > max(STILL_SHARE / 10 * total[still], FAINT_SHARE * changing[varying])
+        if alive and ratio > 1 and profile.lag_s(varying, still) > 3 * band.cell_s:
             return Arrivals(still, "may_be_leakage")
-        return Arrivals(rival, leakage=still)
+        return Arrivals(varying, leakage=still)
 
     # An omnidirectional antenna's echoes would be still too, and not very faint.
     echoes = stills[profile.lag_s(stills, still) > max(PROMPT_S, 4 * band.cell_s)]
-    still_room = (total[echoes] > total[rival] / AS_STRONG).any()
+    still_room = (total[echoes] > total[varying] / AS_STRONG).any()
     lag_s = profile.lag_s(moving, still)
-    before = moving[(lag_s > 0) & (lag_s < profile.lag_s(rival, still) - max(PULSE_S, 3 * band.cell_s))]
-    arrives_first = not (changing[before] > FIRST_SHARE / 3 * changing[rival]).any()
+    before = moving[(lag_s > 0) & (lag_s < profile.lag_s(varying, still) - max(PULSE_S, 3 * band.cell_s))]
+    arrives_first = not (changing[before] > FIRST_SHARE / 3 * changing[varying]).any()
     too_faint = max(over_peak, ratio / 4) > QUIETEST_ROOM  # a narrow beam's peak overstates an echo
     if shaped and too_faint and arrives_first and not still_room:
-        return Arrivals(rival, "may_be_antenna", still)
-    doubtful = as_strong or (not still_room and (shaped or too_faint))
-    return Arrivals(still, "may_be_leakage" if doubtful else "clear")
+        return Arrivals(varying, "may_be_antenna", still)
+    ambiguous = as_strong or (not still_room and (shaped or too_faint))
+    return Arrivals(still, "may_be_leakage" if ambiguous else "clear")

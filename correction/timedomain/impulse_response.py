@@ -18,7 +18,7 @@ AMPLE_POINTS = 64  # so many points over so short a period mean a bench-top rang
 CLOSE_LEAKAGE_CELLS = 4  # nearer than this, leakage gets through a gate
 HARMLESS_LEAKAGE = 0.1  # of the direct path's power
 
-VERDICTS = {
+STATUS_WARNINGS = {
     "noise": Caveat(
         "no_direct_path",
         "No direct path stands out of the noise. Check the cables, and raise the power or the averaging.",
@@ -104,17 +104,17 @@ def find_direct_path(band: Band) -> DirectPath:
     """
     profile = delay_profile(band)
     found = sort_arrivals(band, profile)
-    if found.leakage is not None and found.verdict == "clear":
+    if found.leakage is not None and found.status == "clear":
         ratio = profile.total[found.leakage] / profile.total[found.direct]
         close = abs(profile.lag_s(found.leakage, found.direct)) < CLOSE_LEAKAGE_CELLS * band.cell_s
         if close and ratio > HARMLESS_LEAKAGE:
-            found = replace(found, verdict="may_be_antenna")
+            found = replace(found, status="may_be_antenna")
     return describe(band, profile, found)
 
 
 def describe(band: Band, profile: Profile, found: Arrivals) -> DirectPath:
-    """Turn places in a profile into delays, and its verdict into warnings."""
-    warnings = [VERDICTS[found.verdict]] if found.verdict in VERDICTS else []
+    """Turn places in a profile into delays, and its status into warnings."""
+    warnings = [STATUS_WARNINGS[found.status]] if found.status in STATUS_WARNINGS else []
     if band.period_s < SAFE_PERIOD_S:
         message = (
             f"The frequency step is so coarse that echoes {band.period_s * 1e9:.0f} ns late fold onto the direct "

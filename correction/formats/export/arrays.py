@@ -6,7 +6,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.formats.export.about import About, as_json
+from correction.analysis.about import About, as_json
 from correction.formats.reflections import to_named
 from correction.model.errors import InputError
 from correction.model.pattern import Pattern
@@ -28,6 +28,7 @@ def as_scan(patterns: Sequence[Pattern]) -> Scan:
 
 def scan_arrays(scan: Scan) -> dict[str, Any]:
     named = {"frequency_hz": scan.frequency_hz, "angle_deg": scan.angle_deg, "s21": scan.s21}
+    named |= {} if scan.valid is None else {"valid": scan.valid}
     return named | to_named(scan.reflection, scan.frequency_hz)
 
 

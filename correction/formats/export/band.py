@@ -7,9 +7,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from correction.analysis.about import About, with_product
 from correction.formats.access import require_format, writing
 from correction.formats.export import arrays, sheet
-from correction.formats.export.about import About, with_product
 from correction.formats.export.registry import save_reflection_beside
 from correction.formats.reflections import to_named
 from correction.model.beam_figures import NUMBERS
@@ -36,6 +36,30 @@ BAND_WRITERS = {"npz": write_npz, "csv": write_csv}
 def save_band(
     band: CorrectedBand, path: str | PathLike[str], *, reflection: Reflection | None = None, about: About | None = None
 ) -> list[Path]:
+    """Write a corrected band, with its warnings and the mark of its valid frequencies.
+
+    Parameters
+    ----------
+    band : CorrectedBand
+        What `correct_band` returned.
+    path : str or path
+        An .npz or .csv file.
+    reflection : Reflection, optional
+        The antenna's reflection, which is saved as `save_scan` saves it.
+    about : mapping, optional
+        Facts on how it was made, which the file keeps.
+
+    Returns
+    -------
+    list of Path
+        The files that were written.
+
+    Examples
+    --------
+    >>> band = correction.correct_band(scan, bandwidth_hz=0.8e9)
+    >>> [path.name for path in correction.save_band(band, "band.npz")]
+    ['band.npz']
+    """
     kind = require_format(path := Path(path), None, tuple(BAND_WRITERS))
     told = with_product(about) | {f"warning {each.code}": each.message for each in band.warnings}
     with writing(path) as file:

@@ -4,7 +4,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from correction.formats.export.about import About, as_lines, one_line
+from correction.analysis.about import About, as_lines, one_line
 from correction.model.angles import arc
 from correction.model.errors import InputError
 from correction.model.pattern import Pattern

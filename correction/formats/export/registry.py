@@ -9,9 +9,9 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from correction.analysis.about import About, with_band, with_methods, with_product
 from correction.formats.access import writing
 from correction.formats.export import arrays, planet, sheet, touchstone
-from correction.formats.export.about import About, with_band, with_methods, with_product
 from correction.formats.reflections import FILE_NAME, shares_frequencies
 from correction.model.band import split_bands
 from correction.model.errors import InputError, format_hz
@@ -38,9 +38,9 @@ def _to_file(write: Callable[[BinaryIO, Any, About], None], prepare: Callable[[A
 
 def _picture(kind: str) -> Writer:
     def write(file: BinaryIO, patterns: Sequence[Pattern], about: About) -> None:
-        from correction.report import plots
+        from correction.plots import cut_plots
 
-        plots.save(plots.overview(patterns), file, kind, about)
+        cut_plots.save(cut_plots.overview(patterns), file, kind, about)
 
     return Writer((f".{kind}",), None, _to_file(write))
 
@@ -84,17 +84,36 @@ def format_of(path: Path, name: str | None = None) -> str:
 def save_scan(
     scan: Scan | Sequence[Scan], path: str | PathLike[str], *, format: str | None = None, about: About | None = None
 ) -> list[Path]:
-    """Write a scan without loss as .csv, .npz, .mat, or Touchstone files in a folder or .zip. Returns the paths.
+    """Write a scan without loss.
 
-    A sequence of scans is the bands of one run. They share a file, unless they touch; then each gets its own.
-    `about` holds facts on how it was made, which the file keeps. `format` overrides the path's ending.
     The antenna's reflection is saved too. For CSV, one on other frequencies goes into NAME-reflection.s1p.
+
+    Parameters
+    ----------
+    scan : Scan or sequence of Scan
+        A sequence is the bands of one run. They share a file, unless they touch; then each gets its own.
+    path : str or path
+        A .csv, .npz or .mat file, or a folder or .zip for Touchstone files.
+    format : str, optional
+        A name from `list_formats`, which overrides the path's suffix.
+    about : mapping, optional
+        Facts on how it was made, which the file keeps.
+
+    Returns
+    -------
+    list of Path
+        The files that were written.
+
+    Examples
+    --------
+    >>> [path.name for path in correction.save_scan(scan, "scan.npz")]
+    ['scan.npz']
     """
     path = Path(path)
     if (write := WRITERS[kind := format_of(path, format)].scan) is None:
         raise InputError(f"{path}: {kind} holds patterns, not sweeps; choose csv, npz, mat or touchstone")
     bands = [scan] if isinstance(scan, Scan) else _joined(scan)
-    paths = [path] if len(bands) == 1 else [_tagged(path, f"band{n + 1}") for n in range(len(bands))]
+    paths = band_paths(path, len(bands))
     for each, band in zip(paths, bands, strict=True):
         write(each, band, with_product(about))
     if kind == "csv":
@@ -122,10 +141,31 @@ def save_patterns(
     about: About | None = None,
     vertical: Pattern | Sequence[Pattern] | None = None,
 ) -> list[Path]:
-    """Write patterns in any format of `save_scan`, as MSI/Planet, or as a .png, .svg or .pdf. Returns the paths.
+    """Write corrected cuts as numbers or as a picture.
 
-    MSI/Planet takes a file for each frequency. The patterns are its horizontal cut, and `vertical` the other.
-    `format` overrides the path's ending, and `about` holds facts on how it was made.
+    Parameters
+    ----------
+    patterns : Pattern or sequence of Pattern
+        One for each frequency.
+    path : str or path
+        Any format of `save_scan`; .png, .svg or .pdf; or .msi for MSI/Planet, which takes a file for each frequency.
+    format : str, optional
+        A name from `list_formats`, which overrides the path's suffix.
+    about : mapping, optional
+        Facts on how it was made, which the file keeps.
+    vertical : Pattern or sequence of Pattern, optional
+        For MSI/Planet, the vertical cut. `patterns` is the horizontal one.
+
+    Returns
+    -------
+    list of Path
+        The files that were written.
+
+    Examples
+    --------
+    >>> pattern = correction.correct(scan, 4e9, method="none")
+    >>> [path.name for path in correction.save_patterns(pattern, "pattern.csv")]
+    ['pattern.csv']
     """
     path, patterns = Path(path), list(patterns) if isinstance(patterns, Iterable) else [patterns]
     if not patterns or not all(isinstance(each, Pattern) for each in patterns):
@@ -153,6 +193,10 @@ def _save_planet(
         with writing(paths[-1]) as file:
             planet.write_pattern(file, pattern, with_methods(about, [pattern]), upright.get(frequency_hz))
     return paths
+
+
+def band_paths(path: Path, count: int) -> list[Path]:
+    return [path] if count == 1 else [_tagged(path, f"band{n + 1}") for n in range(count)]
 
 
 def _tagged(path: Path, tag: str) -> Path:

@@ -6,8 +6,8 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from correction.analysis.about import About, as_cells, as_lines
 from correction.formats import reflections
-from correction.formats.export.about import About, as_cells, as_lines
 from correction.formats.export.arrays import curves_of
 from correction.model.errors import InputError
 from correction.model.pattern import Pattern
@@ -19,6 +19,8 @@ def write_scan(file: BinaryIO, scan: Scan, about: About) -> None:
     if len(np.unique(scan.angle_deg)) < len(scan.angle_deg):
         raise InputError("the scan holds an angle twice, which CSV cannot keep apart; save it as .npz")
     names, reflected = start_reflection(file, scan.reflection, scan.frequency_hz)
+    if scan.valid is not None:
+        names, reflected = ("valid", *names), np.column_stack([scan.valid, reflected])
     write_head(file, about, ("angle_deg", "frequency_hz", "s21_re", "s21_im", *names))
     frequencies_hz, ends = scan.frequency_hz.tolist(), ["".join(f",{x!r}" for x in row) for row in reflected.tolist()]
     for angle, sweep in zip(scan.angle_deg.tolist(), scan.s21, strict=True):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from correction.formats.patterns.cst_ffs import FREE_SPACE_OHM
-from correction.model import sphere_coverage as coverage
+from correction.model import sphere_coverage
 from correction.model.errors import InputError
 from correction.model.sphere_pattern import SpherePattern
 
@@ -65,7 +65,7 @@ def even_axes_deg(pattern: SpherePattern) -> tuple[NDArray[np.float64], NDArray[
     if pattern.peak_directivity_dbi is None:
         raise InputError("a solver needs a full grid, and these are a few cuts; save them as .csv, .npz or .mat")
     thetas = min(round(180 / np.median(np.diff(pattern.theta_deg))), MAX_STEPS)
-    phis = min(round(360 / np.median(coverage.phi_gaps_deg(pattern.phi_deg))), 2 * MAX_STEPS)
+    phis = min(round(360 / np.median(sphere_coverage.phi_gaps_deg(pattern.phi_deg))), 2 * MAX_STEPS)
     return np.linspace(0, 180, thetas + 1), np.linspace(0, 360, phis + 1)
 
 
@@ -93,9 +93,9 @@ def _volts(pattern: SpherePattern) -> NDArray[np.float64]:
 
         volts = CubicSpline(closed_deg, volts, axis=1, bc_type="periodic")(phi_deg)
         volts = CubicSpline(pattern.theta_deg, volts)(theta_deg)
-        north, south = coverage.reaches_poles(pattern.theta_deg)
-        volts[(not north) & (theta_deg < pattern.theta_deg[0] - coverage.SLACK_DEG)] = 0
-        volts[(not south) & (theta_deg > pattern.theta_deg[-1] + coverage.SLACK_DEG)] = 0
+        north, south = sphere_coverage.reaches_poles(pattern.theta_deg)
+        volts[(not north) & (theta_deg < pattern.theta_deg[0] - sphere_coverage.SLACK_DEG)] = 0
+        volts[(not south) & (theta_deg > pattern.theta_deg[-1] + sphere_coverage.SLACK_DEG)] = 0
     return volts
 
 

@@ -9,9 +9,10 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from correction.analysis.about import About, as_lines, with_methods, with_product
 from correction.formats.access import require_format, writing
 from correction.formats.export import arrays, sheet, solvers
-from correction.formats.export.about import About, as_lines, with_methods, with_product
+from correction.formats.export.registry import band_paths
 from correction.formats.reflections import to_named
 from correction.model.captures import Captures
 from correction.model.errors import InputError, format_hz
@@ -31,17 +32,38 @@ def save_sphere(
     about: About | None = None,
     valid: NDArray[np.bool_] | None = None,
 ) -> list[Path]:
-    """Write a sphere without loss, as .npz or .mat. Each band of a sequence gets its own file. Returns the paths.
+    """Write a sphere without loss.
 
-    `about` holds facts on how it was made, and `valid` marks the frequencies that a gate left whole. `format`
-    overrides the path's ending.
+    Parameters
+    ----------
+    sphere : Sphere or sequence of Sphere
+        Each band of a sequence gets its own file.
+    path : str or path
+        An .npz or .mat file.
+    format : str, optional
+        A name from `list_formats`, which overrides the path's suffix.
+    about : mapping, optional
+        Facts on how it was made, which the file keeps.
+    valid : array of bool, optional
+        Marks the frequencies that a gate left whole.
+
+    Returns
+    -------
+    list of Path
+        The files that were written.
+
+    Examples
+    --------
+    >>> theta_deg, phi_deg = np.arange(0, 181, 30), np.arange(0, 360, 30)
+    >>> dipole = np.sin(np.radians(theta_deg))[:, None, None] * np.ones((7, 12, 1), complex)
+    >>> sphere = correction.Sphere(np.array([4e9]), theta_deg, phi_deg, dipole, 0 * dipole)
+    >>> [path.name for path in correction.save_sphere(sphere, "sphere.npz")]
+    ['sphere.npz']
     """
     path, bands = Path(path), [sphere] if isinstance(sphere, Sphere) else sphere
     if not (isinstance(bands, Sequence) and bands and all(isinstance(band, Sphere) for band in bands)):
         raise InputError("expected a Sphere, or a list of at least one; read a file with load_sphere")
-    paths = (
-        [path.with_name(f"{path.stem}-band{n + 1}{path.suffix}") for n in range(len(bands))] if bands[1:] else [path]
-    )
+    paths = band_paths(path, len(bands))
     for each, band in zip(paths, bands, strict=True):
         named = _fields_of(band) | to_named(band.reflection, band.frequency_hz)
         _save_arrays(each, format, named | ({} if valid is None else {"valid": valid}), about)
@@ -51,9 +73,30 @@ def save_sphere(
 def save_captures(
     captures: Captures, path: str | PathLike[str], *, format: str | None = None, about: About | None = None
 ) -> list[Path]:
-    """Write captures without loss, as .npz or .mat. Returns the path, in a list.
+    """Write an oscilloscope's captures without loss.
 
-    `format` overrides the path's ending, and `about` holds facts on how it was made.
+    Parameters
+    ----------
+    captures : Captures
+        The waveforms.
+    path : str or path
+        An .npz or .mat file.
+    format : str, optional
+        A name from `list_formats`, which overrides the path's suffix.
+    about : mapping, optional
+        Facts on how it was made, which the file keeps.
+
+    Returns
+    -------
+    list of Path
+        The files that were written.
+
+    Examples
+    --------
+    >>> tone = np.tile(np.sin(np.arange(400) * np.pi / 5), (2, 1))
+    >>> captures = correction.Captures(1e9, 1e-10, tone, tone, np.array([0, 90]))
+    >>> [path.name for path in correction.save_captures(captures, "captures.npz")]
+    ['captures.npz']
     """
     if not isinstance(captures, Captures):
         raise InputError("expected Captures; read a file with load_captures")
@@ -68,10 +111,34 @@ def save_sphere_patterns(
     format: str | None = None,
     about: About | None = None,
 ) -> list[Path]:
-    """Write patterns as CST .ffs, HFSS .ffd, .csv, .npz, .mat, .png, .svg or .pdf. Returns the paths.
+    """Write patterns over the sphere for a solver, as numbers or as a picture.
 
-    A solver's file has no safe place for remarks, so how it was made goes in a second file, NAME.ffs.txt. `format`
-    overrides the path's ending, and `about` holds facts on how it was made.
+    A solver's file has no safe place for remarks, so how it was made goes in a second file, NAME.ffs.txt.
+
+    Parameters
+    ----------
+    patterns : SpherePattern or sequence of SpherePattern
+        One for each frequency.
+    path : str or path
+        A CST .ffs, HFSS .ffd, .csv, .npz, .mat, .png, .svg or .pdf file.
+    format : str, optional
+        A name from `list_formats`, which overrides the path's suffix.
+    about : mapping, optional
+        Facts on how it was made, which the file keeps.
+
+    Returns
+    -------
+    list of Path
+        The files that were written.
+
+    Examples
+    --------
+    >>> theta_deg, phi_deg = np.arange(0, 181, 30), np.arange(0, 360, 30)
+    >>> dipole = np.sin(np.radians(theta_deg))[:, None, None] * np.ones((7, 12, 1), complex)
+    >>> sphere = correction.Sphere(np.array([4e9]), theta_deg, phi_deg, dipole, 0 * dipole)
+    >>> pattern = correction.correct_sphere(sphere, 4e9, method="none")
+    >>> [path.name for path in correction.save_sphere_patterns(pattern, "dipole.ffs")]
+    ['dipole.ffs', 'dipole.ffs.txt']
     """
     path, patterns = Path(path), as_patterns(patterns)
     kind, told = require_format(path, format, PATTERN_FORMATS), with_sphere_methods(about, patterns)
@@ -83,9 +150,9 @@ def save_sphere_patterns(
         elif kind == "csv":
             write_csv(file, patterns, told)
         else:
-            from correction.report import plots, sphere_plots
+            from correction.plots import cut_plots, sphere_plots
 
-            plots.save(sphere_plots.overview(patterns), file, kind, told)
+            cut_plots.save(sphere_plots.overview(patterns), file, kind, told)
     if kind not in SOLVERS:
         return [path]
     with writing(remarks := path.with_name(f"{path.name}.txt")) as file:

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from correction.analysis.about import About, as_lines
 from correction.formats import reflections
 from correction.formats.access import writing
-from correction.formats.export.about import About, as_lines
 from correction.model.errors import InputError
 from correction.model.reflection import Reflection
 from correction.model.scan import Scan

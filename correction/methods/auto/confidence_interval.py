@@ -12,17 +12,17 @@ from correction.model.errors import format_hz
 from correction.model.pattern import FLOOR_DB, Caveat
 
 # The shares that make the band hold about 95 % of the truth in the tests' simulated rooms.
-RIVAL_SHARE, FROZEN_SHARE, MODEL_SHARE, STRAY_SHARE, PARALLAX_SHARE = 0.85, 0.06, 0.9, 1.1, 0.7
+ALTERNATIVE_SHARE, FROZEN_SHARE, MODEL_SHARE, STRAY_SHARE, PARALLAX_SHARE = 0.85, 0.06, 0.9, 1.1, 0.7
 DRIFT = 0.003  # of the level, 0.026 dB: no single scan shows it
 SIGMAS = 1.96
 LEVEL_PER_ERROR = 4.0  # what spoils the shape spoils the level too, and normalising hides the part that is common
-LEAST_LEVEL_DOUBT_DB = 0.15
+LEAST_LEVEL_UNCERTAINTY_DB = 0.15
 UNMEASURED_SHARE, UNMEASURED_RESONANCE_DB = 1.3, 1.0  # ringing and an echo of the same shape look alike in S21
 UNRESOLVED_RESONANCE_DB = 3.0
 MIN_SPAN_HZ = 375e6  # the soonest echo that is looked for is then 1.2 m late, about a floor bounce
 MIN_EDGE_SHARE = 0.05
 MAX_ERROR, MAX_PARALLAX = 10 ** (-33.5 / 20), 10 ** (-28 / 20)  # RMS, of the peak
-MAX_LEVEL_DOUBT_DB = 1.4
+MAX_LEVEL_UNCERTAINTY_DB = 1.4
 
 
 class Errors(NamedTuple):
@@ -40,18 +40,18 @@ def errors(views: Views, fitted: DirectFilter, stray: NDArray | float = 0.0, *, 
         others = others * (best @ others.conj() / (np.sum(np.abs(others) ** 2, axis=0) + 1e-300))
         return np.asarray(np.mean(np.abs(others - best[:, None]) ** 2, axis=1))
 
-    total = RIVAL_SHARE**2 * change(views.rivals) + FROZEN_SHARE**2 * change(views.frozen[:, None])
+    total = ALTERNATIVE_SHARE**2 * change(views.alternatives) + FROZEN_SHARE**2 * change(views.frozen[:, None])
     total += (MODEL_SHARE**2 * views.variance + (STRAY_SHARE * stray) ** 2) / peak**2
     total *= UNMEASURED_SHARE**2 if fitted.rings_unmeasured else 1
-    level_doubts_db = [
-        np.ptp(20 * np.log10(np.linalg.norm(views.rivals, axis=0))),
+    level_terms_db = [
+        np.ptp(20 * np.log10(np.linalg.norm(views.alternatives, axis=0))),
         20 * np.log10(1 + LEVEL_PER_ERROR * np.sqrt(total.mean())),
-        LEAST_LEVEL_DOUBT_DB,
+        LEAST_LEVEL_UNCERTAINTY_DB,
         UNMEASURED_RESONANCE_DB * fitted.rings_unmeasured,
         UNRESOLVED_RESONANCE_DB * fitted.resonance_unresolved,
     ]
     # One angle's own figure may be small by chance.
-    return Errors((total + total.mean()) / 2, float(np.linalg.norm(level_doubts_db)))
+    return Errors((total + total.mean()) / 2, float(np.linalg.norm(level_terms_db)))
 
 
 def bounds_db(level: NDArray, variance: NDArray, parallax: NDArray) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -62,8 +62,8 @@ def bounds_db(level: NDArray, variance: NDArray, parallax: NDArray) -> tuple[NDA
     return low_db, high_db
 
 
-def is_lost(found: tuple[Caveat, ...]) -> bool:
-    """What may not be the antenna at all says nothing of its echoes."""
+def direct_path_unsure(found: tuple[Caveat, ...]) -> bool:
+    """Whether the path found may not be the antenna's. If so, warnings about its echoes would mislead."""
     return any(warning.code in ("no_direct_path", "possible_leakage") for warning in found)
 
 
@@ -89,7 +89,7 @@ def _echo_warnings(band: Band, fitted: DirectFilter, found: Errors) -> tuple[Cav
         )
         return (Caveat("echo_too_close", message),)
     error = float(np.sqrt(found.variance.mean()))
-    if error <= MAX_ERROR and found.level_db <= MAX_LEVEL_DOUBT_DB:
+    if error <= MAX_ERROR and found.level_db <= MAX_LEVEL_UNCERTAINTY_DB:
         return ()
     late_s = fitted.near_echo_s
     message = (

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.methods.auto import confidence_interval as doubt
-from correction.methods.auto import modes
+from correction.methods.auto import confidence_interval, modes
 from correction.methods.auto.filters import DirectFilter
 from correction.methods.auto.position import locate, neighbours, phase_centre_m
 from correction.methods.protocol import Estimate
@@ -37,20 +36,22 @@ class CutFit:
 
     def estimate(self, frequency_hz: float) -> Estimate:
         views, position = self._filter.views(self._rows, frequency_hz), self._position
-        stacked = np.column_stack([views.best, views.frozen, views.rivals])
-        best, frozen, *rivals = self._modes.far_field(stacked, frequency_hz).T
+        stacked = np.column_stack([views.best, views.frozen, views.alternatives])
+        best, frozen, *alternatives = self._modes.far_field(stacked, frequency_hz).T
         stray = np.abs(views.best) - np.abs(self._modes.smoothed(views.best, frequency_hz))
-        views = views._replace(best=best, frozen=frozen, rivals=np.column_stack(rivals))
-        errors = doubt.errors(views, self._filter, stray, phase_counts=False)
+        views = views._replace(best=best, frozen=frozen, alternatives=np.column_stack(alternatives))
+        errors = confidence_interval.errors(views, self._filter, stray, phase_counts=False)
         level = np.abs(best) / np.abs(best).max()
-        parallax = self._modes.parallax_doubt(level)
-        low_db, high_db = doubt.bounds_db(level, errors.variance, parallax * (position.range_m is not None))
+        parallax = self._modes.parallax_error(level)
+        low_db, high_db = confidence_interval.bounds_db(
+            level, errors.variance, parallax * (position.range_m is not None)
+        )
 
         warnings, located = self._direct.warnings, False
-        if not doubt.is_lost(warnings):
-            warnings += doubt.warnings(self._band, frequency_hz, self._filter, errors)
+        if not confidence_interval.direct_path_unsure(warnings):
+            warnings += confidence_interval.warnings(self._band, frequency_hz, self._filter, errors)
             located = self._modes.sees_offset
-            warnings += doubt.offset_warnings(position, parallax, located=located)
+            warnings += confidence_interval.offset_warnings(position, parallax, located=located)
         centre_m = position.offset_m + phase_centre_m(best, self._directions, self._pairs, frequency_hz)
         before_s, after_s = self._filter.gate_s
         return Estimate(

@@ -25,7 +25,7 @@ class Views(NamedTuple):
     """The direct path at one frequency in each sweep, and what shows how sure it is."""
 
     best: NDArray[np.complex128]
-    rivals: NDArray[np.complex128]  # [sweep, assumption]
+    alternatives: NDArray[np.complex128]  # [sweep, assumption]
     frozen: NDArray[np.complex128]  # as if the pattern did not change over the band
     variance: NDArray[np.float64]  # of `best`, from echoes and noise, if the model is right
 
@@ -85,10 +85,10 @@ class DirectFilter:
     def views(self, rows: NDArray[np.complex128], frequency_hz: float) -> Views:
         x = band_place(self._band, np.array([frequency_hz]))
         (weight,), inverse = self._weights(x), self._likeliest.inverse
-        rivals = rows @ np.vstack([fit.cross(x) @ fit.inverse for fit in self._fits]).T / weight
+        alternatives = rows @ np.vstack([fit.cross(x) @ fit.inverse for fit in self._fits]).T / weight
         strength = ((rows @ inverse.T) * rows.conj()).mean(axis=1).real  # of each sweep, against the model's
         variance = strength * self._likeliest.variance(x) / abs(weight) ** 2
-        return Views(rivals @ self._evidence, rivals, rows @ self._frozen, variance)
+        return Views(alternatives @ self._evidence, alternatives, rows @ self._frozen, variance)
 
     @property
     def gate_s(self) -> tuple[float, float]:

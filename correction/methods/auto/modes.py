@@ -54,7 +54,7 @@ class AngularFilter:
             values = self._far_waves @ self._fit(values, frequency_hz)
         return np.asarray(values * self._share[:, None])
 
-    def parallax_doubt(self, level: NDArray[np.float64]) -> NDArray[np.float64]:
+    def parallax_error(self, level: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return how far a peak-normalised magnitude would move if the whole offset, or a usual range, were true."""
         range_m = self._position.range_m
         turn, share = self._view(range_m or USUAL_RANGE_M, 0 if range_m and self.sees_offset else self._vague_m)

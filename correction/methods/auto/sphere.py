@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.methods.auto import confidence_interval as doubt
+from correction.methods.auto import confidence_interval
 from correction.methods.auto.bands import centred
 from correction.methods.auto.filters import DirectFilter
 from correction.methods.auto.position import Position, locate, neighbours, phase_centre_m
@@ -32,11 +32,13 @@ def estimate(sweeps: Sweeps, sphere: Sphere) -> Estimate:
     field = np.concatenate(
         [fitted.direct(fitted.binned(aligned(rows)), at_hz)[:, 0] for rows in blocks(*band.s21.shape)]
     )
-    errors = doubt.errors(fitted.views(fitted.binned(sample.s21), frequency_hz), fitted, phase_counts=True)
+    errors = confidence_interval.errors(
+        fitted.views(fitted.binned(sample.s21), frequency_hz), fitted, phase_counts=True
+    )
 
     warnings, located = sweeps.direct.warnings, False
-    if not doubt.is_lost(warnings):
-        warnings += doubt.warnings(band, frequency_hz, fitted, errors)
+    if not confidence_interval.direct_path_unsure(warnings):
+        warnings += confidence_interval.warnings(band, frequency_hz, fitted, errors)
         located = pairs.size > 0 and np.linalg.eigvalsh(np.cov(sweeps.directions.T))[0] >= MIN_SPREAD
     centre_m = position.offset_m + phase_centre_m(field, sweeps.directions, pairs, frequency_hz)
     before_s, after_s = fitted.gate_s

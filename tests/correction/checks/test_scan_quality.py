@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from correction import Scan, correct
-from correction.checks.scan_quality import angle_doubts
+from correction.checks.scan_quality import angle_warnings
 
 TURN_DEG = np.arange(0.0, 360, 5)
 
@@ -19,7 +19,7 @@ TURN_DEG = np.arange(0.0, 360, 5)
     ],
 )
 def test_a_hole_or_a_wrong_unit_in_the_angles_is_told(angles_deg, codes):
-    assert [doubt.code for doubt in angle_doubts(angles_deg)] == codes
+    assert [each.code for each in angle_warnings(angles_deg)] == codes
 
 
 FREQUENCY_HZ = np.linspace(3.5e9, 4.5e9, 201)

@@ -21,7 +21,7 @@ from correction import (
     save_patterns,
     save_scan,
 )
-from correction.formats.export.about import as_cells, one_line
+from correction.analysis.about import as_cells, one_line
 
 ABOUT = {"name": '=cmd|" /C calc"!A0', "note": "a,=1+1;@SUM(A1)\t-x\n# GHz S MA R 75\n$\\frac{ 天线", "vna": "MS2038C"}
 

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from correction.analysis.about import one_line
 from correction.analysis.comparison import Comparison
-from correction.formats.export.about import one_line
 from correction.model.angles import arc
 from correction.model.errors import format_hz
-from correction.report.plots import CORRECTED, GRID, RANGE_DB, Picture, ascending_deg, style_polar
+from correction.plots.cut_plots import CORRECTED, GRID, RANGE_DB, Picture, ascending_deg, polar_order, style_polar
 
 COLOURS = ("#d9480f", "#2b8a3e", "#862e9c", "#1c2430", "#0c8599", "#c2255c", "#8a6d1d")
 STRAY_RANGE_DB = 60
@@ -46,9 +46,7 @@ def overlay(name: str, rows: Sequence[Mapping[str, Comparison]]) -> Figure:
 
 
 def _draw(axes: Any, angles_deg: NDArray[np.float64], level_db: NDArray[np.float64], colour: str, width: float) -> Any:
-    order, closed = arc(angles_deg)
-    order = np.append(order, order[0]) if closed else order
-    theta = np.radians(ascending_deg(angles_deg[order]))
+    order, theta = polar_order(angles_deg)
     return axes.plot(theta, np.maximum(level_db[order], -RANGE_DB), color=colour, linewidth=width)[0]
 
 

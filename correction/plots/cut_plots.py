@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from correction.analysis.about import as_lines
 from correction.analysis.summary import BAND_COVERS
-from correction.formats.export.about import as_lines
 from correction.methods.gate import nearest_alias_s
 from correction.model.angles import arc
 from correction.model.band import Band
@@ -31,7 +31,7 @@ class Picture(Figure):
     """A figure that a notebook shows without pyplot."""
 
     def _repr_png_(self) -> bytes:
-        return _png(self)
+        return png(self)
 
 
 def save(figure: Figure, file: BinaryIO, kind: str, about: Mapping[str, object]) -> None:
@@ -54,11 +54,7 @@ def pattern_png(pattern: Pattern, band: Band | None) -> bytes:
         draw_delay_map(
             figure.add_axes((0.51, 0.15, 0.39, 0.74)), figure.add_axes((0.915, 0.15, 0.014, 0.74)), pattern, band
         )
-    return _png(figure)
-
-
-def overview_png(patterns: Sequence[Pattern]) -> bytes:
-    return _png(overview(patterns))
+    return png(figure)
 
 
 def overview(patterns: Sequence[Pattern]) -> Figure:
@@ -75,9 +71,7 @@ def overview(patterns: Sequence[Pattern]) -> Figure:
 
 def draw_polar(axes: Any, pattern: Pattern) -> None:
     """Draw the raw, corrected and reference patterns on polar axes, with 0° at the top."""
-    order, closed = arc(pattern.angles_deg)
-    order = np.append(order, order[0]) if closed else order
-    theta = np.radians(ascending_deg(pattern.angles_deg[order]))
+    order, theta = polar_order(pattern.angles_deg)
 
     def radius(level_db: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.maximum(level_db[order], -RANGE_DB)
@@ -101,6 +95,18 @@ def draw_polar(axes: Any, pattern: Pattern) -> None:
     if pattern.warnings:
         codes = "Warning: " + ", ".join(warning.code for warning in pattern.warnings)
         axes.text(0.5, -0.205, codes, transform=axes.transAxes, ha="center", color=ALERT, fontsize=9, parse_math=False)
+
+
+def polar_order(angles_deg: NDArray[np.float64]) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    """Return the order in which to draw the angles, and their radians. A full turn ends where it began."""
+    order, closed = arc(angles_deg)
+    order = np.append(order, order[0]) if closed else order
+    return order, np.radians(ascending_deg(angles_deg[order]))
+
+
+def spread(count: int, most: int) -> list[int]:
+    """Return all the indices, or an even spread from first to last if they are many."""
+    return [round(each) for each in np.linspace(0, count - 1, min(count, most))]
 
 
 def style_polar(axes: Any) -> None:
@@ -157,7 +163,7 @@ def ascending_deg(angles_deg: NDArray[np.float64]) -> NDArray[np.float64]:
     return start + np.r_[0, np.cumsum(steps)]
 
 
-def _png(figure: Figure) -> bytes:
+def png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", facecolor="white", pil_kwargs={"compress_level": 3})
     return buffer.getvalue()

@@ -1,6 +1,5 @@
 """Draw a pattern over the sphere: in three dimensions, as a map, in cuts, and as a mode spectrum."""
 
-import io
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -10,22 +9,11 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure, SubFigure
 from numpy.typing import NDArray
 
-from correction.model import sphere_coverage as coverage
-from correction.model import sphere_cuts as planes
-from correction.model.angles import arc
+from correction.model import sphere_coverage, sphere_cuts
 from correction.model.errors import format_hz
 from correction.model.sphere_pattern import SpherePattern
-from correction.report.plots import (
-    ALERT,
-    CORRECTED,
-    GRID,
-    RANGE_DB,
-    RAW,
-    REFERENCE,
-    Picture,
-    ascending_deg,
-    style_polar,
-)
+from correction.plots import cut_plots
+from correction.plots.cut_plots import ALERT, CORRECTED, GRID, RANGE_DB, RAW, REFERENCE, Picture
 
 MAX_PLOTTED = 6  # each takes seconds on a Pi
 MAX_CUTS = 6
@@ -35,14 +23,9 @@ SPECTRUM_RANGE_DB = 100
 CIRCULAR_BELOW_DB = 6.0  # of axial ratio; the cuts of such an antenna show the two hands
 
 
-def plotted(patterns: Sequence[SpherePattern]) -> list[int]:
-    """Return the indices of all the patterns, or of an even spread if they are many."""
-    return [round(each) for each in np.linspace(0, len(patterns) - 1, min(len(patterns), MAX_PLOTTED))]
-
-
 def overview(patterns: Sequence[SpherePattern]) -> Figure:
     """Each frequency's plots, one under the other."""
-    shown = [patterns[index] for index in plotted(patterns)]
+    shown = [patterns[index] for index in cut_plots.spread(len(patterns), MAX_PLOTTED)]
     heights = [sum(_heights(each)) for each in shown]
     figure = Picture(figsize=(12, sum(heights)), dpi=100, layout="constrained")
     for panel, pattern in zip(
@@ -54,19 +37,13 @@ def overview(patterns: Sequence[SpherePattern]) -> Figure:
     return figure
 
 
-def overview_png(patterns: Sequence[SpherePattern]) -> bytes:
-    buffer = io.BytesIO()
-    overview(patterns).savefig(buffer, format="png", facecolor="white")
-    return buffer.getvalue()
-
-
 def _heights(pattern: SpherePattern) -> list[float]:
     rows = math.ceil((len(_cuts(pattern)) + (pattern.mode_power_db is not None)) / 4)
     return [4.4] * _is_area(pattern) + [3.8 * rows]
 
 
 def _is_area(pattern: SpherePattern) -> bool:
-    return coverage.is_grid(pattern.theta_deg, pattern.phi_deg)
+    return sphere_coverage.is_grid(pattern.theta_deg, pattern.phi_deg)
 
 
 def _draw(panel: SubFigure, pattern: SpherePattern) -> None:
@@ -129,20 +106,23 @@ def _draw_map(axes: Any, pattern: SpherePattern) -> None:
     axes.figure.colorbar(mesh, ax=axes, label=label, pad=0.02)
 
 
-def _cuts(pattern: SpherePattern) -> dict[str, dict[str, planes.Cut]]:
+def _cuts(pattern: SpherePattern) -> dict[str, dict[str, sphere_cuts.Cut]]:
     """The principal planes of a grid, or the cuts that were measured."""
     theta_deg, phi_deg = pattern.theta_deg, pattern.phi_deg
     parts = {f"Co-polar ({pattern.co_axis})": "co", "Cross-polar": "cross"}
     if pattern.figures["axial_ratio_db"] < CIRCULAR_BELOW_DB:
         hands = [("Right-hand", "rhcp"), ("Left-hand", "lhcp")]
         parts = dict(hands if pattern.figures["handedness"] == "right" else hands[::-1])
-    cuts: dict[str, dict[str, planes.Cut]] = {}
+    cuts: dict[str, dict[str, sphere_cuts.Cut]] = {}
     for label, part in parts.items():
         values = np.abs(pattern.component(part))
-        found: dict[str, planes.Cut | None]
+        found: dict[str, sphere_cuts.Cut | None]
         if _is_area(pattern):
             titles = ("xz plane: θ at φ = 0°", "yz plane: θ at φ = 90°", "xy plane: φ at θ = 90°")
-            found = {t: planes.plane(theta_deg, phi_deg, values, n) for t, n in zip(titles, planes.PLANES, strict=True)}
+            found = {
+                t: sphere_cuts.plane(theta_deg, phi_deg, values, n)
+                for t, n in zip(titles, sphere_cuts.PLANES, strict=True)
+            }
         elif len(theta_deg) < len(phi_deg) and len(theta_deg) <= MAX_CUTS:
             found = {f"φ at θ = {at:g}°": (phi_deg, row) for at, row in zip(theta_deg, values, strict=True)}
         else:
@@ -150,20 +130,19 @@ def _cuts(pattern: SpherePattern) -> dict[str, dict[str, planes.Cut]]:
             if len(at_deg) > MAX_CUTS:  # a sector: an even spread, and the cut through the peak
                 spread = np.linspace(0, len(at_deg), MAX_CUTS - 1, endpoint=False).astype(int)
                 at_deg = np.union1d(at_deg[spread], np.round(phi_deg[pattern.peak[1]] % 180, 6))
-            found = {f"θ at φ = {at:g}°": planes.meridian(theta_deg, phi_deg, values, at) for at in at_deg}
+            found = {f"θ at φ = {at:g}°": sphere_cuts.meridian(theta_deg, phi_deg, values, at) for at in at_deg}
         for title, cut in found.items():
             if cut:
                 cuts.setdefault(title, {})[label] = cut[0], pattern.relative_db(cut[1])
     return cuts
 
 
-def _draw_cut(axes: Any, title: str, curves: dict[str, planes.Cut]) -> None:
+def _draw_cut(axes: Any, title: str, curves: dict[str, sphere_cuts.Cut]) -> None:
     for (label, (angles_deg, level_db)), colour, width in zip(curves.items(), (CORRECTED, RAW), (2, 1.3), strict=True):
-        order, closed = arc(angles_deg)
-        order = np.append(order, order[0]) if closed else order
-        turn, marker = np.radians(ascending_deg(angles_deg[order])), "o" if len(order) < 4 else None
+        order, turn = cut_plots.polar_order(angles_deg)
+        marker = "o" if len(order) < 4 else None
         axes.plot(turn, np.maximum(level_db[order], -RANGE_DB), color=colour, lw=width, marker=marker, label=label)
-    style_polar(axes)
+    cut_plots.style_polar(axes)
     axes.tick_params(axis="x", pad=0)
     axes.set_title(title, fontsize=10)
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.08), ncols=2, frameon=False, fontsize=8, columnspacing=1)

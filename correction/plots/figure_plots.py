@@ -1,6 +1,5 @@
 """Draw figures against frequency, and a pattern within its mask."""
 
-import io
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from correction.model.angles import arc
 from correction.model.pattern import Pattern
+from correction.plots.cut_plots import ALERT, CORRECTED, GRID, REFERENCE, png
 
-LINE, ALERT, LIMIT, GRID = "#0b62c4", "#b3261e", "#1c2430", "#dde2e8"
 # Each with the least span of its axis, so that a steady figure looks steady.
 PANELS = {
     "peak_gain_dbi": ("Peak gain (dBi)", 2),
@@ -39,14 +38,14 @@ def figures_png(rows: Sequence[Mapping[str, Any]]) -> bytes | None:
         axes, (title, span) = figure.add_subplot(lines, columns, index), PANELS[name]
         if name == "nulls":
             points = [(at, null["angle_deg"]) for at, row in zip(ghz, rows, strict=True) for null in row.get(name, ())]
-            axes.plot(*zip(*points, strict=True), "o", color=LINE, markersize=3)
+            axes.plot(*zip(*points, strict=True), "o", color=CORRECTED, markersize=3)
             axes.set(ylim=(0, 360), yticks=range(0, 361, 90))
         else:
             values = np.array([row.get(name, np.nan) for row in rows], float)
             if name == "beam_deg":  # 359° lies beside 1°
                 middle_deg = np.angle(np.nansum(np.exp(1j * np.radians(values))), deg=True)
                 values = middle_deg + (values - middle_deg + 180) % 360 - 180
-            axes.plot(ghz, values, "o-", color=LINE, markersize=4 if len(rows) < 70 else 1)
+            axes.plot(ghz, values, "o-", color=CORRECTED, markersize=4 if len(rows) < 70 else 1)
             low, high = np.nanmin(values), np.nanmax(values)
             half = max(span, 1.15 * (high - low)) / 2
             axes.set_ylim((low + high) / 2 - half, (low + high) / 2 + half)
@@ -54,7 +53,7 @@ def figures_png(rows: Sequence[Mapping[str, Any]]) -> bytes | None:
         axes.set(xlabel="Frequency (GHz)", xlim=(ghz[0] - pad, ghz[-1] + pad))
         axes.set_title(title, fontsize=11)
         axes.grid(color=GRID)
-    return _png(figure)
+    return png(figure)
 
 
 def mask_png(pattern: Pattern) -> bytes | None:
@@ -75,7 +74,9 @@ def mask_png(pattern: Pattern) -> bytes | None:
 
     figure = Figure(figsize=(11.5, 3.8), dpi=100, layout="constrained")
     axes = figure.add_subplot(xlabel="Angle (°)", ylabel="Gain (dBi)" if absolute else "Level (dB)", xlim=(-180, 180))
-    axes.plot(*repeated(angles_deg, pattern.level_db[order] + shift_db).T, color=LINE, linewidth=2, label="Corrected")
+    axes.plot(
+        *repeated(angles_deg, pattern.level_db[order] + shift_db).T, color=CORRECTED, linewidth=2, label="Corrected"
+    )
     drawn: dict[tuple[str, bool], list[Any]] = {}
     for check in checks:
         assert check.start_deg is not None and check.stop_deg is not None
@@ -87,16 +88,10 @@ def mask_png(pattern: Pattern) -> bytes | None:
     for (side, passed), parts in sorted(drawn.items()):
         label = f"{side.capitalize()} limit, {'met' if passed else 'not met'}"
         marker = "v" if side == "upper" else "^"
-        axes.plot(*np.vstack(parts).T, color=LIMIT if passed else ALERT, marker=marker, markersize=5, label=label)
+        axes.plot(*np.vstack(parts).T, color=REFERENCE if passed else ALERT, marker=marker, markersize=5, label=label)
     lowest_db = min(float(np.nanmin(np.vstack(parts)[:, 1])) for parts in drawn.values())
     axes.set_ylim(bottom=min(max(pattern.level_db.min(), -40) + shift_db, lowest_db) - 3)
     axes.set_xticks(range(-180, 181, 30))
     axes.grid(color=GRID)
     figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize=9)
-    return _png(figure)
-
-
-def _png(figure: Figure) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", facecolor="white", pil_kwargs={"compress_level": 3})
-    return buffer.getvalue()
+    return png(figure)

@@ -7,7 +7,7 @@ from matplotlib.patches import Patch
 from correction.model.angles import arc
 from correction.model.corrected_band import CorrectedBand
 from correction.model.pattern import normalised_db
-from correction.report.plots import RANGE_DB, Picture
+from correction.plots.cut_plots import RANGE_DB, Picture
 
 NOT_VALID: dict = {"facecolor": "#ffffffa0", "edgecolor": "#1c2430", "hatch": "//", "linewidth": 0}
 

@@ -1,6 +1,5 @@
 """Draw an antenna's return loss against frequency, with its −10 dB band."""
 
-import io
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +9,7 @@ from correction.analysis.match_figures import MATCHED_DB
 from correction.analysis.summary import bandwidth_text
 from correction.model.errors import format_hz
 from correction.model.match import Match
-from correction.report.plots import ALERT, CORRECTED, GRID, RAW, REFERENCE, Picture
+from correction.plots.cut_plots import ALERT, CORRECTED, GRID, RAW, REFERENCE, Picture, png
 
 MAX_SHOWN_DB = 50.0
 MAX_SWEEPS = 6
@@ -23,11 +22,7 @@ def match_pngs(matches: Sequence[Match | None]) -> list[bytes]:
     for match in matches:
         if match and match.curve_hz:
             sweeps.setdefault((match.curve_hz[0], match.curve_hz[-1]), []).append(match)
-    pictures = []
-    for shared in list(sweeps.values())[:MAX_SWEEPS]:
-        return_loss(shared).savefig(buffer := io.BytesIO(), format="png", facecolor="white")
-        pictures.append(buffer.getvalue())
-    return pictures
+    return [png(return_loss(shared)) for shared in list(sweeps.values())[:MAX_SWEEPS]]
 
 
 def return_loss(matches: Sequence[Match]) -> Figure:

@@ -1,0 +1,1 @@
+"""Matplotlib figures, which both the picture formats and the reports draw."""
