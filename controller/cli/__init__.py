@@ -11,15 +11,24 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import typer
 
 from controller import __version__
-from controller.cli import inputs
-from controller.cli.commands import band, budget, fleet, gain, kit, setup, site, spheres
-from controller.cli.commands import compare as comparing
-from controller.cli.commands import control as steering
-from controller.cli.commands import correct as offline
-from controller.cli.commands import demo as simulated
-from controller.cli.commands import export as exporting
-from controller.cli.commands import install as installing
-from controller.cli.commands import measure as remote
+from controller.cli.commands import (
+    band,
+    budget,
+    compare,
+    control,
+    correct,
+    demo,
+    export,
+    fleet,
+    gain,
+    inspect,
+    install,
+    kit,
+    measure,
+    setup,
+    site,
+    spheres,
+)
 from controller.cli.help_panels import PanelledCommand
 from controller.cli.output import emit_json
 from controller.errors import Failure, Refusal
@@ -28,15 +37,22 @@ from correction import InputError
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Try it": (simulated.demo, simulated.simulate),
-    "Recorded scans": (inputs.inspect, offline.correct, band.correct_band, offline.calibrate, budget.budget, gain.gain),
+    "Try it": (demo.demo, demo.simulate),
+    "Recorded scans": (
+        inspect.inspect,
+        correct.correct,
+        band.correct_band,
+        correct.calibrate,
+        budget.budget,
+        gain.gain,
+    ),
     "Recorded spheres": (spheres.far_field, spheres.correct_sphere),
-    "Results": (comparing.compare, exporting.export),
+    "Results": (compare.compare, export.export),
     "Set up a kit": (setup.init, setup.doctor),
-    "On the kit": (installing.install, kit.serve, kit.report, kit.backup, kit.schema),
+    "On the kit": (install.install, kit.serve, kit.report, kit.backup, kit.schema),
     "Prepare a site": (site.align, site.survey, gain.through),
-    "Order from a kit": (remote.scan, remote.sphere, remote.recorrect, remote.result, steering.status, steering.runs),
-    "Steer a kit": (steering.abort, steering.pause, steering.resume, steering.home, steering.jog, steering.zero),
+    "Order from a kit": (measure.scan, measure.sphere, measure.recorrect, measure.result, control.status, control.runs),
+    "Steer a kit": (control.abort, control.pause, control.resume, control.home, control.jog, control.zero),
     "Many kits": (fleet.fleet, fleet.collect),
 }
 for panel, commands in COMMANDS.items():

@@ -3,25 +3,12 @@
 import json
 import sys
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 import typer
 
 from controller.units import show_hz
-from correction import Match
-from correction.analysis.summary import BAND_COVERS, POINT_NAMES, match_lines, point_text
-from correction.model.sphere_cuts import PLANES
-
-FIGURES = {
-    "beam_deg": "beam at {:.1f}°",
-    "beamwidth_deg": "beamwidth {:.1f}°",
-    "front_to_back_db": "front to back {:.1f} dB",
-    "side_lobe_db": "side lobe {:.1f} dB",
-    "ripple_db": "ripple {:.1f} dB",
-}
-MAX_NULLS = 6
-BEAM_DEPTH_DB = 10
+from correction import summarise
 
 
 def emit_json(document: Any) -> None:
@@ -35,104 +22,6 @@ def tell(text: str) -> None:
 def printable(text: str) -> str:
     """A file's name or header, or a kit's words, must not steer the terminal."""
     return "".join(character if character.isprintable() else "?" for character in text)
-
-
-def describe(pattern: dict[str, Any]) -> list[str]:
-    levels_db = pattern["level_db"]
-    lines = [
-        f"{show_hz(pattern['frequency_hz'])}: {_method(pattern)}, "
-        f"{len(levels_db)} angles, peak at {pattern['angles_deg'][levels_db.index(max(levels_db))]:g}°"
-    ]
-    lines += _warnings(pattern)
-    if "peak_gain_dbi" in pattern:
-        lines.append(f"  realised gain {pattern['peak_gain_dbi']:.2f} dBi at the peak ({pattern['gain_method']})")
-    lines += _gain_details(pattern) + describe_figures(pattern.get("figures", {})) + _band(pattern) + _antenna(pattern)
-    if "mask" in pattern:
-        lines.append(f"  mask {'PASS' if pattern['mask']['passed'] else 'FAIL'}: {pattern['mask']['worst']}")
-    if "reference_turn_deg" in pattern:
-        lines.append(f"  the reference was turned by {pattern['reference_turn_deg']:+.1f}° to fit")
-    if "drift_db" in pattern:
-        lines.append(_drift(pattern))
-    if "error_db" in pattern:
-        lines.append(f"  error before correction {pattern['raw_error_db']:.1f} dB, after {pattern['error_db']:.1f} dB")
-    return lines
-
-
-def describe_sphere(sphere: dict[str, Any]) -> list[str]:
-    figures = sphere["figures"]
-    lines = [
-        f"{show_hz(sphere['frequency_hz'])}: {_method(sphere)}, {len(sphere['theta_deg'])} θ × "
-        f"{len(sphere['phi_deg'])} φ, peak at θ = {figures['peak_theta_deg']:g}°, φ = {figures['peak_phi_deg']:g}°"
-    ]
-    lines += _warnings(sphere)
-    if "modes" in sphere:
-        probe = printable(sphere.get("probe", "not stated"))
-        lines.append(f"  far field from {sphere['modes']} modes; probe: {probe}")
-    if "peak_directivity_dbi" in figures:
-        lines.append(f"  directivity {figures['peak_directivity_dbi']:.2f} dBi")
-    if "peak_gain_dbi" in sphere:
-        share = f", efficiency {figures['efficiency_percent']:.1f} %" if "efficiency_percent" in figures else ""
-        lines.append(f"  realised gain {sphere['peak_gain_dbi']:.2f} dBi ({sphere['gain_method']}){share}")
-    lines += _gain_details(sphere)
-    keys = {plane: f"beamwidth_{plane}_deg" for plane in PLANES}
-    if widths := [f"{figures[key]:.1f}° in {plane}" for plane, key in keys.items() if key in figures]:
-        lines.append(f"  beamwidth {', '.join(widths)}")
-    if figures["handedness"] == "linear":
-        cross = "under -60" if figures["cross_polar_db"] < -60 else f"{figures['cross_polar_db']:.1f}"
-        lines.append(f"  linear along {figures['co_axis']}, cross-polar {cross} dB (boresight {sphere['boresight']})")
-    else:
-        lines.append(f"  {figures['handedness']}-hand, axial ratio {figures['axial_ratio_db']:.1f} dB")
-    lines += _antenna(sphere)
-    if "drift_db" in sphere:
-        lines.append(_drift(sphere))
-    return lines
-
-
-def _gain_details(pattern: dict[str, Any]) -> list[str]:
-    lines = []
-    if "peak_gain_without_mismatch_dbi" in pattern:
-        lines.append(f"  gain {pattern['peak_gain_without_mismatch_dbi']:.2f} dBi with the mismatch taken out")
-    if "peak_gain_dbi" in pattern and "level_doubt_db" in pattern:
-        lines.append(f"  the room may leave {pattern['level_doubt_db']:.2f} dB of error in the gain")
-    return lines
-
-
-def _band(pattern: dict[str, Any]) -> list[str]:
-    if "low_db" not in pattern or "high_db" not in pattern:
-        return []
-    curves = zip(pattern["level_db"], pattern["low_db"], pattern["high_db"], strict=True)
-    half_db = median((high_db - low_db) / 2 for level_db, low_db, high_db in curves if level_db >= -BEAM_DEPTH_DB)
-    return [f"  95 % band about ±{half_db:.2f} dB in the top {BEAM_DEPTH_DB} dB; it covers {BAND_COVERS}"]
-
-
-def _antenna(pattern: dict[str, Any]) -> list[str]:
-    lines = match_lines(Match.from_json(pattern["match"])) if "match" in pattern else []
-    if points := [f"{name} {point_text(pattern[key])}" for key, name in POINT_NAMES.items() if key in pattern]:
-        lines.append("; ".join(points))
-    return [f"  {printable(line)}" for line in lines]
-
-
-def _drift(pattern: dict[str, Any]) -> str:
-    return f"  drift over the scan {pattern['drift_db']:+z.2f} dB, {pattern.get('drift_deg', 0):+z.1f}°"
-
-
-def _warnings(owner: dict[str, Any]) -> list[str]:
-    return [f"  warning ({warning['code']}): {warning['message']}" for warning in owner["warnings"]]
-
-
-def _method(pattern: dict[str, Any]) -> str:
-    return str(pattern["method"]) + (f" over {show_hz(pattern['bandwidth_hz'])}" if pattern["bandwidth_hz"] else "")
-
-
-def describe_figures(figures: dict[str, Any]) -> list[str]:
-    if "beam_deg" in figures:  # 359.96° reads as 0.0°, not 360.0°
-        figures = figures | {"beam_deg": round(figures["beam_deg"], 1) % 360}
-    parts = [words.format(figures[name]) for name, words in FIGURES.items() if name in figures]
-    lines = ["  " + ", ".join(parts)] if parts else []
-    if nulls := figures.get("nulls"):
-        shown = ", ".join(f"{null['angle_deg']:.1f}° ({null['level_db']:.0f} dB)" for null in nulls[:MAX_NULLS])
-        lines.append(f"  nulls at {shown}" + (f" and {len(nulls) - MAX_NULLS} more" if nulls[MAX_NULLS:] else ""))
-    return lines
 
 
 def describe_survey(room: dict[str, Any]) -> list[str]:
@@ -170,14 +59,13 @@ def show_result(result: dict[str, Any], report: Path | None, as_json: bool) -> N
         for room in result.get("surveys", ()):
             print(*describe_survey(room), sep="\n")
         for cables in result.get("cables", ()):
-            loss = f"{show_hz(cables['frequency_hz'])}: the cables lose {cables['loss_db']:.2f} dB"
-            print(loss, *_warnings(cables), sep="\n")
+            print(f"{show_hz(cables['frequency_hz'])}: the cables lose {cables['loss_db']:.2f} dB")
+            for warning in cables["warnings"]:
+                print(f"  warning ({warning['code']}): {warning['message']}")
         if "measured_angles_deg" in result:
             print(f"The automatic step measured {len(result['measured_angles_deg'])} angles.")
-        for pattern in result.get("patterns", ()):
-            print(*describe(pattern), sep="\n")
-        for sphere in result.get("spheres", ()):
-            print(*describe_sphere(sphere), sep="\n")
+        for pattern in (*result.get("patterns", ()), *result.get("spheres", ())):
+            print(summarise(pattern))
         if report:
             print(f"Report: {report}")
     if result.get("state", "done") != "done":

@@ -1,9 +1,8 @@
 """Find what a word on the command line names: a stored run, a saved result, a recorded scan or a reference."""
 
-import json
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -12,14 +11,7 @@ from controller.cli.inputs import ScanOptions, read_scan, read_sphere
 from controller.cli.output import tell
 from controller.errors import Refusal, shorten, suggest
 from controller.results.sources import Source, facts_of, stored_source
-from correction import InputError, Reference
-from correction.formats.access import reading
-from correction.formats.spheres import kind_of
-
-if TYPE_CHECKING:
-    pass
-
-MAX_RESULT_BYTES = 200_000_000
+from correction import Reference
 
 KitConfig = Annotated[
     Path | None,
@@ -45,13 +37,13 @@ def find_source(word: str, folder: Path | None, options: ScanOptions | None = No
         raise Refusal(f"{word}: no such file; {fix}")
     path = Path(word)
     about = {"name": path.stem, "read from": path.name}
-    if (kind := kind_of(path)) == "sphere":
+    if (kind := correction.file_kind(path)) == "sphere":
         return Source(word, about, spheres=[read_sphere(path, options)])
     if kind == "captures":
         return _noting_unused_reflection(Source(word, about, captures=correction.load_captures(path)), options)
-    if not is_result(path):
+    if kind != "result":
         return Source(word, about, scans=[read_scan(path, options)])
-    result = _saved_result(path)
+    result = correction.load_result(path).document
     return _noting_unused_reflection(Source(word, about | facts_of(result), result), options)
 
 
@@ -89,9 +81,8 @@ def locate_run(word: str, folder: Path) -> tuple[Path, str] | None:
 
 def find_reference(word: str, cut: str | None, polarisation: str | None) -> Reference | None:
     """None if the word names no pattern file."""
-    from correction.formats.describe import holds_pattern
 
-    if not (exists(word) and not is_result(Path(word)) and holds_pattern(Path(word))):
+    if not (exists(word) and correction.file_kind(word) == "pattern"):
         return None
     return correction.load_reference(word, cut=cut, polarisation=polarisation)
 
@@ -101,25 +92,3 @@ def exists(text: str) -> bool:
         return bool(text) and Path(text).exists()
     except (OSError, ValueError):  # a list of files may be too long for one name
         return False
-
-
-def is_result(path: Path) -> bool:
-    if path.is_dir():
-        return False
-    with reading(path) as file:
-        return path.suffix.lower() == ".json" or file.read(64).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \r\n\t")[:1] == b"{"
-
-
-def _saved_result(path: Path) -> dict[str, Any]:
-    with reading(path, MAX_RESULT_BYTES) as file:
-        try:
-            result = json.load(file)
-        except (ValueError, RecursionError):
-            raise InputError("not JSON; save a result with --json") from None
-        if not (
-            isinstance(result, dict) and (lists := [result[key] for key in ("patterns", "spheres") if key in result])
-        ):
-            raise InputError("not a result, which has a list of patterns or spheres; save one with --json")
-        if not all(isinstance(each, list) for each in lists):
-            raise InputError("not a result, whose patterns and spheres are lists; save one with --json")
-    return result

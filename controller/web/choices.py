@@ -3,21 +3,17 @@
 from functools import cache
 
 from controller.web.models import Choices
-from correction import METHODS
+from correction import METHODS, SPHERE_METHODS, list_formats
 
 
 @cache
 def choices() -> Choices:
-    from correction.formats.export.registry import WRITERS
-    from correction.formats.export.spheres import PATTERN_FORMATS
-    from correction.pipeline.sphere_echoes import SPHERE_METHODS
-
     methods = {
         name: [field for group in (*method.needs, method.takes) for field in group] for name, method in METHODS.items()
     }
     return Choices(
         methods=methods,
         sphere_methods={name: [each for each in methods[name] if each != "calibration"] for name in SPHERE_METHODS},
-        formats=["html", *WRITERS],
-        sphere_formats=["html", *PATTERN_FORMATS],
+        formats=["html", *list_formats("patterns")],
+        sphere_formats=["html", *list_formats("sphere_patterns")],
     )

@@ -1,7 +1,7 @@
 """Open users' files, so that every fault is an InputError that names the file."""
 
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -45,3 +45,11 @@ def writing(path: Path) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def require_format(path: Path, name: str | None, choices: Sequence[str]) -> str:
+    """Return the format that is named, or else the path's suffix, if it is one of the choices."""
+    if (kind := (path.suffix[1:] if name is None else name).lower()) not in choices:
+        listed = ", ".join(f".{each}" for each in choices)
+        raise InputError(f"{path}: cannot write this as {kind or 'a folder'!r:.40}; end the name with one of {listed}")
+    return kind

@@ -42,12 +42,19 @@ def from_arrays(names: Sequence[str], load: Callable[[str], NDArray], choices: C
     facts = {"format": format_name, "variables": labels, "units": {"frequency": unit, "values": form}}
     problem = roles.problem_with(values, parameter, choices)
     recording = Recording(frequency_hz, values, parameter, facts, angle_deg, problem)
+    recording.valid = valid_among(names, load, len(frequency_hz)) if set(KEYS.values()) <= set(names) else None
     if choices.reflection is None and not problem and reflections.reflection_names(parameter):
         recording.reflection, note = reflections.from_named_or_note(names, load, frequency_hz)
         recording.facts |= {"reflection_note": note} if note else {}
         turned = rows == "frequencies" or stored_shape != values.shape
         recording.port_reflections = reflections.traces_among(names, load, parameter, values.shape, turned)
     return recording
+
+
+def valid_among(names: Sequence[str], load: Callable[[str], NDArray], points: int) -> NDArray[np.bool_] | None:
+    """The marks of a corrected band. An array `valid` of any other form is the user's own, and is left alone."""
+    marks = np.atleast_1d(load("valid").squeeze()) if "valid" in names else np.empty(0)
+    return marks == 1 if marks.shape == (points,) and np.isin(marks, (0, 1)).all() else None
 
 
 def _numbers(load: Callable[[str], NDArray], name: str, role: str) -> NDArray:

@@ -1,35 +1,113 @@
-"""Say what a file or folder holds, and how it was understood."""
+"""Find what a file or folder holds; load it, or say how it was understood."""
 
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from correction.formats import long_csv, patterns, spheres, text, touchstone
+from correction.formats import long_csv, npz, patterns, spheres, touchstone
 from correction.formats.access import reading
 from correction.formats.recording import Choices, Recording
-from correction.formats.registry import HEAD_BYTES, is_folder, read_source, scan_of
+from correction.formats.registry import HEAD_BYTES, is_folder, load_scan, read_source, scan_of
+from correction.formats.results import load_result
 from correction.model.errors import InputError
 
 
-def describe_file(path: str | PathLike[str], **options: Any) -> dict[str, Any]:
-    """Return what `quietzone inspect --json` prints. The options are those of `load_scan`."""
-    path, choices = Path(path), Choices(**options)
-    if not choices.variables and (kind := spheres.kind_of(path)):
-        return spheres.describe_sphere(path, choices) if kind == "sphere" else spheres.DESCRIBERS[kind](path)
-    if not choices.variables and holds_pattern(path):
-        return patterns.describe_pattern(path)
-    return _describe(read_source(path, choices), path)
+def file_kind(path: str | PathLike[str]) -> str:
+    """Say what a file or folder holds, without reading all of it.
 
+    Parameters
+    ----------
+    path : str or path
+        The file or folder.
 
-def holds_pattern(path: Path) -> bool:
-    if is_folder(path):
-        return False
+    Returns
+    -------
+    {"scan", "sphere", "captures", "result", "pattern", "sphere-pattern"}
+        What is none of the others counts as a scan. The last is an export, which can only be described.
+
+    Examples
+    --------
+    >>> _ = correction.save_scan(scan, "scan.npz")
+    >>> correction.file_kind("scan.npz")
+    'scan'
+    """
+    if is_folder(path := Path(path)):
+        return "scan"
     with reading(path) as file:
-        head = file.read(HEAD_BYTES)
+        if npz.recognises(head := file.read(HEAD_BYTES)):
+            with npz.opened(file) as archive:
+                return npz.kind_of(npz.keys_of(archive)) or "scan"
+    if path.suffix.lower() == ".json" or head[:64].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \r\n\t")[:1] == b"{":
+        return "result"
     is_sweep = touchstone.recognises(head) or long_csv.names_a_trace(head)
-    return text.is_text(head) and not is_sweep and patterns.recognises(head)
+    return "pattern" if not is_sweep and patterns.recognises(head) else "scan"
+
+
+def load_file(path: str | PathLike[str], **options: Any) -> Any:
+    """Read whatever a file or folder holds.
+
+    Parameters
+    ----------
+    path : str or path
+        The file or folder.
+    **options : optional
+        Those of the function that reads its kind: `load_scan`, `load_sphere` or `load_reference`.
+
+    Returns
+    -------
+    Scan, Sphere, Captures, SavedResult or Reference
+        The one that `file_kind` names. A pattern gives a `Reference`.
+
+    Examples
+    --------
+    >>> _ = correction.save_scan(scan, "scan.npz")
+    >>> type(correction.load_file("scan.npz")).__name__
+    'Scan'
+    """
+    loaders: dict[str, Callable[..., Any]] = {
+        "sphere": spheres.load_sphere,
+        "captures": spheres.load_captures,
+        "result": load_result,
+        "pattern": patterns.load_reference,
+    }
+    return loaders.get(file_kind(path), load_scan)(path, **options)
+
+
+def describe_file(path: str | PathLike[str], **options: Any) -> dict[str, Any]:
+    """Say what a file or folder holds, and how it was understood.
+
+    Parameters
+    ----------
+    path : str or path
+        A sweep, scan, sphere, captures or pattern.
+    **options : optional
+        Those of `load_scan`, apart from `on_note`.
+
+    Returns
+    -------
+    dict
+        What `quietzone inspect --json` prints.
+
+    Examples
+    --------
+    >>> _ = correction.save_scan(scan, "scan.npz")
+    >>> correction.describe_file("scan.npz")["start_hz"]
+    3500000000.0
+    """
+    path, choices = Path(path), Choices(**options)
+    match "scan" if choices.variables else file_kind(path):
+        case "sphere":
+            return spheres.describe_sphere(path, choices)
+        case "captures":
+            return spheres.describe_captures(path)
+        case "sphere-pattern":
+            return spheres.describe_sphere_pattern(path)
+        case "pattern":
+            return patterns.describe_pattern(path)
+    return _describe(read_source(path, choices), path)
 
 
 def _describe(recording: Recording, path: Path) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from correction.formats.recording import Choices, Progress, Recording
 from correction.formats.reflections import reflection_names
 from correction.model.errors import InputError, format_hz
 
+BAND_COLUMNS = ("angle_deg", "frequency_hz", "s21_re", "s21_im", "valid")  # those of a corrected band
 _LINES_A_REPORT = 20_000
 
 Lines = Iterator[tuple[int, str]]
@@ -61,7 +62,8 @@ def _read_trace(file: BinaryIO, choices: Choices, taken: Set[int]) -> tuple[Reco
         table = with_parts(table, complex_column)
         found |= {"re": last_column + 1, "im": last_column + 2}
     wanted = [*found.values(), *angles]
-    numbers, lines = table.numbers(wanted)
+    is_band = tuple(column.label for column in header[: len(BAND_COLUMNS)]) == BAND_COLUMNS
+    numbers, lines = table.numbers(wanted + [len(BAND_COLUMNS) - 1] * is_band)
     if not whole and lines[-1] == last[-1][0]:
         if last_column == complex_column:
             raise InputError(
@@ -70,9 +72,10 @@ def _read_trace(file: BinaryIO, choices: Choices, taken: Set[int]) -> tuple[Reco
             )
         if last_column in wanted:
             text.check_last_number([split_cells(row, table.separator)[-1] for _, row in last if row.strip()], lines[-1])
-    columns = [(table.columns[index], values) for index, values in zip(wanted, numbers, strict=True)]
+    columns = [(table.columns[index], values) for index, values in zip(wanted, numbers, strict=False)]
     parts = dict(zip(found, columns, strict=False))
     labels = {role: column.label for role, (column, _) in parts.items()}
+    labels |= {"valid": "valid"} if is_band else {}
     angle = np.zeros(len(lines))
     try:
         frequency, unit = roles.frequencies_hz(*parts["frequency"], choices)
@@ -88,7 +91,9 @@ def _read_trace(file: BinaryIO, choices: Choices, taken: Set[int]) -> tuple[Reco
         facts["ignored"] = ignored
     problem = roles.problem_with(values, parameter, choices)
     sweeps = values[order].reshape(len(angles_deg), -1)
-    return Recording(frequencies_hz, sweeps, parameter, facts, angles_deg if angles else None, problem), header, used
+    recording = Recording(frequencies_hz, sweeps, parameter, facts, angles_deg if angles else None, problem)
+    recording.valid = numbers[-1][order].reshape(sweeps.shape).all(axis=0) if is_band else None
+    return recording, header, used
 
 
 def names_a_trace(head: bytes) -> bool:

@@ -32,7 +32,25 @@ REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
 
 
 def load_mask(path: str | PathLike[str]) -> Mask:
-    """Read JSON or CSV: a limit in each row, or with an `angle_deg` column, the corners of a limit line."""
+    """Read the limits that a pattern must keep.
+
+    Parameters
+    ----------
+    path : str or path
+        JSON or CSV with a limit in each row. With an `angle_deg` column, the rows are the corners of a limit line.
+
+    Returns
+    -------
+    Mask
+        The limits, for `check_mask`.
+
+    Examples
+    --------
+    >>> with open("mask.csv", "w") as file:
+    ...     print("start_deg,stop_deg,upper_db", "150,210,-15", sep="\\n", file=file)
+    >>> len(correction.load_mask("mask.csv").limits)
+    1
+    """
     with reading(Path(path), MAX_BYTES) as file:
         lines = list(numbered_lines(file, MAX_BYTES))
         text = "\n".join(line for _, line in lines).strip()
@@ -56,9 +74,26 @@ def load_mask(path: str | PathLike[str]) -> Mask:
 def load_gain_table(
     path: str | PathLike[str], holds: Literal["gain", "loss"] | None = None
 ) -> list[tuple[float, float]]:
-    """Read two columns, like `frequency_hz,gain_dbi` or `Freq (GHz);Loss (dB)`, as rows of Hz and dB.
+    """Read a table of gain or loss against frequency.
 
-    With `holds`, a column that is titled as something else, such as an antenna factor, is refused.
+    Parameters
+    ----------
+    path : str or path
+        Two columns with units, like `frequency_hz,gain_dbi` or `Freq (GHz);Loss (dB)`.
+    holds : {"gain", "loss"}, optional
+        With it, a column that is titled as something else, such as an antenna factor, is refused.
+
+    Returns
+    -------
+    list of (float, float)
+        Rows of a frequency in Hz and a level in dB or dBi.
+
+    Examples
+    --------
+    >>> with open("horn.csv", "w") as file:
+    ...     print("Freq (GHz),Gain (dBi)", "3,9.5", "5,11", sep="\\n", file=file)
+    >>> correction.load_gain_table("horn.csv", "gain")
+    [(3000000000.0, 9.5), (5000000000.0, 11.0)]
     """
     with reading(Path(path), MAX_BYTES) as file:
         table = open_table(file)

@@ -86,6 +86,7 @@ class Recording:
     problem: str = ""
     reflection: Reflection | None = None  # the turning antenna's
     port_reflections: dict[str, NDArray[np.complex128]] = field(default_factory=dict)  # like `values`, by name
+    valid: NDArray[np.bool_] | None = None  # for each frequency, if it is a corrected band
 
     def scan(self) -> Scan:
         if self.problem:
@@ -95,7 +96,7 @@ class Recording:
                 "it holds one sweep and no angle; give the folder that has a file for each angle, "
                 "or name a column of angles with --variable angle=NAME"
             )
-        return Scan(self.frequency_hz, self.angle_deg, self.values, self.reflection)
+        return Scan(self.frequency_hz, self.angle_deg, self.values, self.reflection, self.valid)
 
 
 def given_angles_deg(choices: Choices, sweeps: int) -> NDArray[np.float64]:

@@ -20,6 +20,7 @@ from correction.model.reflection import Reflection
 from correction.model.scan import Scan
 
 HEAD_BYTES = 65_536
+MAX_LISTED = 8
 
 Source = str | PathLike[str] | Iterable[Any]
 
@@ -56,19 +57,56 @@ def load_scan(
     antenna_port: int | None = None,
     reflection: Reflection | str | PathLike[str] | None = None,
     reflection_calibrated: bool | None = None,
+    on_note: Callable[[str], None] | None = None,
 ) -> Scan:
-    """Read a scan: a CSV, NPZ or MATLAB file; a folder or zip of sweeps; or a list of paths or scikit-rf Networks.
+    """Read a recorded scan. The options say what the source does not.
 
-    The options say what the source does not. `angles_deg` follows the order of a list, or of the files' names.
-    `variables` names columns or arrays by role, like `{"angle": "az"}`. `parameter` replaces S21. `rows` is `angles`
-    or `frequencies`, for a square matrix. `files` picks among a folder's, like `*.s2p`, and `name_pattern` shows
-    where the angle is, like `az-{angle}deg`. `progress(done, total)` is called while reading. `frequency_unit`,
-    `angle_unit` and `phase_unit` give a unit that is not stated.
+    The scan's `reflection` is the file's array of that name, or the S11 or S22 of the antenna that turns. A note is
+    given if that port was inferred, or is unclear and the scan has none.
 
-    The scan's `reflection` is the file's array of that name, or the S11 or S22 of the antenna that turns. A warning
-    is logged if that port was inferred, or is unclear and the scan has none; `antenna_port` settles it.
-    `reflection` takes it from elsewhere: a `Reflection`, or a file for `load_reflection`. `reflection_calibrated`
-    says whether the VNA was calibrated at the antenna's connector, which is otherwise judged from the data.
+    Parameters
+    ----------
+    source : str, path or list
+        A CSV, NPZ or MATLAB file; a folder or zip of sweeps; or a list of paths or scikit-rf Networks.
+    angles_deg : sequence of float, optional
+        The angles in degrees, in the order of the list or of the files' names.
+    variables : mapping, optional
+        The names of columns or arrays by role, like ``{"angle": "az"}``. The roles are frequency, angle, s21, re, im,
+        db, mag and phase.
+    parameter : str, optional
+        The transmission, like "S12", if it is not S21.
+    frequency_unit : {"Hz", "kHz", "MHz", "GHz"}, optional
+        The unit of the frequencies, if the source does not state it.
+    angle_unit, phase_unit : {"deg", "rad"}, optional
+        The units of the angles and the phases, if the source does not state them.
+    rows : {"angles", "frequencies"}, optional
+        What the rows of a square matrix are.
+    files : str, optional
+        Which files of a folder or zip to read, like "*.s2p".
+    name_pattern : str, optional
+        Where the names hold the angle, like "az-{angle}deg".
+    progress : callable, optional
+        Called as ``progress(done, total)`` while reading.
+    antenna_port : int, optional
+        The VNA's port that the turning antenna is on.
+    reflection : Reflection, str or path, optional
+        The antenna's reflection from elsewhere, or a file for `load_reflection`.
+    reflection_calibrated : bool, optional
+        Whether the VNA was calibrated at the antenna's connector. By default this is judged from the data.
+    on_note : callable, optional
+        Called with the text of each note on the reflection or on skipped files. Without it, a note on the reflection is
+        logged as a warning.
+
+    Returns
+    -------
+    Scan
+        The sweeps, with frequencies in Hz and angles in degrees.
+
+    Examples
+    --------
+    >>> _ = correction.save_scan(scan, "scan.npz")
+    >>> correction.load_scan("scan.npz").s21.shape == scan.s21.shape
+    True
     """
     choices = Choices(
         angles_deg, variables, parameter, frequency_unit, angle_unit, phase_unit, rows, files, name_pattern, progress
@@ -77,9 +115,38 @@ def load_scan(
         choices, antenna_port=antenna_port, reflection=reflection, reflection_calibrated=reflection_calibrated
     )
     scan = scan_of(recording := read_source(source, choices), source)
+    if on_note and (skipped := [each["file"] for each in recording.facts.get("skipped", ())]):
+        shown = skipped if len(skipped) <= MAX_LISTED else [*skipped[: MAX_LISTED // 2], "...", skipped[-1]]
+        on_note(f"skipped {', '.join(shown)}; `quietzone inspect` says why")
     if note := recording.facts.get("reflection_note"):
-        logging.getLogger(__name__).warning("%s", note)
+        (on_note or logging.getLogger(__name__).warning)(note)
     return scan
+
+
+def load_through(path: str | PathLike[str]) -> Scan:
+    """Read the sweep that was measured with the two cables joined.
+
+    Parameters
+    ----------
+    path : str or path
+        One sweep, in any format of `load_scan`. It needs no angle.
+
+    Returns
+    -------
+    Scan
+        The sweep, which the gain functions take as `cables`.
+
+    Examples
+    --------
+    >>> with open("through.s2p", "w") as file:
+    ...     print("# GHz S RI R 50", "3.5 0 0 .5 0 .5 0 0 0", "4.5 0 0 .4 0 .4 0 0 0", sep="\\n", file=file)
+    >>> correction.load_through("through.s2p").s21.shape
+    (1, 2)
+    """
+    recording = read_source(path, Choices())
+    if recording.angle_deg is None and len(recording.values) == 1:
+        recording.angle_deg = np.zeros(1)
+    return scan_of(recording, path)
 
 
 def load_reflection(
@@ -90,11 +157,32 @@ def load_reflection(
     frequency_unit: str | None = None,
     phase_unit: str | None = None,
 ) -> Reflection:
-    """Read an antenna's reflection: one sweep as Touchstone (.s1p), CSV, NPZ or MATLAB, or a scikit-rf Network.
+    """Read an antenna's reflection.
 
-    `antenna_port` picks among several, such as the S11 and S22 of an .s2p. `calibrated` says whether the VNA was
-    calibrated at the antenna's connector, which is otherwise judged from the data. `frequency_unit` and `phase_unit`
-    give a unit that is not stated.
+    Parameters
+    ----------
+    source : str, path or skrf.Network
+        One sweep as Touchstone (.s1p), CSV, NPZ or MATLAB, or a scikit-rf Network.
+    antenna_port : int, optional
+        Picks among several reflections, such as the S11 and S22 of an .s2p.
+    calibrated : bool, optional
+        Whether the VNA was calibrated at the antenna's connector. By default this is judged from the data.
+    frequency_unit : {"Hz", "kHz", "MHz", "GHz"}, optional
+        The unit of the frequencies, if the source does not state it.
+    phase_unit : {"deg", "rad"}, optional
+        The unit of the phases, if the source does not state it.
+
+    Returns
+    -------
+    Reflection
+        The complex S11 against frequency in Hz.
+
+    Examples
+    --------
+    >>> with open("antenna.s1p", "w") as file:
+    ...     print("# GHz S RI R 50", "3.5 0.5 0", "4 0.1 0", "4.5 0.4 0", sep="\\n", file=file)
+    >>> correction.load_reflection("antenna.s1p").s11.real.tolist()
+    [0.5, 0.1, 0.4]
     """
     choices = Choices(frequency_unit=frequency_unit, phase_unit=phase_unit, antenna_port=antenna_port)
     if isinstance(source, str | PathLike):

@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 
 from correction.formats import npz
 from correction.formats.access import reading
+from correction.formats.arrays import valid_among
 from correction.formats.recording import Choices
 from correction.formats.reflection_choice import require_overlap
 from correction.formats.reflections import describe_reflection, from_named_or_note, with_calibration
-from correction.formats.registry import HEAD_BYTES, given_reflection, is_folder
+from correction.formats.registry import HEAD_BYTES, given_reflection
 from correction.model.captures import Captures
 from correction.model.errors import InputError, real_vector
 from correction.model.reflection import Reflection
@@ -28,17 +29,6 @@ SPHERE_KEYS = ("frequency_hz", "theta_deg", "phi_deg", "s21_theta", "s21_phi")
 CAPTURE_KEYS = ("carrier_hz", "step_s", "signal", "reference", "angle_deg")
 
 
-def kind_of(path: Path) -> str | None:
-    """One of `npz.OTHER_KINDS`, or None for any other file."""
-    if is_folder(path):
-        return None
-    with reading(path) as file:
-        if not npz.recognises(file.read(HEAD_BYTES)):
-            return None
-        with npz.opened(file) as archive:
-            return npz.kind_of(npz.keys_of(archive))
-
-
 def load_sphere(
     path: str | PathLike[str],
     *,
@@ -47,9 +37,29 @@ def load_sphere(
     reflection_calibrated: bool | None = None,
     on_note: Callable[[str], None] | None = None,
 ) -> Sphere:
-    """Read an .npz of `frequency_hz`, `theta_deg`, `phi_deg`, `s21_theta`, `s21_phi` and, if known, `radius_m`.
+    """Read a recorded sphere.
 
-    The antenna's reflection is the array `reflection`, if there is one. The options are those of `load_scan`.
+    Parameters
+    ----------
+    path : str or path
+        An .npz of `frequency_hz`, `theta_deg`, `phi_deg`, `s21_theta` and `s21_phi`. It may also hold `radius_m`, the
+        antenna's `reflection`, and `valid`, which marks the frequencies to trust.
+    reflection, antenna_port, reflection_calibrated, on_note : optional
+        As in `load_scan`.
+
+    Returns
+    -------
+    Sphere
+        The sweeps of both polarisations.
+
+    Examples
+    --------
+    >>> theta_deg, phi_deg = np.arange(0, 181, 30), np.arange(0, 360, 30)
+    >>> dipole = np.sin(np.radians(theta_deg))[:, None, None] * np.ones((7, 12, 1), complex)
+    >>> sphere = correction.Sphere(np.array([4e9]), theta_deg, phi_deg, dipole, 0 * dipole)
+    >>> _ = correction.save_sphere(sphere, "sphere.npz")
+    >>> correction.load_sphere("sphere.npz").s21_theta.shape
+    (7, 12, 1)
     """
     choices = Choices(reflection=reflection, antenna_port=antenna_port, reflection_calibrated=reflection_calibrated)
     sphere, note = read_sphere(path, choices)
@@ -77,11 +87,31 @@ def read_sphere(path: str | PathLike[str], choices: Choices) -> tuple[Sphere, st
         else:
             require_overlap(reflection, hz)
         reflection = reflection and with_calibration(reflection, choices.reflection_calibrated)
-        return Sphere(hz, theta_deg, phi_deg, next(fields), next(fields), _radius_m(archive), reflection), note
+        valid = valid_among(npz.keys_of(archive), partial(npz.read_array, archive), len(hz))
+        return Sphere(hz, theta_deg, phi_deg, next(fields), next(fields), _radius_m(archive), reflection, valid), note
 
 
 def load_captures(path: str | PathLike[str]) -> Captures:
-    """Read an .npz whose arrays are named as the fields of `Captures`."""
+    """Read an oscilloscope's captures.
+
+    Parameters
+    ----------
+    path : str or path
+        An .npz whose arrays are named as the fields of `Captures`.
+
+    Returns
+    -------
+    Captures
+        The waveforms at each position.
+
+    Examples
+    --------
+    >>> tone = np.tile(np.sin(np.arange(400) * np.pi / 5), (2, 1))
+    >>> captures = correction.Captures(1e9, 1e-10, tone, tone, np.array([0, 90]))
+    >>> _ = correction.save_captures(captures, "captures.npz")
+    >>> correction.load_captures("captures.npz").signal.shape
+    (2, 400)
+    """
     with _opened(Path(path), "captures", CAPTURE_KEYS) as archive:
         keys = npz.keys_of(archive)
         arrays: dict[str, Any] = {key: _number(archive, key) for key in CAPTURE_KEYS[:2]}
@@ -89,13 +119,6 @@ def load_captures(path: str | PathLike[str]) -> Captures:
         for key in {"angle_deg", "phi_deg", "along_phi"}.intersection(keys):
             arrays[key] = np.atleast_1d(npz.read_array(archive, key).squeeze())
         return Captures(**arrays, radius_m=_radius_m(archive))
-
-
-def load_valid(path: Path, points: int) -> NDArray[np.bool_]:
-    """Which frequencies of a sphere, in ascending order, a gate left whole: all, unless the file marks them."""
-    with _opened(path, "sphere", SPHERE_KEYS) as archive:
-        valid = npz.read_array(archive, "valid") if "valid" in npz.keys_of(archive) else np.empty(0)
-    return valid.astype(bool) if valid.shape == (points,) and valid.dtype == bool else np.ones(points, bool)
 
 
 def describe_sphere(path: Path, choices: Choices) -> dict[str, Any]:

@@ -11,8 +11,6 @@ from controller.cli.output import emit_json
 from controller.cli.sources import KitConfig, StoreFolder, exists, find_source, store_folder
 from controller.errors import Refusal
 from controller.results.sources import Source
-from controller.units import show_hz
-from correction.analysis.uncertainty import COVERAGE_FACTOR, POOLED_RANGE_DB
 
 UNNAMED = "repeatability"
 
@@ -47,13 +45,8 @@ def budget(
     result = correction.uncertainty_budget(patterns, rectangular=rectangular or ())
     if as_json:
         emit_json(result.to_json())
-        return
-    print(f"{show_hz(freq)}: RMS over the {result.pooled_angles} angles within {POOLED_RANGE_DB:g} dB of the peak")
-    for each in result.components:
-        print(f"  {each.standard_db:.3f} dB  {each.name} ({each.runs} runs, {each.distribution})")
-    print(f"  {result.combined_db:.3f} dB  combined\n  {result.expanded_db:.3f} dB  expanded (k = {COVERAGE_FACTOR})")
-    for warning in result.warnings:
-        print(f"  warning ({warning.code}): {warning.message}")
+    else:
+        print(correction.summarise(result))
 
 
 def _parse(words: list[str]) -> dict[str, list[str]]:

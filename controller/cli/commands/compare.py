@@ -13,9 +13,7 @@ from controller.cli.sources import KitConfig, StoreFolder, exists, find_referenc
 from controller.errors import Refusal
 from controller.results.sources import Source
 from controller.units import show_hz
-from correction import Comparison, InputError, Pattern, Reference
-from correction.model.pattern import normalised_db
-from correction.timedomain.impulse_response import MIN_POINTS
+from correction import MIN_BAND_POINTS, Comparison, InputError, Pattern, Reference
 
 PICTURES = (".png", ".svg", ".pdf")
 MAX_PLOTTED = 12
@@ -67,26 +65,16 @@ def compare(
                 tell(f"warning ({warning.code}) for {word} at {show_hz(frequency_hz)}: {warning.message}")
         rows.append({word: _compare(curves, words[0], word, frequency_hz, within, fit_reference) for word in words[1:]})
     if out:
-        _save(out, words[0], rows[:MAX_PLOTTED], about)
+        correction.plot_comparison(words[0], rows[:MAX_PLOTTED], out, about=about)
     _show(words[0], rows, out, as_json)
 
 
 def _cuts_or_source(source: Source) -> Source | Reference:
     """A file with too few frequencies to correct, such as a corrected export, is compared as it stands."""
-    if source.result or len(source.scans) != 1 or len(source.scans[0].frequency_hz) >= MIN_POINTS:
+    if source.result or len(source.scans) != 1 or len(source.scans[0].frequency_hz) >= MIN_BAND_POINTS:
         return source
-    scan = source.scans[0]
     tell(f"{source.name} has too few frequencies to correct, so it is compared as it stands, like a reference.")
-    return Reference.from_json(
-        [
-            {
-                "frequency_hz": float(f_hz),
-                "angles_deg": scan.angle_deg.tolist(),
-                "level_db": normalised_db(field).tolist(),
-            }
-            for f_hz, field in zip(scan.frequency_hz, scan.s21.T, strict=True)
-        ]
-    )
+    return Reference.from_scan(source.scans[0])
 
 
 def _own_frequencies_hz(found: list[Source | Reference]) -> list[float]:
@@ -106,15 +94,6 @@ def _compare(
         return correction.compare(curves[first], curves[other], at_hz, within_deg=within_deg, fit=fit)
     except InputError as error:
         raise Refusal(f"{first} against {other}: {error}") from None
-
-
-def _save(out: Path, first: str, rows: list[dict[str, Comparison]], about: dict[str, dict[str, object]]) -> None:
-    from correction.formats.access import writing
-    from correction.formats.export.about import with_product
-    from correction.report import overlay, plots
-
-    with writing(out) as file:
-        plots.save(overlay.overlay(first, rows), file, out.suffix.lower()[1:], with_product(about))
 
 
 def _show(first: str, rows: list[dict[str, Comparison]], out: Path | None, as_json: bool) -> None:

@@ -7,12 +7,17 @@ import typer
 
 import correction
 from controller.cli import options as opt
-from controller.cli.inputs import Input, ScanOptions, for_another_antenna, read_scan, with_scan_options
+from controller.cli.inputs import (
+    Input,
+    ScanOptions,
+    for_another_antenna,
+    read_scan,
+    tell_missing_match,
+    with_scan_options,
+)
 from controller.cli.option_groups import grouped
 from controller.cli.output import emit_json, show_result
 from controller.errors import Refusal
-from correction.formats.spheres import kind_of
-from correction.pipeline.sphere import require_frequency
 
 
 @with_scan_options
@@ -39,7 +44,7 @@ def correct(
     reading: ScanOptions,
 ) -> None:
     """Remove the room from a recorded scan, or from an oscilloscope's captures of a cut."""
-    scans = [] if kind_of(source) == "captures" else [read_scan(source, reading, freq or ())]
+    scans = [] if correction.file_kind(source) == "captures" else [read_scan(source, reading)]
     limits = correction.load_mask(mask) if mask else None
     others = for_another_antenna(reading)
     in_room, in_free_space = (read_scan(path, others) if path else None for path in (known, known_free))
@@ -61,6 +66,7 @@ def correct(
         patterns = [_captured_cut(source, freq or [], shared)]
     elif freq:
         patterns = correction.correct_frequencies(scans[0], freq, **shared, **for_sweeps)
+        tell_missing_match(scans[0].reflection, patterns)
     else:
         raise Refusal("--freq is missing; give the frequency to correct the scan at, like --freq 2.45GHz")
     patterns = [correction.check_mask(each, limits) if limits else each for each in patterns]
@@ -72,9 +78,9 @@ def _captured_cut(source: Path, frequencies_hz: list[float], options: dict[str, 
     captures = correction.load_captures(source)
     if captures.is_sphere:
         raise Refusal(f"{source}: its captures cover a sphere; use `quietzone far-field` or `quietzone correct-sphere`")
-    for f_hz in frequencies_hz:
-        require_frequency(captures.carrier_hz, f_hz)
-    pattern = correction.correct_captures(captures, **options)
+    # Only the carrier is there, so the frequency farthest from it is the one to be refused.
+    wanted_hz = max(frequencies_hz, key=lambda f_hz: abs(f_hz - captures.carrier_hz), default=None)
+    pattern = correction.correct_captures(captures, wanted_hz, **options)
     assert isinstance(pattern, correction.Pattern)
     return pattern
 

@@ -12,8 +12,9 @@ from controller.cli.output import emit_json, tell
 from controller.cli.sources import KitConfig, StoreFolder, exists, find_source, store_folder
 from controller.errors import Refusal
 from controller.results.exports import export_source
-from correction.formats.export.registry import WRITERS
-from correction.formats.export.spheres import SOLVERS
+from correction import list_formats
+
+FORMATS = ", ".join(dict.fromkeys(list_formats("patterns") + list_formats("sphere_patterns")))
 
 
 @with_scan_options
@@ -22,9 +23,7 @@ def export(
     out: Annotated[Path, typer.Option(metavar="FILE", help="Its suffix names the format; a folder gets Touchstone.")],
     config: KitConfig = None,
     store: StoreFolder = None,
-    kind: Annotated[
-        str | None, typer.Option("--format", metavar="NAME", help=f"{', '.join([*WRITERS, *SOLVERS])}.")
-    ] = None,
+    kind: Annotated[str | None, typer.Option("--format", metavar="NAME", help=f"{FORMATS}.")] = None,
     raw: Annotated[bool, typer.Option("--raw/--corrected", help="As measured, or with the room removed.")] = False,
     freq: opt.AnyFrequencies = None,
     method: opt.AnyMethod = None,

@@ -13,7 +13,7 @@ from controller.cli.inputs import ScanOptions, for_another_antenna, read_scan, t
 from controller.cli.option_groups import grouped
 from controller.cli.output import show_result
 from controller.errors import Refusal
-from correction.analysis.gain_methods import GAIN_METHODS, apply_gain, check_gain_inputs
+from correction import GAIN_METHODS, apply_gain, check_gain_inputs
 
 _TABLE = "a number, or a CSV file of it against frequency."
 GainMethod = Annotated[

@@ -51,43 +51,46 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Write a kit's settings, from flags or a few questions."""
-    from controller.host import initial_settings as starter
+    from controller.host import initial_settings
 
     if os.path.lexists(config) and not force:
         raise Refusal(f"{config} exists; add --force to replace it, or name another with --config")
     values: dict[str, Any] = {"vna.antenna_port": antenna_port}
     for key, text in zip(FLAGS, (kit, data_dir, broker, vna, vna_address, tower, tower_address), strict=True):
         if text is not None:
-            values |= starter.read_answer(key, text)
+            values |= initial_settings.read_answer(key, text)
     for setting in others or ():
         if "=" not in setting:
             raise Refusal(f"--set: {shorten(setting)} has no value; write it like tower.step_pin=17")
-        values |= starter.read_answer(*setting.split("=", 1))
-    usual = {key: str(starter.FIELDS[key].default) for key in ("data_dir", "mqtt.host", "vna.driver", "tower.driver")}
-    if sys.stdin and sys.stdin.isatty() and starter.missing(usual | values):
+        values |= initial_settings.read_answer(*setting.split("=", 1))
+    usual = {
+        key: str(initial_settings.FIELDS[key].default)
+        for key in ("data_dir", "mqtt.host", "vna.driver", "tower.driver")
+    }
+    if sys.stdin and sys.stdin.isatty() and initial_settings.missing(usual | values):
         for key in ("kit", "mqtt.host", "vna.driver", "tower.driver"):
             if key not in values:
                 values = _ask(key, usual.get(key)) | values
-        while keys := starter.missing(usual | values):
+        while keys := initial_settings.missing(usual | values):
             values |= _ask(keys[0], None)
-    if keys := starter.missing(usual | values):
+    if keys := initial_settings.missing(usual | values):
         flags = ", ".join(FLAGS.get(key, f"--set {key}=VALUE") for key in keys)
         raise Refusal(f"missing {flags}; add that, or run this on a terminal to be asked")
-    _write(config, starter.settings_text(usual | values), force, secret="mqtt.password" in values)
-    print(starter.cabling_advice(usual | values))
+    _write(config, initial_settings.settings_text(usual | values), force, secret="mqtt.password" in values)
+    print(initial_settings.cabling_advice(usual | values))
     print(f"Wrote {config}. Next: quietzone doctor --config {quote(str(config))}")
 
 
 def _ask(key: str, default: str | None) -> dict[str, Any]:
-    from controller.host import initial_settings as starter
+    from controller.host import initial_settings
 
-    question = QUESTIONS.get(key, f"{key} ({starter.FIELDS[key].description})")
+    question = QUESTIONS.get(key, f"{key} ({initial_settings.FIELDS[key].description})")
     if key.endswith(".driver"):
-        question += f" ({', '.join(starter.DRIVERS[key.partition('.')[0]])})"
+        question += f" ({', '.join(initial_settings.DRIVERS[key.partition('.')[0]])})"
     while True:
         try:
-            answer = starter.read_answer(key, typer.prompt(question, default=default).strip())
-            starter.check_answer(answer)
+            answer = initial_settings.read_answer(key, typer.prompt(question, default=default).strip())
+            initial_settings.check_answer(answer)
             return answer
         except Refusal as error:
             tell(str(error))

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 import typer
 
 import correction
@@ -18,11 +17,7 @@ from controller.cli.sources import find_source
 from controller.errors import Refusal
 from controller.results.sources import Source
 from controller.units import show_hz
-from correction import Caveat, SpherePattern
-from correction.analysis.gain import friis_offset
-from correction.formats.spheres import load_valid
-from correction.model.errors import positive
-from correction.pipeline.sphere import default_frequencies_hz
+from correction import SpherePattern
 
 MAX_FREQUENCIES = 64
 
@@ -85,10 +80,9 @@ def far_field(
     reading: ScanOptions,
 ) -> None:
     """Remove the room from a sphere measured in the near field, and transform it to the far field."""
-    from correction.formats.probe import load_probe
 
     _check_outputs(export or [], [source, probe, *how.files])
-    link, antenna = _link(how.probe_gain, how.through, how.cable_loss), load_probe(probe) if probe else None
+    link, antenna = _link(how.probe_gain, how.through, how.cable_loss), correction.load_probe(probe) if probe else None
     found = _read(source, radius, reading)
     near = _corrected(found, freq, how)
     if radius is None and near[0].radius_m is None:
@@ -136,7 +130,8 @@ def _check_outputs(paths: Sequence[Path], inputs: Sequence[Path | str | None]) -
 
 def _read(path: Path, radius_m: float | None, reading: ScanOptions) -> Source:
     """A sphere, captures, or what `correct-sphere --json` printed."""
-    radius_m = None if radius_m is None else positive(radius_m, "--radius")
+    if radius_m is not None and not 0 < radius_m < 1e300:
+        raise Refusal(f"--radius must be a finite number above 0, got {radius_m}")
     if path.is_dir():
         raise Refusal(
             f"{path} is a folder, and a sphere is one .npz file; for a scan of one cut, use `quietzone correct`"
@@ -161,7 +156,7 @@ def _corrected(found: Source, frequencies_hz: list[float] | None, how: Treatment
             replace(each, boresight=how.boresight or each.boresight) for each in found.sphere_patterns(frequencies_hz)
         ]
     if not frequencies_hz:
-        frequencies_hz = default_frequencies_hz(measured)[:MAX_FREQUENCIES]
+        frequencies_hz = correction.default_frequencies_hz(measured)[:MAX_FREQUENCIES]
         if found.spheres and len(found.spheres[0].frequency_hz) > len(frequencies_hz):
             tell(f"Using {', '.join(map(show_hz, frequencies_hz))}, the middle of the band; choose with --freq.")
     options: dict[str, Any] = {"bandwidth_hz": how.bandwidth, "gate_ns": how.gate, "boresight": how.boresight}
@@ -172,21 +167,7 @@ def _corrected(found: Source, frequencies_hz: list[float] | None, how: Treatment
         options[name] = correction.load_sphere(path) if path else None
     patterns = [correction.correct_sphere(measured, f_hz, **options) for f_hz in frequencies_hz]
     tell_missing_match(found.spheres[0].reflection if found.spheres else None, patterns)
-    patterns = [replace(each, boresight=patterns[0].boresight) for each in patterns]  # one antenna has one
-    return _with_edges(patterns, found) if found.spheres else patterns
-
-
-def _with_edges(patterns: list[SpherePattern], found: Source) -> list[SpherePattern]:
-    """A file that `--band` wrote marks the frequencies that its gate spoiled."""
-    hz = found.spheres[0].frequency_hz
-    valid = load_valid(Path(found.name), len(hz))
-    doubt = Caveat(
-        "near_band_edge", "The file's gate spoiled this frequency. Choose one nearer the middle of the band."
-    )
-    return [
-        each if valid[np.abs(hz - each.frequency_hz).argmin()] else replace(each, warnings=(*each.warnings, doubt))
-        for each in patterns
-    ]
+    return [replace(each, boresight=patterns[0].boresight) for each in patterns]  # one antenna has one
 
 
 def _link(probe_gain: str | None, through: str | None, cable_loss: str | None) -> dict[str, Any] | None:
@@ -204,17 +185,15 @@ def _with_gain(pattern: SpherePattern, link: dict[str, Any] | None) -> SpherePat
         return pattern
     if pattern.radius_m is None:
         raise Refusal("gain needs the metres from the axes to the probe; give --radius")
-    return pattern.with_gain(friis_offset(pattern.frequency_hz, range_m=pattern.radius_m, **link))
+    return correction.gain_by_friis(pattern, range_m=pattern.radius_m, **link)
 
 
 def _save_band(found: Source, path: Path, gate_ns: tuple[float, float] | None) -> None:
-    from correction.pipeline.sphere_echoes import gate_band
-
-    gated, valid = gate_band(found.spheres[0], gate_ns=gate_ns)
+    gated = correction.gate_sphere_band(found.spheres[0], gate_ns=gate_ns)
     bounds = f"from {gate_ns[0]:g} to {gate_ns[1]:g} ns" if gate_ns else "found from the data"
     about = found.about | {"method": f"gate {bounds}, over the whole band; trust only the frequencies marked valid"}
-    correction.save_sphere(replace(gated, reflection=found.spheres[0].reflection), path, about=about, valid=valid)
-    hz = gated.frequency_hz[valid]
+    correction.save_sphere(gated, path, about=about)
+    hz = gated.frequency_hz[gated.valid]
     tell(f"Saved {path}, valid " + (f"from {show_hz(hz[0])} to {show_hz(hz[-1])}" if hz.size else "nowhere"))
 
 

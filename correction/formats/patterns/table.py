@@ -48,8 +48,26 @@ def recognises(head: bytes) -> bool:
 def load_reference(path: str | PathLike[str], *, cut: str | None = None, polarisation: str | None = None) -> Reference:
     """Read one cut of a known antenna's pattern, at every frequency in the file.
 
-    `cut` is like "phi=0", "theta=90", "horizontal" or "vertical"; a file with only one needs none.
-    `polarisation` is total (the default), theta, phi, co, cross, x, y, rhcp or lhcp.
+    Parameters
+    ----------
+    path : str or path
+        A pattern from CST, HFSS, FEKO or NEC-2, or as MSI/Planet or CSV.
+    cut : str, optional
+        Like "phi=0" or "theta=90" (in degrees), "horizontal" or "vertical". A file with only one cut needs none.
+    polarisation : str, optional
+        One of total (the default), theta, phi, co, cross, x, y, rhcp and lhcp.
+
+    Returns
+    -------
+    Reference
+        The cut, to compare with or to calibrate against.
+
+    Examples
+    --------
+    >>> pattern = correction.correct(scan, 4e9, method="none")
+    >>> _ = correction.save_patterns(pattern, "known.csv")
+    >>> correction.load_reference("known.csv").frequencies_hz
+    (4000000000.0,)
     """
     with _opened(path) as (_, patterns):
         return reference_of(patterns, cut, polarisation)

@@ -4,8 +4,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controller.cli.output import describe
 from correction import Caveat, InputError, Mask, Pattern, check_mask, load_mask, write_report
+from correction.report.text import describe
 
 TURN = np.arange(0, 360, 5.0)
 
