@@ -50,9 +50,29 @@ def compare(
     within_deg: float | None = None,
     fit: bool = False,
 ) -> Comparison:
-    """Compare two patterns at the first one's angles. Two references need a `frequency_hz`.
+    """Compare two patterns at the first one's angles.
 
-    `within_deg` keeps only angles that near to the first one's peak. `fit` turns the other to fit best.
+    Parameters
+    ----------
+    pattern, other : Pattern or Reference
+        The two cuts.
+    frequency_hz : float, optional
+        The frequency, in Hz. It is needed only if both are references.
+    within_deg : float, optional
+        Keep only the angles within this many degrees of the first one's peak.
+    fit : bool, optional
+        First turn the other to fit best.
+
+    Returns
+    -------
+    Comparison
+        Both curves, and the errors between them.
+
+    Examples
+    --------
+    >>> raw = correction.correct(scan, 4e9, method="none")
+    >>> -30 < correction.compare(correction.correct(scan, 4e9), raw).error_db < -10
+    True
     """
     if not all(isinstance(each, Pattern | Reference) for each in (pattern, other)):
         raise InputError("expected a Pattern or a Reference; make one with correct or load_reference")

@@ -62,8 +62,26 @@ class GainOffset:
 def gain_by_substitution(pattern: CutOrSphere, standard: Pattern, standard_gain_dbi: Table) -> CutOrSphere:
     """Return the pattern with its gain, by comparison with a standard antenna.
 
-    The standard is scanned in the same place, with the same cables and settings. Its gain is one number, or rows of
-    Hz and dBi.
+    Parameters
+    ----------
+    pattern : Pattern or SpherePattern
+        The corrected antenna.
+    standard : Pattern
+        A cut of the standard, scanned in the same place, with the same cables and settings.
+    standard_gain_dbi : float or table
+        The standard's peak gain: a number, or rows of Hz and dBi.
+
+    Returns
+    -------
+    Pattern or SpherePattern
+        A copy with `peak_gain_dbi`, and with any warnings about it.
+
+    Examples
+    --------
+    >>> pattern = correction.correct(scan, 4e9)
+    >>> standard = correction.correct(correction.Scan(scan.frequency_hz, scan.angle_deg, 2 * scan.s21), 4e9)
+    >>> round(correction.gain_by_substitution(pattern, standard, 10.0).peak_gain_dbi)
+    4
     """
     _require_frequency(standard, pattern.frequency_hz, "the standard")
     offset = substitution_offset(standard, standard_gain_dbi)
@@ -74,10 +92,29 @@ def gain_by_substitution(pattern: CutOrSphere, standard: Pattern, standard_gain_
 
 
 def gain_by_friis(pattern: CutOrSphere, probe_gain_dbi: Table, *, range_m: float, cables: Cables) -> CutOrSphere:
-    """Return the pattern with its gain, from a probe of known gain at `range_m`.
+    """Return the pattern with its gain, from a probe of known gain.
 
-    The probe's gain is one number, or rows of Hz and dBi. `cables` is a through sweep, or a loss in dB that the
-    VNA's calibration leaves.
+    Parameters
+    ----------
+    pattern : Pattern or SpherePattern
+        The corrected antenna.
+    probe_gain_dbi : float or table
+        The probe's gain: a number, or rows of Hz and dBi.
+    range_m : float
+        The distance between the antennas, in metres. For a sphere, it is the radius.
+    cables : Scan, float, or table
+        A through sweep, or the loss in dB that the VNA's calibration leaves: a number, or rows of Hz and dB.
+
+    Returns
+    -------
+    Pattern or SpherePattern
+        A copy with `peak_gain_dbi`, and with any warnings about it.
+
+    Examples
+    --------
+    >>> pattern = correction.correct(scan, 4e9)
+    >>> round(correction.gain_by_friis(pattern, 6.0, range_m=2.1, cables=0).peak_gain_dbi)
+    5
     """
     return friis_offset(pattern.frequency_hz, probe_gain_dbi, range_m=range_m, cables=cables).apply(pattern)
 
@@ -85,7 +122,23 @@ def gain_by_friis(pattern: CutOrSphere, probe_gain_dbi: Table, *, range_m: float
 def gain_by_two_antennas(pattern: Pattern, *, range_m: float, cables: Cables) -> Pattern:
     """Return the pattern with its gain, from a probe that is identical to the antenna and aimed at it.
 
-    `range_m` and `cables` are as in `gain_by_friis`.
+    Parameters
+    ----------
+    pattern : Pattern
+        The corrected antenna.
+    range_m, cables : float, and Scan, float or table
+        The distance in metres and the cables, as in `gain_by_friis`.
+
+    Returns
+    -------
+    Pattern
+        A copy with `peak_gain_dbi`, and with any warnings about it.
+
+    Examples
+    --------
+    >>> pattern = correction.correct(scan, 4e9)
+    >>> round(correction.gain_by_two_antennas(pattern, range_m=2.1, cables=1.0).peak_gain_dbi)
+    6
     """
     link = friis_offset(pattern.frequency_hz, 0.0, range_m=range_m, cables=cables)
     probe_dbi = (peak_s21_db(pattern) + link.offset_db) / 2
@@ -97,8 +150,27 @@ def gain_by_three_antennas(
 ) -> Pattern:
     """Return the pattern with its gain, from three unknown antennas scanned in pairs at one range.
 
-    `pattern` is the antenna with the probe, `with_third` the antenna with the third one, and `probe_with_third` the
-    other two. `range_m` and `cables` are as in `gain_by_friis`.
+    Parameters
+    ----------
+    pattern : Pattern
+        The antenna with the probe.
+    with_third : Pattern
+        The antenna with the third one.
+    probe_with_third : Pattern
+        The probe with the third one.
+    range_m, cables : float, and Scan, float or table
+        The distance in metres and the cables, as in `gain_by_friis`.
+
+    Returns
+    -------
+    Pattern
+        A copy with `peak_gain_dbi`, and with any warnings about it.
+
+    Examples
+    --------
+    >>> pattern = correction.correct(scan, 4e9)
+    >>> round(correction.gain_by_three_antennas(pattern, pattern, pattern, range_m=2.1, cables=1.0).peak_gain_dbi)
+    6
     """
     link = friis_offset(pattern.frequency_hz, 0.0, range_m=range_m, cables=cables)
     doubts = link.warnings
@@ -135,8 +207,28 @@ def peak_s21_db(pattern: Pattern) -> float:
     return float(20 * np.log10(np.abs(pattern.field).max()))
 
 
-def value_at(table: Table, frequency_hz: float, name: str) -> float:
-    """Return a number as it is, or interpolate a table. A table is never extended."""
+def value_at(table: Table, frequency_hz: float, name: str = "the table") -> float:
+    """Read a table of gain or loss at one frequency. A table is interpolated, but never extended.
+
+    Parameters
+    ----------
+    table : float or table
+        A number in dB, which holds at every frequency, or rows of Hz and dB.
+    frequency_hz : float
+        The frequency, in Hz.
+    name : str, optional
+        What an error calls the table.
+
+    Returns
+    -------
+    float
+        The value, in dB.
+
+    Examples
+    --------
+    >>> correction.value_at([(3e9, 6.0), (5e9, 8.0)], 4e9)
+    7.0
+    """
     if isinstance(table, Real):
         values_db = real_vector([table], name)
         at_hz = np.array([frequency_hz])
@@ -157,7 +249,29 @@ def value_at(table: Table, frequency_hz: float, name: str) -> float:
 
 
 def cable_loss(cables: Cables, frequency_hz: float) -> tuple[float, tuple[Caveat, ...]]:
-    """Return the cables' loss, and the doubts about it."""
+    """Return the cables' loss at one frequency.
+
+    Parameters
+    ----------
+    cables : Scan, float, or table
+        A through, which is one sweep with the cables joined; or a loss in dB, as a number or rows of Hz and dB.
+    frequency_hz : float
+        The frequency, in Hz.
+
+    Returns
+    -------
+    loss_db : float
+        The loss, in dB.
+    warnings : tuple of Caveat
+        Any signs that the cables or the through are not sound.
+
+    Examples
+    --------
+    >>> through = correction.Scan(scan.frequency_hz, [0], np.full((1, len(scan.frequency_hz)), 0.5 + 0j))
+    >>> loss_db, warnings = correction.cable_loss(through, 4e9)
+    >>> round(loss_db, 1), warnings
+    (6.0, ())
+    """
     if not (isinstance(cables, Scan) or (isinstance(cables, Sequence) and cables and isinstance(cables[0], Scan))):
         loss_db = value_at(cables, frequency_hz, "cable_loss_db")  # type: ignore[arg-type]
         message = f"A cable loss of {loss_db:g} dB is an amplifier's gain. If there is none, give the loss above 0."

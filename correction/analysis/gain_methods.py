@@ -28,7 +28,24 @@ _INPUTS = {
 
 
 def check_gain_inputs(method: str, given: Set[str]) -> None:
-    """Refuse an unknown method, an input that it cannot use, or the lack of one that it needs."""
+    """Find out, before measuring, whether `apply_gain` would have what it needs.
+
+    Parameters
+    ----------
+    method : str
+        The gain method's name.
+    given : set of str
+        The names of the inputs that will be given.
+
+    Raises
+    ------
+    InputError
+        If the method is unknown, cannot use an input, or lacks one that it needs.
+
+    Examples
+    --------
+    >>> correction.check_gain_inputs("two-antenna", {"range_m", "through"})
+    """
     if method not in GAIN_METHODS:
         raise InputError(f"there is no gain method {method!r:.40}; choose from {', '.join(GAIN_METHODS)}")
     for name in sorted(given - {"range_m"}):
@@ -41,7 +58,29 @@ def check_gain_inputs(method: str, given: Set[str]) -> None:
 
 
 def apply_gain(method: str, pattern: gain.CutOrSphere, **inputs: Any) -> gain.CutOrSphere:
-    """Return the pattern with its gain. An input that is None counts as not given."""
+    """Return the pattern with its gain, by a method that is chosen by name.
+
+    Parameters
+    ----------
+    method : str
+        A name from `GAIN_METHODS`. A sphere takes `substitution` or `friis`.
+    pattern : Pattern or SpherePattern
+        The corrected antenna.
+    **inputs : optional
+        What the method's `gain_by_` function takes, with its `cables` as `through` or `cable_loss_db`. An input that is
+        None counts as not given.
+
+    Returns
+    -------
+    Pattern or SpherePattern
+        A copy with `peak_gain_dbi`, and with any warnings about it.
+
+    Examples
+    --------
+    >>> pattern = correction.correct(scan, 4e9)
+    >>> round(correction.apply_gain("friis", pattern, probe_gain_dbi=6.0, range_m=2.1, cable_loss_db=0).peak_gain_dbi)
+    5
+    """
     inputs = {name: value for name, value in inputs.items() if value is not None}
     check_gain_inputs(method, set(inputs))
     if method == "substitution":

@@ -15,12 +15,48 @@ TOP_SHARE = 0.75  # modes above this share of the highest that the step can hold
 
 
 def interpolation_error(pattern: Pattern) -> float:
-    """Return the RMS of the highest angular modes, over the pattern's peak. It estimates the interpolation's error."""
+    """Estimate how wrong `interpolate` would be, from the strength of the highest angular modes.
+
+    Parameters
+    ----------
+    pattern : Pattern
+        A full turn in even steps.
+
+    Returns
+    -------
+    float
+        Their RMS field, as a share of the peak. Above about 0.03, measure more angles.
+
+    Examples
+    --------
+    >>> correction.interpolation_error(correction.correct(scan, 4e9)) < 0.03
+    True
+    """
     return min(_top_modes(pattern.field * np.exp(-1j * phase)) for phase in _phases(pattern, pattern.angles_deg))
 
 
 def interpolate(pattern: Pattern, step_deg: float, reference: Reference | None = None) -> Pattern:
-    """Return the pattern on a finer grid from 0°, by Fourier interpolation of the complex field."""
+    """Return the pattern on a finer grid from 0°, by Fourier interpolation of the complex field.
+
+    Parameters
+    ----------
+    pattern : Pattern
+        A full turn in even steps.
+    step_deg : float
+        The new step, in degrees.
+    reference : Reference, optional
+        A known pattern, to find the error at the new angles.
+
+    Returns
+    -------
+    Pattern
+        A copy at the new angles, without the result of any mask.
+
+    Examples
+    --------
+    >>> len(correction.interpolate(correction.correct(scan, 4e9), 2.0).angles_deg)
+    180
+    """
     gaps = gaps_deg(pattern.angles_deg)
     if np.ptp(gaps) > gaps.mean() / 4:
         raise InputError("interpolation needs a full turn in even steps; measure the missing angles")

@@ -122,7 +122,26 @@ def make_limit(item: Any, place: str) -> Limit:
 
 
 def check_mask(pattern: Pattern, mask: Mask) -> Pattern:
-    """Return the pattern with its verdict in `mask`. What the scan does not show cannot pass."""
+    """Check a pattern against limits. What the scan does not show cannot pass.
+
+    Parameters
+    ----------
+    pattern : Pattern
+        The corrected cut, with its gain if any limit is in dBi.
+    mask : Mask
+        The limits.
+
+    Returns
+    -------
+    Pattern
+        A copy whose `mask` says which limits it keeps, and by what margin.
+
+    Examples
+    --------
+    >>> mask = correction.Mask.from_json([{"start_deg": 150, "stop_deg": 210, "upper": -10}])
+    >>> correction.check_mask(correction.correct(scan, 4e9), mask).mask.passed
+    True
+    """
     checks: list[Check] = []
     codes = {warning.code for warning in pattern.warnings}
     has_gain = pattern.peak_gain_dbi is not None

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.model.band import SPEED_OF_LIGHT_M_PER_S, Band, best_scan, cut_band
+from correction.checks.validity import validity_warnings
+from correction.model.band import SPEED_OF_LIGHT_M_PER_S, Band, best_scan, cut_band, part_of
 from correction.model.errors import InputError, format_hz, positive
 from correction.model.pattern import FLOOR_DB, Caveat
 from correction.model.scan import Scan
@@ -58,12 +59,33 @@ class Survey:
 
 
 def survey(scan: Scan | Sequence[Scan], frequency_hz: float | None = None, *, span_hz: float | None = None) -> Survey:
-    """Describe the room from wide sweeps at one or more angles. Leakage shows best with three, far apart."""
+    """Describe the room from wide sweeps at one or more angles. Leakage shows best with three, far apart.
+
+    Parameters
+    ----------
+    scan : Scan or sequence of Scan
+        The sweeps. A sequence is the separate bands of one run, and needs `frequency_hz`.
+    frequency_hz : float, optional
+        Use the band that holds this frequency, in Hz.
+    span_hz : float, optional
+        Use only this width around that frequency, in Hz.
+
+    Returns
+    -------
+    Survey
+        The direct path, the echoes and the noise, with advice on how to scan.
+
+    Examples
+    --------
+    >>> room = correction.survey(scan)
+    >>> round(room.direct_delay_ns), round(room.echo_delay_ns)
+    (7, 15)
+    """
     if frequency_hz is not None:
         scan = best_scan(scan, positive(frequency_hz, "frequency_hz"))
         if span_hz is not None:
             near = abs(scan.frequency_hz - frequency_hz) <= positive(span_hz, "span_hz") / 2
-            scan = Scan(scan.frequency_hz[near], scan.angle_deg, scan.s21[:, near])
+            scan = part_of(scan, near)
     elif span_hz is not None:
         raise InputError("span_hz needs its centre; give frequency_hz too")
     if not isinstance(scan, Scan):
@@ -97,7 +119,7 @@ def survey(scan: Scan | Sequence[Scan], frequency_hz: float | None = None, *, sp
         bandwidth_hz=min(math.ceil(wanted_hz / BANDWIDTH_STEP_HZ) * BANDWIDTH_STEP_HZ, band.bandwidth_hz),
         period_ns=float(math.ceil(PERIOD_MARGIN * max(decay_s, SAFE_PERIOD_S) * 1e9)),
         advice=[],
-        warnings=direct.warnings,
+        warnings=direct.warnings + validity_warnings(measured.centre_hz, scan=scan),
     )
     advice = ["Find the direct path first: check the cables, and point the antennas at each other."]
     return replace(found, advice=advice if lost else _advice(found, wanted_hz))

@@ -63,9 +63,26 @@ class Budget:
 def uncertainty_budget(groups: Mapping[str, Sequence[Pattern]], *, rectangular: Collection[str] = ()) -> Budget:
     """Combine groups of repeated runs, each of which varies one thing, by the root of the sum of squares.
 
-    At each angle, a group's standard uncertainty is the sample standard deviation of its `level_db`, or half
-    its range over √3 if it is named in `rectangular`. Angles are pooled by the RMS over those where the mean
-    of all the runs is within 20 dB of its peak.
+    At each angle, a group's standard uncertainty is the sample standard deviation of its `level_db`. Angles are pooled
+    by the RMS over those where the mean of all the runs is within 20 dB of its peak.
+
+    Parameters
+    ----------
+    groups : mapping of str to sequence of Pattern
+        For each thing that was varied, two or more runs at the same frequency and angles.
+    rectangular : collection of str, optional
+        The groups whose standard uncertainty is half their range over √3 instead.
+
+    Returns
+    -------
+    Budget
+        Each group's part, and their combination, in dB.
+
+    Examples
+    --------
+    >>> runs = [correction.correct(scan, 4e9, bandwidth_hz=each) for each in (0.8e9, 1e9)]
+    >>> correction.uncertainty_budget({"bandwidth": runs}).expanded_db < 0.5
+    True
     """
     rectangular = {rectangular} if isinstance(rectangular, str) else set(rectangular)
     _check_groups(groups, rectangular)

@@ -52,7 +52,28 @@ class _Course(NamedTuple):
 
 
 def ungated_s21(signal: ArrayLike, reference: ArrayLike, step_s: float, carrier_hz: float) -> complex:
-    """S21 of one capture as a VNA would see it, echoes included. It is 0 if the reference is silent."""
+    """Return the S21 of one oscilloscope capture as a VNA would see it, echoes included.
+
+    Parameters
+    ----------
+    signal, reference : array_like
+        The samples of the received and the sent wave, in volts.
+    step_s : float
+        The time between samples, in seconds.
+    carrier_hz : float
+        The carrier's frequency, in Hz.
+
+    Returns
+    -------
+    complex
+        Their ratio in the capture's last quarter, or 0 if the reference is silent.
+
+    Examples
+    --------
+    >>> carrier = np.sin(2 * np.pi * 1e9 * 1e-10 * np.arange(1000))
+    >>> round(abs(correction.ungated_s21(carrier / 2, carrier, 1e-10, 1e9)), 3)
+    0.5
+    """
     signals, references = _records(signal, reference, dimensions=1)
     turn = _turn(step_s, carrier_hz)
     late = slice(-(signals.shape[1] // 4), None)

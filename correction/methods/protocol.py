@@ -19,7 +19,28 @@ MAX_DELAY_NS = 1e6
 
 @dataclass(frozen=True)
 class MethodOptions:
-    """What the caller knows besides the scan."""
+    """What a method needs besides the scan. A method refuses an option that it cannot use.
+
+    Parameters
+    ----------
+    calibration : Calibration, optional
+        For `gate`: the site's gate, from `calibrate`.
+    gate_ns : pair of float, optional
+        For `gate`, in place of a calibration: its start and stop, in ns.
+    range_m : float, optional
+        The distance between the antennas, in metres. Every method takes it, and `gate-distances` needs it.
+    echo_path_m : float, optional
+        For `gate-distances`: the length of the shortest reflected path, in metres.
+    cable_delay_ns : float, optional
+        For `gate-distances`: the delay of cables that the VNA's calibration leaves, in ns.
+    known, known_free : Scan or sequence of Scan, optional
+        For `deconvolution`: a known antenna's scans in this room, and in free space.
+
+    Examples
+    --------
+    >>> correction.MethodOptions(gate_ns=(3, 11)).gate_ns
+    (3.0, 11.0)
+    """
 
     calibration: TimeGate | None = None
     gate_ns: tuple[float, float] | None = None

@@ -16,7 +16,7 @@ from correction.model.band import Band, best_scan, cut_band
 from correction.model.errors import InputError, format_hz, positive, real_vector
 from correction.model.pattern import normalised_db, pattern_error_db
 from correction.model.reference import Reference
-from correction.model.scan import Scan
+from correction.model.scan import Scan, is_valid_at
 from correction.timedomain.impulse_response import find_direct_path, hann, impulse_response, require_points
 
 RADIUS_CELLS = 2  # the paper's r
@@ -36,13 +36,40 @@ def calibrate(
 ) -> Calibration:
     """Return the gate that best turns a known antenna's scan into its reference pattern.
 
-    Each frequency gets its own best gate, and their bounds are averaged and rounded outward to
-    multiples of 1/B. `source` says for the record what was measured.
+    Each frequency gets its own best gate. Their bounds are averaged, and rounded outward to multiples of 1/B.
+
+    Parameters
+    ----------
+    scan : Scan or sequence of Scan
+        The sweeps. A sequence is the separate bands of one run.
+    reference : Reference
+        The antenna's true pattern.
+    frequencies_hz : sequence of float
+        The frequencies to fit the gate at, in Hz.
+    bandwidth_hz : float
+        The width B of the band around each, in Hz.
+    source : str, optional
+        What was measured, for the record.
+
+    Returns
+    -------
+    Calibration
+        The gate, for the `gate` method on other antennas in the same room.
+
+    Examples
+    --------
+    >>> level_db = 20 * np.log10(0.55 + 0.45 * np.cos(np.radians(scan.angle_deg)))
+    >>> cut = {"frequency_hz": 4e9, "angles_deg": scan.angle_deg, "level_db": level_db}
+    >>> site = correction.calibrate(scan, correction.Reference.from_json([cut]), [4e9], bandwidth_hz=1e9)
+    >>> site.gate_start_ns < 7 < site.gate_stop_ns
+    True
     """
     bandwidth_hz = positive(bandwidth_hz, "bandwidth_hz")
     centres_hz = [positive(each, "frequencies_hz") for each in real_vector(frequencies_hz, "frequencies_hz")]
     scan = as_scan(scan)
     bands = [cut_band(best_scan(scan, centre_hz), centre_hz, bandwidth_hz) for centre_hz in centres_hz]
+    if spoiled_hz := [each for each in centres_hz if not is_valid_at(best_scan(scan, each), each)]:
+        raise InputError(f"the scan marks {format_hz(spoiled_hz[0])} as not valid; calibrate on the scan as measured")
     references_db = [reference.level_db(band.centre_hz, band.angles_deg) for band in bands]
     delays_s = _direct_delays_s(bands)
     starts, stops = zip(*map(_best_gate, bands, references_db, delays_s), strict=True)

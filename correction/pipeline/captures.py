@@ -28,7 +28,28 @@ def correct_captures(
 ) -> Pattern | SpherePattern:
     """Return the pattern at the carrier, from the steady window before the first echo.
 
-    The `method` none keeps the echoes. A cut takes `reference` and `fit_reference`, as in `correct`.
+    Parameters
+    ----------
+    captures : Captures
+        An oscilloscope's records of a cut or a sphere.
+    frequency_hz : float, optional
+        The frequency that you expect, in Hz. Captures of another carrier are refused.
+    method : str, optional
+        `auto` or `hardware-gate`, which are the same, or `none`, which keeps the echoes.
+    reference, fit_reference : optional
+        For a cut, as in `correct`.
+
+    Returns
+    -------
+    Pattern or SpherePattern
+        Whichever the captures cover.
+
+    Examples
+    --------
+    >>> carrier = np.sin(2 * np.pi * 1e9 * 1e-10 * np.arange(1000))
+    >>> captures = correction.Captures(1e9, 1e-10, [carrier, carrier / 2], [carrier, carrier], [0, 90])
+    >>> correction.correct_captures(captures, method="none").level_db.round().tolist()
+    [0.0, -6.0]
     """
     from correction.methods.hardware_gate import gate_captures, ungated_s21
 

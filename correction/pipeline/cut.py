@@ -44,16 +44,43 @@ def correct(
 ) -> Pattern:
     """Return the antenna's pattern at one frequency, with the room's echoes removed.
 
-    A sequence of scans is the separate bands of one run. The bandwidth is `bandwidth_hz`, or what
-    `aperture_m` calls for, or the calibration's if the method uses one and it fits, or else the widest
-    centred on the frequency. With a reference, the pattern carries its error before and after;
-    `fit_reference` first turns the reference to fit, and says by how much.
+    Parameters
+    ----------
+    scan : Scan or sequence of Scan
+        The sweeps. A sequence is the separate bands of one run.
+    frequency_hz : float
+        The frequency of the pattern, in Hz.
+    method : str, optional
+        A name from `METHODS`.
+    options : MethodOptions, optional
+        What that method needs besides the scan, such as a gate's bounds.
+    bandwidth_hz : float, optional
+        The width of the band to use, in Hz. By default it follows from `aperture_m`, or from the calibration if that
+        fits, or else it is as wide as the sweep allows.
+    aperture_m : float, optional
+        The antenna's largest size, in metres.
+    reference : Reference, optional
+        A known pattern. The result then carries its error before and after correction.
+    fit_reference : bool, optional
+        First turn the reference to fit best, and say by how much.
+    repeat : Scan or sequence of Scan, optional
+        One angle, measured again after the scan. It gives the drift, as sweeps at both 0° and 360° do.
+    calibration, gate_ns, range_m, echo_path_m, cable_delay_ns, known, known_free : optional
+        The fields of `MethodOptions`, given one by one.
 
-    `gate` takes a `calibration` or its bounds `gate_ns`. `gate-distances` takes the direct path `range_m`, the
-    shortest reflected one `echo_path_m`, and any `cable_delay_ns`. `deconvolution` takes a known antenna's
-    scans in the room, `known`, and in free space, `known_free`.
+    Returns
+    -------
+    Pattern
+        The levels at each angle, with any warnings.
 
-    `repeat` is one angle measured again after the scan, and gives the drift; so do sweeps at both 0° and 360°.
+    Examples
+    --------
+    >>> pattern = correction.correct(scan, 4e9)
+    >>> pattern.angles_deg[pattern.level_db.argmax()].item()
+    0.0
+    >>> options = correction.MethodOptions(gate_ns=(3, 11))
+    >>> correction.correct(scan, 4e9, method="gate", options=options).method
+    'gate'
     """
     keywords: dict[str, Any] = {"calibration": calibration, "gate_ns": gate_ns, "range_m": range_m, "known": known}
     keywords |= {"echo_path_m": echo_path_m, "cable_delay_ns": cable_delay_ns, "known_free": known_free}
@@ -75,7 +102,31 @@ def correct_frequencies(
     repeat: Scan | Sequence[Scan] | None = None,
     **keywords: Any,
 ) -> list[Pattern]:
-    """Return what `correct` gives at each frequency. It is much quicker, since those of one band share a fit."""
+    """Return what `correct` gives at each frequency.
+
+    It is much quicker than a loop, since the frequencies of one band share a fit.
+
+    Parameters
+    ----------
+    scan : Scan or sequence of Scan
+        The sweeps. A sequence is the separate bands of one run.
+    frequencies_hz : iterable of float
+        The frequencies of the patterns, in Hz.
+    method, options, bandwidth_hz, aperture_m, reference, fit_reference, repeat : optional
+        As in `correct`.
+    **keywords : optional
+        The fields of `MethodOptions`, given one by one.
+
+    Returns
+    -------
+    list of Pattern
+        One for each frequency, in the order given.
+
+    Examples
+    --------
+    >>> [each.frequency_hz / 1e9 for each in correction.correct_frequencies(scan, [3.9e9, 4.1e9])]
+    [3.9, 4.1]
+    """
     given = _given_options(options, keywords)
     check_options(method, given.keys())
     if fit_reference and reference is None:

@@ -40,11 +40,37 @@ def correct_sphere(
 ) -> SpherePattern:
     """Return the pattern at one frequency as it is at the probe's distance, with the room's echoes removed.
 
-    The frequency is by default the only one, or the middle of the band. A sequence is the separate bands of one run.
-    `gate` may take its bounds `gate_ns`, and `deconvolution` takes a known antenna's spheres in the room, `known`,
-    and in free space, `known_free`. `boresight`, z or x, is the axis of Ludwig's third definition: by default x if
-    the peak is within 45° of +x, and z otherwise. `method` is auto, gate, deconvolution or none. `repeat` is two
-    sweeps of one strong point, early and at the end, which show drift.
+    Parameters
+    ----------
+    sphere : Sphere, sequence of Sphere, or Captures
+        What was measured. A sequence is the separate bands of one run.
+    frequency_hz : float, optional
+        The frequency of the pattern, in Hz. By default it is the only one, or the middle of the band.
+    method : str, optional
+        A name from `SPHERE_METHODS`.
+    bandwidth_hz : float, optional
+        The width of the band to use, in Hz.
+    gate_ns : pair of float, optional
+        For `gate`: its start and stop, in ns. By default they are found from the data.
+    known, known_free : Sphere or sequence of Sphere, optional
+        For `deconvolution`: a known antenna's spheres in this room, and in free space.
+    repeat : pair of complex arrays, optional
+        Two sweeps of one strong point, early and at the end, which show the drift.
+    boresight : {'z', 'x'}, optional
+        The axis of Ludwig's third definition. By default it is x if the peak is within 45° of +x, and otherwise z.
+
+    Returns
+    -------
+    SpherePattern
+        Both polarisations in each direction, with any warnings.
+
+    Examples
+    --------
+    >>> theta_deg, phi_deg = np.arange(0, 181, 15), np.arange(0, 360, 30)
+    >>> dipole = np.sin(np.radians(theta_deg))[:, None, None] * np.ones((12, 1)) * scan.s21[0]
+    >>> sphere = correction.Sphere(scan.frequency_hz, theta_deg, phi_deg, dipole, 0 * dipole, radius_m=2.0)
+    >>> round(correction.correct_sphere(sphere).figures["peak_directivity_dbi"], 1)
+    1.8
     """
     from correction.pipeline.sphere_echoes import remove_echoes
 
@@ -85,10 +111,37 @@ def far_field(
 ) -> SpherePattern:
     """Return the far field of a sphere that was measured in the near field, after removing the room's echoes.
 
-    `probe` is the probe's pattern file, or what `load_probe` gave; by default it is an ideal dipole. The mode limit
-    is `modes`, or follows from the antenna's size `aperture_m`, or from the data. `radius_m` replaces the sphere's.
-    Other keywords, such as `method` and `boresight`, are those of `correct_sphere`, whose result may also be given
-    here.
+    Parameters
+    ----------
+    sphere : Sphere, sequence of Sphere, Captures, or SpherePattern
+        What was measured, or what `correct_sphere` returned. A sequence is the separate bands of one run.
+    frequency_hz : float, optional
+        The frequency of the pattern, in Hz. By default it is the only one, or the middle of the band.
+    probe : path or Probe, optional
+        The probe's pattern file, or what `load_probe` returned. By default it is an ideal dipole.
+    aperture_m : float, optional
+        The diameter of the sphere about the axes' crossing that holds the antenna, in metres.
+    modes : int, optional
+        The highest degree to keep, up to `MAX_MODES`. By default it follows from `aperture_m`, or from the data.
+    radius_m : float, optional
+        The distance from the axes' crossing to the probe, in metres, in place of the sphere's own.
+    boresight : {'z', 'x'}, optional
+        The axis of Ludwig's third definition. By default it is x if the peak is within 45° of +x, and otherwise z.
+    **correcting : optional
+        The other keywords of `correct_sphere`, such as `method`.
+
+    Returns
+    -------
+    SpherePattern
+        The far field, on the same grid.
+
+    Examples
+    --------
+    >>> theta_deg, phi_deg = np.arange(0, 181, 15), np.arange(0, 360, 30)
+    >>> dipole = np.sin(np.radians(theta_deg))[:, None, None] * np.ones((12, 1)) * scan.s21[0]
+    >>> sphere = correction.Sphere(scan.frequency_hz, theta_deg, phi_deg, dipole, 0 * dipole, radius_m=2.0)
+    >>> round(correction.far_field(sphere, modes=3).figures["peak_directivity_dbi"], 1)
+    1.8
     """
     from correction.formats.probe import load_probe
     from correction.nearfield.transform import to_far_field
@@ -116,7 +169,28 @@ def check_far_field(
     aperture_m: float | None = None,
     probe: "Probe | None" = None,
 ) -> None:
-    """Refuse."""
+    """Find out, before measuring, whether `far_field` would refuse a sphere.
+
+    Parameters
+    ----------
+    frequencies_hz : sequence of float
+        The frequencies of the patterns, in Hz.
+    theta_deg, phi_deg : array_like
+        The axes of the grid, in degrees.
+    radius_m : float
+        The distance from the axes' crossing to the probe, in metres.
+    aperture_m, probe : optional
+        As in `far_field`, with the probe as `load_probe` returned it.
+
+    Raises
+    ------
+    InputError
+        If it would. The message says what to change.
+
+    Examples
+    --------
+    >>> correction.check_far_field([4e9], np.arange(0, 181, 10), np.arange(0, 360, 10), radius_m=0.5, aperture_m=0.1)
+    """
     from correction.nearfield.transform import check_grid
 
     for frequency_hz in frequencies_hz:
@@ -140,7 +214,26 @@ def _with_offset_warning(pattern: SpherePattern) -> SpherePattern:
 
 
 def default_frequencies_hz(sphere: Bands | Captures) -> list[float]:
-    """Return the middle of each band, and every frequency that is not part of one."""
+    """Return the frequencies that a sphere is best corrected at.
+
+    Parameters
+    ----------
+    sphere : Sphere, sequence of Sphere, or Captures
+        What was measured. A sequence is the separate bands of one run.
+
+    Returns
+    -------
+    list of float
+        The middle of each band, and every frequency that is not part of a band, in Hz.
+
+    Examples
+    --------
+    >>> theta_deg, phi_deg = np.arange(0, 181, 15), np.arange(0, 360, 30)
+    >>> dipole = np.sin(np.radians(theta_deg))[:, None, None] * np.ones((12, 1)) * scan.s21[0]
+    >>> sphere = correction.Sphere(scan.frequency_hz, theta_deg, phi_deg, dipole, 0 * dipole, radius_m=2.0)
+    >>> correction.default_frequencies_hz(sphere)
+    [4000000000.0]
+    """
     if isinstance(sphere, Captures):
         return [sphere.carrier_hz]
     bands = [sphere] if isinstance(sphere, Sphere) else sphere
@@ -162,7 +255,7 @@ def _alone(sphere: Bands, frequency_hz: float) -> Bands:
     if not (at := np.isclose(only.frequency_hz, frequency_hz, rtol=1e-9, atol=0)).any():
         return sphere
     fields = {name: getattr(only, name)[..., at] for name in ("frequency_hz", "s21_theta", "s21_phi")}
-    return replace(only, **fields)
+    return replace(only, **fields, valid=None if only.valid is None else only.valid[at])
 
 
 def _refuse(options: dict[str, Any], why: str) -> None:

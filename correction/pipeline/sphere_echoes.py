@@ -4,7 +4,7 @@ from collections.abc import Sequence, Set
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from correction.analysis.match_figures import match_at
 from correction.checks.drift import MAX_DIRECT_CHANGE, Drift, measure_drift
@@ -44,7 +44,26 @@ def check_sphere_options(method: str, given: Set[str]) -> None:
 
 
 def check_method(method: str, given: Set[str] = frozenset(), *, sphere: bool = False) -> None:
-    """Refuse."""
+    """Find out, before measuring, whether a method and its options go together.
+
+    Parameters
+    ----------
+    method : str
+        The method's name.
+    given : set of str, optional
+        The names of the `MethodOptions` that will be given.
+    sphere : bool, optional
+        Whether it is for `correct_sphere`, and not for `correct`.
+
+    Raises
+    ------
+    InputError
+        If the method is unknown, cannot use an option, or lacks one that it needs.
+
+    Examples
+    --------
+    >>> correction.check_method("gate", {"gate_ns"})
+    """
     (check_sphere_options if sphere else check_options)(method, given)
 
 
@@ -130,9 +149,29 @@ def remove_echoes(
 
 
 def gate_sphere_band(sphere: Sphere, *, gate_ns: tuple[float, float] | None = None) -> Sphere:
-    """Return the whole band gated at every point, and which frequencies are far enough from its edges to be valid.
+    """Gate a sphere at every point and every frequency.
 
-    There are no warnings here, so a gate that holds no direct path is refused.
+    The result carries no warnings, so a gate that holds no direct path is refused.
+
+    Parameters
+    ----------
+    sphere : Sphere
+        One band, on evenly spaced frequencies.
+    gate_ns : pair of float, optional
+        The gate's start and stop, in ns. By default they are found from the data.
+
+    Returns
+    -------
+    Sphere
+        The gated sweeps. Its `valid` marks the frequencies that are far enough from the band's edges.
+
+    Examples
+    --------
+    >>> theta_deg, phi_deg = np.arange(0, 181, 15), np.arange(0, 360, 30)
+    >>> dipole = np.sin(np.radians(theta_deg))[:, None, None] * np.ones((12, 1)) * scan.s21[0]
+    >>> sphere = correction.Sphere(scan.frequency_hz, theta_deg, phi_deg, dipole, 0 * dipole, radius_m=2.0)
+    >>> correction.gate_sphere_band(sphere, gate_ns=(2, 12)).valid[[0, 50]].tolist()
+    [False, True]
     """
     if not isinstance(sphere, Sphere):
         raise InputError("expected one Sphere; gate separate bands one at a time")

@@ -24,9 +24,28 @@ MAX_ANCHOR_STEP_HZ = 200e6
 def correct_band(scan: Scan, *, bandwidth_hz: float | None = None, range_m: float | None = None) -> CorrectedBand:
     """Remove the room's echoes at every frequency of a scan.
 
-    Each frequency is read from the fits that `correct` uses around it, which fade into each other. Within half a
-    bandwidth of either end the band is one-sided, and the result is not valid; nor is it where there is no direct
-    path. With `range_m`, the parallax of an antenna off the axis is taken out.
+    Each frequency is read from the fits that `correct` uses around it, which fade into each other. The result is not
+    valid within half a bandwidth of either end, where there is no direct path, or where the scan itself is not valid.
+
+    Parameters
+    ----------
+    scan : Scan
+        The sweeps, on evenly spaced frequencies.
+    bandwidth_hz : float, optional
+        The width of the band to use around each frequency, in Hz.
+    range_m : float, optional
+        The distance between the antennas, in metres. With it, the parallax of an antenna off the axis is taken out.
+
+    Returns
+    -------
+    CorrectedBand
+        The direct path's S21, and which frequencies are `valid`.
+
+    Examples
+    --------
+    >>> band = correction.correct_band(scan, bandwidth_hz=0.8e9)
+    >>> (band.frequency_hz[band.valid][[0, -1]] / 1e9).round(2).tolist()
+    [3.9, 4.1]
     """
     scan = as_scan(scan)
     if not isinstance(scan, Scan):
@@ -59,6 +78,7 @@ def correct_band(scan: Scan, *, bandwidth_hz: float | None = None, range_m: floa
             s21[:, share > 0] += fit_band(band, options).field(hz[share > 0]) * share[share > 0]
     lost = [float(any(warning.code == "no_direct_path" for warning in each.warnings)) for each in patterns]
     valid = np.interp(np.arange(len(hz)), anchors, lost, left=1, right=1) == 0
+    valid &= True if scan.valid is None else scan.valid
     return CorrectedBand(hz, patterns[0].angles_deg, s21, valid, _gather(patterns))
 
 

@@ -3,34 +3,17 @@
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
-import numpy as np
-
-from correction.analysis.about import About, with_product
-from correction.formats.access import require_format, writing
-from correction.formats.export import arrays, sheet
-from correction.formats.export.registry import save_reflection_beside
-from correction.formats.reflections import to_named
+from correction.analysis.about import About
+from correction.formats.access import require_format
+from correction.formats.export.registry import save_scan
 from correction.model.beam_figures import NUMBERS
 from correction.model.corrected_band import CorrectedBand
 from correction.model.reflection import Reflection
+from correction.model.scan import Scan
 
-
-def write_npz(file: BinaryIO, band: CorrectedBand, about: About, reflection: Reflection | None = None) -> None:
-    named = {"frequency_hz": band.frequency_hz, "angle_deg": band.angles_deg, "s21": band.s21, "valid": band.valid}
-    arrays.write_npz(file, named | to_named(reflection, band.frequency_hz), about)
-
-
-def write_csv(file: BinaryIO, band: CorrectedBand, about: About, reflection: Reflection | None = None) -> None:
-    names, reflected = sheet.start_reflection(file, reflection, band.frequency_hz)
-    sheet.write_head(file, about, ("angle_deg", "frequency_hz", "s21_re", "s21_im", "valid", *names))
-    for angle_deg, sweep in zip(band.angles_deg, band.s21, strict=True):
-        rows = np.column_stack([np.full(len(sweep), angle_deg), band.frequency_hz, sweep.real, sweep.imag, band.valid])
-        np.savetxt(file, np.hstack([rows, reflected]), fmt="%.15g", delimiter=",")
-
-
-BAND_WRITERS = {"npz": write_npz, "csv": write_csv}
+BAND_FORMATS = ("npz", "csv")
 
 
 def save_band(
@@ -60,11 +43,11 @@ def save_band(
     >>> [path.name for path in correction.save_band(band, "band.npz")]
     ['band.npz']
     """
-    kind = require_format(path := Path(path), None, tuple(BAND_WRITERS))
-    told = with_product(about) | {f"warning {each.code}": each.message for each in band.warnings}
-    with writing(path) as file:
-        BAND_WRITERS[kind](file, band, told, reflection)
-    return [path, *(save_reflection_beside(path, reflection, band.frequency_hz, told) if kind == "csv" else ())]
+    kind = require_format(Path(path), None, BAND_FORMATS)
+    told = {**(about or {}), **{f"warning {each.code}": each.message for each in band.warnings}}
+    return save_scan(
+        Scan(band.frequency_hz, band.angles_deg, band.s21, reflection, band.valid), path, format=kind, about=told
+    )
 
 
 def figures_csv(rows: Sequence[Mapping[str, Any]]) -> bytes:

@@ -29,7 +29,7 @@ def list_formats(content: str) -> list[str]:
     formats = {
         "scan": [name for name, writer in registry.WRITERS.items() if writer.scan],
         "patterns": list(registry.WRITERS),
-        "band": list(band.BAND_WRITERS),
+        "band": list(band.BAND_FORMATS),
         "sphere": list(spheres.ARRAYS),
         "captures": list(spheres.ARRAYS),
         "sphere_patterns": list(spheres.PATTERN_FORMATS),

@@ -115,11 +115,20 @@ def save_scan(
     bands = [scan] if isinstance(scan, Scan) else _joined(scan)
     paths = band_paths(path, len(bands))
     for each, band in zip(paths, bands, strict=True):
-        write(each, band, with_product(about))
+        write(each, band, with_product(about) | _valid_note(band))
     if kind == "csv":
         for each, band in zip(list(paths), bands, strict=True):
             paths += save_reflection_beside(each, band.reflection, band.frequency_hz, with_product(about))
     return paths
+
+
+def _valid_note(scan: Scan) -> dict[str, str]:
+    """The valid frequencies in words, since Touchstone has no column for them."""
+    if scan.valid is None:
+        return {}
+    runs = np.flatnonzero(np.diff(np.r_[False, scan.valid, False])).reshape(-1, 2) - (0, 1)
+    spans = [" to ".join(map(format_hz, scan.frequency_hz[run])) for run in runs]
+    return {"valid only at": ", ".join(spans) or "no frequency"}
 
 
 def save_reflection_beside(
@@ -212,6 +221,8 @@ def _joined(bands: Sequence[Scan]) -> list[Scan]:
     if (np.diff(frequency_hz) <= 0).any() or not all(np.array_equal(b.angle_deg, bands[0].angle_deg) for b in bands):
         return bands
     whole = Scan(frequency_hz, bands[0].angle_deg, np.hstack([band.s21 for band in bands]), _joined_reflection(bands))
+    if any(band.valid is not None for band in bands):
+        return bands  # each keeps its own marks
     same = [len(band.frequency_hz) for band in split_bands(whole)] == [len(band.frequency_hz) for band in bands]
     return [whole] if same else bands
 

@@ -19,10 +19,11 @@ def write_scan(file: BinaryIO, scan: Scan, about: About) -> None:
     if len(np.unique(scan.angle_deg)) < len(scan.angle_deg):
         raise InputError("the scan holds an angle twice, which CSV cannot keep apart; save it as .npz")
     names, reflected = start_reflection(file, scan.reflection, scan.frequency_hz)
-    if scan.valid is not None:
-        names, reflected = ("valid", *names), np.column_stack([scan.valid, reflected])
+    names = names if scan.valid is None else ("valid", *names)
     write_head(file, about, ("angle_deg", "frequency_hz", "s21_re", "s21_im", *names))
     frequencies_hz, ends = scan.frequency_hz.tolist(), ["".join(f",{x!r}" for x in row) for row in reflected.tolist()]
+    if scan.valid is not None:
+        ends = [f",{mark:d}{end}" for mark, end in zip(scan.valid.tolist(), ends, strict=True)]
     for angle, sweep in zip(scan.angle_deg.tolist(), scan.s21, strict=True):
         samples = zip(frequencies_hz, sweep.tolist(), ends, strict=True)
         file.write("".join(f"{angle!r},{f!r},{s21.real!r},{s21.imag!r}{end}\n" for f, s21, end in samples).encode())

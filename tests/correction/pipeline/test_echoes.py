@@ -7,7 +7,7 @@ import pytest
 
 from correction.model.errors import InputError
 from correction.model.sphere import Sphere
-from correction.pipeline.sphere_echoes import check_sphere_options, gate_band, remove_echoes
+from correction.pipeline.sphere_echoes import check_sphere_options, gate_sphere_band, remove_echoes
 from tests.support.sphere_rays import Plate, antenna, error_db, field, scan
 
 F = 1.7e9
@@ -101,7 +101,8 @@ def test_auto_keeps_the_level_of_an_antenna_that_rings(room, free):
 
 
 def test_the_whole_band_is_gated_and_its_edges_marked(room, free):
-    gated, valid = gate_band(room)
+    gated = gate_sphere_band(room)
+    valid = gated.valid
     assert valid.sum() > 50 and not valid[:8].any() and not valid[-8:].any()
     assert max(error_db(field(gated, point), field(free, point)) for point in np.flatnonzero(valid)) < -27
     assert error_db(field(gated, MIDDLE), field(remove_echoes(room, F, method="gate"))) < -70
@@ -114,7 +115,7 @@ def test_given_bounds_are_used_and_checked(room, free):
     assert codes(remove_echoes(room, F, method="gate", gate_ns=(20, 30))) == ["direct_path_outside_gate"]
     assert codes(remove_echoes(room, F, method="gate", gate_ns=(-20, 32))) == ["echo_inside_gate"]
     with pytest.raises(InputError, match="outside the gate"):
-        gate_band(room, gate_ns=(20, 30))
+        gate_sphere_band(room, gate_ns=(20, 30))
 
 
 @GATES
