@@ -116,8 +116,8 @@ def doctor(
     for check in examine(load_settings(config), move=move):
         checks.append(check)
         if not as_json:
-            verdict = "-" if check.extra.get("skipped") else "ok" if check.ok else "FAULT"
-            print(f"{verdict:6}{check.name}: {check.detail}", flush=True)
+            status = "-" if check.extra.get("skipped") else "ok" if check.ok else "FAULT"
+            print(f"{status:6}{check.name}: {check.detail}", flush=True)
     ok = all(check.ok for check in checks)
     if as_json:
         emit_json({"ok": ok, "checks": [check.to_json() for check in checks]})

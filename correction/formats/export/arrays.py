@@ -27,7 +27,7 @@ def as_scan(patterns: Sequence[Pattern]) -> Scan:
 
 
 def scan_arrays(scan: Scan) -> dict[str, Any]:
-    named = {"frequency_hz": scan.frequency_hz, "angle_deg": scan.angle_deg, "s21": scan.s21}
+    named: dict[str, Any] = {"frequency_hz": scan.frequency_hz, "angle_deg": scan.angle_deg, "s21": scan.s21}
     named |= {} if scan.valid is None else {"valid": scan.valid}
     return named | to_named(scan.reflection, scan.frequency_hz)
 
