@@ -6,9 +6,6 @@ exclude_docs: |
 theme:
   name: readthedocs
   highlightjs: false  # it would be loaded from the internet
-plugins:
-  - search:
-      separator: '[\s_-]+'  # so that "backlash" finds backlash_deg
 extra_css: [site.css]
 markdown_extensions:
   - toc:

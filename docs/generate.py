@@ -108,7 +108,12 @@ def settings() -> Iterator[str]:
 
 
 def mqtt() -> Iterator[str]:
-    groups = {"every order": orders.Order, "measuring": orders.Measurement, "correcting": orders.Correcting}
+    groups: dict[str, Model] = {
+        "every order": orders.Order,
+        "measuring": orders.Measurement,
+        "correcting": orders.Correcting,
+    }
+    model: Model
     yield "## Orders\n"
     for action, model in orders.ORDERS.items():
         bases = {name: base for name, base in groups.items() if issubclass(model, base)}
