@@ -8,6 +8,7 @@ import numpy as np
 from correction.formats.text import plain
 
 FREQUENCY_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+DIPOLE_DBI = 2.15  # what 0 dBd stands for
 ANGLE_UNITS = {"deg": 1.0, "rad": 180 / np.pi}
 UNIT_SPELLINGS = {
     **{unit: unit for unit in (*FREQUENCY_UNITS, *ANGLE_UNITS, "db", "dbi", "dbd", "dbm", "lin")},

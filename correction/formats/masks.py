@@ -11,13 +11,12 @@ from typing import Any, Literal
 from correction.analysis.mask import MAX_LIMITS, Mask, make_limit
 from correction.formats.access import reading
 from correction.formats.delimited import Table, find_table, open_table
-from correction.formats.labels import ANGLE_UNITS, FREQUENCY_UNITS, Column
+from correction.formats.labels import ANGLE_UNITS, DIPOLE_DBI, FREQUENCY_UNITS, Column
 from correction.formats.text import numbered_lines, parse_number
 from correction.model.errors import InputError
 
 MAX_BYTES = 1_000_000
 MAX_TABLE_ROWS = 20_001
-DIPOLE_DBI = 2.15
 _BOUNDS = {
     **{name: name.replace(" ", "_") for name in ("lower", "upper", "lower stop", "upper stop")},
     **dict.fromkeys(("min", "minimum", "lower limit"), "lower"),

@@ -1,7 +1,7 @@
 """Commands that send a kit one short order and print its reply."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,18 +10,27 @@ from controller.cli.output import emit_json
 from controller.names import new_id
 from controller.units import show_duration, show_hz
 
+if TYPE_CHECKING:
+    from controller.settings import Settings
+
 TOWER_TIMEOUT_S = 600.0
 
 AnyRun = Annotated[str | None, typer.Argument(metavar="[RUN]", help="The run's id.")]
 Tower = Annotated[str, typer.Option(metavar="NAME", help="Its table in the settings, like probe_tower.")]
 
 
-def ask(config: Path, order: dict[str, Any], as_json: bool, timeout_s: float | None = None) -> dict[str, Any]:
+def prepare(config: Path, order: dict[str, Any]) -> tuple["Settings", dict[str, Any]]:
+    """Load the kit's settings, and check the order. One without an id is given a new one."""
     from controller.messages.orders.parsing import check_order
-    from controller.mqtt.client import KitClient
     from controller.settings import load_settings
 
-    settings, order = load_settings(config), check_order({"id": new_id(order["action"])} | order)
+    return load_settings(config), check_order({"id": new_id(order["action"])} | order)
+
+
+def ask(config: Path, order: dict[str, Any], as_json: bool, timeout_s: float | None = None) -> dict[str, Any]:
+    from controller.mqtt.client import KitClient
+
+    settings, order = prepare(config, order)
     with KitClient(settings.mqtt, settings.kit) as client:
         reply = client.order(order, timeout_s)
     if as_json:

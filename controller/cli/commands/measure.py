@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from controller.cli import options as opt
-from controller.cli.commands.control import ask
+from controller.cli.commands.control import ask, prepare
 from controller.cli.commands.gain import gain_field
 from controller.cli.commands.site import run_order, show_plan
 from controller.cli.option_groups import grouped
@@ -136,11 +136,9 @@ def result(
 ) -> None:
     """Fetch a stored result from the kit."""
     from controller.cli.progress import report_of
-    from controller.messages.orders.parsing import check_order
     from controller.mqtt.client import KitClient
-    from controller.settings import load_settings
 
-    settings, order = load_settings(config), check_order({"id": new_id("result"), "action": "result", "run": run})
+    settings, order = prepare(config, {"action": "result", "run": run})
     with KitClient(settings.mqtt, settings.kit, run=run) as client:
         client.order(order)
         fetched = client.follow()

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from controller.cli import options as opt
+from controller.cli.commands.control import prepare
 from controller.cli.output import emit_json, show_result, tell
 from controller.errors import Failure
-from controller.names import new_id
 from controller.units import show_duration, show_hz
 
 if TYPE_CHECKING:
@@ -37,19 +37,15 @@ def align(
 
 def run_order(config: Path, order: dict[str, Any], as_json: bool, out: Path | None = None) -> None:
     from controller.cli.progress import follow_order
-    from controller.messages.orders.parsing import check_order
-    from controller.settings import load_settings
 
-    followed = follow_order(load_settings(config), check_order({"id": new_id(order["action"])} | order), out)
+    followed = follow_order(*prepare(config, order), out)
     show_result(followed.result, followed.report, as_json)
 
 
 def show_plan(config: Path, order: dict[str, Any], as_json: bool) -> None:
-    from controller.messages.orders.parsing import check_order
     from controller.mqtt.client import KitClient
-    from controller.settings import load_settings
 
-    settings, order = load_settings(config), check_order(order | {"dry_run": True})
+    settings, order = prepare(config, order | {"dry_run": True})
     try:
         with KitClient(settings.mqtt.model_copy(update={"timeout_s": QUICK_S}), settings.kit) as client:
             plan = client.order(order)

@@ -80,7 +80,6 @@ def far_field(
     reading: ScanOptions,
 ) -> None:
     """Remove the room from a sphere measured in the near field, and transform it to the far field."""
-
     _check_outputs(export or [], [source, probe, *how.files])
     link, antenna = _link(how.probe_gain, how.through, how.cable_loss), correction.load_probe(probe) if probe else None
     found = _read(source, radius, reading)

@@ -49,10 +49,7 @@ def read(file: BinaryIO) -> Iterator[Held]:
         (_, radiated_w), (at, frequency_hz) = stated[4 * index], stated[4 * index + 3]
         phi_deg, theta_deg, *parts = block.columns(rows)
         lines = block.lines
-        fields = {
-            "theta": grid.complex_of(parts[0], parts[1], lines),
-            "phi": grid.complex_of(parts[2], parts[3], lines),
-        }
+        fields = grid.theta_and_phi(parts, lines)
         field = grid.gridded(grid.checked_hz(frequency_hz, at), theta_deg, phi_deg, lines, fields)
         if 1e-30 < radiated_w < 1e30:  # -1 stands for unknown
             # D = 4π U / P, with U = |rE|² / 2η for peak fields.

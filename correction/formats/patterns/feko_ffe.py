@@ -14,6 +14,7 @@ _QUANTITIES = {
     "gain": "gain",
     "directivity": "directivity",
 }
+_FIELDS = ("re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)")
 _TITLE = re.compile(r"(?:reali[sz]ed )?[^\s,;#]+")
 
 
@@ -59,12 +60,10 @@ def _held(block: Block, titles: list[str], keys: dict[str, tuple[int, str]]) -> 
 
     rows = grid.count_of(*number("no. of theta samples")) * grid.count_of(*number("no. of phi samples"))
     columns, lines = dict(zip(titles, block.columns(rows), strict=True)), block.lines
-    for title in ("theta", "phi", "re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)"):
+    for title in ("theta", "phi", *_FIELDS):
         if title not in columns:
             raise InputError(f"line {block.line} lacks the column {title}; {grid.AGAIN}")
-    fields = {
-        name: grid.complex_of(columns[f"re(e{name})"], columns[f"im(e{name})"], lines) for name in ("theta", "phi")
-    }
+    fields = grid.theta_and_phi([columns[title] for title in _FIELDS], lines)
     word = next((word for word in _QUANTITIES if f"{word}(total)" in columns), "")
     gains = {"total": grid.from_db(columns[f"{word}(total)"], lines)} if word else {}
     frequency_hz = grid.checked_hz(*number("frequency"))

@@ -2,7 +2,7 @@
 
 import re
 from array import array
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import BinaryIO
 
@@ -133,6 +133,11 @@ def from_linear(values: NDArray[np.float64], lines: NDArray[np.int64], *, is_pow
 
 def complex_of(real: NDArray, imaginary: NDArray, lines: NDArray[np.int64]) -> NDArray[np.complex128]:
     return finite(real, lines) + 1j * finite(imaginary, lines)
+
+
+def theta_and_phi(parts: Sequence[NDArray] | NDArray, lines: NDArray[np.int64]) -> dict[str, NDArray]:
+    """Join four columns: the real and imaginary parts of the theta field, then those of the phi field."""
+    return {"theta": complex_of(parts[0], parts[1], lines), "phi": complex_of(parts[2], parts[3], lines)}
 
 
 def phasor(phase_deg: NDArray[np.float64], lines: NDArray[np.int64]) -> NDArray[np.complex128]:

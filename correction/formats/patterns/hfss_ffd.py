@@ -56,8 +56,5 @@ def read(file: BinaryIO) -> Iterator[Held]:
     for frequency_hz, block in blocks:
         parts, lines = block.columns(axes[0][2] * axes[1][2]), block.lines
         angles_deg: tuple[NDArray, ...] = np.meshgrid(np.linspace(*axes[0]), np.linspace(*axes[1]), indexing="ij")
-        fields = {
-            "theta": grid.complex_of(parts[0], parts[1], lines),
-            "phi": grid.complex_of(parts[2], parts[3], lines),
-        }
+        fields = grid.theta_and_phi(parts, lines)
         yield Held(grid.gridded(frequency_hz, angles_deg[0].ravel(), angles_deg[1].ravel(), lines, fields), block.line)

@@ -4,13 +4,12 @@ import re
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from correction.formats.labels import FREQUENCY_UNITS
+from correction.formats.labels import DIPOLE_DBI, FREQUENCY_UNITS
 from correction.formats.patterns import grid
 from correction.formats.patterns.grid import Block, Held
 from correction.formats.text import parse_number
 from correction.model.errors import InputError
 
-DIPOLE_DBI = 2.15
 _CUT = re.compile(r'^[ \t"]*(horizontal|vertical)[ \t,;"]+(\d{1,9})[ \t,;"]*$', re.M)
 _KEY = re.compile(r"(frequency|gain)(?=[\s,;:=(\[]|$)(.*)")
 
