@@ -19,7 +19,7 @@ def with_gain(
     """A gain that cannot be had is left out with a warning, since the pattern itself is still good."""
     assert order.gain
     try:
-        runs = named_runs(store, order.gain, ("correcting", "done"))
+        runs: dict[str, Run] = named_runs(store, order.gain, ("correcting", "done"))
         if clash := calibration_clash([source, *runs.values()]):
             raise Refusal(clash)
         inputs: dict[str, Any] = order.gain.model_dump(include=set(TABLES))

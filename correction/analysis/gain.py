@@ -7,7 +7,7 @@ In dB, S21 = G + G_probe − path loss − cable loss. Each method finds the sam
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from correction.model.pattern import Caveat, Pattern
 from correction.model.scan import Scan, is_valid_at
 from correction.model.sphere_pattern import SpherePattern
 
-CutOrSphere = TypeVar("CutOrSphere", Pattern, SpherePattern)
+CutOrSphere = TypeVar("CutOrSphere", bound=Pattern | SpherePattern)
 # A number, or rows of (frequency_hz, dB).
 Table = float | Sequence[Sequence[float]]
 # A loss in dB, or the sweep with the cables joined.
@@ -42,14 +42,16 @@ class GainOffset:
     range_m: float | None = None
 
     def apply(self, pattern: CutOrSphere) -> CutOrSphere:
-        """Return the pattern with its gain, and with every reason to doubt that gain."""
-        if isinstance(pattern, SpherePattern):
-            return self.apply_to_sphere(pattern)
+        """Return the pattern with its gain, and with every warning about that gain."""
+        gained = self.apply_to_sphere(pattern) if isinstance(pattern, SpherePattern) else self._apply_to_cut(pattern)
+        return cast(CutOrSphere, gained)
+
+    def _apply_to_cut(self, pattern: Pattern) -> Pattern:
         _require_frequency(pattern, self.frequency_hz, "the pattern")
         gain_dbi = peak_s21_db(pattern) + self.offset_db
-        doubts = (*self.warnings, *_level_doubts(pattern), *_range_doubts(pattern, self.range_m))
-        doubts += _implausible(gain_dbi)
-        warnings = tuple(dict.fromkeys((*pattern.warnings, *doubts)))
+        warnings = (*self.warnings, *_level_warnings(pattern), *_range_warnings(pattern, self.range_m))
+        warnings += _implausible(gain_dbi)
+        warnings = tuple(dict.fromkeys(pattern.warnings + warnings))
         return replace(pattern, peak_gain_dbi=gain_dbi, gain_method=self.method, warnings=warnings, mask=None)
 
     def apply_to_sphere(self, pattern: SpherePattern) -> SpherePattern:
@@ -84,11 +86,12 @@ def gain_by_substitution(pattern: CutOrSphere, standard: Pattern, standard_gain_
     4
     """
     _require_frequency(standard, pattern.frequency_hz, "the standard")
-    offset = substitution_offset(standard, standard_gain_dbi)
+    offset_db = value_at(standard_gain_dbi, standard.frequency_hz, "standard_gain_dbi") - peak_s21_db(standard)
+    warnings = _inherited_warnings(standard, "the standard", None)
     if isinstance(pattern, Pattern) and standard.method != pattern.method:
         message = f"The standard was corrected by {standard.method}, not {pattern.method}. Use one method for both."
-        offset = replace(offset, warnings=(*offset.warnings, Caveat("gain_setups_differ", message)))
-    return offset.apply(pattern)
+        warnings += (Caveat("gain_setups_differ", message),)
+    return GainOffset(standard.frequency_hz, offset_db, "substitution", warnings).apply(pattern)
 
 
 def gain_by_friis(pattern: CutOrSphere, probe_gain_dbi: Table, *, range_m: float, cables: Cables) -> CutOrSphere:
@@ -173,32 +176,26 @@ def gain_by_three_antennas(
     6
     """
     link = friis_offset(pattern.frequency_hz, 0.0, range_m=range_m, cables=cables)
-    doubts = link.warnings
+    warnings = link.warnings
     for other, name in ((with_third, "the antenna with the third"), (probe_with_third, "the probe with the third")):
         _require_frequency(other, pattern.frequency_hz, name)
-        doubts += _borrowed_doubts(other, name, range_m)
+        warnings += _inherited_warnings(other, name, range_m)
     probe_dbi = (peak_s21_db(pattern) + peak_s21_db(probe_with_third) - peak_s21_db(with_third) + link.offset_db) / 2
-    return replace(link, offset_db=link.offset_db - probe_dbi, method="three-antenna", warnings=doubts).apply(pattern)
-
-
-def substitution_offset(standard: Pattern, standard_gain_dbi: Table) -> GainOffset:
-    known_dbi = value_at(standard_gain_dbi, standard.frequency_hz, "standard_gain_dbi")
-    doubts = _borrowed_doubts(standard, "the standard", None)
-    return GainOffset(standard.frequency_hz, known_dbi - peak_s21_db(standard), "substitution", doubts)
+    return replace(link, offset_db=link.offset_db - probe_dbi, method="three-antenna", warnings=warnings).apply(pattern)
 
 
 def friis_offset(frequency_hz: float, probe_gain_dbi: Table, *, range_m: float, cables: Cables) -> GainOffset:
     range_m, wavelength_m = positive(range_m, "range_m"), SPEED_OF_LIGHT_M_PER_S / frequency_hz
     probe_dbi = value_at(probe_gain_dbi, frequency_hz, "probe_gain_dbi")
-    loss_db, doubts = cable_loss(cables, frequency_hz)
+    loss_db, warnings = cable_loss(cables, frequency_hz)
     # An aperture of gain G is at least λ √G / π across, so 2D²/λ is at least this.
     if range_m < (far_m := wavelength_m * max(2 * 10 ** (probe_dbi / 10) / np.pi**2, 2)):
         message = (
             f"A range of {range_m:.2g} m is in the near field, where Friis's equation fails. Use over {far_m:.2g} m."
         )
-        doubts += (Caveat("gain_near_field", message),)
+        warnings += (Caveat("gain_near_field", message),)
     path_db = float(20 * np.log10(4 * np.pi * range_m / wavelength_m))
-    return GainOffset(frequency_hz, path_db + loss_db - probe_dbi, "friis", doubts, range_m)
+    return GainOffset(frequency_hz, path_db + loss_db - probe_dbi, "friis", warnings, range_m)
 
 
 def peak_s21_db(pattern: Pattern) -> float:
@@ -309,7 +306,7 @@ def _require_frequency(pattern: Pattern | SpherePattern, frequency_hz: float, na
         raise InputError(f"{name} is at {format_hz(pattern.frequency_hz)}; correct it at {format_hz(frequency_hz)}")
 
 
-def _level_doubts(pattern: Pattern, name: str = "the scan") -> tuple[Caveat, ...]:
+def _level_warnings(pattern: Pattern, name: str = "the scan") -> tuple[Caveat, ...]:
     if any(warning.code == "no_direct_path" for warning in pattern.warnings):
         raise InputError(
             f"{name} has no direct path at {format_hz(pattern.frequency_hz)}, so no gain; check the cables"
@@ -330,23 +327,23 @@ def level_doubt_warnings(level_doubt_db: float | None, name: str) -> tuple[Cavea
     return ()
 
 
-def _range_doubts(pattern: Pattern, range_m: float | None) -> tuple[Caveat, ...]:
+def _range_warnings(pattern: Pattern, range_m: float | None) -> tuple[Caveat, ...]:
     if range_m is None or any(warning.code == "range_too_short" for warning in pattern.warnings):
         return ()
     cut = Band(pattern.frequency_hz, 0.0, np.zeros(1), pattern.angles_deg, pattern.field[:, None])
     return range_warnings(cut, pattern.field, None, range_m, None)
 
 
-def _borrowed_doubts(other: Pattern, name: str, range_m: float | None) -> tuple[Caveat, ...]:
+def _inherited_warnings(other: Pattern, name: str, range_m: float | None) -> tuple[Caveat, ...]:
     """A gain is no better than the other scans that it rests on."""
-    found = (*other.warnings, *_range_doubts(other, range_m))
-    doubts = tuple(
+    found = (*other.warnings, *_range_warnings(other, range_m))
+    warnings = tuple(
         Caveat("gain_scan_doubtful", f"In the scan of {name} ({each.code}): {each.message}") for each in found
     )
     if len(other.angles_deg) > 2 and "beam_deg" not in other.figures and "ripple_db" not in other.figures:
         message = f"The scan of {name} may not hold its peak. Scan it across its beam."
-        doubts += (Caveat("gain_scan_doubtful", message),)
-    return doubts + _level_doubts(other, name)
+        warnings += (Caveat("gain_scan_doubtful", message),)
+    return warnings + _level_warnings(other, name)
 
 
 def _implausible(gain_dbi: float) -> tuple[Caveat, ...]:

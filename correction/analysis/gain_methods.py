@@ -1,11 +1,10 @@
 """The gain methods by name, and what each needs, for orders and the command line."""
 
 from collections.abc import Set
-from typing import Any
+from typing import Any, cast
 
 from correction.analysis import gain
 from correction.model.errors import InputError
-from correction.model.pattern import Pattern
 
 _LINK = (("range_m",), ("through", "cable_loss_db"))
 # Each needs exactly one of each group.
@@ -88,8 +87,6 @@ def apply_gain(method: str, pattern: gain.CutOrSphere, **inputs: Any) -> gain.Cu
     link = {"range_m": inputs["range_m"], "cables": inputs.get("through", inputs.get("cable_loss_db"))}
     if method == "friis":
         return gain.gain_by_friis(pattern, inputs["probe_gain_dbi"], **link)
-    if not isinstance(pattern, Pattern):
-        raise InputError(f"gain by {method} needs a cut; for a sphere, use friis or substitution")
-    if method == "two-antenna":
-        return gain.gain_by_two_antennas(pattern, **link)
-    return gain.gain_by_three_antennas(pattern, inputs["with_third"], inputs["probe_with_third"], **link)
+    others = [inputs[name] for name in ("with_third", "probe_with_third") if name in inputs]
+    by_pairs: Any = gain.gain_by_two_antennas if method == "two-antenna" else gain.gain_by_three_antennas
+    return cast(gain.CutOrSphere, by_pairs(pattern, *others, **link))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from correction.checks.polarisation_balance import balance_warnings
+from correction.methods.hardware_gate import gate_captures, ungated_s21
 from correction.model.angles import fold
 from correction.model.captures import Captures
 from correction.model.errors import InputError, format_hz
@@ -51,8 +52,6 @@ def correct_captures(
     >>> correction.correct_captures(captures, method="none").level_db.round().tolist()
     [0.0, -6.0]
     """
-    from correction.methods.hardware_gate import gate_captures, ungated_s21
-
     if not isinstance(captures, Captures):
         raise InputError("expected Captures; read a file with load_captures")
     if method not in CAPTURE_METHODS:

@@ -3,27 +3,27 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from correction.model.band import split_bands
+from correction.formats.probe import load_probe
+from correction.model.band import MIN_BAND_POINTS, split_bands
 from correction.model.captures import Captures
 from correction.model.errors import InputError, format_hz, positive
 from correction.model.pattern import Caveat
 from correction.model.scan import Scan
 from correction.model.sphere import Sphere
 from correction.model.sphere_pattern import SpherePattern
+from correction.nearfield.probe import Probe
+from correction.nearfield.transform import check_grid, to_far_field
 from correction.pipeline.captures import correct_captures, require_frequency
-
-if TYPE_CHECKING:
-    from correction.nearfield.probe import Probe
+from correction.pipeline.sphere_echoes import remove_echoes
 
 Bands = Sphere | Sequence[Sphere]
 
 MAX_OFFSET_SHARE = 0.05  # of the radius: 0.4 dB
-MIN_BAND_POINTS = 16  # fewer are separate frequencies
 
 
 def correct_sphere(
@@ -72,8 +72,6 @@ def correct_sphere(
     >>> round(correction.correct_sphere(sphere).figures["peak_directivity_dbi"], 1)
     1.8
     """
-    from correction.pipeline.sphere_echoes import remove_echoes
-
     options: dict[str, Any] = {"bandwidth_hz": bandwidth_hz, "gate_ns": gate_ns, "repeat": repeat}
     options |= {"known": known, "known_free": known_free}
     if isinstance(sphere, Captures):
@@ -102,7 +100,7 @@ def far_field(
     sphere: Bands | Captures | SpherePattern,
     frequency_hz: float | None = None,
     *,
-    probe: "Probe | str | PathLike[str] | None" = None,
+    probe: Probe | str | PathLike[str] | None = None,
     aperture_m: float | None = None,
     modes: int | None = None,
     radius_m: float | None = None,
@@ -143,9 +141,6 @@ def far_field(
     >>> round(correction.far_field(sphere, modes=3).figures["peak_directivity_dbi"], 1)
     1.8
     """
-    from correction.formats.probe import load_probe
-    from correction.nearfield.transform import to_far_field
-
     if isinstance(sphere, SpherePattern):
         _refuse(correcting, "this pattern is corrected already")
         require_frequency(sphere.frequency_hz, frequency_hz)
@@ -167,7 +162,7 @@ def check_far_field(
     *,
     radius_m: float,
     aperture_m: float | None = None,
-    probe: "Probe | None" = None,
+    probe: Probe | None = None,
 ) -> None:
     """Find out, before measuring, whether `far_field` would refuse a sphere.
 
@@ -191,8 +186,6 @@ def check_far_field(
     --------
     >>> correction.check_far_field([4e9], np.arange(0, 181, 10), np.arange(0, 360, 10), radius_m=0.5, aperture_m=0.1)
     """
-    from correction.nearfield.transform import check_grid
-
     for frequency_hz in frequencies_hz:
         check_grid(frequency_hz, theta_deg, phi_deg, radius_m, aperture_m)
         if probe:

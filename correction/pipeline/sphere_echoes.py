@@ -10,11 +10,10 @@ from correction.analysis.match_figures import match_at
 from correction.checks.drift import MAX_DIRECT_CHANGE, Drift, measure_drift
 from correction.checks.polarisation_balance import balance_warnings
 from correction.checks.validity import validity_warnings
-from correction.methods import check_options
-from correction.methods import sphere_gate as hann_gate
-from correction.methods.auto import sphere as auto_gate
+from correction.methods import check_options, sphere_gate
+from correction.methods.auto import sphere as auto_sphere
 from correction.methods.auto.bands import narrowed
-from correction.methods.protocol import Estimate, Options
+from correction.methods.protocol import Estimate, MethodOptions
 from correction.methods.sphere_deconvolution import Field, deconvolve
 from correction.model.band import Band
 from correction.model.errors import InputError, format_hz, positive
@@ -32,15 +31,6 @@ MAX_RADIUS_CHANGE = 0.01
 MAX_DISAGREEMENT = 10 ** (-22 / 20)  # between the two gates, of the RMS field
 
 Spheres = Sphere | Sequence[Sphere]
-
-
-def check_sphere_options(method: str, given: Set[str]) -> None:
-    """Refuse a method that a sphere lacks, an option that it cannot use, or the lack of one that it needs."""
-    if method not in SPHERE_METHODS:
-        raise InputError(f"there is no method {method!r:.40} for a sphere; choose from {', '.join(SPHERE_METHODS)}")
-    if unused := sorted(given - {"gate_ns", "known", "known_free", "range_m"}):
-        raise InputError(f"a sphere cannot use {unused[0]}; leave it out")
-    check_options(method, {*given, "gate_ns"} if method == "gate" else given)  # this gate finds its own bounds
 
 
 def check_method(method: str, given: Set[str] = frozenset(), *, sphere: bool = False) -> None:
@@ -64,7 +54,11 @@ def check_method(method: str, given: Set[str] = frozenset(), *, sphere: bool = F
     --------
     >>> correction.check_method("gate", {"gate_ns"})
     """
-    (check_sphere_options if sphere else check_options)(method, given)
+    if sphere and method not in SPHERE_METHODS:
+        raise InputError(f"there is no method {method!r:.40} for a sphere; choose from {', '.join(SPHERE_METHODS)}")
+    if sphere and (unused := sorted(given - {"gate_ns", "known", "known_free", "range_m"})):
+        raise InputError(f"a sphere cannot use {unused[0]}; leave it out")
+    check_options(method, {*given, "gate_ns"} if sphere and method == "gate" else given)  # it finds its own bounds
 
 
 def remove_echoes(
@@ -85,8 +79,8 @@ def remove_echoes(
     to gate, `auto` gives way to `none`. `repeat` is two sweeps of one strong point, early and at the end.
     """
     given = {"gate_ns": gate_ns, "known": known, "known_free": known_free}
-    check_sphere_options(method, {name for name, value in given.items() if value is not None})
-    gate_ns = Options(gate_ns=gate_ns).gate_ns
+    check_method(method, {name for name, value in given.items() if value is not None}, sphere=True)
+    gate_ns = MethodOptions(gate_ns=gate_ns).gate_ns
     frequency_hz = positive(frequency_hz, "frequency_hz")
     bandwidth_hz = None if bandwidth_hz is None else positive(bandwidth_hz, "bandwidth_hz")
     sphere, axis = choose_band(sphere, frequency_hz, bandwidth_hz, whole=method in ("auto", "gate"))
@@ -114,7 +108,7 @@ def remove_echoes(
             radius_m = free_radius_m or radius_m  # the result is on known_free's terms
         else:
             sweeps = prepare(sphere, narrowed(axis) if axis.points > 1 else axis)
-            estimate = auto_gate.estimate(sweeps, sphere) if method == "auto" else _gate(sweeps, sphere, gate_ns)
+            estimate = auto_sphere.estimate(sweeps, sphere) if method == "auto" else _gate(sweeps, sphere, gate_ns)
         if not (np.isfinite(estimate.field).all() and estimate.field.any()):
             raise InputError("s21 is zero or out of range at this frequency; check that it is a linear ratio")
         drift = None if pair is None else _drift(pair, axis, sweeps, estimate)
@@ -175,18 +169,18 @@ def gate_sphere_band(sphere: Sphere, *, gate_ns: tuple[float, float] | None = No
     """
     if not isinstance(sphere, Sphere):
         raise InputError("expected one Sphere; gate separate bands one at a time")
-    gate_ns = Options(gate_ns=gate_ns).gate_ns
+    gate_ns = MethodOptions(gate_ns=gate_ns).gate_ns
     _require_band(sphere)
     axis = choose_band(sphere, float(sphere.frequency_hz[len(sphere.frequency_hz) // 2]), whole=True)[1]
     if axis.points < len(sphere.frequency_hz):
         raise InputError("the sphere's frequencies have gaps; gate its separate bands one at a time")
     with np.errstate(all="ignore"):
         sweeps = prepare(sphere, axis)
-        gate = hann_gate.place(sweeps, gate_ns)
+        gate = sphere_gate.place(sweeps, gate_ns)
         for warning in sweeps.direct.warnings + gate.warnings:
             if warning.code in ("no_direct_path", "direct_path_outside_gate", "direct_path_outshone"):
                 raise InputError(warning.message)
-        s21_theta, s21_phi = hann_gate.whole(sweeps, gate).reshape(2, *sphere.s21_theta.shape)
+        s21_theta, s21_phi = sphere_gate.whole(sweeps, gate).reshape(2, *sphere.s21_theta.shape)
     valid = gate.valid(axis, axis.offset_hz) & (True if sphere.valid is None else sphere.valid)
     return replace(sphere, s21_theta=s21_theta, s21_phi=s21_phi, valid=valid)
 
@@ -210,8 +204,8 @@ def _ungated(sphere: Sphere) -> tuple[Caveat, ...]:
 
 
 def _gate(sweeps: Sweeps, sphere: Sphere, gate_ns: tuple[float, float] | None) -> Estimate:
-    gate = hann_gate.place(sweeps, gate_ns)
-    field, warnings = hann_gate.at_centre(sweeps, gate), sweeps.direct.warnings + gate.warnings
+    gate = sphere_gate.place(sweeps, gate_ns)
+    field, warnings = sphere_gate.at_centre(sweeps, gate), sweeps.direct.warnings + gate.warnings
     if not any(each.code in ("no_direct_path", "possible_leakage", "direct_path_outside_gate") for each in warnings):
         if not gate.valid(sweeps.band, np.zeros(1))[0]:
             message = (
@@ -221,7 +215,7 @@ def _gate(sweeps: Sweeps, sphere: Sphere, gate_ns: tuple[float, float] | None) -
             )
             warnings += (Caveat("near_band_edge", message),)
         # A Hann gate cannot see what it lets through, so the finer filter is asked.
-        finer = auto_gate.estimate(sweeps, sphere)
+        finer = auto_sphere.estimate(sweeps, sphere)
         warnings += tuple(each for each in finer.warnings if each.code == "echo_too_close")
         rest = field - finer.field * (np.vdot(finer.field, field) / np.vdot(finer.field, finer.field))
         if (share := np.linalg.norm(rest) / np.linalg.norm(field)) > MAX_DISAGREEMENT:

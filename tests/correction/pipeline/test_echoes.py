@@ -7,7 +7,7 @@ import pytest
 
 from correction.model.errors import InputError
 from correction.model.sphere import Sphere
-from correction.pipeline.sphere_echoes import check_sphere_options, gate_sphere_band, remove_echoes
+from correction.pipeline.sphere_echoes import check_method, gate_sphere_band, remove_echoes
 from tests.support.sphere_rays import Plate, antenna, error_db, field, scan
 
 F = 1.7e9
@@ -174,7 +174,7 @@ def test_bad_options_are_refused(room, options, words):
 
 def test_a_cuts_calibration_is_refused():
     with pytest.raises(InputError, match="cannot use calibration"):
-        check_sphere_options("gate", {"calibration"})
+        check_method("gate", {"calibration"}, sphere=True)
 
 
 def test_an_echo_that_a_narrow_band_cannot_resolve_is_warned_of():
