@@ -1,5 +1,5 @@
 """Antenna patterns from simulators, makers and spreadsheets, one module a format. `table` lists them."""
 
-from correction.formats.patterns.table import describe_pattern, load_far_fields, load_reference, recognises
+from correction.formats.patterns.registry import describe_pattern, load_far_fields, load_reference, recognises
 
 __all__ = ["describe_pattern", "load_far_fields", "load_reference", "recognises"]
