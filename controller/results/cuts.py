@@ -60,7 +60,7 @@ def compute_result(store: Store, run: Run) -> Json:
     origin = ({"source": source.id} if source is not run else {}) | {"measurement": source.facts}
     if isinstance(measurement, SphereOrder):
         assert isinstance(order, SphereOrder | CorrectOrder)
-        standard = partial(_corrected, store, bandwidth_hz=None, options={})
+        standard = partial(_corrected, store, options={})
         return sphere_result(store, order, source, measurement, standard) | _named_runs(order) | origin
     plan = Plan.model_validate(source.plan)
     scans = to_scans(store.sweeps(source.id))
@@ -82,11 +82,9 @@ def compute_result(store: Store, run: Run) -> Json:
     patterns = []
     wanted_hz = list(order.frequencies_hz or measurement.frequencies_hz)
     compared = {"reference": reference, "fit_reference": getattr(order, "fit_reference", False)}
-    corrected = _all_corrected(store, source, wanted_hz, order.bandwidth_hz, options | compared, scans)
-    for pattern in corrected:
+    for pattern in _all_corrected(store, source, wanted_hz, order.bandwidth_hz, options | compared, scans):
         if isinstance(order, Correcting) and order.gain:
-            alike = partial(_corrected, store, bandwidth_hz=None, options=options)
-            pattern = with_gain(store, order, source, pattern, alike)
+            pattern = with_gain(store, order, source, pattern, partial(_corrected, store, options=options))
         pattern = with_reflection_warning(pattern, source)
         patterns.append(check_mask(pattern, mask) if mask else pattern)
     if measurement.step_deg == "auto":
@@ -94,8 +92,8 @@ def compute_result(store: Store, run: Run) -> Json:
     return {"patterns": [pattern.to_json() for pattern in patterns], **result, **origin}
 
 
-def _corrected(store: Store, run: Run, frequency_hz: float, bandwidth_hz: float | None, options: Json) -> Pattern:
-    return _all_corrected(store, run, [frequency_hz], bandwidth_hz, options, to_scans(store.sweeps(run.id)))[0]
+def _corrected(store: Store, run: Run, frequency_hz: float, options: Json) -> Pattern:
+    return _all_corrected(store, run, [frequency_hz], None, options, to_scans(store.sweeps(run.id)))[0]
 
 
 def _all_corrected(
