@@ -1,7 +1,6 @@
 """The Tektronix TDS 694C. It never resets the instrument, and spells every keyword in full, as its maker advises."""
 
 import math
-import re
 import time
 
 import numpy as np
@@ -12,8 +11,7 @@ from firmware_host.scope.settings import ScopeSettings
 from firmware_host.scope.waveform import Waveform, fetch
 from firmware_host.transport.visa import VisaLink
 from firmware_host.vna.protocol import Memory
-from firmware_host.vna.restoring import RestoringDriver
-from firmware_host.vna.scpi import ScpiInstrument
+from firmware_host.vna.scpi_driver import ScpiDriver
 from firmware_host.waiting import Waiter
 
 IDENTITY = r"TEKTRONIX,\s*TDS ?694C"
@@ -54,14 +52,11 @@ def _input(channel: int) -> dict[str, str]:
     return {f":SELECT:CH{channel}": "1", **{f":CH{channel}:{name}": value for name, value in INPUT.items()}}
 
 
-class Tds(RestoringDriver):
-    _link: VisaLink
-
+class Tds(ScpiDriver):
     def __init__(self, settings: ScopeSettings, waiter: Waiter, memory: Memory | None = None) -> None:
-        self._settings, self._waiter = settings, waiter
-        self._link = VisaLink("Tektronix scope", settings.address, settings.timeout_s, waiter, table="scope")
-        self._scpi = ScpiInstrument(self._link, memory)
-        self._forget()
+        self._settings = settings
+        link = VisaLink("Tektronix scope", settings.address, settings.timeout_s, waiter, table="scope")
+        super().__init__(link, waiter, memory)
 
     def _forget(self) -> None:
         self._scales_v: dict[int, float] = {}  # empty until in control
@@ -71,13 +66,7 @@ class Tds(RestoringDriver):
 
     def open(self) -> str:
         self._forget()
-        self._link.open()
-        identity = self._scpi.text("*IDN?")
-        if not re.match(IDENTITY, identity, re.IGNORECASE):
-            self._link.close()
-            raise self._scpi.error(f"*IDN? says {identity!r}, not a TDS 694C. Check scope.address.")
-        self._scpi.recognise(identity)
-        return identity
+        return self._scpi.identify(IDENTITY, "not a TDS 694C. Check scope.address.").string
 
     def acquire(self, averages: int = 1) -> None:
         self._acquired = None
@@ -85,7 +74,7 @@ class Tds(RestoringDriver):
             raise OutOfRange(f"{self._link.name} cannot average {averages} captures. Choose 1 to {MAX_AVERAGES}.")
         if not self._link.is_open:
             raise self._scpi.error("it is not connected. Open it first.")
-        try:
+        with self._forget_on_failure():
             if not self._scales_v:
                 self._take_control()
             if averages != self._averages:
@@ -94,26 +83,12 @@ class Tds(RestoringDriver):
                     self._scpi.require(AVERAGES, str(averages))
                 self._averages, self._held = averages, None
             self._acquired = self._usable_capture()
-        except BaseException:
-            self._forget()
-            raise
 
     def read(self) -> Capture:
         """Proving the capture fresh and unclipped took its data."""
         if self._acquired is None:
             raise self._scpi.error("there is no finished capture to read. Acquire one first.")
         return self._acquired
-
-    def release(self) -> None:
-        self._forget()
-        try:
-            if self._scpi.found:
-                self._restore()
-        finally:
-            self._scpi.forget_restored()
-
-    def _must_restore(self) -> bool:
-        return bool(self._scpi.found)
 
     def _plain_replies(self) -> None:
         """As it leaves the factory, it repeats the header in each reply."""
@@ -205,6 +180,8 @@ class Tds(RestoringDriver):
 
     def _restore(self) -> None:
         scpi = self._scpi
+        if not scpi.found:
+            return
         self._plain_replies()  # it may have been restarted
         inputs = [header for channel in range(1, 5) for header in (*_input(channel), f":CH{channel}:SCALE")]
         for header in (*reversed(inputs), SOURCE, MODE, AVERAGES, *reversed(_set_up(self._settings))):

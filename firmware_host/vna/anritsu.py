@@ -3,16 +3,16 @@
 It has no *OPC? and no error queue, so reading back is the only check. *RST would reset its network address.
 """
 
-import re
 import time
 
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_host.vna.limits import allowed_power_dbm, check_request, nearest, steps
+from firmware_host.transport.visa import VisaLink
+from firmware_host.vna.limits import allowed_power_dbm, nearest, steps
 from firmware_host.vna.protocol import Band, Memory, Stimulus, Sweep, VnaInfo
 from firmware_host.vna.scpi import same
-from firmware_host.vna.scpi_driver import ScpiDriver
+from firmware_host.vna.scpi_driver import ScpiVna
 from firmware_host.vna.settings import VnaSettings
 from firmware_host.waiting import Waiter
 
@@ -41,75 +41,52 @@ SET_UP = {
 SCALES = (1.0, 1e6)  # the manuals of related models disagree on the unit of the data
 
 
-class Anritsu(ScpiDriver):
+class Anritsu(ScpiVna):
+    _axis_headers = ":SENS:FREQ:STAR", ":SENS:FREQ:STOP", ":SENS:SWE:POIN"
+
     def __init__(self, settings: VnaSettings, waiter: Waiter, memory: Memory | None = None) -> None:
-        super().__init__("Anritsu VNA", ":SENS", settings, waiter, memory)
+        self._settings = settings
+        super().__init__(VisaLink("Anritsu VNA", settings.address, settings.timeout_s, waiter), waiter, memory)
 
     def _forget(self) -> None:
-        self._in_control = False
+        super()._forget()
         self._parameter = SET_UP[PARAMETER]
-        self._band: Band | None = None
-        self._axis_hz: NDArray[np.float64] = np.empty(0)
         self._calibrated = False
-        self._stimulus: Stimulus | None = None
-        self._bandwidth_hz = self._power_dbm = 0.0
         self._point_time_s = self._settings.point_time_s
         self._quickest_s: dict[Band, float] = {}
         self._scale: float | None = None
         self._idle = False  # known to be holding, with the flag set
-        self._acquired = False
         self._proven: NDArray[np.complex128] | None = None  # the sweep, if proving it fresh took fetching it
         self._last_point: complex | None = None  # of the trace that it holds, if that was fetched
 
     def open(self) -> VnaInfo:
         self._forget()
-        self._link.open()
-        identity = self._scpi.text("*IDN?")
-        model = re.match(IDENTITY, identity, re.IGNORECASE)
-        if not model:
-            self._link.close()
-            raise self._scpi.error(f"*IDN? says {identity!r}, not an MS20xxC. Check vna.address and vna.driver.")
-        self._scpi.recognise(identity)
-        self._info = VnaInfo(identity, MIN_HZ, MAX_HZ[model[1]], MAX_POINTS, LEVELS_DBM["LOW"], LEVELS_DBM["HIGH"])
+        match = self._scpi.identify(IDENTITY, "not an MS20xxC. Check vna.address and vna.driver.")
+        self._info = VnaInfo(match.string, MIN_HZ, MAX_HZ[match[1]], MAX_POINTS, LEVELS_DBM["LOW"], LEVELS_DBM["HIGH"])
         return self._info
 
-    def _acquire(self, band: Band, stimulus: Stimulus, parameter: str) -> None:
-        self._acquired, self._proven = False, None
-        if self._info is None:
-            raise self._scpi.error("it is not connected. Open it first.")
-        check_request(self._link.name, self._info, band, stimulus)
-        try:
-            if not self._in_control:
-                self._take_control()
-            changed = (band, stimulus, parameter) != (self._band, self._stimulus, self._parameter)
-            if parameter != self._parameter:
-                self._scpi.require(PARAMETER, parameter)
-                self._parameter, self._last_point = parameter, None
-            if stimulus != self._stimulus:
-                self._stimulate(stimulus)
-            if band != self._band:
-                self._tune(band)
-            if changed:
-                number, bit = self._scpi.number, CALIBRATION_BITS[parameter]
-                self._calibrated = bool(number(f"{CORRECTION}?") and int(number(":SENS:CAL:STAT?")) & bit)
-            self._sweep(band)
-        except BaseException:
-            self._forget()
-            raise
-        self._acquired = True
+    def _measure(self, band: Band, stimulus: Stimulus, parameter: str) -> None:
+        changed = (band, stimulus, parameter) != (self._band, self._stimulus, self._parameter)
+        if parameter != self._parameter:
+            self._scpi.require(PARAMETER, parameter)
+            self._parameter, self._last_point = parameter, None
+        if stimulus != self._stimulus:
+            self._stimulate(stimulus)
+        if band != self._band:
+            self._tune(band)
+        if changed:
+            number, bit = self._scpi.number, CALIBRATION_BITS[parameter]
+            self._calibrated = bool(number(f"{CORRECTION}?") and int(number(":SENS:CAL:STAT?")) & bit)
+        self._sweep(band)
 
     def read(self) -> Sweep:
-        if not self._acquired:
-            raise self._scpi.error("there is no finished sweep to read. Acquire one first.")
-        try:
+        self._check_acquired()
+        with self._forget_on_failure():
             values = self._fetch() if self._proven is None else self._proven
             if not np.array_equal(self._scpi.numbers(AXIS, len(values)), self._axis_hz):
                 raise self._scpi.error(f"{AXIS} changed during the scan. Leave its front panel alone.")
             if self._scale is None:
                 self._scale = self._find_scale(values)
-        except BaseException:
-            self._forget()
-            raise
         self._last_point = values[-1]
         return Sweep(self._axis_hz.copy(), values / self._scale, self._calibrated, self._bandwidth_hz, self._power_dbm)
 
@@ -138,7 +115,6 @@ class Anritsu(ScpiDriver):
         for header, value in SET_UP.items():
             self._waiter.sleep(0)
             scpi.require(header, value)
-        self._in_control = True
 
     def _stimulate(self, stimulus: Stimulus) -> None:
         scpi = self._scpi
@@ -168,6 +144,7 @@ class Anritsu(ScpiDriver):
         """
         stale_s = self._settings.stale_flag_s
         limit_s = 5 * len(self._axis_hz) * self._point_time_s + 2 * stale_s + self._settings.timeout_s
+        self._proven = None
         old_point, self._last_point = self._last_point, None
         fell = False
         self._waiter.sleep(0)

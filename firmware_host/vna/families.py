@@ -52,10 +52,8 @@ class Family:
     ports_query: str | None = None
     ports_in_identity: str | None = None  # a pattern whose group is their number
 
-    def range_hz(self, identity: str) -> tuple[float, float] | None:
-        """None if the instrument is not of this family."""
-        if not re.match(self.identity, identity, re.IGNORECASE):
-            return None
+    def range_hz(self, identity: str) -> tuple[float, float]:
+        """Of an instrument of this family."""
         model = identity.split(",")[1].strip().upper()
         return next(span for pattern, span in self.ranges_hz.items() if re.match(pattern, model))
 

@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_host.errors import InstrumentError, OutOfRange
+from firmware_host.transport.visa import VisaLink
 from firmware_host.vna.families import Family, NamedTraces
-from firmware_host.vna.limits import allowed_power_dbm, check_request, nearest
+from firmware_host.vna.limits import allowed_power_dbm, nearest
 from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, VnaInfo
 from firmware_host.vna.scpi import NOT_A_NUMBER, VALUE, same
-from firmware_host.vna.scpi_driver import ScpiDriver
+from firmware_host.vna.scpi_driver import ScpiVna
 from firmware_host.vna.settings import VnaSettings
 from firmware_host.waiting import Waiter
 
@@ -31,35 +32,28 @@ OWN_TRACES = {
 }
 
 
-class FamilyVna(ScpiDriver):
+class FamilyVna(ScpiVna):
     def __init__(self, family: Family, settings: VnaSettings, waiter: Waiter, memory: Memory | None = None) -> None:
-        self._family = family
+        self._family, self._settings = family, settings
+        self._axis_headers = f"{family.sense}:FREQ:STAR", f"{family.sense}:FREQ:STOP", f"{family.sense}:SWE:POIN"
         self._tells_correction = True
         self._trace_correction = family.trace_correction  # None too once it has gone unanswered
-        super().__init__(family.name, family.sense, settings, waiter, memory)
+        super().__init__(VisaLink(family.name, settings.address, settings.timeout_s, waiter), waiter, memory)
 
     def _forget(self) -> None:
-        self._in_control = False
+        super()._forget()
         self._parameter = ""  # none chosen
         self._made: set[str] = set()  # the parameters whose named traces are known to be right
-        self._band: Band | None = None
-        self._stimulus: Stimulus | None = None
-        self._axis_hz: NDArray[np.float64] = np.empty(0)
-        self._bandwidth_hz = self._power_dbm = 0.0
         self._quickest_s = math.inf
         self._held: NDArray[np.complex128] | None = None  # the trace, if the instrument is known to be holding it
-        self._acquired: NDArray[np.complex128] | None = None
+        self._values: NDArray[np.complex128] = np.empty(0, complex)  # of the sweep that was acquired
 
     def open(self) -> VnaInfo:
         self._forget()
-        self._link.open()
-        family, identity = self._family, self._scpi.text("*IDN?")
-        if (range_hz := family.range_hz(identity)) is None:
-            self._link.close()
-            raise self._scpi.error(
-                f'*IDN? says {identity!r}, not a {family.name}. Check vna.address, or set vna.driver = "auto".'
-            )
-        self._scpi.recognise(identity)
+        family = self._family
+        otherwise = f'not a {family.name}. Check vna.address, or set vna.driver = "auto".'
+        identity = self._scpi.identify(family.identity, otherwise).string
+        range_hz = family.range_hz(identity)
         self._tells_correction = True
         self._info = VnaInfo(identity, *range_hz, family.max_points, *family.power_dbm, self._count_ports(identity))
         return self._info
@@ -72,54 +66,37 @@ class FamilyVna(ScpiDriver):
             try:
                 ports = round(self._scpi.number(family.ports_query))
             except InstrumentError as error:  # old firmware does not know the query, and says nothing
-                if not isinstance(error.__cause__, OSError):
-                    raise
-                self._link.open()
-                self._scpi.text("*IDN?")  # fails if the fault was the link's
+                self._reopen_after_silence(error)
                 log.warning("%s does not answer %s, so it counts as a two-port.", self._link.name, family.ports_query)
         return min(max(ports, 2), MAX_PORTS)
 
     def acquire(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
         self._acquire(band, stimulus, f"S{stimulus.port}1")
 
-    def _acquire(self, band: Band, stimulus: Stimulus, parameter: str) -> None:
-        self._acquired = None
-        if self._info is None:
-            raise self._scpi.error("it is not connected. Open it first.")
-        check_request(self._link.name, self._info, band, stimulus)
-        try:
-            if not self._in_control:
-                self._take_control()
-            if parameter != self._parameter:
-                self._choose(parameter)
-            stimulus = replace(stimulus, port=AS_FOUND.port)  # the rest of the set-up serves every port
-            if (band, stimulus) != (self._band, self._stimulus):
-                self._held, self._quickest_s = None, math.inf
-                if stimulus != self._stimulus:
-                    self._stimulate(stimulus)
-                if band != self._band:
-                    self._tune(band)
-            self._acquired = self._sweep()
-        except BaseException:
-            self._forget()
-            raise
+    def _measure(self, band: Band, stimulus: Stimulus, parameter: str) -> None:
+        if parameter != self._parameter:
+            self._choose(parameter)
+        stimulus = replace(stimulus, port=AS_FOUND.port)  # the rest of the set-up serves every port
+        if (band, stimulus) != (self._band, self._stimulus):
+            self._held, self._quickest_s = None, math.inf
+            if stimulus != self._stimulus:
+                self._stimulate(stimulus)
+            if band != self._band:
+                self._tune(band)
+        self._values = self._sweep()
 
     def read(self) -> Sweep:
         """Proving the sweep fresh took its data. What is left is to check that the data mean what they should."""
         scpi, family = self._scpi, self._family
-        if self._acquired is None:
-            raise scpi.error("there is no finished sweep to read. Acquire one first.")
-        try:
+        self._check_acquired()
+        with self._forget_on_failure():
             axis_hz = scpi.numbers(family.axis, len(self._axis_hz), family.form)
             if not (np.array_equal(axis_hz, self._axis_hz) and self._reads_parameter()):
                 raise scpi.error("its frequencies or its trace changed during the scan. Leave its front panel alone.")
             calibrated = bool(scpi.number(f"{family.correction}?")) if self._tells_correction else None
             if calibrated and self._parameter in REFLECTIONS:
                 calibrated = self._corrects_reflection()
-        except BaseException:
-            self._forget()
-            raise
-        return Sweep(axis_hz, self._acquired.copy(), calibrated, self._bandwidth_hz, self._power_dbm)
+        return Sweep(axis_hz, self._values.copy(), calibrated, self._bandwidth_hz, self._power_dbm)
 
     def _take_control(self) -> None:
         scpi, family = self._scpi, self._family
@@ -140,7 +117,6 @@ class FamilyVna(ScpiDriver):
                 raise
         if family.select:
             self._link.write(family.select)
-        self._in_control = True
 
     def _keep_correction(self) -> None:
         """Not every manual promises this query, and one that is unknown gets no reply."""
@@ -150,10 +126,9 @@ class FamilyVna(ScpiDriver):
         try:
             self._keep_number(header)
         except InstrumentError as error:
-            if header in self._scpi.found or not isinstance(error.__cause__, OSError):
+            if header in self._scpi.found:
                 raise
-            self._link.open()
-            self._scpi.text("*IDN?")  # fails if the fault was the link's
+            self._reopen_after_silence(error)
             self._tells_correction = False
             log.warning("%s does not answer %s?. Check its calibration after the scan.", self._link.name, header)
 
@@ -164,13 +139,17 @@ class FamilyVna(ScpiDriver):
         try:
             return bool(re.match(told.corrects_reflection, self._names(told.query)[0], re.IGNORECASE))
         except InstrumentError as error:
-            if not isinstance(error.__cause__, OSError):
-                raise
-            self._link.open()
-            self._scpi.text("*IDN?")  # fails if the fault was the link's
+            self._reopen_after_silence(error)
             self._trace_correction = None
             log.warning("%s does not answer %s, so the match counts as not calibrated.", self._link.name, told.query)
             return None
+
+    def _reopen_after_silence(self, error: InstrumentError) -> None:
+        """Carry on after a query that got no reply. Any other error is raised again."""
+        if not isinstance(error.__cause__, OSError):
+            raise error
+        self._link.open()
+        self._scpi.text("*IDN?")  # fails if the fault was the link's
 
     def _last_error(self) -> str:
         """The instrument's own account of a failure, if it has one."""

@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 
 from firmware_host.errors import InstrumentError, OutOfRange
 from firmware_host.transport.visa import VisaLink
-from firmware_host.vna.limits import check_request, reflection_parameter
-from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, VnaInfo
-from firmware_host.vna.restoring import RestoringDriver
-from firmware_host.vna.scpi import ScpiInstrument, same
+from firmware_host.vna.protocol import Band, Memory, Stimulus, Sweep, VnaInfo
+from firmware_host.vna.scpi import same
+from firmware_host.vna.scpi_driver import ScpiVna
 from firmware_host.vna.settings import VnaSettings
 from firmware_host.waiting import Waiter
 
@@ -76,25 +75,21 @@ def _corrects(calibration: str, parameter: str) -> bool:
     return kind.startswith(("OSL", "SOLT", "TRL")) and parameter[1] in ports
 
 
-class LibreVna(RestoringDriver):
+class LibreVna(ScpiVna):
     _link: GuiLink
+    _axis_headers = START, STOP, POINTS
 
     def __init__(self, settings: VnaSettings, waiter: Waiter, memory: Memory | None = None) -> None:
-        self._settings, self._waiter = settings, waiter
-        self._link = GuiLink("LibreVNA", _resource(settings.address), settings.timeout_s, waiter)
-        self._scpi = ScpiInstrument(self._link, memory)
-        self._info: VnaInfo | None = None
-        self._forget()
+        self._settings = settings
+        super().__init__(GuiLink("LibreVNA", _resource(settings.address), settings.timeout_s, waiter), waiter, memory)
 
     def _forget(self) -> None:
-        self._in_control = self._can_halt = False
-        self._set_up: tuple[Band, Stimulus] | None = None
+        super()._forget()
+        self._can_halt = False
         self._parameter = ""  # also the name of its trace
-        self._axis_hz: NDArray[np.float64] = np.empty(0)
         self._calibrated: bool | None = None
-        self._if_bandwidth_hz = self._power_dbm = 0.0
         self._held = b""  # the trace that it shows while no sweep runs
-        self._sweep: Sweep | None = None
+        self._table: NDArray[np.float64] = np.empty((0, 3))  # of the sweep that was acquired
 
     def open(self) -> VnaInfo:
         self._forget()
@@ -109,59 +104,33 @@ class LibreVna(RestoringDriver):
         self._info = VnaInfo(identity, MIN_HZ, MAX_HZ, MAX_POINTS, MIN_DBM, MAX_DBM)
         return self._info
 
-    def acquire(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
-        self._acquire(band, stimulus, "S21")
-
-    def acquire_reflection(self, band: Band, port: int, stimulus: Stimulus = AS_FOUND) -> None:
-        self._acquire(band, stimulus, reflection_parameter(self._link.name, port))
-
-    def _acquire(self, band: Band, stimulus: Stimulus, parameter: str) -> None:
-        self._sweep = None
-        if self._info is None:
-            raise self._scpi.error("it is not connected. Open it first.")
-        check_request(self._link.name, self._info, band, stimulus)
-        try:
-            if not self._in_control:
-                self._take_control()
-            if parameter != self._parameter:
-                self._choose(parameter)
-            if (band, stimulus) != self._set_up:
-                self._tune(band, stimulus)
-                self._come_to_rest()
-            table = self._measure(self._held)
-        except BaseException:
-            self._forget()
-            raise
-        s21 = table[:, 1] + 1j * table[:, 2]
-        self._sweep = Sweep(table[:, 0], s21, self._calibrated, self._if_bandwidth_hz, self._power_dbm)
+    def _measure(self, band: Band, stimulus: Stimulus, parameter: str) -> None:
+        if parameter != self._parameter:
+            self._choose(parameter)
+        if (band, stimulus) != (self._band, self._stimulus):
+            self._tune(band, stimulus)
+            self._come_to_rest()
+        self._table = self._fresh_trace(self._held)
 
     def read(self) -> Sweep:
-        if self._sweep is None:
-            raise self._scpi.error("there is no finished sweep to read. Acquire one first.")
+        self._check_acquired()
         for query, fault in HEALTH.items():
             if self._link.optional(query) == "TRUE":
                 raise self._scpi.error(fault)
-        return self._sweep
+        axis_hz, real, imaginary = self._table.T
+        return Sweep(axis_hz, real + 1j * imaginary, self._calibrated, self._bandwidth_hz, self._power_dbm)
 
-    def release(self) -> None:
-        self._forget()
+    def _restore(self) -> None:
         scpi, found = self._scpi, self._scpi.found
-        try:
-            if found.keys() - {MODE}:
-                scpi.require(MODE, "VNA")
-            if START in found and STOP in found and float(found[START]) >= scpi.number(f"{STOP}?"):
-                scpi.restore(STOP)
-            was_running = found.get(SINGLE) == "FALSE"
-            for header in (START, STOP, POINTS, IFBW, POWER, AVERAGES, SINGLE):
-                scpi.restore(header)
-            if was_running:
-                self._link.optional(":VNA:ACQ:RUN")
-            scpi.restore(MODE)
-        finally:
-            scpi.forget_restored()
-
-    def _must_restore(self) -> bool:
-        return bool(self._scpi.found)
+        if found.keys() - {MODE}:
+            scpi.require(MODE, "VNA")
+        self._restore_axis()
+        was_running = found.get(SINGLE) == "FALSE"
+        for header in (IFBW, POWER, AVERAGES, SINGLE):
+            scpi.restore(header)
+        if was_running:
+            self._link.optional(":VNA:ACQ:RUN")
+        scpi.restore(MODE)
 
     def _take_control(self) -> None:
         scpi, link = self._scpi, self._link
@@ -173,7 +142,6 @@ class LibreVna(RestoringDriver):
             link.optional("*ESR?")  # reading clears it
             scpi.change(HALT, "")
             self._can_halt = link.optional("*ESR?") == "0"
-        self._in_control = True
 
     def _choose(self, trace: str) -> None:
         scpi = self._scpi
@@ -184,7 +152,7 @@ class LibreVna(RestoringDriver):
             if value is not None and value.upper() != wanted:
                 fix = f"Make it a live, running {trace} trace in LibreVNA-GUI."
                 raise scpi.error(f"trace {trace} has {name} {value}. {fix}")
-        self._parameter, self._set_up = trace, None  # what is known to be held was the other trace's
+        self._parameter, self._band = trace, None  # what is known to be held was the other trace's
 
     @property
     def _data_query(self) -> str:
@@ -207,7 +175,7 @@ class LibreVna(RestoringDriver):
                 f"{self._link.name} set {self._power_dbm:g} dBm when asked for {min(asked_dbm):g}. "
                 "Allow that much, and fit an attenuator."
             )
-        self._if_bandwidth_hz = self._set(IFBW, round(stimulus.if_bandwidth_hz or float(scpi.found[IFBW])))
+        self._bandwidth_hz = self._set(IFBW, round(stimulus.if_bandwidth_hz or float(scpi.found[IFBW])))
         start_hz, stop_hz = math.ceil(band.start_hz), math.floor(band.stop_hz)
         if start_hz >= scpi.number(f"{STOP}?"):
             self._set(STOP, stop_hz)
@@ -221,7 +189,7 @@ class LibreVna(RestoringDriver):
         self._axis_hz = np.linspace(*taken)
         calibration = self._link.optional(":VNA:CAL:ACTIVE?")
         self._calibrated = None if calibration is None else _corrects(calibration, self._parameter)
-        self._set_up = band, stimulus
+        self._band, self._stimulus = band, stimulus
 
     def _come_to_rest(self) -> None:
         """Make sure that no sweep of unknown age is running, since it would swallow the trigger."""
@@ -229,7 +197,7 @@ class LibreVna(RestoringDriver):
             self._link.write(HALT)
             self._held = self._link.query(self._data_query)
         else:
-            self._measure(None)
+            self._fresh_trace(None)
 
     def _trigger(self) -> float:
         if self._can_halt:
@@ -237,13 +205,13 @@ class LibreVna(RestoringDriver):
         self._scpi.change(SINGLE, "TRUE")
         return time.monotonic()
 
-    def _measure(self, old: bytes | None) -> NDArray[np.float64]:
+    def _fresh_trace(self, old: bytes | None) -> NDArray[np.float64]:
         """Trigger, and wait for a whole trace that is not `old`; without one, wait out a stale flag.
 
         The flag alone proves nothing: it lags, and stays set if the trigger is ignored (jankae/LibreVNA#190).
         """
         settings = self._settings
-        sweep_s = len(self._axis_hz) * max(settings.point_time_s, 1 / max(self._if_bandwidth_hz, 1))
+        sweep_s = len(self._axis_hz) * max(settings.point_time_s, 1 / max(self._bandwidth_hz, 1))
         triggered, fell = self._trigger(), False
         allowed_s = settings.timeout_s + 5 * sweep_s + 2 * settings.stale_flag_s
         deadline = triggered + allowed_s

@@ -2,6 +2,8 @@
 
 import logging
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from firmware_host.transport.usb_serial import UsbSerial
 from firmware_host.transport.visa import VisaLink
@@ -25,6 +27,14 @@ class RestoringDriver(ABC):
     @abstractmethod
     def _must_restore(self) -> bool:
         """Whether `release` has anything to put back."""
+
+    @contextmanager
+    def _forget_on_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            self._forget()
+            raise
 
     def close(self) -> None:
         try:

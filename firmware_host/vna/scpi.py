@@ -31,6 +31,16 @@ class ScpiInstrument:
         self._identity = ""
         self._saved: dict[str, str] = {}
 
+    def identify(self, pattern: str, otherwise: str) -> re.Match[str]:
+        """Connect and recognise it. If *IDN? does not match, disconnect and give `otherwise` as cause and fix."""
+        self.link.open()
+        identity = self.text("*IDN?")
+        if not (match := re.match(pattern, identity, re.IGNORECASE)):
+            self.link.close()
+            raise self.error(f"*IDN? says {identity!r}, {otherwise}")
+        self.recognise(identity)
+        return match
+
     def recognise(self, identity: str) -> None:
         """Take up what is still to be restored on this instrument, and on no other."""
         if identity != self._identity:

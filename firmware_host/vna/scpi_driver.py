@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from firmware_host.errors import InstrumentError
 from firmware_host.transport.visa import VisaLink
-from firmware_host.vna.limits import check_axis, reflection_parameter
+from firmware_host.vna.limits import check_axis, check_request, reflection_parameter
 from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, VnaInfo
 from firmware_host.vna.restoring import RestoringDriver
 from firmware_host.vna.scpi import ScpiInstrument, same
@@ -23,31 +23,17 @@ LONGEST_SLEEP_S = 0.5
 
 
 class ScpiDriver(RestoringDriver):
+    """Of a VNA or a scope."""
+
     _link: VisaLink
 
-    def __init__(self, name: str, sense: str, settings: VnaSettings, waiter: Waiter, memory: Memory | None) -> None:
-        self._settings = settings
-        self._waiter = waiter
-        self._link = VisaLink(name, settings.address, settings.timeout_s, waiter)
-        self._scpi = ScpiInstrument(self._link, memory)
-        self._axis_headers = f"{sense}:FREQ:STAR", f"{sense}:FREQ:STOP", f"{sense}:SWE:POIN"
-        self._info: VnaInfo | None = None
+    def __init__(self, link: VisaLink, waiter: Waiter, memory: Memory | None) -> None:
+        self._link, self._waiter = link, waiter
+        self._scpi = ScpiInstrument(link, memory)
         self._forget()
 
     @abstractmethod
-    def open(self) -> VnaInfo: ...
-
-    @abstractmethod
     def _restore(self) -> None: ...
-
-    @abstractmethod
-    def _acquire(self, band: Band, stimulus: Stimulus, parameter: str) -> None: ...
-
-    def acquire(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
-        self._acquire(band, stimulus, "S21")
-
-    def acquire_reflection(self, band: Band, port: int, stimulus: Stimulus = AS_FOUND) -> None:
-        self._acquire(band, stimulus, reflection_parameter(self._link.name, port))
 
     def release(self) -> None:
         self._forget()
@@ -58,6 +44,48 @@ class ScpiDriver(RestoringDriver):
 
     def _must_restore(self) -> bool:
         return bool(self._scpi.found)
+
+
+class ScpiVna(ScpiDriver):
+    _settings: VnaSettings
+    _axis_headers: tuple[str, str, str]  # start, stop and points
+    _info: VnaInfo | None = None
+
+    def _forget(self) -> None:
+        self._in_control = self._acquired = False
+        self._band: Band | None = None
+        self._stimulus: Stimulus | None = None
+        self._axis_hz: NDArray[np.float64] = np.empty(0)
+        self._bandwidth_hz = self._power_dbm = 0.0
+
+    @abstractmethod
+    def _take_control(self) -> None: ...
+
+    @abstractmethod
+    def _measure(self, band: Band, stimulus: Stimulus, parameter: str) -> None:
+        """Change what differs in the set-up, and take one fresh sweep."""
+
+    def acquire(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
+        self._acquire(band, stimulus, "S21")
+
+    def acquire_reflection(self, band: Band, port: int, stimulus: Stimulus = AS_FOUND) -> None:
+        self._acquire(band, stimulus, reflection_parameter(self._link.name, port))
+
+    def _acquire(self, band: Band, stimulus: Stimulus, parameter: str) -> None:
+        self._acquired = False
+        if self._info is None:
+            raise self._scpi.error("it is not connected. Open it first.")
+        check_request(self._link.name, self._info, band, stimulus)
+        with self._forget_on_failure():
+            if not self._in_control:
+                self._take_control()
+                self._in_control = True
+            self._measure(band, stimulus, parameter)
+        self._acquired = True
+
+    def _check_acquired(self) -> None:
+        if not self._acquired:
+            raise self._scpi.error("there is no finished sweep to read. Acquire one first.")
 
     def _enter_mode(self, header: str, mode: str) -> None:
         self._scpi.remember(header)

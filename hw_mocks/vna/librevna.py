@@ -4,19 +4,18 @@ import math
 import socket
 import threading
 import time
-from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from io import BufferedReader
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hw_mocks.vna.raw_socket import RawSocketServer
-from hw_mocks.vna.receiver import Receiver, SweepRecord
-from hw_mocks.vna.scpi import parse, short_forms
+from hw_mocks.vna.receiver import Receiver
+from hw_mocks.vna.scpi import NetworkMock, parse, short_forms
 from hw_mocks.vna.server import Reply
 from hw_mocks.vna.usb_serial import narrowed
 
@@ -62,18 +61,16 @@ class OneClientServer(RawSocketServer):
         super()._talk(client, stream, dropped)
 
 
-class LibreVnaMock:
+class LibreVnaMock(NetworkMock):
     def __init__(self, receiver: Receiver) -> None:
-        self.receiver = receiver
+        self.server = OneClientServer(self._execute)
+        super().__init__(receiver, self.server)
         self.traps = Traps()
         self.range_hz = narrowed(receiver, "LibreVNA", 100e3, 6e9)
-        self.server = OneClientServer(self._execute)
-        self.commands: deque[str] = deque(maxlen=4096)
-        self.silent = self.attached = False
+        self.attached = False
         self._calibration = "None"
         self.state = {START: f"{self.range_hz[0]:.0f}", STOP: f"{self.range_hz[1]:.0f}", POINTS: "501"}
         self.state |= {IFBW: "1000", POWER: "-10", AVERAGES: "1", SINGLE: "FALSE", MODE: "VNA"}
-        self._lock = threading.RLock()
         self._changes: list[Callable[[bytes], bytes]] = []
         self._errors = 0
         self._running, self._old_flag, self._old_traces = True, True, self._traces_now(0)
@@ -81,20 +78,9 @@ class LibreVnaMock:
         self._began = self._stale_until = 0.0
         self._tune()
 
-    def __enter__(self) -> Self:
-        self.server.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.server.stop()
-
     @property
     def address(self) -> str:
         return f"TCPIP::127.0.0.1::{self.server.port}::SOCKET"
-
-    @property
-    def sweeps(self) -> list[SweepRecord]:
-        return self.receiver.sweeps
 
     def settings(self) -> dict[str, Any]:
         speed = self.receiver.speed
@@ -109,9 +95,6 @@ class LibreVnaMock:
 
     def calibrate(self, *, through_only: bool = False) -> None:
         self._calibration = "ThroughNormalization_12" if through_only else "SOLT_12"
-
-    def drop_link(self, down_s: float = 0.0) -> None:
-        self.server.drop_links(down_s)
 
     def garble(self, change: Callable[[bytes], bytes]) -> None:
         """Pass the next whole trace through `change`."""

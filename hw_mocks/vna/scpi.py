@@ -9,7 +9,7 @@ from typing import Self
 
 from hw_mocks.vna.raw_socket import RawSocketServer
 from hw_mocks.vna.receiver import POINT_TIME_S, Receiver, SweepRecord
-from hw_mocks.vna.server import Reply
+from hw_mocks.vna.server import Reply, Server
 from hw_mocks.vna.vxi11 import Vxi11Server
 
 Fault = Callable[[bytes], Reply | None]
@@ -35,31 +35,46 @@ def parse(message: str, keywords: dict[str, str]) -> Iterator[tuple[str, str]]:
             yield ":".join(nodes), argument.strip()
 
 
-class ScpiMock:
+class NetworkMock:
+    """An instrument that listens on its `servers` while it is entered."""
+
+    def __init__(self, receiver: Receiver, *servers: Server) -> None:
+        self.receiver, self._servers = receiver, servers
+        self.commands: deque[str] = deque(maxlen=4096)  # the latest, in short form
+        self.silent = False  # takes commands, answers none
+        self._lock = threading.RLock()
+
+    def __enter__(self) -> Self:
+        for server in self._servers:
+            server.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for server in self._servers:
+            server.stop()
+
+    @property
+    def sweeps(self) -> list[SweepRecord]:
+        return self.receiver.sweeps
+
+    def drop_link(self, down_s: float = 0.0) -> None:
+        for server in self._servers:
+            server.drop_links(down_s)
+
+
+class ScpiMock(NetworkMock):
     """A dialect supplies `keywords`, `handle` and `power_on`. Each fault hook acts once, on the next match."""
 
     keywords: dict[str, str]
     range_hz: tuple[int, int]  # what it can sweep
 
     def __init__(self, receiver: Receiver) -> None:
-        self.receiver = receiver
         self.server = Vxi11Server(self._execute)
         self.socket_server = RawSocketServer(self._execute)
-        self.commands: deque[str] = deque(maxlen=4096)  # the latest, in short form
-        self.silent = False  # takes commands, answers none
+        super().__init__(receiver, self.server, self.socket_server)
         self.line_feed = True  # whether replies end with one
         self.reply_at = 0.0  # `handle` may set when its reply is ready
         self._faults: list[tuple[str, Fault]] = []
-        self._lock = threading.RLock()
-
-    def __enter__(self) -> Self:
-        self.server.start()
-        self.socket_server.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.server.stop()
-        self.socket_server.stop()
 
     @property
     def address(self) -> str:
@@ -68,10 +83,6 @@ class ScpiMock:
     @property
     def socket_address(self) -> str:
         return f"TCPIP::127.0.0.1::{self.socket_server.port}::SOCKET"
-
-    @property
-    def sweeps(self) -> list[SweepRecord]:
-        return self.receiver.sweeps
 
     def handle(self, header: str, argument: str) -> bytes | None:
         raise NotImplementedError
@@ -95,10 +106,6 @@ class ScpiMock:
         """A point takes a fixed time, plus the settling of the IF filter."""
         self.receiver.halt()
         self.receiver.point_time_s = (POINT_TIME_S + 1 / bandwidth_hz - 1 / default_hz) / self.receiver.speed
-
-    def drop_link(self, down_s: float = 0.0) -> None:
-        self.server.drop_links(down_s)
-        self.socket_server.drop_links(down_s)
 
     def reboot(self, down_s: float = 0.0) -> None:
         with self._lock:
