@@ -1,1 +1,1 @@
-"""File formats, one module each. `table` lists them."""
+"""File formats, one module each. `registry` lists them."""

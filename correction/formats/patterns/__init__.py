@@ -1,4 +1,4 @@
-"""Antenna patterns from simulators, makers and spreadsheets, one module a format. `table` lists them."""
+"""Antenna patterns from simulators, makers and spreadsheets, one module a format. `registry` lists them."""
 
 from correction.formats.patterns.registry import describe_pattern, load_far_fields, load_reference, recognises
 
