@@ -5,14 +5,13 @@ from contextlib import suppress
 
 from firmware_host.errors import InstrumentError, PositionLost
 from firmware_host.towers.gdansk_bus import Bus, HeadState
-from firmware_host.towers.protocol import Rest
+from firmware_host.towers.protocol import COARSE_POLLS, Rest
 from firmware_host.towers.settings import TowerSettings
 from firmware_host.waiting import Waiter
 
 STATUS, HALT, ROTATE = 0, 2, 4
 STEPS_PER_TURN = 2880
 LONGEST_LEG = STEPS_PER_TURN * 3 // 4  # a full turn would look like no move at all
-COARSE_POLLS = 20
 LATE_FACTOR = 1.02  # the head's step timer rounds up, by at most 1.2 %
 
 

@@ -9,13 +9,12 @@ from typing import Any
 
 from firmware_host.errors import InstrumentError, PositionLost
 from firmware_host.towers.gpio_chip import header_pin_factory
-from firmware_host.towers.protocol import Rest
+from firmware_host.towers.protocol import COARSE_POLLS, Rest
 from firmware_host.towers.ramps import step_interval_s
 from firmware_host.towers.settings import TowerSettings
 from firmware_host.waiting import Waiter
 
 LOCATE_SLOWDOWN = 4
-COARSE_POLLS = 20
 
 
 class GpioMotor:

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from firmware_host.errors import InstrumentError, PositionLost
 from firmware_host.towers.grbl_link import GrblLink
-from firmware_host.towers.protocol import Rest
+from firmware_host.towers.protocol import COARSE_POLLS, Rest
 from firmware_host.towers.ramps import travel_time_s
 from firmware_host.towers.settings import TowerSettings
 from firmware_host.towers.switch import locate_switch_deg
@@ -17,7 +17,6 @@ from firmware_host.waiting import Waiter
 
 JOG_CANCEL = b"\x85"
 LIMITS = (20, 21)  # soft limits end at the switch, and hard limits raise an alarm on it
-COARSE_POLLS = 20  # five reports a second at the default poll_s, as Grbl's manual advises
 LATE_FACTOR = 1.05  # allows for a controller that runs a little behind its own figures
 
 

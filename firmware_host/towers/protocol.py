@@ -2,6 +2,8 @@
 
 from typing import NamedTuple, Protocol, runtime_checkable
 
+COARSE_POLLS = 20  # the longest pause in a move, in poll_s: by default five reports a second, as Grbl's manual advises
+
 
 class Rest(NamedTuple):
     """Where a motor stands, and a monotonic time by which it had stopped."""

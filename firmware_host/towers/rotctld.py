@@ -6,13 +6,12 @@ from collections import Counter
 from contextlib import suppress
 
 from firmware_host.errors import InstrumentError, PositionLost
-from firmware_host.towers.protocol import Rest
+from firmware_host.towers.protocol import COARSE_POLLS, Rest
 from firmware_host.towers.rotctld_link import RotctldLink
 from firmware_host.towers.settings import TowerSettings
 from firmware_host.waiting import Waiter
 
 DIGIT_DEG = 0.01  # rotctld prints two decimals
-COARSE_POLLS = 20
 
 
 class RotctldMotor:

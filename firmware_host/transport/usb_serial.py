@@ -5,10 +5,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Literal
 
-from firmware_host.errors import InstrumentError, OutOfRange
+from firmware_host.errors import InstrumentError
 from firmware_host.transport.serial_line import SerialLine
-from firmware_host.vna.limits import check_request
-from firmware_host.vna.protocol import Band, Stimulus, VnaInfo
 from firmware_host.vna.settings import VnaSettings
 from firmware_host.waiting import Waiter
 
@@ -28,25 +26,6 @@ NANOVNA_CABLING = (
 def is_nanovna(name: str) -> bool:
     """Of a driver's name, or of the identity that it reports."""
     return name.lower().startswith(("nanovna", "litevna"))
-
-
-def check_nanovna_port(port: int) -> None:
-    if port != 1:
-        raise OutOfRange(NANOVNA_CABLING)
-
-
-def check_nanovna_request(name: str, info: VnaInfo | None, band: Band, stimulus: Stimulus) -> None:
-    """Both kinds have drive levels, and no figure in dBm for them."""
-    if info is None:
-        raise InstrumentError(f"{name}: it is not connected. Open it first.")
-    if stimulus.power_dbm is not None:
-        raise OutOfRange(f"{name} cannot set its power in dBm. Leave power_dbm out, and fit an attenuator for less.")
-    if stimulus.max_power_dbm is not None:
-        raise OutOfRange(
-            f"{name} does not tell its power, so it cannot be kept under {stimulus.max_power_dbm:g} dBm. "
-            "Remove limits.max_power_dbm, and keep to the limit with an attenuator."
-        )
-    check_request(name, info, band, stimulus)
 
 
 class UsbSerial:

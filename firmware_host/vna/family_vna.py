@@ -70,9 +70,6 @@ class FamilyVna(ScpiVna):
                 log.warning("%s does not answer %s, so it counts as a two-port.", self._link.name, family.ports_query)
         return min(max(ports, 2), MAX_PORTS)
 
-    def acquire(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
-        self._acquire(band, stimulus, f"S{stimulus.port}1")
-
     def _measure(self, band: Band, stimulus: Stimulus, parameter: str) -> None:
         if parameter != self._parameter:
             self._choose(parameter)
@@ -217,13 +214,6 @@ class FamilyVna(ScpiVna):
             )
         self._bandwidth_hz = self._offer(family.bandwidth, bandwidth_hz)
         self._stimulus = stimulus
-
-    def _offer(self, header: str, value: float) -> float:
-        """Write a number that the instrument may round or clip, and return what it took."""
-        if self._scpi.number(f"{header}?") == value:
-            return value
-        self._scpi.change(header, f"{value:.15g}")
-        return self._scpi.number(f"{header}?")
 
     def _tune(self, band: Band) -> None:
         axis_hz = self._set_axis(band, self._family.axis, self._family.form)

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from firmware_host.errors import InstrumentError, OutOfRange
 from firmware_host.transport.visa import VisaLink
 from firmware_host.vna.protocol import Band, Memory, Stimulus, Sweep, VnaInfo
-from firmware_host.vna.scpi import same
 from firmware_host.vna.scpi_driver import ScpiVna
 from firmware_host.vna.settings import VnaSettings
 from firmware_host.waiting import Waiter
@@ -158,28 +157,21 @@ class LibreVna(ScpiVna):
     def _data_query(self) -> str:
         return f":VNA:TRAC:DATA? {self._parameter}"
 
-    def _set(self, header: str, value: float) -> float:
-        """Write a setting if it differs, and return what it became: values are clamped without a word."""
-        text = f"{value:.15g}"
-        if not same(self._scpi.text(f"{header}?"), text):
-            self._scpi.change(header, text)
-        return self._scpi.number(f"{header}?")
-
     def _tune(self, band: Band, stimulus: Stimulus) -> None:
         scpi = self._scpi
         asked_dbm = [level for level in (stimulus.power_dbm, stimulus.max_power_dbm) if level is not None]
         found_dbm = float(scpi.found[POWER]) if stimulus.power_dbm is None else MAX_DBM
-        self._power_dbm = self._set(POWER, min([found_dbm, *asked_dbm]))
+        self._power_dbm = self._offer(POWER, min([found_dbm, *asked_dbm]))
         if asked_dbm and self._power_dbm > min(asked_dbm) + 1e-3:
             raise OutOfRange(
                 f"{self._link.name} set {self._power_dbm:g} dBm when asked for {min(asked_dbm):g}. "
                 "Allow that much, and fit an attenuator."
             )
-        self._bandwidth_hz = self._set(IFBW, round(stimulus.if_bandwidth_hz or float(scpi.found[IFBW])))
+        self._bandwidth_hz = self._offer(IFBW, round(stimulus.if_bandwidth_hz or float(scpi.found[IFBW])))
         start_hz, stop_hz = math.ceil(band.start_hz), math.floor(band.stop_hz)
         if start_hz >= scpi.number(f"{STOP}?"):
-            self._set(STOP, stop_hz)
-        taken = self._set(START, start_hz), self._set(STOP, stop_hz), round(self._set(POINTS, band.points))
+            self._offer(STOP, stop_hz)
+        taken = self._offer(START, start_hz), self._offer(STOP, stop_hz), round(self._offer(POINTS, band.points))
         slack_hz = (stop_hz - start_hz) / (band.points - 1) / 2
         if max(abs(taken[0] - start_hz), abs(taken[1] - stop_hz)) > slack_hz or taken[0] >= taken[1] or taken[2] < 2:
             raise OutOfRange(

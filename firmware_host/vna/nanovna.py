@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_host.errors import OutOfRange
-from firmware_host.transport.usb_serial import PROMPT, Kind, UsbSerial, check_nanovna_port, check_nanovna_request
+from firmware_host.transport.usb_serial import PROMPT, Kind, UsbSerial
 from firmware_host.vna.limits import nearest
-from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, VnaInfo
-from firmware_host.vna.restoring import RestoringDriver
+from firmware_host.vna.nanovna_driver import NanoVnaDriver
+from firmware_host.vna.protocol import Band, Memory, Stimulus, Sweep, VnaInfo
 from firmware_host.vna.scpi import IDENTITY
 from firmware_host.vna.settings import VnaSettings
 from firmware_host.waiting import Waiter
@@ -38,13 +38,10 @@ def identify(settings: VnaSettings, waiter: Waiter) -> Kind:
         link.close()
 
 
-class NanoVna(RestoringDriver):
-    _link: UsbSerial
-
+class NanoVna(NanoVnaDriver):
     def __init__(self, settings: VnaSettings, waiter: Waiter, memory: Memory | None = None) -> None:
         self._settings, self._memory = settings, memory
         self._link = UsbSerial("NanoVNA", settings, waiter)
-        self._info: VnaInfo | None = None
         self._found_divider: str | None = None  # the user's, until it is restored
         self._point_limit = 401  # lowered if the firmware refuses that many
         self._has_mask = self._paused = False
@@ -52,7 +49,7 @@ class NanoVna(RestoringDriver):
 
     def _forget(self) -> None:
         self._stimulus: Stimulus | None = None
-        self._sweep: Sweep | None = None
+        self._sweep = None
         self._calibration: set[str] | None = None
         self._if_bandwidth_hz: float | None = None
 
@@ -79,16 +76,8 @@ class NanoVna(RestoringDriver):
         self._info = VnaInfo(identity, MIN_HZ, MAX_HZ, points)
         return self._info
 
-    def acquire(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
-        self._acquire(band, stimulus, TRANSMISSION)
-
-    def acquire_reflection(self, band: Band, port: int, stimulus: Stimulus = AS_FOUND) -> None:
-        check_nanovna_port(port)
-        self._acquire(band, stimulus, REFLECTION)
-
-    def _acquire(self, band: Band, stimulus: Stimulus, channel: int) -> None:
-        self._sweep = None
-        check_nanovna_request(self._link.name, self._info, band, stimulus)
+    def _measure(self, band: Band, stimulus: Stimulus, reflection: bool) -> Sweep:
+        channel = REFLECTION if reflection else TRANSMISSION
         if stimulus != self._stimulus:
             self._stimulus = None
             status = " ".join(self._ask("cal"))
@@ -97,12 +86,7 @@ class NanoVna(RestoringDriver):
             self._stimulus = stimulus
         table = self._scan(math.ceil(band.start_hz), math.floor(band.stop_hz), band.points, channel)
         calibrated = None if self._calibration is None else CORRECTED[channel] <= self._calibration
-        self._sweep = Sweep(table[:, 0], table[:, 1] + 1j * table[:, 2], calibrated, self._if_bandwidth_hz)
-
-    def read(self) -> Sweep:
-        if self._sweep is None:
-            raise self._link.error("there is no finished sweep to read. Acquire one first.")
-        return self._sweep
+        return Sweep(table[:, 0], table[:, 1] + 1j * table[:, 2], calibrated, self._if_bandwidth_hz)
 
     def release(self) -> None:
         self._forget()

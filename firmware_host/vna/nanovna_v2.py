@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_host.errors import OutOfRange
-from firmware_host.transport.usb_serial import UsbSerial, check_nanovna_port, check_nanovna_request
-from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, VnaInfo
-from firmware_host.vna.restoring import RestoringDriver
+from firmware_host.transport.usb_serial import UsbSerial
+from firmware_host.vna.nanovna_driver import NanoVnaDriver
+from firmware_host.vna.protocol import Band, Memory, Stimulus, Sweep, VnaInfo
 from firmware_host.vna.segments import whole_hz
 from firmware_host.vna.settings import VnaSettings
 from firmware_host.waiting import Waiter
@@ -24,19 +24,15 @@ MAX_READ = 255
 LAST_WITH_BAD_FIRST_POINT = (1, 1)
 
 
-class NanoVnaV2(RestoringDriver):
+class NanoVnaV2(NanoVnaDriver):
     """A sweep set over USB is apart from the one on its screen, so there is nothing to remember."""
-
-    _link: UsbSerial
 
     def __init__(self, settings: VnaSettings, waiter: Waiter, memory: Memory | None = None) -> None:
         self._settings = settings
         self._link = UsbSerial("NanoVNA V2", settings, waiter)
-        self._info: VnaInfo | None = None
         self._lead = 0  # points swept below the band and dropped
         self._in_usb_mode = False
         self._set_up: tuple[int, int, int] | None = None
-        self._sweep: Sweep | None = None
 
     def open(self) -> VnaInfo:
         self._forget()
@@ -58,16 +54,8 @@ class NanoVnaV2(RestoringDriver):
         self._info = VnaInfo(identity, MIN_HZ, max_hz, MAX_POINTS - self._lead)
         return self._info
 
-    def acquire(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
-        self._acquire(band, stimulus, TRANSMITTED)
-
-    def acquire_reflection(self, band: Band, port: int, stimulus: Stimulus = AS_FOUND) -> None:
-        check_nanovna_port(port)
-        self._acquire(band, stimulus, REFLECTED)
-
-    def _acquire(self, band: Band, stimulus: Stimulus, wave: int) -> None:
-        self._sweep = None
-        check_nanovna_request(self._link.name, self._info, band, stimulus)
+    def _measure(self, band: Band, stimulus: Stimulus, reflection: bool) -> Sweep:
+        wave = REFLECTED if reflection else TRANSMITTED
         start_hz, step_hz = whole_hz(band)
         set_up = start_hz - self._lead * step_hz, step_hz, band.points + self._lead
         if set_up[0] < MIN_HZ:
@@ -79,12 +67,7 @@ class NanoVnaV2(RestoringDriver):
             self._tune(*set_up)
             self._set_up = set_up
         axis_hz = start_hz + step_hz * np.arange(band.points, dtype=np.float64)
-        self._sweep = Sweep(axis_hz, self._collect(set_up[2], wave), calibrated=False)  # USB data is always raw
-
-    def read(self) -> Sweep:
-        if self._sweep is None:
-            raise self._link.error("there is no finished sweep to read. Acquire one first.")
-        return self._sweep
+        return Sweep(axis_hz, self._collect(set_up[2], wave), calibrated=False)  # USB data is always raw
 
     def release(self) -> None:
         self._forget()

@@ -66,7 +66,7 @@ class ScpiVna(ScpiDriver):
         """Change what differs in the set-up, and take one fresh sweep."""
 
     def acquire(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
-        self._acquire(band, stimulus, "S21")
+        self._acquire(band, stimulus, f"S{stimulus.port}1")
 
     def acquire_reflection(self, band: Band, port: int, stimulus: Stimulus = AS_FOUND) -> None:
         self._acquire(band, stimulus, reflection_parameter(self._link.name, port))
@@ -106,6 +106,13 @@ class ScpiVna(ScpiDriver):
     def _keep_number(self, header: str) -> float:
         """Note a numeric setting as the one to restore, unless one is noted. Returns the noted one."""
         return float(self._scpi.found.setdefault(header, f"{self._scpi.number(f'{header}?'):.15g}"))
+
+    def _offer(self, header: str, value: float) -> float:
+        """Write a number that the instrument may round or clip, and return what it took."""
+        if self._scpi.number(f"{header}?") == value:
+            return value
+        self._scpi.change(header, f"{value:.15g}")
+        return self._scpi.number(f"{header}?")
 
     def _set_axis(self, band: Band, axis_query: str, form: str = "block") -> NDArray[np.float64]:
         """Write what differs, and return the axis that the instrument made of it."""

@@ -60,11 +60,7 @@ class AnritsuMock(ScpiMock):
     def __init__(self, receiver: Receiver) -> None:
         super().__init__(receiver)
         self.traps = Traps()
-        # A recording narrows the range, as if the instrument ended there.
-        low_hz, high_hz = receiver.span_hz
-        self.range_hz = max(round(low_hz), 5_000), min(round(high_hz), 20 * 10**9)
-        if self.range_hz[0] >= self.range_hz[1]:
-            raise ValueError("The recording is outside the Anritsu's 5 kHz to 20 GHz. Is its axis in Hz?")
+        self.range_hz = receiver.narrowed("Anritsu", 5e3, 20e9)
         self.power_on()
 
     def settings(self) -> dict[str, Any]:

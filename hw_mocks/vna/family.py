@@ -75,14 +75,7 @@ class FamilyMock(ScpiMock):
         self.parameters: tuple[str, ...] = (*PARAMETERS, "S31") if receiver.second_port else PARAMETERS
         if receiver.second_port and self.four_port_model:
             self.identity = self.identity.replace(*self.four_port_model)
-        # A recording narrows the range, as if the instrument ended there.
-        (low_hz, high_hz), (least_hz, most_hz) = receiver.span_hz, self.model_range_hz
-        self.range_hz = round(max(low_hz, least_hz)), round(min(high_hz, most_hz))
-        if self.range_hz[0] >= self.range_hz[1]:
-            raise ValueError(
-                f"The recording is outside the {least_hz / 1e9:g} to {most_hz / 1e9:g} GHz of the simulated "
-                f"{self.driver}. Is its axis in Hz?"
-            )
+        self.range_hz = receiver.narrowed(f"simulated {self.driver}", *self.model_range_hz)
         self.power_on()
 
     @property

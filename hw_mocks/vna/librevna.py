@@ -17,7 +17,6 @@ from hw_mocks.vna.raw_socket import RawSocketServer
 from hw_mocks.vna.receiver import Receiver
 from hw_mocks.vna.scpi import NetworkMock, parse, short_forms
 from hw_mocks.vna.server import Reply
-from hw_mocks.vna.usb_serial import narrowed
 
 START, STOP, POINTS, SINGLE = "VNA:FREQ:START", "VNA:FREQ:STOP", "VNA:ACQ:POINTS", "VNA:ACQ:SINGLE"
 IFBW, POWER, AVERAGES, MODE = "VNA:ACQ:IFBW", "VNA:STIM:LVL", "VNA:ACQ:AVG", "DEV:MODE"
@@ -66,7 +65,7 @@ class LibreVnaMock(NetworkMock):
         self.server = OneClientServer(self._execute)
         super().__init__(receiver, self.server)
         self.traps = Traps()
-        self.range_hz = narrowed(receiver, "LibreVNA", 100e3, 6e9)
+        self.range_hz: tuple[float, float] = receiver.narrowed("LibreVNA", 100e3, 6e9)
         self.attached = False
         self._calibration = "None"
         self.state = {START: f"{self.range_hz[0]:.0f}", STOP: f"{self.range_hz[1]:.0f}", POINTS: "501"}
@@ -83,15 +82,7 @@ class LibreVnaMock(NetworkMock):
         return f"TCPIP::127.0.0.1::{self.server.port}::SOCKET"
 
     def settings(self) -> dict[str, Any]:
-        speed = self.receiver.speed
-        return {
-            "driver": "librevna",
-            "address": self.address,
-            "timeout_s": min(max(5 / speed, 2.0), 600.0),  # a busy computer is no quicker at a higher speed
-            "poll_s": max(0.01 / speed, 0.0003),
-            "stale_flag_s": 0.5 / speed,
-            "point_time_s": self.receiver.point_time_s,
-        }
+        return {"driver": "librevna", "address": self.address, **self.timing()}
 
     def calibrate(self, *, through_only: bool = False) -> None:
         self._calibration = "ThroughNormalization_12" if through_only else "SOLT_12"

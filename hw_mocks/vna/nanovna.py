@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hw_mocks.vna.receiver import Receiver
-from hw_mocks.vna.usb_serial import UsbSerialMock, narrowed
+from hw_mocks.vna.usb_serial import UsbSerialMock
 
 CR, MAX_ARGUMENTS = 13, 4
 BANDWIDTHS_HZ = ("10", "30", "100", "300", "1000")
@@ -28,7 +28,7 @@ class NanoVnaMock(UsbSerialMock):
     def __init__(self, receiver: Receiver) -> None:
         super().__init__(receiver)
         self.traps = Traps()
-        self.range_hz = narrowed(receiver, "NanoVNA", 50e3, 1.5e9)
+        self.range_hz = receiver.narrowed("NanoVNA", 50e3, 1.5e9)
         self.state = {"bandwidth": 3, "paused": False, "calibrated": False}
         self.commands: deque[str] = deque(maxlen=4096)
         self._line = ""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hw_mocks.vna.receiver import Receiver
-from hw_mocks.vna.usb_serial import UsbSerialMock, narrowed
+from hw_mocks.vna.usb_serial import UsbSerialMock
 
 START, STEP, POINTS, REPEATS, MODE, FIFO, ABOUT = 0x00, 0x10, 0x20, 0x22, 0x26, 0x30, 0xF0
 IDENTIFY, READ_FIFO = 0x0D, 0x18
@@ -46,7 +46,7 @@ class NanoVnaV2Mock(UsbSerialMock):
     @property
     def range_hz(self) -> tuple[float, float]:
         high_hz = 4.4e9 if self.traps.hardware >= 4 else 6.3e9 if self.traps.firmware == (2, 2) else 3e9
-        return narrowed(self.receiver, "NanoVNA V2", 50e3, high_hz)
+        return self.receiver.narrowed("NanoVNA V2", 50e3, high_hz)
 
     def receive(self, data: bytes) -> None:
         self._input += data

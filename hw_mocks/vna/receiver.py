@@ -78,6 +78,16 @@ class Receiver:
             self.advance()
             return list(self._log)
 
+    def narrowed(self, name: str, low_hz: float, high_hz: float) -> tuple[int, int]:
+        """A recording narrows an instrument's range, as if the instrument ended there."""
+        low, high = round(max(self.span_hz[0], low_hz)), round(min(self.span_hz[1], high_hz))
+        if low >= high:
+            raise ValueError(
+                f"The recording is outside the {name}'s {low_hz / 1e3:g} kHz to {high_hz / 1e9:g} GHz. "
+                "Is its axis in Hz? If so, choose another VNA, or shift the recording's frequencies."
+            )
+        return low, high
+
     def tune(self, axis_hz: NDArray[np.float64]) -> None:
         with self._lock:
             self.halt()

@@ -57,6 +57,18 @@ class NetworkMock:
     def sweeps(self) -> list[SweepRecord]:
         return self.receiver.sweeps
 
+    def timing(self) -> dict[str, float]:
+        """The driver's waits, at the kit's speed."""
+        speed = self.receiver.speed
+        return {
+            # A busy computer is no quicker at a higher speed, so these three have floors.
+            "timeout_s": max(5 / speed, 2.0),
+            "mode_switch_s": min(max(120 / speed, 2.0), 3600.0),
+            "poll_s": max(0.01 / speed, 0.0003),
+            "stale_flag_s": 0.5 / speed,
+            "point_time_s": POINT_TIME_S / speed,
+        }
+
     def drop_link(self, down_s: float = 0.0) -> None:
         for server in self._servers:
             server.drop_links(down_s)
@@ -89,18 +101,6 @@ class ScpiMock(NetworkMock):
 
     def power_on(self) -> None:
         raise NotImplementedError
-
-    def timing(self) -> dict[str, float]:
-        """The driver's waits, at the kit's speed."""
-        speed = self.receiver.speed
-        return {
-            # A busy computer is no quicker at a higher speed, so these three have floors.
-            "timeout_s": max(5 / speed, 2.0),
-            "mode_switch_s": min(max(120 / speed, 2.0), 3600.0),
-            "poll_s": max(0.01 / speed, 0.0003),
-            "stale_flag_s": 0.5 / speed,
-            "point_time_s": POINT_TIME_S / speed,
-        }
 
     def pace(self, bandwidth_hz: float, default_hz: float) -> None:
         """A point takes a fixed time, plus the settling of the IF filter."""

@@ -18,17 +18,6 @@ from hw_mocks.vna.receiver import Receiver, SweepRecord
 SLICE_S = 0.02
 
 
-def narrowed(receiver: Receiver, name: str, low_hz: float, high_hz: float) -> tuple[float, float]:
-    """A recording narrows the range, as if the instrument ended there."""
-    low, high = max(round(receiver.span_hz[0]), low_hz), min(round(receiver.span_hz[1]), high_hz)
-    if low >= high:
-        raise ValueError(
-            f"The recording is outside the {name}'s {low_hz / 1e3:g} kHz to {high_hz / 1e9:g} GHz. "
-            "Choose another VNA, or shift the recording's frequencies."
-        )
-    return low, high
-
-
 class UsbSerialMock:
     """A model supplies `driver` and `receive`."""
 
