@@ -5,7 +5,7 @@ import os
 import select
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 SYSLOG_PRIORITY = {logging.CRITICAL: 2, logging.ERROR: 3, logging.WARNING: 4, logging.INFO: 6}
@@ -38,17 +38,25 @@ class StopSignal:
 
 
 @contextmanager
+def on_stop_signals(handler: Callable[[int, object], None]) -> Iterator[None]:
+    old = {number: signal.signal(number, handler) for number in (signal.SIGTERM, signal.SIGINT)}
+    try:
+        yield
+    finally:
+        for number, before in old.items():
+            signal.signal(number, before)
+
+
+@contextmanager
 def stop_signal() -> Iterator[StopSignal]:
     """SIGTERM and Ctrl-C ask for an orderly stop."""
     reader, writer = os.pipe()
     os.set_blocking(writer, False)
     old_pipe = signal.set_wakeup_fd(writer)
-    old = {number: signal.signal(number, lambda *_: None) for number in (signal.SIGTERM, signal.SIGINT)}
     try:
-        yield StopSignal(reader)
+        with on_stop_signals(lambda *_: None):
+            yield StopSignal(reader)
     finally:
-        for number, handler in old.items():
-            signal.signal(number, handler)
         signal.set_wakeup_fd(old_pipe)
         os.close(reader)
         os.close(writer)

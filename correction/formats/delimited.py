@@ -7,13 +7,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
-from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from correction.formats.labels import UNIT_SPELLINGS, Column, split_label
-from correction.formats.text import MAX_LINE_CHARACTERS, is_number, numbered_lines, parse_number, plain
+from correction.formats.text import MAX_LINE_CHARACTERS, is_number, parse_number, plain
 from correction.model.errors import InputError
 from correction.model.scan import MAX_SAMPLES
 
@@ -89,16 +88,8 @@ class Table:
         return table.T, np.frombuffer(lines, np.int64)
 
 
-def open_table(
-    file: BinaryIO,
-    is_header: Callable[[list[Column]], bool] | None = None,
-    max_characters: int = MAX_LINE_CHARACTERS,
-) -> Table:
-    """Find the header: the first line that `is_header` accepts, or else the first line of names above numbers."""
-    return find_table(numbered_lines(file, max_characters), is_header)
-
-
 def find_table(lines: Iterable[tuple[int, str]], is_header: Callable[[list[Column]], bool] | None = None) -> Table:
+    """Find the header: the first line that `is_header` accepts, or else the first line of names above numbers."""
     lines = iter(lines)
     head, characters = [], 0
     for numbered in islice(lines, MAX_HEAD_LINES):

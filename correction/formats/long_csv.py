@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from correction.formats import roles, text
+from correction.formats.access import naming
 from correction.formats.complex_cells import complex_columns, with_parts
 from correction.formats.delimited import MAX_HEAD_LINES, Table, find_table, split_cells
 from correction.formats.labels import Column, split_label
@@ -51,10 +52,8 @@ def _read_trace(file: BinaryIO, choices: Choices, taken: Set[int]) -> tuple[Reco
     whole, last = text.ends_whole(file), deque[tuple[int, str]](maxlen=text.ENDING_CELLS)
     table = _open(_watched(file, last, choices.progress), choices)
     last_column, complex_at = len(table.columns) - 1, complex_columns(table)
-    try:
+    with naming(f"line {table.header_line}"):
         found, angles, parameter = roles.find_roles(table.columns, choices, "column", complex_at)
-    except InputError as error:
-        raise InputError(f"line {table.header_line}: {error}") from None
     header, used = table.columns, {index for role, index in found.items() if role != "frequency"}
     if taken and (used & taken or not found.keys() & {"s21", "im", "phase"}):
         raise InputError("it has no phase of its own; save its real and imaginary parts")
@@ -77,14 +76,12 @@ def _read_trace(file: BinaryIO, choices: Choices, taken: Set[int]) -> tuple[Reco
     labels = {role: column.label for role, (column, _) in parts.items()}
     labels |= {"valid": "valid"} if is_band else {}
     angle = np.zeros(len(lines))
-    try:
+    with naming(f"line {table.header_line}"):
         frequency, unit = roles.frequencies_hz(*parts["frequency"], choices)
         values, form = roles.combine(parts, choices)
         if angles:
             column, angle = roles.turning(columns[len(found) :], choices)
             labels["angle"] = column.label
-    except InputError as error:
-        raise InputError(f"line {table.header_line}: {error}") from None
     angles_deg, frequencies_hz, order = _grid(angle, frequency, lines, bool(angles))
     facts = {"format": "CSV", "columns": labels, "units": {"frequency": unit, "values": form}}
     if ignored := [column.label for column in table.columns if column.label and column.label not in labels.values()]:

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from correction.analysis.mask import MAX_LIMITS, Mask, make_limit
 from correction.formats.access import reading
-from correction.formats.delimited import Table, find_table, open_table
+from correction.formats.delimited import Table, find_table
 from correction.formats.labels import ANGLE_UNITS, DIPOLE_DBI, FREQUENCY_UNITS, Column
 from correction.formats.text import numbered_lines, parse_number
 from correction.model.errors import InputError
@@ -95,7 +95,7 @@ def load_gain_table(
     [(3000000000.0, 9.5), (5000000000.0, 11.0)]
     """
     with reading(Path(path), MAX_BYTES) as file:
-        table = open_table(file)
+        table = find_table(numbered_lines(file))
         hz = [index for index, column in enumerate(table.columns) if column.unit in FREQUENCY_UNITS]
         db = [index for index, column in enumerate(table.columns) if column.unit in ("db", "dbi", "dbd")]
         if len(hz) != 1 or len(db) != 1:

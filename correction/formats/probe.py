@@ -3,8 +3,8 @@
 from os import PathLike
 from pathlib import Path
 
+from correction.formats.access import naming
 from correction.formats.patterns import load_far_fields
-from correction.model.errors import InputError
 from correction.nearfield.probe import Probe, expand_probe, whole_sphere
 
 
@@ -32,11 +32,9 @@ def load_probe(path: str | PathLike[str]) -> Probe:
     'probe.ffd'
     """
     patterns = load_far_fields(path)
-    try:
+    with naming(f"{path}: not usable as a probe"):
         for pattern in patterns:
             whole_sphere(pattern)
         if len(patterns) == 1:  # of many, one outside the probe's band must not spoil the rest
             expand_probe(patterns[0])
-    except InputError as error:
-        raise InputError(f"{path}: not usable as a probe: {error}") from None
     return Probe(Path(path).name, patterns)

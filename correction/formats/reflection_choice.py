@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from correction.formats import antenna_port
+from correction.formats.access import naming
 from correction.formats.recording import PLACEHOLDER_LEVEL, Choices, Recording
 from correction.formats.reflections import describe_reflection, with_calibration
 from correction.model.errors import InputError, format_hz
@@ -72,10 +73,8 @@ def only_reflection(read: Callable[[Choices], Recording], choices: Choices, name
     # Columns that name no parameter, such as "re" and "im", read the same for either port.
     if not np.array_equal(held[0].values, held[-1].values):
         raise InputError(f"{name}: it holds S11 and S22; say which is the antenna's with --antenna-port 1 or 2")
-    try:
+    with naming(name):
         return Reflection(held[0].frequency_hz, antenna_port.averaged(held[0].values))
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 def _is_placeholder(values: NDArray[np.complex128]) -> bool:

@@ -16,7 +16,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from correction.formats import names, touchstone
-from correction.formats.access import MAX_FILE_BYTES, reading
+from correction.formats.access import MAX_FILE_BYTES, naming, reading, reading_unnamed
 from correction.formats.antenna_port import averaged
 from correction.formats.npz import open_zip
 from correction.formats.recording import Choices, Recording, from_matrix, given_angles_deg
@@ -52,17 +52,8 @@ def read_folder(folder: Path, read_file: ReadFile, choices: Choices) -> Recordin
         _check_count(count + len(entries) + len(files))
         for path in (Path(parent, name) for name in files):
             name = os.fsencode(path.relative_to(folder).as_posix()).decode(errors="replace")
-            entries.append(Entry(name, path.stat().st_size if path.is_file() else 0, partial(_opened, path)))
+            entries.append(Entry(name, path.stat().st_size if path.is_file() else 0, partial(reading_unnamed, path)))
     return _read_entries(entries, read_file, choices, "folder")
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[BinaryIO]:
-    try:
-        with reading(path) as file:
-            yield file
-    except InputError as error:
-        raise InputError(str(error).removeprefix(f"{path}: ")) from None
 
 
 def read_zip(file: BinaryIO, read_file: ReadFile, choices: Choices) -> Recording:
@@ -140,11 +131,8 @@ def _read_entries(entries: list[Entry], read_file: ReadFile, choices: Choices, c
 
 
 def _read_entry(entry: Entry, read_file: ReadFile, choices: Choices) -> Recording:
-    try:
-        with entry.open() as file:
-            return read_file(file, entry.name, choices)
-    except InputError as error:
-        raise InputError(f"{entry.name}: {error}") from None
+    with naming(entry.name), entry.open() as file:
+        return read_file(file, entry.name, choices)
 
 
 def _not_wanted(name: str, pattern: str | None) -> str:

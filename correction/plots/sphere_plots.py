@@ -28,9 +28,8 @@ def overview(patterns: Sequence[SpherePattern]) -> Figure:
     shown = [patterns[index] for index in cut_plots.spread(len(patterns), MAX_PLOTTED)]
     heights = [sum(_heights(each)) for each in shown]
     figure = Picture(figsize=(12, sum(heights)), dpi=100, layout="constrained")
-    for panel, pattern in zip(
-        figure.subfigures(len(shown), squeeze=False, height_ratios=heights).flat, shown, strict=True
-    ):
+    panels = figure.subfigures(len(shown), squeeze=False, height_ratios=heights)
+    for panel, pattern in zip(panels.flat, shown, strict=True):
         _draw(panel, pattern)
     if len(shown) < len(patterns):
         figure.suptitle(f"{len(shown)} of {len(patterns)} frequencies")
@@ -68,7 +67,7 @@ def _draw(panel: SubFigure, pattern: SpherePattern) -> None:
 
 
 def _draw_solid(axes: Any, pattern: SpherePattern) -> None:
-    rows, columns = (np.linspace(0, n - 1, min(n, MAX_FACETS)).round().astype(int) for n in pattern.magnitude.shape)
+    rows, columns = (np.array(cut_plots.spread(count, MAX_FACETS)) for count in pattern.magnitude.shape)
     columns = np.r_[columns, 0]
     level_db = pattern.level_db[np.ix_(rows, columns)]
     theta, phi = np.meshgrid(np.radians(pattern.theta_deg[rows]), np.radians(pattern.phi_deg[columns]), indexing="ij")

@@ -1,13 +1,10 @@
 """Commands that need no hardware."""
 
 import os
-import signal
 import sys
 import tempfile
 import threading
 import webbrowser
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,7 +15,7 @@ from controller.cli.inputs import ScanOptions, read_scan, with_scan_options
 from controller.cli.option_groups import grouped
 from controller.cli.output import show_result, tell
 from controller.errors import Refusal
-from controller.host.process import stop_signal
+from controller.host.process import on_stop_signals, stop_signal
 from controller.names import check_name, new_id
 from correction import DEFAULT_METHOD, Reference
 
@@ -74,7 +71,7 @@ def demo(
 
     parts |= _replayed(replay, reading)
     with (
-        _exit_on_signal(),
+        on_stop_signals(_exit),
         tempfile.TemporaryDirectory(prefix="quietzone-") as folder,
         simulation.simulate(Path(folder), web_port=0 if keep else None, **parts) as sim,
     ):
@@ -116,19 +113,9 @@ def demo(
                     stop.wait()
 
 
-@contextmanager
-def _exit_on_signal() -> Iterator[None]:
+def _exit(signal_number: int, _: object) -> None:
     """The demo's kit does not carry on as a real one would, and its folder must go with it."""
-
-    def leave(number: int, _: object) -> None:
-        raise SystemExit(128 + number)
-
-    old = {number: signal.signal(number, leave) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield
-    finally:
-        for number, handler in old.items():
-            signal.signal(number, handler)
+    raise SystemExit(128 + signal_number)
 
 
 def _open_in_browser(url: str) -> None:

@@ -5,11 +5,11 @@ from typing import BinaryIO
 import numpy as np
 
 from correction.analysis.about import About, as_lines, one_line
+from correction.formats.labels import DIPOLE_DBI
 from correction.model.angles import arc
 from correction.model.errors import InputError
 from correction.model.pattern import Pattern
 
-DIPOLE_DBI = 2.15
 MAX_ATTENUATION_DB = 99.99
 
 

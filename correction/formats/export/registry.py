@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from correction.analysis.about import About, with_band, with_methods, with_product
 from correction.formats.access import writing
@@ -113,13 +112,15 @@ def save_scan(
     if (write := WRITERS[kind := format_of(path, format)].scan) is None:
         raise InputError(f"{path}: {kind} holds patterns, not sweeps; choose csv, npz, mat or touchstone")
     bands = [scan] if isinstance(scan, Scan) else _joined(scan)
-    paths = band_paths(path, len(bands))
+    paths, beside = band_paths(path, len(bands)), []
     for each, band in zip(paths, bands, strict=True):
         write(each, band, with_product(about) | _valid_note(band))
-    if kind == "csv":
-        for each, band in zip(list(paths), bands, strict=True):
-            paths += save_reflection_beside(each, band.reflection, band.frequency_hz, with_product(about))
-    return paths
+        # A CSV file has one frequency axis, so a reflection on another gets a file of its own.
+        if kind == "csv" and band.reflection and not shares_frequencies(band.reflection, band.frequency_hz):
+            beside.append(each.with_name(f"{each.stem}-{FILE_NAME}"))
+            with writing(beside[-1]) as file:
+                file.write(touchstone.one_port(band.reflection, with_product(about)))
+    return paths + beside
 
 
 def _valid_note(scan: Scan) -> dict[str, str]:
@@ -129,17 +130,6 @@ def _valid_note(scan: Scan) -> dict[str, str]:
     runs = np.flatnonzero(np.diff(np.r_[False, scan.valid, False])).reshape(-1, 2) - (0, 1)
     spans = [" to ".join(map(format_hz, scan.frequency_hz[run])) for run in runs]
     return {"valid only at": ", ".join(spans) or "no frequency"}
-
-
-def save_reflection_beside(
-    table: Path, reflection: Reflection | None, frequency_hz: NDArray[np.float64], about: About
-) -> list[Path]:
-    """A CSV file has one frequency axis, so a reflection on another gets a file of its own."""
-    if reflection is None or shares_frequencies(reflection, frequency_hz):
-        return []
-    with writing(path := table.with_name(f"{table.stem}-{FILE_NAME}")) as file:
-        file.write(touchstone.one_port(reflection, about))
-    return [path]
 
 
 def save_patterns(

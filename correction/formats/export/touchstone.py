@@ -1,7 +1,5 @@
 """One Touchstone file for each angle, in a folder or a zip."""
 
-import secrets
-import shutil
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,7 +8,7 @@ import numpy as np
 
 from correction.analysis.about import About, as_lines
 from correction.formats import reflections
-from correction.formats.access import writing
+from correction.formats.access import replacing, writing
 from correction.model.errors import InputError
 from correction.model.reflection import Reflection
 from correction.model.scan import Scan
@@ -61,15 +59,9 @@ def _files(scan: Scan, about: About) -> Iterator[tuple[str, bytes]]:
 
 def _write_folder(path: Path, files: Iterator[tuple[str, bytes]]) -> None:
     """All or nothing: old files beside new ones, or half of the new, would pass for a whole scan."""
-    partial = path.absolute().parent / f".{secrets.token_hex(8)}.partial"
-    try:
+    with replacing(path) as partial:
         if path.exists() and (not path.is_dir() or any(path.iterdir())):
             raise InputError(f"{path}: Touchstone files need a new or empty folder; choose another, or a .zip")
         partial.mkdir(parents=True)
         for name, content in files:
             (partial / name).write_bytes(content)
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write it ({error.strerror or error}); choose another place") from None
-    finally:
-        shutil.rmtree(partial, ignore_errors=True)

@@ -3,10 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.formats.labels import ANGLE_UNITS
+from correction.formats.labels import ANGLE_UNITS, DIPOLE_DBI
 from correction.formats.patterns import grid
 from correction.formats.patterns.csv_columns import Series
-from correction.formats.patterns.msi_planet import DIPOLE_DBI
 from correction.formats.patterns.titles import GAINS
 from correction.model.errors import InputError
 
