@@ -81,7 +81,6 @@ def locate_run(word: str, folder: Path) -> tuple[Path, str] | None:
 
 def find_reference(word: str, cut: str | None, polarisation: str | None) -> Reference | None:
     """None if the word names no pattern file."""
-
     if not (exists(word) and correction.file_kind(word) == "pattern"):
         return None
     return correction.load_reference(word, cut=cut, polarisation=polarisation)

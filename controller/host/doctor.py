@@ -8,7 +8,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -49,9 +49,7 @@ class Check:
     extra: dict[str, Any] = field(default_factory=dict)
 
     def to_json(self) -> dict[str, Any]:
-        plain = asdict(self)
-        extra = plain.pop("extra")
-        return {**plain, **extra}
+        return {"name": self.name, "ok": self.ok, "detail": self.detail} | self.extra
 
 
 def examine(settings: Settings, *, move: bool = True, pin_factory: Any = None) -> Iterator[Check]:

@@ -24,7 +24,8 @@ def prepare(config: Path, order: dict[str, Any]) -> tuple["Settings", dict[str, 
     from controller.messages.orders.parsing import check_order
     from controller.settings import load_settings
 
-    return load_settings(config), check_order({"id": new_id(order["action"])} | order)
+    named = {"id": new_id(order["action"])} if order.get("id") is None else {}
+    return load_settings(config), check_order(order | named)
 
 
 def ask(config: Path, order: dict[str, Any], as_json: bool, timeout_s: float | None = None) -> dict[str, Any]:

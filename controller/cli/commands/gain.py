@@ -143,4 +143,4 @@ def through(
 ) -> None:
     """Store one sweep with the two cables joined, for gain. Nothing moves."""
     order = {"action": "through", "frequencies_hz": freq, "bandwidth_hz": bandwidth, "power_dbm": power}
-    run_order(config, order | ({} if run_id is None else {"id": run_id}), as_json)
+    run_order(config, order | {"id": run_id}, as_json)

@@ -20,7 +20,6 @@ from controller.cli.order_fields import (
     transforming,
 )
 from controller.cli.output import show_result
-from controller.names import new_id
 from controller.results.exports import export_source
 from controller.results.sources import measured_source
 from controller.units import show_duration
@@ -56,7 +55,7 @@ def scan(
     when: Fields,
 ) -> None:
     """Order a scan and follow it."""
-    order = _named("calibrate" if calibrate else "scan", run_id) | how | gating | sweep | when
+    order = {"id": run_id, "action": "calibrate" if calibrate else "scan"} | how | gating | sweep | when
     order |= {"frequencies_hz": freq, "step_deg": opt.step_field(step), "start_deg": start, "stop_deg": stop}
     order |= {"reference": truth.to_json(freq) if truth else None, "fit_reference": fit_reference or None}
     order |= {"gain": gain, "mask": load_mask(mask).to_json() if mask else None}
@@ -85,7 +84,7 @@ def sphere(
     when: Fields,
 ) -> None:
     """Order a spherical scan in two polarisations, and follow it."""
-    order = _named("sphere", run_id) | transform | how | sweep | when | {"frequencies_hz": freq, "gain": gain}
+    order = {"id": run_id, "action": "sphere", "frequencies_hz": freq, "gain": gain} | transform | how | sweep | when
     order |= {"step_deg": step, "cuts_phi_deg": cuts or None, "max_theta_deg": max_theta}
     _measure(config, order, dry_run, wait, out, as_json)
 
@@ -106,12 +105,8 @@ def recorrect(
     gain: Fields | None,
 ) -> None:
     """Have the kit correct a stored run with another method, or add gain or a mask."""
-    order = _named("correct", run_id) | how | gating | transform | {"run": run, "frequencies_hz": freq or None}
+    order = {"id": run_id, "action": "correct", "run": run, "frequencies_hz": freq or None} | how | gating | transform
     run_order(config, order | {"gain": gain, "mask": load_mask(mask).to_json() if mask else None}, as_json, out)
-
-
-def _named(action: str, run_id: str | None) -> Fields:
-    return {"id": new_id(action) if run_id is None else run_id, "action": action}
 
 
 def _measure(config: Path, order: Fields, dry_run: bool, wait: bool, out: Path | None, as_json: bool) -> None:
@@ -122,7 +117,7 @@ def _measure(config: Path, order: Fields, dry_run: bool, wait: bool, out: Path |
     else:
         reply = ask(config, order, as_json)
         if not as_json:
-            print(f"Ordered {order['id']}: {reply['sweeps']} sweeps, about {show_duration(reply['duration_s'])}")
+            print(f"Ordered {reply['id']}: {reply['sweeps']} sweeps, about {show_duration(reply['duration_s'])}")
 
 
 def result(
