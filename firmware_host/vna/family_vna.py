@@ -194,7 +194,7 @@ class FamilyVna(ScpiVna):
 
     def _reads_parameter(self) -> bool:
         if self._family.traces:
-            return same(self._names(f"{SELECTED}?")[0], OWN_TRACES[self._parameter])
+            return self._names(f"{SELECTED}?")[0].upper() == OWN_TRACES[self._parameter]
         return all(same(self._scpi.text(f"{header}?"), self._parameter) for header in self._definitions)
 
     def _stimulate(self, stimulus: Stimulus) -> None:

@@ -13,14 +13,29 @@ from firmware_host.vna.protocol import Memory
 IDENTITY = "*IDN"  # the key under which the memory names its instrument
 VALUE = re.compile(r"[\w.,+-]+", re.ASCII)  # what is safe to send back as part of a command
 NOT_A_NUMBER = 9e37  # SCPI writes NaN as 9.91e37 and infinity as 9.9e37
+KEYWORD = re.compile(r"([A-Z]{3,})(\d*)")  # makers cut the short form at different places, but keep three letters
+BOOLEANS = {"ON": "1", "TRUE": "1", "OFF": "0", "FALSE": "0"}
 
 
 def same(one: str, other: str) -> bool:
-    """Whether two spellings of a setting mean one value."""
+    """Whether two spellings of a setting mean one value. Keywords match in any case, and in long or short form."""
+    ones, others = _fields(one), _fields(other)
+    return len(ones) == len(others) and all(map(_same_field, ones, others))
+
+
+def _fields(value: str) -> list[str]:
+    fields = [field.strip().strip("'\"").upper() for field in value.split(",")]
+    return [BOOLEANS.get(field, field) for field in fields]
+
+
+def _same_field(one: str, other: str) -> bool:
     try:
         return float(one) == float(other)
     except ValueError:
-        return re.sub('[+"]', "", one.upper()) == re.sub('[+"]', "", other.upper())
+        short, long = (KEYWORD.fullmatch(field) for field in sorted((one, other), key=len))
+        if short and long:
+            return long[1].startswith(short[1]) and short[2] == long[2]
+        return one == other
 
 
 class ScpiInstrument:
