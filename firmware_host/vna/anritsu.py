@@ -3,6 +3,7 @@
 It has no *OPC? and no error queue, so reading back is the only check. *RST would reset its network address.
 """
 
+import re
 import time
 
 import numpy as np
@@ -25,16 +26,19 @@ CORRECTION, TRACES = ":SENS:CORR:STAT", ":SENS:TRAC:TOT"
 BANDWIDTH, BANDWIDTHS_HZ = ":SENS:SWE:IFBW", steps((1, 2, 5), 10, 1e5)
 POWER, LEVELS_DBM = ":SOUR:POW", {"LOW": -15.0, "HIGH": 3.0}  # the most that each gives at any frequency
 DATA, SHOWN, AXIS = ":CALC3:DATA? SDAT", ":CALC3:DATA? FDAT", ":SENS3:FREQ:DATA?"
-PARAMETER = ":SENS:TRAC3:SPAR"
+PARAMETER, SWEEP_TYPE = ":SENS:TRAC3:SPAR", ":SENS:SWE:TYPE"
+PREAMBLE, ACTIVE = ":TRAC:PRE?", "ACTIVE_TRACE"  # a field of the preamble, and its key among the settings found
+MATHS = ":CALC:MATH:FUNC"  # of the active trace
 CALIBRATION_BITS = {"S11": 1, "S21": 4, "S22": 8}  # of :SENS:CAL:STAT?
 MAX_RAW_REFLECTION_DB = 20.0  # without a calibration, a total reflection can read well above 0 dB
 # Trace 3 is S21 as shipped, so most of these need no writing.
 SET_UP = {
-    ":SENS:SWE:TYPE": "SING",
+    SWEEP_TYPE: "SING",
     PARAMETER: "S21",
     ":SENS:TRAC3:DOM": "FREQ",
     ":SENS:AVER:COUN": "1",
-    ":CALC:MATH:FUNC": "NORM",
+    MATHS: "NORM",
+    ":CALC3:FORM": "LMAG",  # for the check of the scale; a Smith or polar graph gives two numbers a point
     ":CALC3:SMO:APER": "0",
     ":FORM:DATA": "ASC",
 }
@@ -47,6 +51,7 @@ class Anritsu(ScpiVna):
     def __init__(self, settings: VnaSettings, waiter: Waiter, memory: Memory | None = None) -> None:
         self._settings = settings
         super().__init__(VisaLink("Anritsu VNA", settings.address, settings.timeout_s, waiter), waiter, memory)
+        self._scpi.read_back_s = settings.read_back_s
 
     def _forget(self) -> None:
         super()._forget()
@@ -98,11 +103,43 @@ class Anritsu(ScpiVna):
             scpi.restore(BANDWIDTH)
             scpi.restore(POWER)
             self._restore_correction(CORRECTION)
-            for header in (*reversed(SET_UP), TRACES):
-                scpi.restore(header)
+            self._restore_traces()
+            self._restore_sweep_type()
         if MODE in found:
             self._link.write(f"{MODE} {found[MODE]}")  # takes a minute, which nobody need wait for
             del found[MODE]
+
+    def _restore_traces(self) -> None:
+        scpi, found = self._scpi, self._scpi.found
+        if ACTIVE in found and MATHS in found and scpi.number(f"{TRACES}?") >= 3:
+            self._select(3)
+        for header in reversed(SET_UP):
+            if header != SWEEP_TYPE:
+                scpi.restore(header)
+        if ACTIVE in found:
+            self._select(int(found[ACTIVE]))
+            del found[ACTIVE]
+        scpi.restore(TRACES)
+
+    def _restore_sweep_type(self) -> None:
+        """Single sweeps put it in Hold, and it stays there when the type is changed back."""
+        scpi = self._scpi
+        if (sweep_type := scpi.found.get(SWEEP_TYPE)) and not same(sweep_type, "SING"):
+            scpi.require(SWEEP_TYPE, sweep_type)
+            self._link.write(":INIT:HOLD OFF")
+        scpi.restore(SWEEP_TYPE)
+
+    def _active_trace(self) -> int:
+        if not (match := re.search(rf"\b{ACTIVE}=\s*([0-3])\b", self._scpi.block(PREAMBLE).decode("latin-1"))):
+            raise self._scpi.bad_reply(PREAMBLE, "does not name the active trace")
+        return int(match[1]) + 1
+
+    def _select(self, trace: int) -> None:
+        scpi = self._scpi
+        if (active := self._active_trace()) != trace:
+            scpi.change(f":SENS:TRAC{trace}:SEL")
+            if not scpi.settles(lambda: self._active_trace() == trace):
+                raise scpi.error(f"it stayed on trace {active}. Make trace {trace} active on its front panel.")
 
     def _take_control(self) -> None:
         scpi = self._scpi
@@ -112,6 +149,8 @@ class Anritsu(ScpiVna):
             self._keep_number(header)
         if scpi.number(f"{TRACES}?") < 3:
             scpi.require(TRACES, "3")
+        scpi.found.setdefault(ACTIVE, str(self._active_trace()))
+        self._select(3)
         for header, value in SET_UP.items():
             self._waiter.sleep(0)
             scpi.require(header, value)
@@ -206,9 +245,9 @@ class Anritsu(ScpiVna):
                     return scale
             if shown_scale == 1:
                 raise self._scpi.error(
-                    f"{DATA} is {typical_db:+.1f} dB off {SHOWN}. Set trace 3 to Log Mag, with no offset."
+                    f"{DATA} is {typical_db:+.1f} dB off {SHOWN}. Leave trace 3 in Log Mag, with no offset."
                 )
         # The screen shows something else. Two antennas cannot amplify, so small numbers are unscaled.
         if level_db.max() <= (0 if self._parameter == "S21" else MAX_RAW_REFLECTION_DB):
             return 1.0
-        raise self._scpi.error(f"the scale of {DATA} cannot be checked against {SHOWN}. Set trace 3 to Log Mag.")
+        raise self._scpi.error(f"the scale of {DATA} cannot be checked against {SHOWN}. Leave trace 3 in Log Mag.")

@@ -44,8 +44,9 @@ class Family:
     sense: str = ":SENS1"
     bandwidth: str = ":SENS1:BWID"
     power: str = ":SOUR1:POW"
+    power_mode: str | None = None  # HIGH and LOW override `power`, which counts only with MAN
     correction: str = ":SENS1:CORR:STAT"
-    trace_correction: TraceCorrection | None = None
+    trace_correction: tuple[TraceCorrection, ...] = ()  # all must agree
     mode: tuple[str, str] | None = None  # the setting that makes a combined instrument a VNA
     unmeasured: float = 0.0  # points up to this magnitude are placeholders
     error_queue: bool = True
@@ -64,7 +65,7 @@ LITTLE_ENDIAN = {":FORM:BORD": "SWAP"}
 NO_AVERAGING = {":SENS1:AVER:STAT": "0"}
 FIRST_TRACE = {":CALC1:PAR1:DEF": "S21"}
 BUS_TRIGGER = {":TRIG:SOUR": "BUS", ":INIT1:CONT": "1"}
-FIRST_TRACE_CORRECTION = TraceCorrection(":SENS1:CORR:TYPE1?", "SOLT|TRL|ERES|1PATH")
+FIRST_TRACE_CORRECTION = (TraceCorrection(":SENS1:CORR:TYPE1?", "SOLT|TRL|ERES|1PATH"),)
 
 FAMILIES = {
     "pna": Family(
@@ -87,7 +88,10 @@ FAMILIES = {
         power_dbm=(-30, 10),
         set_up={":SENS1:SWE:MODE": "HOLD", ":TRIG:SOUR": "IMM", **NO_AVERAGING, ":FORM": "REAL,64", **LITTLE_ENDIAN},
         traces=NamedTraces(":CALC1:PAR:CAT:EXT?", ":CALC1:PAR:EXT '{}',{}"),
-        trace_correction=TraceCorrection(":CALC1:CORR:IND?", "MAST|INT|DELT"),
+        trace_correction=(
+            TraceCorrection(":CALC1:CORR:IND?", "MAST|INT|DELT"),  # says so of a response calibration too
+            TraceCorrection(":CALC1:CORR:TYPE?", "FULL|ENHANCED"),
+        ),
         trigger=":SENS1:SWE:MODE SING",
         data=":CALC1:DATA? SDATA",
         axis=":SENS1:X?",  # older firmware lacks CALC1:X?
@@ -132,6 +136,7 @@ FAMILIES = {
         sense=":SENS",
         bandwidth=":SENS:BWID",
         power=":SOUR:POW",
+        power_mode=":SOUR:POW:ALC",
         correction=":SENS:CORR:USER",
     ),
     "rohde": Family(
@@ -150,7 +155,7 @@ FAMILIES = {
         power_dbm=(-30, 10),
         set_up={":INIT1:CONT": "0", ":SENS1:SWE:COUN": "1", **NO_AVERAGING, ":FORM": "REAL,64", **LITTLE_ENDIAN},
         traces=NamedTraces(":CALC1:PAR:CAT?", ":CALC1:PAR:SDEF '{}','{}'"),
-        trace_correction=TraceCorrection(":SENS1:CORR:SST?", "CAI|CAL(?! OFF)"),
+        trace_correction=(TraceCorrection(":SENS1:CORR:SST?", "CAI|CAL(?! OFF)"),),
         trigger=":INIT1:IMM",
         data=":CALC1:DATA? SDAT",
         axis=":CALC1:DATA:STIM?",

@@ -37,7 +37,8 @@ class FamilyVna(ScpiVna):
         self._family, self._settings = family, settings
         self._axis_headers = f"{family.sense}:FREQ:STAR", f"{family.sense}:FREQ:STOP", f"{family.sense}:SWE:POIN"
         self._tells_correction = True
-        self._trace_correction = family.trace_correction  # None too once it has gone unanswered
+        self._trace_correction = family.trace_correction  # empty too once it has gone unanswered
+        self._power_mode = family.power_mode  # None too once it has gone unanswered
         super().__init__(VisaLink(family.name, settings.address, settings.timeout_s, waiter), waiter, memory)
 
     def _forget(self) -> None:
@@ -131,15 +132,18 @@ class FamilyVna(ScpiVna):
 
     def _corrects_reflection(self) -> bool | None:
         """None if the instrument cannot tell a calibration of this port from one of the through alone."""
-        if (told := self._trace_correction) is None:
+        if not self._trace_correction:
             return None
         try:
-            return bool(re.match(told.corrects_reflection, self._names(told.query)[0], re.IGNORECASE))
+            for told in self._trace_correction:
+                if not re.match(told.corrects_reflection, self._names(told.query)[0], re.IGNORECASE):
+                    return False
         except InstrumentError as error:
             self._reopen_after_silence(error)
-            self._trace_correction = None
+            self._trace_correction = ()
             log.warning("%s does not answer %s, so the match counts as not calibrated.", self._link.name, told.query)
             return None
+        return True
 
     def _reopen_after_silence(self, error: InstrumentError) -> None:
         """Carry on after a query that got no reply. Any other error is raised again."""
@@ -199,21 +203,50 @@ class FamilyVna(ScpiVna):
 
     def _stimulate(self, stimulus: Stimulus) -> None:
         family = self._family
-        bandwidth_hz, found_dbm = self._keep_number(family.bandwidth), self._keep_number(family.power)
+        bandwidth_hz = self._keep_number(family.bandwidth)
         if stimulus.if_bandwidth_hz is not None:
             bandwidth_hz = nearest(family.bandwidths_hz, stimulus.if_bandwidth_hz)
-        power_dbm = allowed_dbm = allowed_power_dbm(stimulus, found_dbm)
+        self._power_dbm = self._set_power(stimulus)
+        self._bandwidth_hz = self._offer(family.bandwidth, bandwidth_hz)
+        self._stimulus = stimulus
+
+    def _found_level_dbm(self) -> float | None:
+        """The most that the power mode which was found can give, or None if the power setting counts."""
+        if (header := self._power_mode) is None:
+            return None
+        try:
+            self._scpi.remember(header)
+        except InstrumentError as error:
+            if header in self._scpi.found:
+                raise
+            self._reopen_after_silence(error)
+            self._power_mode = None
+            log.warning("%s does not answer %s?. Check its output power on its front panel.", self._link.name, header)
+            return None
+        mode = self._scpi.found[header]
+        return None if same(mode, "MAN") else self._family.power_dbm[0 if same(mode, "LOW") else 1]
+
+    def _set_power(self, stimulus: Stimulus) -> float | None:
+        """Returns the power as read back, or None if it is left at a level that varies with frequency."""
+        scpi, family = self._scpi, self._family
+        found_dbm, level_dbm = self._keep_number(family.power), self._found_level_dbm()
+        power_dbm = allowed_dbm = allowed_power_dbm(stimulus, found_dbm if level_dbm is None else level_dbm)
+        if self._power_mode:
+            if stimulus.power_dbm is None and allowed_dbm == level_dbm:
+                self._offer(family.power, found_dbm)
+                scpi.require(self._power_mode, scpi.found[self._power_mode])
+                return None
+            scpi.require(self._power_mode, "MAN")
         if power_dbm != found_dbm:
             # Rounded down here, so that the instrument does not round up.
             power_dbm = math.floor(round(10 * min(power_dbm, family.power_dbm[1]), 6)) / 10
-        self._power_dbm = self._offer(family.power, power_dbm)
-        if self._power_dbm > allowed_dbm + 1e-3:
+        taken_dbm = self._offer(family.power, power_dbm)
+        if taken_dbm > allowed_dbm + 1e-3:
             raise OutOfRange(
-                f"{self._link.name} was asked for {allowed_dbm:g} dBm but set {self._power_dbm:g} dBm. "
+                f"{self._link.name} was asked for {allowed_dbm:g} dBm but set {taken_dbm:g} dBm. "
                 "Choose that or more, and add an attenuator if it is too much."
             )
-        self._bandwidth_hz = self._offer(family.bandwidth, bandwidth_hz)
-        self._stimulus = stimulus
+        return taken_dbm
 
     def _tune(self, band: Band) -> None:
         axis_hz = self._set_axis(band, self._family.axis, self._family.form)
@@ -274,6 +307,7 @@ class FamilyVna(ScpiVna):
             if family.traces and SELECTED in found:
                 own = set(OWN_TRACES.values())
                 for name in sorted(own & self._traces(family.traces).keys()):
+                    self._link.write(f"{SELECTED} '{name}'")  # a PNA deletes only while some trace is selected
                     self._link.write(f":CALC1:PAR:DEL '{name}'")
                 if found[SELECTED] not in own:
                     self._link.write(f"{SELECTED} '{found[SELECTED]}'")
@@ -281,6 +315,8 @@ class FamilyVna(ScpiVna):
             self._restore_axis()
             scpi.restore(family.bandwidth)
             scpi.restore(family.power)
+            if family.power_mode:
+                scpi.restore(family.power_mode)
             for header in reversed(family.set_up):
                 scpi.restore(header)
             self._restore_correction(family.correction)

@@ -2,6 +2,8 @@
 
 import math
 import re
+import time
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +13,7 @@ from firmware_host.transport.visa import VisaLink
 from firmware_host.vna.protocol import Memory
 
 IDENTITY = "*IDN"  # the key under which the memory names its instrument
-VALUE = re.compile(r"[\w.,+-]+", re.ASCII)  # what is safe to send back as part of a command
+VALUE = re.compile(r"[\w.,/+-]+", re.ASCII)  # what is safe to send back as part of a command
 NOT_A_NUMBER = 9e37  # SCPI writes NaN as 9.91e37 and infinity as 9.9e37
 KEYWORD = re.compile(r"([A-Z]{3,})(\d*)")  # makers cut the short form at different places, but keep three letters
 BOOLEANS = {"ON": "1", "TRUE": "1", "OFF": "0", "FALSE": "0"}
@@ -42,6 +44,7 @@ class ScpiInstrument:
     def __init__(self, link: VisaLink, memory: Memory | None = None) -> None:
         self.link = link
         self.found: dict[str, str] = {}  # the user's value of each setting not yet restored; outlives the link
+        self.read_back_s = 0.0  # how long after a write a query may still give the old value
         self._memory = memory
         self._identity = ""
         self._saved: dict[str, str] = {}
@@ -64,11 +67,11 @@ class ScpiInstrument:
             self.found = {header: value for header, value in self._saved.items() if VALUE.fullmatch(str(value))}
             self._identity = identity
 
-    def change(self, header: str, value: object) -> None:
+    def change(self, header: str, value: object = "") -> None:
         """Write a setting, once all that was found is safe."""
         if not self.found.items() <= self._saved.items():
             self._save()
-        self.link.write(f"{header} {value}")
+        self.link.write(f"{header} {value}".rstrip())
 
     def forget_restored(self) -> None:
         if self._saved.keys() - self.found.keys():
@@ -144,13 +147,25 @@ class ScpiInstrument:
         self.found.setdefault(header, value)
         return value
 
+    def settles(self, taken: Callable[[], bool]) -> bool:
+        """Whether a write shows within `read_back_s`.
+
+        An abort does not end this wait: a write that took effect after the restoring would stay for good.
+        """
+        deadline = time.monotonic() + self.read_back_s
+        while True:
+            last = time.monotonic() >= deadline
+            if (done := taken()) or last:
+                return done
+            time.sleep(self.read_back_s / 40)
+
     def require(self, header: str, value: str) -> None:
         """Make a setting exactly this, writing only if it differs."""
         if same(self.remember(header), value):
             return
         self.change(header, value)
-        taken = self.text(f"{header}?")
-        if not same(taken, value):
+        if not self.settles(lambda: same(self.text(f"{header}?"), value)):
+            taken = self.text(f"{header}?")
             raise self.error(f"it stayed at {taken} after {header} {value}. Set that on its front panel.")
 
     def restore(self, header: str) -> None:

@@ -56,7 +56,8 @@ class ScpiVna(ScpiDriver):
         self._band: Band | None = None
         self._stimulus: Stimulus | None = None
         self._axis_hz: NDArray[np.float64] = np.empty(0)
-        self._bandwidth_hz = self._power_dbm = 0.0
+        self._bandwidth_hz = 0.0
+        self._power_dbm: float | None = None
 
     @abstractmethod
     def _take_control(self) -> None: ...
@@ -123,12 +124,19 @@ class ScpiVna(ScpiDriver):
         # Start may not pass stop, even for a moment.
         for header in (stop, start, points) if wanted[start] >= present[stop] else (start, stop, points):
             if wanted[header] != present[header]:
-                scpi.change(header, wanted[header])
+                self._move(header, wanted[header], present[header])
         axis_hz = scpi.numbers(axis_query, round(scpi.number(f"{points}?")), form)
         if len(axis_hz) < 2 or np.any(np.diff(axis_hz) < 0):
             raise scpi.bad_reply(axis_query, "is not a rising axis")
         check_axis(self._link.name, band, axis_hz)
         return axis_hz
+
+    def _move(self, header: str, value: int, present: float) -> None:
+        """The value may be rounded or clipped, so any change shows that it was taken."""
+        scpi = self._scpi
+        scpi.change(header, value)
+        if scpi.read_back_s:
+            scpi.settles(lambda: scpi.number(f"{header}?") != present)
 
     def _restore_axis(self) -> None:
         scpi, (start, stop, _) = self._scpi, self._axis_headers

@@ -23,6 +23,9 @@ class VnaSettings(BaseModel):
     stale_flag_s: float = Field(
         default=0.5, ge=0, le=60, description="How long after a trigger the finished flag may be the last sweep's."
     )
+    read_back_s: float = Field(
+        default=2.0, ge=0, le=60, description="Longest wait for an Anritsu to show a setting that was just written."
+    )
     mode_switch_s: float = Field(
         default=120.0, gt=0, le=3600, description="Longest wait for the instrument to change into its VNA mode."
     )

@@ -3,6 +3,7 @@
 import math
 import re
 import time
+from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,8 +15,9 @@ from hw_mocks.vna.scpi import ScpiMock, short_forms
 
 START, STOP, POINTS = "SENS:FREQ:STAR", "SENS:FREQ:STOP", "SENS:SWE:POIN"
 TYPE, CORRECTION, MODE = "SENS:SWE:TYPE", "SENS:CORR:STAT", "INST:NSEL"
-BANDWIDTH = "SENS:SWE:IFBW"
+BANDWIDTH, HOLD, ACTIVE = "SENS:SWE:IFBW", "INIT:HOLD", "active trace"
 PARAMETERS = ("S11", "S12", "S21", "S22")
+GRAPHS = ("LMAG", "LM/2", "PHAS", "SMIT", "POL")
 # Each plain setting with its default and the values that it takes.
 CHOICES: dict[str, tuple[str, Any]] = {
     TYPE: ("CONT", ("SING", "CONT", "EXT")),
@@ -25,7 +27,9 @@ CHOICES: dict[str, tuple[str, Any]] = {
     "SENS:TRAC:TOT": ("4", range(1, 5)),
     "SENS:RFON": ("1", ("0", "1")),
     "FORM:DATA": ("ASC", ("ASC", "INT,32", "REAL,32")),
-    "CALC:MATH:FUNC": ("NORM", ("NORM", "ADD", "SUBT", "MULT", "DIV")),
+    HOLD: ("0", ("0", "1")),
+    **{f"maths {n}": ("NORM", ("NORM", "ADD", "SUBT", "MULT", "DIV")) for n in range(1, 5)},
+    **{f"CALC{n}:FORM": ("LMAG", GRAPHS) for n in range(1, 5)},
     **{f"SENS:TRAC{n}:SPAR": (name, PARAMETERS) for n, name in enumerate(PARAMETERS, 1)},
     **{f"SENS:TRAC{n}:DOM": ("FREQ", ("FREQ", "TIME", "DIST", "FGT")) for n in range(1, 5)},
     **{f"CALC{n}:SMO:APER": ("0", range(21)) for n in range(1, 5)},
@@ -38,9 +42,11 @@ class Traps:
 
     stale_flag_s: float = 0.1  # the finished flag keeps its old value this long after a trigger
     trigger_delay_s: float = 0.0  # the sweep starts this long after its trigger
+    setting_delay_s: float = 0.0  # a setting takes effect, and reads back, this late
     ignore_triggers: bool = False
+    ignore_selection: bool = False  # of the active trace
     data_scale: float = 1.0
-    log_magnitude: bool = True  # otherwise the screen shows phase
+    log_magnitude: bool = True  # otherwise formatted data are the phase, whatever the graph type
     frequency_step_hz: float = 1.0  # start and stop are rounded to this
     max_points: int = 4001
     interpolates: bool = False  # as after a Flex calibration, which serves any sweep within its own
@@ -54,7 +60,7 @@ class AnritsuMock(ScpiMock):
     keywords = short_forms(
         "SENSe FREQuency STARt STOP SWEep POINts IFBW TYPE SOURce POWer AVERage COUNt CLEar TRACe SPARams TOTal "
         "DOMain FORMat DATA INITiate CONTinuous IMMediate HOLD STATus STATe OPERation CALCulate MATH FUNCtion "
-        "SMOothing APERture CALibration CORRection INSTrument NSELect SYSTem PRESet RFON"
+        "SMOothing APERture CALibration CORRection INSTrument NSELect SYSTem PRESet RFON SELect PREamble"
     )
 
     def __init__(self, receiver: Receiver) -> None:
@@ -64,12 +70,13 @@ class AnritsuMock(ScpiMock):
         self.power_on()
 
     def settings(self) -> dict[str, Any]:
-        return {"driver": "anritsu", "address": self.address, **self.timing()}
+        return {"driver": "anritsu", "address": self.address, "read_back_s": 2 / self.receiver.speed, **self.timing()}
 
     def power_on(self) -> None:
         self.state = {header: default for header, (default, _) in CHOICES.items()}
         self.state |= {START: str(self.range_hz[0]), STOP: str(self.range_hz[1]), POINTS: "201"}
-        self.state |= {CORRECTION: "0", MODE: "26"}
+        self.state |= {CORRECTION: "0", MODE: "26", ACTIVE: "1"}
+        self._pending: deque[tuple[float, str, str]] = deque()
         self._calibrated_for: list[str] | None = None
         self._calibrated_parameters: tuple[str, ...] = ()
         self._stale_until = self._switching_until = 0.0
@@ -85,6 +92,9 @@ class AnritsuMock(ScpiMock):
         self.state[CORRECTION] = "1"
 
     def handle(self, header: str, argument: str) -> bytes | None:
+        while self._pending and self._pending[0][0] <= time.monotonic():
+            self._set(*self._pending.popleft()[1:])
+        header = header.replace("CALC:MATH:FUNC", f"maths {self.state[ACTIVE]}")
         switching = time.monotonic() < self._switching_until
         if header == "*IDN?":
             identity = b"Anritsu,MS2038C/10/2,SIMULATED,1.23"
@@ -100,7 +110,12 @@ class AnritsuMock(ScpiMock):
         elif self.state[MODE] == "26" and not switching:
             if header.endswith("?"):
                 return self._query(header[:-1], argument)
-            self._set(header, {"ON": "1", "OFF": "0"}.get(argument, argument))
+            value = {"ON": "1", "OFF": "0"}.get(argument, argument)
+            if self.traps.setting_delay_s and not header.startswith("INIT"):
+                due = time.monotonic() + self.traps.setting_delay_s / self.receiver.speed
+                self._pending.append((due, header, value))
+            else:
+                self._set(header, value)
         return None
 
     def _query(self, header: str, argument: str) -> bytes | None:
@@ -108,6 +123,9 @@ class AnritsuMock(ScpiMock):
             return self.state[header].encode()
         if header == "STAT:OPER":
             return b"256" if self._flag() else b"0"
+        if header == "TRAC:PRE":
+            fields = f"SN=SIMULATED,UNIT_NAME=,ACTIVE_TRACE={int(self.state[ACTIVE]) - 1:f},TYPE=DATA"
+            return f"#4{len(fields):04}{fields}".encode()
         if header == "INIT:CONT":
             return b"1" if self.state[TYPE] == "CONT" else b"0"
         if header == "SENS:CAL:STAT":
@@ -123,8 +141,11 @@ class AnritsuMock(ScpiMock):
     def _set(self, header: str, value: str) -> None:
         if header == "INIT:CONT":
             header, value = TYPE, {"0": "SING", "1": "CONT"}.get(value, "")
-        if header in ("INIT", "INIT:IMM") or (header, value) == ("INIT:HOLD", "0"):
+        if header in ("INIT", "INIT:IMM") or (header, value, self.state[TYPE]) == (HOLD, "0", "SING"):
             self._trigger()
+        elif match := re.fullmatch("SENS:TRAC([1-4]):SEL", header):
+            if match[1] <= self.state["SENS:TRAC:TOT"] and not self.traps.ignore_selection:
+                self.state[ACTIVE] = match[1]
         elif header == "SYST:PRES":
             self.power_on()
         elif header in (START, STOP, POINTS):
@@ -137,6 +158,8 @@ class AnritsuMock(ScpiMock):
                 if header == TYPE and self.state[TYPE] == "CONT":
                     self.receiver.free_run()  # holding leaves an old sweep on the screen, and the flag set
                 self.state[header] = value
+                if (header, value) == (TYPE, "SING"):
+                    self.state[HOLD] = "1"  # which choosing CONT does not undo
                 if header == BANDWIDTH:
                     self._pace()
 
@@ -185,7 +208,7 @@ class AnritsuMock(ScpiMock):
     def _data(self, trace: int, *, formatted: bool) -> bytes | None:
         if trace > int(self.state["SENS:TRAC:TOT"]):
             return None
-        if self.state[TYPE] == "CONT":
+        if (self.state[TYPE], self.state[HOLD]) == ("CONT", "0"):
             self.receiver.free_run()
         values = self.receiver.trace()
         if (parameter := self.state[f"SENS:TRAC{trace}:SPAR"]) in ("S11", "S22"):
@@ -193,9 +216,16 @@ class AnritsuMock(ScpiMock):
             values = self.receiver.reflection(int(parameter[1]), corrected)
         if self.state[f"SENS:TRAC{trace}:DOM"] in ("TIME", "DIST"):
             values = np.fft.ifft(values)
+        if self.state[f"maths {trace}"] != "NORM":
+            values = values / 2  # stands for any sum with the trace's memory
+        graph = self.state[f"CALC{trace}:FORM"]
+        if formatted and graph in ("SMIT", "POL"):
+            ohms = 50 * (1 + values) / (1 - values)
+            pairs = (ohms.real, ohms.imag) if graph == "SMIT" else (np.abs(values), np.angle(values, deg=True))
+            return self._block(np.column_stack(pairs).ravel(), "%.6E")
         if not formatted:
             return self._block(np.c_[values.real, values.imag].ravel() * self.traps.data_scale, "%.8E")
-        if self.traps.log_magnitude:
+        if self.traps.log_magnitude and graph != "PHAS":
             return self._block(20 * np.log10(np.maximum(np.abs(values), 1e-15)), "%.6E")
         return self._block(np.angle(values, deg=True), "%.6E")
 

@@ -3,7 +3,7 @@
 import time
 from typing import ClassVar
 
-from hw_mocks.vna.family import BOOLEAN, PARAMETERS, FamilyMock, Traps
+from hw_mocks.vna.family import BOOLEAN, PARAMETERS, POWER, FamilyMock, Traps
 
 Choices = dict[str, tuple[str, ...]]
 SIZED, SIZED_TYPES = ("ASC,0", "REAL,32", "REAL,64"), {"REAL,32": "f4", "REAL,64": "f8"}
@@ -90,6 +90,19 @@ class PnaMock(_NamedTraces):
     def free_running(self) -> bool:
         return self.state["SENS:SWE:MODE"] == "CONT" and self.state["TRIG:SOUR"] == "IMM"
 
+    def power_on(self) -> None:
+        super().power_on()
+        self.response_only = False  # the reflection is normalised to an open, which the indicator counts as corrected
+
+    def special(self, header: str, argument: str) -> bytes | None:
+        if header == "CALC:CORR:TYPE?":
+            kind = f"Response({self.parameter()})" if self.response_only else "Full 2 Port(1,2)"
+            return f'"{kind if self.corrects(self.parameter()) else ""}"'.encode()
+        if header == "CALC:PAR:DEL" and not self.selected:  # the guide asks for a selected measurement
+            self.errors.append(-224)
+            return None
+        return super().special(header, argument)
+
     def show(self, name: str) -> str:
         return "SING" if name == "SENS:SWE:MODE" and self.sweeping else super().show(name)
 
@@ -169,6 +182,7 @@ class FieldFoxMock(_NumberedTraces):
         "FORM:BORD": ("NORM", "SWAP"),
         "CALC:PAR:DEF": PARAMETERS,
         "INST:SEL": ("NA", "CAT", "SA"),
+        "SOUR:POW:ALC": ("HIGH", "LOW", "MAN"),
     }
     formats = SIZED_TYPES
     trigger_command = "INIT"
@@ -176,6 +190,11 @@ class FieldFoxMock(_NumberedTraces):
     data_queries = ("CALC:DATA:SDAT?",)
     correction = "SENS:CORR:USER"
     _old_mode, _switching_until = "NA", 0.0
+
+    @property
+    def output_dbm(self) -> float:
+        """What leaves the port. The power setting reads back in every mode, but counts only in the manual one."""
+        return {"HIGH": 3.0, "LOW": -45.0}.get(self.state["SOUR:POW:ALC"], float(self.state[POWER]))
 
     def handle(self, header: str, argument: str) -> bytes | None:
         mode = self._old_mode if time.monotonic() < self._switching_until else self.state["INST:SEL"]

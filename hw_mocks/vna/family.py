@@ -47,7 +47,7 @@ class FamilyMock(ScpiMock):
         "SENSe FREQuency STARt STOP SWEep POINts BWIDth BANDwidth SOURce POWer AVERage COUNt CLEar STATe MODE TIME "
         "FORMat DATA BORDer INITiate CONTinuous IMMediate TRIGger SINGle CALCulate PARameter DEFine SDEFine SELect "
         "DELete CATalog EXTended SDATa STIMulus CORRection USER SYSTem ERRor PRESet INSTrument X "
-        "SERVice PORT CAPability HARDware TYPE INDicator SSTate"
+        "SERVice PORT CAPability HARDware TYPE INDicator SSTate ALC"
     )
     driver: str
     identity: str

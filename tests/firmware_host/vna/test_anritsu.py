@@ -192,6 +192,56 @@ def test_the_users_set_up_and_calibration_come_back(kit, connect):
     measure(kit, vna, 30)
 
 
+@pytest.mark.parametrize("graph", ["SMIT", "POL", "LM/2", "PHAS"])
+def test_any_graph_type_may_be_found(kit, connect, graph):
+    kit.vna.state["CALC3:FORM"], kit.vna.traps.data_scale = graph, 1e6
+    vna = connect()
+    measure(kit, vna)
+    vna.close()
+    assert kit.vna.state["CALC3:FORM"] == graph
+
+
+def test_maths_is_switched_off_on_the_trace_that_is_read(kit, connect):
+    kit.vna.state |= {"active trace": "2", "maths 2": "ADD", "maths 3": "DIV"}
+    found = dict(kit.vna.state)
+    vna = connect()
+    measure(kit, vna)
+    assert kit.vna.state["maths 2"] == "ADD"
+    kit.vna.handle("SENS:TRAC4:SEL", "")
+    vna.close()
+    assert kit.vna.state == found
+
+
+def test_a_trace_that_cannot_be_selected_is_left_to_the_user(kit, connect):
+    kit.vna.traps.ignore_selection = True
+    with pytest.raises(InstrumentError, match="Make trace 3 active on its front panel"):
+        measure(kit, connect())
+    kit.vna.state["active trace"] = "3"
+    measure(kit, connect())
+
+
+def test_settings_that_read_back_late_are_waited_for(kit, connect):
+    kit.vna.traps.setting_delay_s = 1.8
+    kit.vna.calibrate()
+    found = dict(kit.vna.state)
+    vna = connect()
+    for band in (BAND, Band(8e9, 9e9, 11)):
+        np.testing.assert_allclose(
+            measure(kit, vna, band=band).frequency_hz, np.linspace(band.start_hz, band.stop_hz, band.points)
+        )
+    vna.close()
+    assert kit.vna.state == found
+
+
+@pytest.mark.parametrize(("sweep_type", "held"), [("CONT", "0"), ("SING", "1")])
+def test_it_sweeps_again_afterwards_if_it_did_before(kit, connect, sweep_type, held):
+    kit.vna.handle("SENS:SWE:TYPE", sweep_type)
+    vna = connect()
+    measure(kit, vna)
+    vna.close()
+    assert (kit.vna.state["SENS:SWE:TYPE"], kit.vna.state["INIT:HOLD"]) == (sweep_type, held)
+
+
 def test_another_mode_is_left_and_returned_to(kit, connect):
     kit.vna.state["INST:NSEL"], kit.vna.traps.mode_switch_s = "1", 1.0
     vna = connect()

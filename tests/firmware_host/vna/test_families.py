@@ -151,6 +151,42 @@ def test_a_fieldfox_returns_to_its_mode(bench):
     assert rig.mock.state == found
 
 
+@pytest.mark.parametrize(("mode", "found_dbm", "told_dbm"), [("HIGH", 3, None), ("LOW", -45, None), ("MAN", -5, -5)])
+def test_a_fieldfox_gives_the_power_that_is_reported(bench, mode, found_dbm, told_dbm):
+    rig = bench("fieldfox")
+    rig.mock.state["SOUR:POW:ALC"] = mode
+    found = dict(rig.mock.state)
+    rig.connect()
+    assert (rig.measure(power_dbm=-20).power_dbm, rig.mock.output_dbm) == (-20, -20)
+    assert (rig.measure().power_dbm, rig.mock.output_dbm) == (told_dbm, found_dbm)
+    rig.measure(max_power_dbm=-2)
+    assert rig.mock.output_dbm == min(found_dbm, -2)
+    rig.vna.close()
+    assert rig.mock.state == found
+
+
+def test_a_fieldfox_without_a_power_mode_still_sweeps(bench, caplog):
+    rig = bench("fieldfox", unknown=("SOUR:POW:ALC",)).connect(timeout_s=0.3)
+    assert [rig.measure(power_dbm=dbm).power_dbm for dbm in (-20, -10)] == [-20, -10]
+    assert caplog.text.count("Check its output power") == 1
+
+
+def test_a_pna_reflection_that_is_only_normalised_is_not_calibrated(bench):
+    rig = bench("pna")
+    calibrate(rig.mock)
+    rig.mock.response_only = True
+    rig.connect().vna.acquire_reflection(BAND, 1)
+    assert rig.vna.read().calibrated is False
+
+
+def test_a_pna_is_rid_of_every_trace_that_was_made(bench):
+    rig = bench("pna").connect()
+    rig.vna.acquire_reflection(BAND, 1)
+    rig.measure()
+    rig.vna.close()
+    assert (list(rig.mock.traces), rig.mock.selected) == (["CH1_S11_1"], "CH1_S11_1")
+
+
 def test_old_fieldfox_firmware_is_named(bench):
     with pytest.raises(InstrumentError, match="Update the firmware"):
         bench("fieldfox", unknown=("INIT", "CALC:PAR")).connect(timeout_s=0.3).measure()
