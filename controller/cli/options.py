@@ -62,6 +62,9 @@ ReportFolder = Annotated[Path | None, typer.Option("--out", metavar="DIR", help=
 NewId = Annotated[str | None, typer.Option("--id", help="The new run's name.")]
 RunId = Annotated[str, typer.Argument(metavar="RUN", help="The run's id.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Record = Annotated[
+    Path | None, typer.Option("--record", metavar="FILE", help="Write down what passes on the instruments' wires.")
+]
 CalibrationFile = Annotated[
     Path | None, typer.Option("--calibration", metavar="FILE", help="For gate: what `calibrate` saved.")
 ]

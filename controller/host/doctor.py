@@ -6,15 +6,17 @@ import os
 import shutil
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from controller.acquisition.instruments import make_receiver
 from controller.acquisition.reflection import sweep_reflection
 from controller.errors import Failure, Refusal
+from controller.host.receiver_contract import ReceiverContract
+from controller.host.tower_contract import MOVE_DEG, TowerContract, describe_moves
 from controller.mqtt.client import KitClient
 from controller.planning.bands import DEFAULT_BANDWIDTH_HZ, DEFAULT_POINTS
 from controller.settings import Settings
@@ -35,7 +37,6 @@ from firmware_host.transport.usb_serial import NANOVNA_CABLING, is_nanovna
 from firmware_host.vna.protocol import Stimulus
 
 BROKER_WAIT_S = 4.0
-MOVE_DEG = 5.0
 TRIAL_BYTES = 1_000_000
 TOLERATED_FACTOR = 1.5  # between a time and its estimate
 JITTER_S = 0.1
@@ -52,8 +53,18 @@ class Check:
         return {"name": self.name, "ok": self.ok, "detail": self.detail} | self.extra
 
 
-def examine(settings: Settings, *, move: bool = True, pin_factory: Any = None) -> Iterator[Check]:
-    """The broker, the VNA, each tower and the disk, in that order."""
+def examine(
+    settings: Settings,
+    *,
+    move: bool = True,
+    pin_factory: Any = None,
+    thorough: bool = False,
+    may_move: Callable[[str], bool] = lambda moves: False,
+) -> Generator[Check, None, None]:
+    """The broker, the VNA, each tower and the disk, in that order.
+
+    If `thorough`, a tower moves only once `may_move` has agreed to a description of its moves.
+    """
     with ExitStack() as stack:
         held = _is_held(settings.data_dir, stack)
         broker, status = _check_broker(settings, held)
@@ -61,11 +72,42 @@ def examine(settings: Settings, *, move: bool = True, pin_factory: Any = None) -
         if held or status or (held is None and not broker.ok):
             port = settings.vna.antenna_port if settings.vna else None
             yield from (_from_status(name, status, port) for name in (settings.receiver_name, *settings.towers))
+            if thorough:
+                yield Check("thorough", False, "not tried: a daemon may be using the instruments; stop it first")
+        elif thorough:
+            yield from _examine_thoroughly(settings, lambda moves: move and may_move(moves), pin_factory)
         else:
             yield _check_vna(settings)
             for name, tower in settings.towers.items():
                 yield _check_tower(name, tower, move, pin_factory)
         yield _check_disk(settings.data_dir, settings.limits.min_free_mb)
+
+
+def _examine_thoroughly(settings: Settings, may_move: Callable[[str], bool], pin_factory: Any) -> Iterator[Check]:
+    yield (check := _check_vna(settings))
+    if check.ok:
+        yield from _try(check.name, ReceiverContract(settings, lambda info: _choose_band(settings, info)).trials())
+    for name, tower in settings.towers.items():
+        agreed = may_move(describe_moves(name, tower))
+        check = _check_tower(name, tower, agreed and (tower.homing or tower.driver == "rotctld"), pin_factory)
+        yield replace(check, detail=check.detail.removesuffix("; not moved")) if agreed else check
+        if check.ok and agreed:
+            yield from _try(name, TowerContract(name, tower, pin_factory).trials())
+        elif check.ok:
+            detail = "not tried: to let it move, answer yes on a terminal or add --yes, and leave out --no-move"
+            yield Check(f"{name}.move", True, detail, {"skipped": True})
+
+
+def _try(name: str, trials: Generator[tuple[str, Callable[[], str]], None, None]) -> Iterator[Check]:
+    """Ends at the first fault, since each trial builds on the one before."""
+    with closing(trials):
+        for part, trial in trials:
+            try:
+                detail = trial()
+            except (InstrumentError, OutOfRange) as error:
+                yield Check(f"{name}.{part}", False, str(error))
+                return
+            yield Check(f"{name}.{part}", True, detail)
 
 
 def _is_held(folder: Path, stack: ExitStack) -> bool | None:
@@ -112,11 +154,7 @@ def _check_vna(settings: Settings) -> Check:
     try:
         with closing(make_receiver(settings, Waiter())) as vna:
             info = vna.open()
-            band = (
-                Band(info.min_hz, info.max_hz, 1)
-                if settings.scope
-                else _trial_band(info, settings.limits.allowed_bands)
-            )
+            band = _choose_band(settings, info)
             stimulus = Stimulus(max_power_dbm=settings.limits.max_power_dbm)
             vna.acquire(band, stimulus)  # this one includes the set-up
             vna.read()
@@ -152,6 +190,10 @@ def _try_reflection(vna: Vna, info: VnaInfo, band: Band, stimulus: Stimulus, set
     if is_nanovna(info.identity):
         return True, f"{told}. The turning antenna must be on port 1 (CH0), and the probe on port 2 (CH1)."
     return True, f"{told}. The turning antenna must be on that port."
+
+
+def _choose_band(settings: Settings, info: VnaInfo) -> Band:
+    return Band(info.min_hz, info.max_hz, 1) if settings.scope else _trial_band(info, settings.limits.allowed_bands)
 
 
 def _trial_band(info: VnaInfo, allowed: list[tuple[float, float]]) -> Band:

@@ -10,6 +10,7 @@ from collections.abc import Callable
 MAX_REPLY_BYTES = 16 * 2**20
 GRACE_S = 0.5  # an abort lets a healthy exchange end, so that the link can still restore the settings
 SLICE_S = 0.1
+KEPT_BYTES = 256
 
 
 class Wire:
@@ -19,6 +20,7 @@ class Wire:
         self._pulse = pulse
         self._socket: socket.socket | None = None
         self._buffer = bytearray()
+        self.last_received = b""  # since the last `send`, to show where a reply broke off
         self.allow(0.0)
 
     def allow(self, timeout_s: float) -> None:
@@ -51,6 +53,7 @@ class Wire:
     def send(self, data: bytes) -> None:
         if self._buffer:
             raise OSError("it sent more than was asked for")
+        self.last_received = b""
         while data:
             data = data[self._ready(selectors.EVENT_WRITE).send(data) :]
 
@@ -81,6 +84,7 @@ class Wire:
         if not data:
             raise ConnectionError("it closed the connection")
         self._buffer += data
+        self.last_received = (self.last_received + data)[-KEPT_BYTES:]
 
     def _ready(self, event: int) -> socket.socket:
         assert self._socket

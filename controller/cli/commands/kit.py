@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -15,11 +16,12 @@ from controller.cli.sources import KitConfig, StoreFolder, locate_run, store_fol
 from controller.errors import Refusal
 
 
-def serve(config: opt.Config) -> None:
+def serve(config: opt.Config, record: opt.Record = None) -> None:
     """Run the daemon: take orders, measure, correct and publish."""
     from controller.daemon import Daemon
     from controller.host.notify import Notifier, supervise
     from controller.host.process import start_logging, stop_signal
+    from controller.host.recording import try_recording
     from controller.mqtt.security import load_credentials
     from controller.settings import load_settings
 
@@ -29,8 +31,10 @@ def serve(config: opt.Config) -> None:
     notifier = Notifier()
     if 0 < notifier.watchdog_s < 3 * settings.receiver.timeout_s:
         logging.warning("a slow VNA may pass for a hang; raise WatchdogSec to three times vna.timeout_s")
-    with stop_signal() as stop, Daemon(settings) as daemon:
-        supervise(daemon, notifier, stop)
+    with stop_signal() as stop, ExitStack() as stack:
+        if record:
+            try_recording(stack, record, settings, "serve")
+        supervise(stack.enter_context(Daemon(settings)), notifier, stop)
 
 
 def report(

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from contextlib import ExitStack, closing
 from pathlib import Path
 from shlex import quote
 from typing import Annotated, Any
@@ -103,21 +104,43 @@ def _write(path: Path, text: str, force: bool, secret: bool) -> None:
         file.write(text)
 
 
+def _agrees(moves: str) -> bool:
+    if not (sys.stdin and sys.stdin.isatty()):
+        return False
+    print(f"{moves} Is it clear, with slack in its cable? [y/N] ", end="", file=sys.stderr, flush=True)
+    return sys.stdin.readline().strip().lower() in ("y", "yes")
+
+
 def doctor(
     config: opt.Config,
     move: Annotated[bool, typer.Option(help="Home each tower, and time a small move there and back.")] = True,
+    thorough: Annotated[
+        bool, typer.Option("--thorough", help="Also try all that a scan relies on. It asks before it moves.")
+    ] = False,
+    yes: Annotated[bool, typer.Option("--yes", help="With --thorough: move the towers without asking.")] = False,
+    record: opt.Record = None,
     as_json: opt.AsJson = False,
 ) -> None:
     """Check the broker, the VNA, the towers and the disk, and say how to fix each fault."""
-    from controller.host.doctor import examine
+    from controller.host.doctor import Check, examine
+    from controller.host.recording import start_recording
     from controller.settings import load_settings
 
-    checks = []
-    for check in examine(load_settings(config), move=move):
+    settings, checks = load_settings(config), []
+
+    def show(check: Check) -> None:
         checks.append(check)
         if not as_json:
             status = "-" if check.extra.get("skipped") else "ok" if check.ok else "FAULT"
             print(f"{status:6}{check.name}: {check.detail}", flush=True)
+
+    with ExitStack() as stack:
+        transcript = start_recording(stack, record, settings, "doctor" + " --thorough" * thorough) if record else None
+        found = examine(settings, move=move, thorough=thorough, may_move=lambda moves: yes or _agrees(moves))
+        for check in stack.enter_context(closing(found)):
+            show(check)
+    if transcript:
+        show(Check("record", not transcript.fault, transcript.fault or f"the transcript is in {record}"))
     ok = all(check.ok for check in checks)
     if as_json:
         emit_json({"ok": ok, "checks": [check.to_json() for check in checks]})
