@@ -1,13 +1,15 @@
-"""A tower on the X axis of a Grbl 1.1 controller, with millimetres read as degrees.
+"""A tower on the X axis of a Grbl 1.1, grblHAL or FluidNC controller, with millimetres read as degrees.
 
 Moves are jogs in machine coordinates: no stored offset shifts them, and one byte cancels them with the count kept.
 """
 
+import re
 import time
 from contextlib import suppress
 
 from firmware_host.errors import InstrumentError, PositionLost
 from firmware_host.towers.grbl_link import GrblLink
+from firmware_host.towers.grbl_settings import MAX_TRAVEL, SOFT_LIMITS, BoardSettings
 from firmware_host.towers.protocol import COARSE_POLLS, Rest
 from firmware_host.towers.ramps import travel_time_s
 from firmware_host.towers.settings import TowerSettings
@@ -16,7 +18,6 @@ from firmware_host.transport.serial_line import SerialLine
 from firmware_host.waiting import Waiter
 
 JOG_CANCEL = b"\x85"
-LIMITS = (20, 21)  # soft limits end at the switch, and hard limits raise an alarm on it
 LATE_FACTOR = 1.05  # allows for a controller that runs a little behind its own figures
 
 
@@ -31,7 +32,7 @@ class GrblMotor:
         self.resolution_deg = 0.0
         self._line: SerialLine | None = None
         self._homing = False
-        self._lifted: list[int] = []  # limits to switch back on
+        self._board = BoardSettings(settings)
         self._angle_deg = self._target_deg = self._due = self._duration_s = 0.0
 
     def open(self) -> None:
@@ -41,22 +42,22 @@ class GrblMotor:
         self._homing = False
         if not link.await_banner(settings.boot_timeout_s):  # native-USB boards do not reboot on opening
             self._reset()
-        self.identity = f"{link.banner.partition(' [')[0]} on {settings.address}"
-        self._restore_limits()
-        link.command("$$")
-        self._check_settings(link.settings)
-        self.resolution_deg = 1 / link.settings[100]
-        self._speed_deg_per_s = min(settings.speed_deg_per_s, link.settings[110] / 60)
-        self._acceleration_deg_per_s2 = link.settings[120]
-        if settings.hold_motor and link.settings.get(1, 255) != 255:
-            link.command("$1=255")
+        firmware = re.search(r"FluidNC [^ \]]+|^[^[]+(?= \[(?!FluidNC))", link.banner)
+        self.identity = f"{firmware[0] if firmware else link.banner} on {settings.address}"
+        self._board.load(link)
+        stored = self._board.stored
+        self.resolution_deg = 1 / stored[100]
+        self._speed_deg_per_s = min(settings.speed_deg_per_s, stored[110] / 60)
+        self._acceleration_deg_per_s2 = stored[120]
+        if self._board.hold_motor():
+            self._reset()  # otherwise the coils stay off until the next move
 
     def close(self) -> None:
         if self._line:
-            if self._lifted:
+            if self._board.overridden:
                 self._link.waiter = Waiter()
                 with suppress(InstrumentError):
-                    self._restore_limits()
+                    self._board.restore()
             self._line.close()
             self._line = None
 
@@ -68,8 +69,9 @@ class GrblMotor:
             state = "unknown"
         if state not in ("Idle", "Alarm"):
             self._reset()
+        self._board.restore()
+        self._board.hold_motor()
         self._link.command("$X")
-        self._restore_limits()
         return self.read()
 
     def read(self) -> float:
@@ -79,31 +81,53 @@ class GrblMotor:
         return self._angle_deg
 
     def home(self, reach_deg: float) -> Rest:
-        link, stored = self._link, self._link.settings
+        board = self._board
+        board.limit_search(reach_deg)
+        try:
+            self._run_homing(reach_deg)
+        except InstrumentError:
+            with suppress(InstrumentError):
+                board.restore()
+            raise
+        shortened = MAX_TRAVEL in board.overridden and not self._link.is_fluidnc
+        board.restore()
+        # Grbl takes its position from $130, which soft limits need true, and a new $130 makes grblHAL unhomed.
+        if shortened and (board.stored.get(SOFT_LIMITS) or self._link.status().state == "Alarm"):
+            self._run_homing(self._settings.home_margin_deg)
+        return Rest(self.read(), time.monotonic())
+
+    def _run_homing(self, reach_deg: float) -> None:
+        link, stored = self._link, self._board.stored
         seek, locate = stored.get(25, 500) / 60, stored.get(24, 25) / 60
         pull_off_deg = stored.get(27, 1)
         legs = [(reach_deg, seek), (pull_off_deg, seek), (pull_off_deg, locate), (pull_off_deg, seek)]
         expected_s = sum(self._travel_time_s(*leg) + stored.get(26, 250) / 1000 for leg in legs)
         self._homing = True
         link.send(self._settings.home_command)
-        # Left alone, Grbl would seek for 1.5 × $130, winding the cable all the way.
-        if not link.answered(LATE_FACTOR * expected_s + self._settings.move_margin_s):
+        try:
+            answered = link.answered(LATE_FACTOR * expected_s + self._settings.move_margin_s)
+        except PositionLost:
+            # After an alarm an `ok` is still to come. All but FluidNC then restart, and are deaf meanwhile.
+            self._homing = False
+            if link.owes_answer and (link.is_fluidnc or not link.await_banner(self._settings.boot_timeout_s)):
+                self._reset()
+            raise
+        if not answered:
             self._reset()
             raise PositionLost(
                 f"The Grbl tower did not meet its home switch within {reach_deg:g}°. "
                 "Unwind the cable; check the switch, and that the motor turns."
             )
         self._homing = False
-        return Rest(self.read(), time.monotonic())
 
     def rehome(self, home_deg: float) -> tuple[float, Rest]:
         """Homing reports nothing and then resets the count, so the switch is first found by jogging."""
         sign, margin_deg = self._settings.direction, self._settings.home_margin_deg
-        pull_off_deg = self._link.settings.get(27, 1)
+        pull_off_deg = self._board.stored.get(27, 1)
         hop_deg = min(max(pull_off_deg, 0.5), 2.0)
         # Angles here grow away from the switch.
         near_deg, from_deg = sign * home_deg + margin_deg, sign * self.read()
-        self._lift_limits()
+        self._board.lift_limits()
         if from_deg > near_deg:
             if self._link.status().on_switch:  # leaving it could overrun the travel
                 raise PositionLost("The Grbl tower's home switch stays tripped. Check its wire and $5.")
@@ -116,8 +140,9 @@ class GrblMotor:
             high_deg=max(from_deg, near_deg),
         )
         self._tripped_at(sign * (switch_deg + max(pull_off_deg, hop_deg)))
-        self._restore_limits()
-        return sign * (switch_deg + pull_off_deg), self.home(hop_deg + margin_deg)
+        self._board.restore()
+        self._run_homing(hop_deg + margin_deg)  # the switch has just worked, so the EEPROM is spared a new $130
+        return sign * (switch_deg + pull_off_deg), Rest(self.read(), time.monotonic())
 
     def ping(self) -> None:
         try:
@@ -145,17 +170,6 @@ class GrblMotor:
             self.start(angle_deg)
             self.wait()
         return self._link.status().on_switch
-
-    def _lift_limits(self) -> None:
-        for number in LIMITS:
-            if self._link.settings.get(number):
-                self._lifted.append(number)
-                self._link.command(f"${number}=0")
-
-    def _restore_limits(self) -> None:
-        while self._lifted:
-            self._link.command(f"${self._lifted[-1]}=1")
-            self._lifted.pop()
 
     def start(self, angle_deg: float) -> None:
         self._target_deg = angle_deg
@@ -190,6 +204,7 @@ class GrblMotor:
         try:
             if self._homing:  # only a reset interrupts homing
                 self._reset()
+                self._board.restore()
                 raise PositionLost("The Grbl tower's homing was interrupted. Home it again.")
             return self._cancel_jog()
         finally:
@@ -197,23 +212,34 @@ class GrblMotor:
 
     def _cancel_jog(self) -> Rest:
         link = self._link
-        link.line.write(JOG_CANCEL)  # at once, whatever else may fail
-        link.await_answer()
+        try:
+            link.await_answer()  # Grbl would start an unread jog after the cancel, and grblHAL would never answer it
+        finally:
+            link.line.write(JOG_CANCEL)  # only once: one that lands as a move ends suspends Grbl (gnea/grbl#195)
         braking_s = self._speed_deg_per_s / self._acceleration_deg_per_s2
         deadline = time.monotonic() + braking_s + self._settings.move_margin_s
         previous = None
         while time.monotonic() < deadline:
-            link.line.write(JOG_CANCEL)
             status = link.status()
             if status.state == "Alarm":
                 raise PositionLost("The Grbl tower is locked. Home it or set zero.")
             if status.state == "Idle" and status == previous:  # one Idle may precede a queued move
-                self._angle_deg = status.machine_deg
-                return Rest(status.machine_deg, time.monotonic())
+                self._angle_deg, since = status.machine_deg, time.monotonic()
+                self._wake()
+                return Rest(status.machine_deg, since)
             previous = status
             link.waiter.sleep(self._settings.poll_s)
         self._reset()
         raise PositionLost("The Grbl tower did not brake, and was reset. Home it or set zero.")
+
+    def _wake(self) -> None:
+        """A suspended Grbl reports Idle but reads no line. A reset at rest frees it, and keeps the count."""
+        self._link.send("")
+        if not self._link.answered(self._settings.reply_timeout_s):
+            stopped_deg = self._angle_deg
+            self._reset()
+            if abs(self.read() - stopped_deg) > self.resolution_deg / 2:
+                raise PositionLost("The Grbl tower lost its count in a reset. Home it or set zero.")
 
     def _reset(self) -> None:
         self._homing = False
@@ -224,26 +250,5 @@ class GrblMotor:
             )
 
     def _travel_time_s(self, distance_deg: float, speed_deg_per_s: float) -> float:
-        speed_deg_per_s = max(min(speed_deg_per_s, self._link.settings[110] / 60), 1e-3)
+        speed_deg_per_s = max(min(speed_deg_per_s, self._board.stored[110] / 60), 1e-3)
         return travel_time_s(distance_deg, speed_deg_per_s, self._acceleration_deg_per_s2)
-
-    def _check_settings(self, stored: dict[int, float]) -> None:
-        settings = self._settings
-        travel_deg = settings.max_deg - settings.min_deg + settings.offset_deg + stored.get(27, 0)
-        homes_down = settings.direction == 1
-        faults = {
-            "lacks X's steps, rate or acceleration: set $100, $110 and $120 above 0": any(
-                stored.get(number, 0) <= 0 for number in (100, 110, 120)
-            ),
-            "reports inches: set $13=0": stored.get(13),
-            "has homing off: set $22=1, or homing = false": settings.homing and stored.get(22) == 0,
-            f"homes towards max_deg: {'set' if homes_down else 'clear'} bit 0 of $23, or reverse direction": (
-                settings.homing and 23 in stored and bool(int(stored[23]) & 1) != homes_down
-            ),
-            f"has soft limits inside the travel: set $130 above {travel_deg:g}": (
-                stored.get(20) and stored.get(130, travel_deg) < travel_deg
-            ),
-        }
-        for fault, present in faults.items():
-            if present:
-                raise InstrumentError(f"The Grbl tower {fault}.")

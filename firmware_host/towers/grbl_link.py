@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from firmware_host.errors import InstrumentError, PositionLost
+from firmware_host.towers.protocol import HomingRequired
 from firmware_host.transport.serial_line import SerialLine
 from firmware_host.waiting import Waiter
 
@@ -14,20 +15,27 @@ NUMBER = r"(-?\d+(?:\.\d+)?)"
 REPORT = re.compile(rf"<(\w+)(?::\d+)?\|([MW])Pos:{NUMBER}[,|>]")
 OFFSET = re.compile(rf"\|WCO:{NUMBER}")
 LIMIT = re.compile(r"\|Pn:[A-Z]*X")
-SETTING = re.compile(rf"\$(\d+)={NUMBER}")
+SETTING = re.compile(rf"\$(\d+|/[\w/]+)=(?:{NUMBER}|(true)|false)")
 ALARMS = {
     "1": "a limit switch tripped; check it, or set $21=0",
     "2": "a move passed the soft limits; raise $130",
     "3": "it was reset while moving",
     "6": "it was reset while homing",
-    "8": "the home switch stays tripped; check its wire, $5 and $27",
-    "9": "the home switch was not found; check it, and that the firmware homes X alone (stock Grbl seeks Z first)",
+    "8": (
+        "a home switch stays tripped; check its wire, $5 and $27. With $5=1, unwired Y and Z inputs read as tripped: "
+        "build the firmware to home X alone"
+    ),
+    "9": "the home switch was not found; unwind the cable, check it, and that the firmware homes X alone (not Z first)",
 }
 ERRORS = {
     "3": "This firmware lacks the command; check home_command.",
-    "5": "Homing is off: set $22=1, or homing = false.",
+    "5": "Homing is off: set $22=1, or homing = false. For $HX, grblHAL needs bit 1 of $22 too.",
     "8": "It is locked or moving: home it or set zero.",
     "15": "The move passes its soft limits: raise $130, or set $20=0.",
+}
+HOME_FIRST = {  # grblHAL's answers to $X
+    "45": "stands on its switch. Home it, or clear bit 1 of $21",
+    "46": "insists on homing. Home it, or clear bit 2 of $22",
 }
 
 
@@ -43,13 +51,18 @@ class GrblLink:
     def __init__(self, line: SerialLine, waiter: Waiter, timeout_s: float) -> None:
         self.line, self.waiter, self._timeout_s = line, waiter, timeout_s
         self.banner = ""
-        self.settings: dict[int, float] = {}
+        self.is_fluidnc = False
+        self.settings: dict[str, float] = {}  # by number or, in FluidNC, by path
         self._buffer = b""
         self._expects_restart = False
         self._unanswered: str | None = None
         self._report_owed = False
         self._status: Status | None = None
         self._offset_deg: float | None = None
+
+    @property
+    def owes_answer(self) -> bool:
+        return self._unanswered is not None
 
     def await_banner(self, timeout_s: float) -> bool:
         self.banner, self._expects_restart = "", True
@@ -123,7 +136,7 @@ class GrblLink:
 
     def _interpret(self, line: str) -> None:
         if line.startswith("Grbl"):
-            self.banner = line
+            self.banner, self.is_fluidnc = line, "FluidNC" in line
             self._unanswered, self._report_owed, self._offset_deg = None, False, None
             if not self._expects_restart:
                 raise PositionLost("The Grbl tower restarted. Check its power supply, then home it or set zero.")
@@ -133,8 +146,12 @@ class GrblLink:
             self._unanswered = None
         elif line.startswith("error:"):
             refused, self._unanswered = self._unanswered, None
+            if refused == "$X" and line[6:] in HOME_FIRST:
+                raise HomingRequired(f"The grblHAL tower {HOME_FIRST[line[6:]]}.")
             fix = ERRORS.get(line[6:], "Look the code up in the firmware's manual.")
             raise InstrumentError(f"The Grbl tower refused {refused!r} with {line}. {fix}")
+        elif line == ("ALARM:14" if self.is_fluidnc else "ALARM:11"):
+            return  # "not homed yet" follows the banner, and the state says it too
         elif line.startswith("ALARM:"):
             cause = ALARMS.get(line[6:], "look the code up in the firmware's manual")
             raise PositionLost(f"The Grbl tower raised {line}: {cause}. Then home it or set zero.")
@@ -146,4 +163,4 @@ class GrblLink:
             if offset_deg is not None:
                 self._status = Status(report[1], float(report[3]) + offset_deg, bool(LIMIT.search(line)))
         elif setting := SETTING.match(line):
-            self.settings[int(setting[1])] = float(setting[2])
+            self.settings[setting[1]] = float(setting[2] or bool(setting[3]))

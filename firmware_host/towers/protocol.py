@@ -2,7 +2,13 @@
 
 from typing import NamedTuple, Protocol, runtime_checkable
 
+from firmware_host.errors import PositionLost
+
 COARSE_POLLS = 20  # the longest pause in a move, in poll_s: by default five reports a second, as Grbl's manual advises
+
+
+class HomingRequired(PositionLost):
+    """The controller allows no move but homing."""
 
 
 class Rest(NamedTuple):

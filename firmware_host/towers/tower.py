@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from firmware_host.errors import InstrumentError, OutOfRange, PositionLost
-from firmware_host.towers.protocol import Absolute, Motor, Rest, Switched
+from firmware_host.towers.protocol import Absolute, HomingRequired, Motor, Rest, Switched
 from firmware_host.towers.settings import TowerSettings
 from firmware_host.waiting import Waiter
 
@@ -88,7 +88,8 @@ class Tower:
             self.finish_move()
             return
         switch = self._require_switch()
-        self._prepare()
+        with suppress(HomingRequired):
+            self._prepare()
         if self._home_deg is not None:
             self._rehome(self._home_deg)
             return

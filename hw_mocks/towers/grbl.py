@@ -20,11 +20,13 @@ from hw_mocks.towers.serial_port import SerialPort
 class MockGrbl(MockTower):
     """One thread runs the board, and sleeps until a byte, a fault or the end of a move is due."""
 
+    firmware_class = Firmware
+
     def __init__(self, folder: Path, turntable: Turntable) -> None:
         super().__init__(turntable)
         self.link = folder.absolute() / "grbl"
         self.reboots_on_open = True
-        self.firmware = Firmware(turntable, self._write)
+        self.firmware = self.firmware_class(turntable, self._write)
         self._port: SerialPort | None = None
         self._calls: SimpleQueue[tuple[Callable[[], None], Future[None]]] = SimpleQueue()
         self._thread = threading.Thread(target=self._serve, name="mock-grbl", daemon=True)

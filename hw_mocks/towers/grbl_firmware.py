@@ -20,6 +20,9 @@ KNOWN_G = {0, 1, 4, 21, 53, 90, 91, 92, 94}
 class Firmware:
     """Call `advance` when `due` has come, and `receive` with the host's bytes."""
 
+    banner = "Grbl 1.1h ['$' for help]"
+    silent_states: tuple[str, ...] = ("Home", "Critical")  # in which `?` goes unanswered
+
     def __init__(self, turntable: Turntable, write: Callable[[bytes], None]) -> None:
         self._table, self._write = turntable, write
         rate = turntable.speed_deg_per_s * 60
@@ -28,6 +31,7 @@ class Firmware:
         self.eeprom |= {100: 40, 110: rate, 120: turntable.acceleration_deg_per_s2, 130: 365}
         self.stored_offset_deg = 0.0  # G54, which outlives a reboot
         self.switch_works = True
+        self.switch_stuck = False
         self._stalled = False
         self._to_lose_deg = 0.0
         self._origin_deg = 0.0  # the true angle at which MPos is 0
@@ -37,6 +41,9 @@ class Firmware:
     def power_off(self) -> None:
         self._table.halt(time.monotonic())
         self.state = "Off"
+        self.holds = False  # whether the coils are on at rest
+        self.releasing = False  # in the delay of $1 that ends a move
+        self._suspended = False
         self._schedule(math.inf, lambda: None)
         self._lines.clear()
         self._partial = ""
@@ -64,7 +71,7 @@ class Firmware:
                 self._table.halt(self.due)
                 self.due = math.inf
                 self._then()
-            elif self._lines and (self.state in ("Idle", "Alarm") or (self.state == "Jog" and self._refused_in_jog())):
+            elif self._lines and self._reads_a_line():
                 self._execute(self._lines.popleft())
             else:
                 return
@@ -84,8 +91,10 @@ class Firmware:
             elif 0x20 < byte < 0x80:
                 self._partial = (self._partial + chr(byte).upper())[:80]
 
-    def _refused_in_jog(self) -> bool:
-        return not self._lines[0].startswith("$J=")
+    def _reads_a_line(self) -> bool:
+        if self._suspended or self.releasing:
+            return False
+        return self.state in ("Idle", "Alarm") or (self.state == "Jog" and not self._lines[0].startswith("$J="))
 
     def _say(self, line: str) -> None:
         self._write(f"{line}\r\n".encode())
@@ -94,12 +103,16 @@ class Firmware:
         self.due, self._then = due, then
 
     def _restart(self, delay_s: float, locked: bool) -> None:
-        def greet() -> None:
-            self.state = "Alarm" if locked else "Idle"
-            self._say("\r\nGrbl 1.1h ['$' for help]" + ("\r\n[MSG:'$H'|'$X' to unlock]" if locked else ""))
-
         self.power_off()
-        self._schedule(time.monotonic() + delay_s / self._table.speed, greet)
+        self._schedule(time.monotonic() + delay_s / self._table.speed, lambda: self._greet(locked))
+
+    def _greet(self, locked: bool) -> None:
+        self.state = "Alarm" if locked else "Idle"
+        self.holds = self.eeprom[1] == 255
+        self._say(f"\r\n{self.banner}" + (f"\r\n{self._lock_notice()}" if locked else ""))
+
+    def _lock_notice(self) -> str:
+        return "[MSG:'$H'|'$X' to unlock]"
 
     def _soft_reset(self) -> None:
         alarm = {"Run": 3, "Jog": 3, "Hold:1": 3, "Home": 6}.get(self.state)
@@ -110,8 +123,10 @@ class Firmware:
         self._restart(RESET_S if alarm else 0.0, locked=bool(alarm) or self.state in ("Alarm", "Critical"))
 
     def _real_time(self, command: str) -> None:
-        if command == "?" and self.state not in ("Home", "Critical"):
+        if command == "?" and self.state not in self.silent_states:
             self._report()
+        elif command == "\x85" and self.releasing:  # gnea/grbl#195
+            self._suspended = True
         elif command in "!\x85" and self.state == "Jog":
             self._brake(self._arrive)
         elif command == "!" and self.state in ("Run", "Idle"):
@@ -128,6 +143,9 @@ class Firmware:
     def _machine_deg(self) -> float:
         return self._snap(self._table.shaft_deg(time.monotonic()) - self._origin_deg)
 
+    def _to_switch_deg(self) -> float:
+        return self._table.shaft_deg(time.monotonic()) - self._table.home_deg - SWITCH_DEG
+
     def _report(self) -> None:
         now = time.monotonic()
         state = "Idle" if now < self._moves_at else self.state
@@ -136,7 +154,7 @@ class Firmware:
         name, shown_deg = ("MPos", 0.0) if int(self.eeprom[10]) & 1 else ("WPos", -offset_deg)
         fields = f"{state}|{name}:{(self._machine_deg() + shown_deg) / unit:.3f},0.000,0.000"
         fields += f"|FS:{abs(self._table.shaft_deg_per_s(now)) * 60:.0f},0"
-        if self.switch_works and self._table.shaft_deg(now) <= self._table.home_deg + SWITCH_DEG + 1e-6:
+        if self.switch_stuck or (self.switch_works and self._to_switch_deg() <= 1e-6):
             fields += "|Pn:X"
         if self._reports % 10 == 0:
             fields += f"|WCO:{offset_deg / unit:.3f},0.000,0.000"
@@ -219,6 +237,9 @@ class Firmware:
         self.state, self._target_deg = state, target_deg
         self._moves_at = time.monotonic() + START_S / self._table.speed
         distance_deg = self._snap(target_deg) - self._machine_deg()
+        if int(self.eeprom[21]) & 1 and self.switch_works and 0 < self._to_switch_deg() <= 1e-6 - distance_deg:
+            self._drive(self._moves_at, self._phases(-self._to_switch_deg(), deg_per_min), self._hit_limit)
+            return
         phases = self._phases(distance_deg, deg_per_min)
         if (lost_deg := min(self._to_lose_deg, distance_deg)) > 0:  # the move takes as long, but falls short
             self._to_lose_deg -= lost_deg
@@ -238,29 +259,46 @@ class Firmware:
         phases = [Phase(duration_s, start, -start / duration_s)] if speed else []
         self._schedule(self._table.drive(now, phases), then)
 
+    def _hit_limit(self) -> None:
+        self.state = "Critical"
+        self._say("ALARM:1\r\n[MSG:Reset to continue]")
+
     def _arrive(self) -> None:
-        self.state = "Idle"
-        if self.eeprom[1] != 255:
+        if self.eeprom[1] == 255:
+            self._rest()
+        else:
+            self.releasing = True
+            self._schedule(time.monotonic() + self.eeprom[1] / 1000 / self._table.speed, self._rest)
+
+    def _rest(self) -> None:
+        self.state, self.releasing, self.holds = "Idle", False, self.eeprom[1] == 255
+        if not self.holds:
             self._table.step(time.monotonic(), SLIP_DEG)
             self._origin_deg += SLIP_DEG
 
+    def _homed(self) -> None:
+        self._origin_deg = self._table.home_deg + SWITCH_DEG + self.eeprom[130]
+        self._rest()
+        self._say("ok")
+
+    def _fail_homing(self, alarm: int) -> None:
+        self._say(f"ALARM:{alarm}\r\nok")
+        self._restart(RESET_S, locked=True)
+
+    def _search_deg(self) -> float:
+        return 1.5 * self.eeprom[130]
+
     def _home(self) -> None:
-        def found() -> None:
-            self._origin_deg = self._table.home_deg + SWITCH_DEG + self.eeprom[130]
-            self._arrive()
-            self._say("ok")
-
-        def not_found() -> None:
-            self._say("ALARM:9\r\nok")
-            self._restart(RESET_S, locked=True)
-
         self.state = "Home"
         now = time.monotonic()
         sign = -1 if int(self.eeprom[23]) & 1 else 1
-        search_deg, pull_off_deg, seek = 1.5 * self.eeprom[130], self.eeprom[27], self.eeprom[25]
-        distance_deg = self._table.shaft_deg(now) - self._table.home_deg - SWITCH_DEG
+        search_deg, pull_off_deg, seek = self._search_deg(), self.eeprom[27], self.eeprom[25]
+        distance_deg = self._to_switch_deg()
+        if self.switch_stuck:
+            self._drive(now, self._phases(-sign * pull_off_deg, seek), lambda: self._fail_homing(8))
+            return
         if sign > 0 or distance_deg > search_deg or not self.switch_works:
-            self._drive(now, self._phases(sign * search_deg, seek), not_found)
+            self._drive(now, self._phases(sign * search_deg, seek), lambda: self._fail_homing(9))
             return
         legs = [(-distance_deg, seek), (pull_off_deg, seek), (-pull_off_deg, self.eeprom[24]), (pull_off_deg, seek)]
-        self._drive(now, [phase for leg in legs for phase in self._phases(*leg)], found)
+        self._drive(now, [phase for leg in legs for phase in self._phases(*leg)], self._homed)

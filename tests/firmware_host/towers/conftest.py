@@ -15,6 +15,8 @@ def rig(tmp_path):
 
         def build(name, start_deg=0.0, speed=50, eeprom=None, waiter=None, play_deg=0.0, traits=None, **changes):
             mock = stack.enter_context(TOWERS[name](tmp_path, Turntable(speed, BusyClock(), start_deg, play_deg)))
+            if name == "grblhal" and changes.get("homing") is False:  # else it would insist on homing
+                mock.firmware.eeprom[22] = 0
             if eeprom:
                 mock.firmware.eeprom |= eeprom
             for trait, value in (traits or {}).items():
