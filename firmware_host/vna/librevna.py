@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from firmware_host.errors import InstrumentError, OutOfRange
 from firmware_host.transport.visa import VisaLink
 from firmware_host.vna.protocol import Band, Memory, Stimulus, Sweep, VnaInfo
+from firmware_host.vna.scpi import same
 from firmware_host.vna.scpi_driver import ScpiVna
 from firmware_host.vna.settings import VnaSettings
 from firmware_host.waiting import Waiter
@@ -20,6 +21,8 @@ MIN_DBM, MAX_DBM = -40.0, 0.0
 START, STOP, POINTS = ":VNA:FREQ:START", ":VNA:FREQ:STOP", ":VNA:ACQ:POINTS"
 IFBW, POWER, AVERAGES = ":VNA:ACQ:IFBW", ":VNA:STIM:LVL", ":VNA:ACQ:AVG"
 MODE, SINGLE, HALT = ":DEV:MODE", ":VNA:ACQ:SINGLE", ":VNA:ACQ:STOP"
+RUN = ":VNA:ACQ:RUN"
+LINEAR_SWEEP = {":VNA:SWEEP?": "FREQUENCY", ":VNA:SWEEPTYPE?": "LIN"}
 HEALTH = {
     ":DEV:STA:ADCOVER?": "its receiver is overloaded. Lower the power, or fit an attenuator.",
     ":DEV:STA:UNLO?": "its synthesiser is unlocked. Check its supply and reference clock.",
@@ -70,7 +73,7 @@ def _corrects(calibration: str, parameter: str) -> bool:
     """The GUI names a calibration by its kind and its ports, as in SOLT_12, OSL_1 or ThroughNormalization_12."""
     kind, _, ports = calibration.upper().partition("_")
     if parameter == "S21":
-        return kind not in ("", "NONE")
+        return kind not in ("", "NONE", "OSL") and {"1", "2"} <= set(ports)
     return kind.startswith(("OSL", "SOLT", "TRL")) and parameter[1] in ports
 
 
@@ -94,7 +97,7 @@ class LibreVna(ScpiVna):
         self._forget()
         self._link.open()
         if self._scpi.text(":DEV:CONN?") == "Not connected":
-            self._link.write(":DEV:CONN")
+            self._link.optional(":DEV:CONN")  # it fails if no device is plugged in
             if self._scpi.text(":DEV:CONN?") == "Not connected":
                 self._link.close()
                 raise self._scpi.error("LibreVNA-GUI runs, but finds no device. Plug the LibreVNA in.")
@@ -124,16 +127,24 @@ class LibreVna(ScpiVna):
         if found.keys() - {MODE}:
             scpi.require(MODE, "VNA")
         self._restore_axis()
-        was_running = found.get(SINGLE) == "FALSE"
+        was_running = found.get(RUN, "TRUE") == "TRUE" and found.get(SINGLE) == "FALSE"
         for header in (IFBW, POWER, AVERAGES, SINGLE):
             scpi.restore(header)
         if was_running:
-            self._link.optional(":VNA:ACQ:RUN")
+            self._link.optional(RUN)
+        elif found.get(RUN) == "FALSE":
+            self._link.optional(HALT)
+        found.pop(RUN, None)
         scpi.restore(MODE)
 
     def _take_control(self) -> None:
         scpi, link = self._scpi, self._link
         scpi.require(MODE, "VNA")
+        for query, wanted in LINEAR_SWEEP.items():
+            if (kind := link.optional(query)) is not None and not same(kind, wanted):
+                raise scpi.error(f"it is set to a {kind} sweep. Choose a linear frequency sweep in LibreVNA-GUI.")
+        if (running := link.optional(f"{RUN}?")) in ("TRUE", "FALSE"):
+            scpi.found.setdefault(RUN, running)
         for header in (START, STOP, POINTS, IFBW, POWER, SINGLE):
             scpi.remember(header)
         scpi.require(AVERAGES, "1")
@@ -144,11 +155,11 @@ class LibreVna(ScpiVna):
 
     def _choose(self, trace: str) -> None:
         scpi = self._scpi
-        if trace not in scpi.text(":VNA:TRAC:LIST?").split(","):
+        if trace not in scpi.text(":VNA:TRAC:LIST?").upper().split(","):
             raise scpi.error(f"it has no trace named {trace}. Add one in LibreVNA-GUI.")
         for name, wanted in {"TYPE": "OVERWRITE", "PAUSED": "FALSE", "PARAM": trace}.items():
             value = self._link.optional(f":VNA:TRAC:{name}? {trace}")
-            if value is not None and value.upper() != wanted:
+            if value is not None and not same(value, wanted):
                 fix = f"Make it a live, running {trace} trace in LibreVNA-GUI."
                 raise scpi.error(f"trace {trace} has {name} {value}. {fix}")
         self._parameter, self._band = trace, None  # what is known to be held was the other trace's

@@ -22,6 +22,7 @@ MIN_HZ = 50e3
 MAX_POINTS = 1024  # the least of any model, since more are clamped silently
 MAX_READ = 255
 LAST_WITH_BAD_FIRST_POINT = (1, 1)
+FIRST_TO_LEAVE_USB_MODE = (1, 1)  # before it, the same command starts a stream of raw samples
 
 
 class NanoVnaV2(NanoVnaDriver):
@@ -31,7 +32,7 @@ class NanoVnaV2(NanoVnaDriver):
         self._settings = settings
         self._link = UsbSerial("NanoVNA V2", settings, waiter)
         self._lead = 0  # points swept below the band and dropped
-        self._in_usb_mode = False
+        self._in_usb_mode = self._can_leave = False
         self._set_up: tuple[int, int, int] | None = None
 
     def open(self) -> VnaInfo:
@@ -42,7 +43,8 @@ class NanoVnaV2(NanoVnaDriver):
         if major == 0xFF:
             self._link.close()
             raise self._link.error("it is in its bootloader. Switch it off and on, with no button held.")
-        if (variant, protocol) != (2, 1):
+        # The variant proves nothing: up to firmware 20200619, clearing the FIFO overwrites it.
+        if protocol != 1:
             self._link.close()
             raise self._link.error(f"variant {variant}, protocol {protocol} is not a V2's. Check vna.address.")
         if (hardware, major, minor) == (2, 2, 2):
@@ -50,6 +52,7 @@ class NanoVnaV2(NanoVnaDriver):
         else:
             model, max_hz = ("NanoVNA V2 Plus4", 4.4e9) if hardware >= 4 else ("NanoVNA V2", 3e9)
         self._lead = int((major, minor) <= LAST_WITH_BAD_FIRST_POINT)
+        self._can_leave = (major, minor) >= FIRST_TO_LEAVE_USB_MODE
         identity = f"{model}, hardware 2.{hardware}, firmware {major}.{minor}"
         self._info = VnaInfo(identity, MIN_HZ, max_hz, MAX_POINTS - self._lead)
         return self._info
@@ -71,7 +74,7 @@ class NanoVnaV2(NanoVnaDriver):
 
     def release(self) -> None:
         self._forget()
-        if self._in_usb_mode:
+        if self._must_restore():
             self._link.write(bytes([WRITE_1, MODE, LEAVE_USB_MODE]), "leaving USB mode")
             self._in_usb_mode = False
 
@@ -79,7 +82,7 @@ class NanoVnaV2(NanoVnaDriver):
         self._set_up = self._sweep = None
 
     def _must_restore(self) -> bool:
-        return self._in_usb_mode
+        return self._in_usb_mode and self._can_leave
 
     def _ask(self, request: bytes, what: str, size: int, work_s: float = 0.0) -> bytes:
         reply = self._link.ask(request, what, lambda data: len(data) >= size, work_s)

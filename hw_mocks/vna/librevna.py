@@ -22,7 +22,7 @@ START, STOP, POINTS, SINGLE = "VNA:FREQ:START", "VNA:FREQ:STOP", "VNA:ACQ:POINTS
 IFBW, POWER, AVERAGES, MODE = "VNA:ACQ:IFBW", "VNA:STIM:LVL", "VNA:ACQ:AVG", "DEV:MODE"
 KEYWORDS = short_forms(
     "DEVice CONNect MODE STAtus ADCOVERload UNLOcked UNLEVel VNA FREQuency START STOP ACQuisition POINTS IFBW AVG "
-    "SINGLE FINished RUN STIMulus LVL TRACe DATA LIST TYPE PAUSED PARAMeter CALibration ACTIVE"
+    "SINGLE FINished RUN STIMulus LVL TRACe DATA LIST TYPE PAUSED PARAMeter CALibration ACTIVE SWEEP SWEEPTYPE"
 )
 COMMAND_ERROR = 32
 TRACES = ("S11", "S12", "S21", "S22")
@@ -45,7 +45,9 @@ class Traps:
     if_bandwidths_hz: tuple[float, float] = (10, 50_000)
     plugged_in: bool = True
     overloaded: bool = False
-    trace_type: str = "Overwrite"
+    trace_type: str = "Overwrite"  # or MaxHold, or MinHold
+    sweep: str = "FREQUENCY"  # or POWER
+    spacing: str = "LIN"  # or LOG
     traces: tuple[str, ...] = TRACES  # a user may have deleted some
 
 
@@ -84,8 +86,17 @@ class LibreVnaMock(NetworkMock):
     def settings(self) -> dict[str, Any]:
         return {"driver": "librevna", "address": self.address, **self.timing()}
 
-    def calibrate(self, *, through_only: bool = False) -> None:
-        self._calibration = "ThroughNormalization_12" if through_only else "SOLT_12"
+    @property
+    def running(self) -> bool:
+        """Whether it transmits."""
+        return self._running and (self.state[SINGLE] == "FALSE" or self._counts_as_running())
+
+    def press_stop(self) -> None:
+        self._halted, self._running = self._traces(), False
+        self.receiver.halt()
+
+    def calibrate(self, *, through_only: bool = False, one_port: bool = False) -> None:
+        self._calibration = "ThroughNormalization_12" if through_only else "OSL_1" if one_port else "SOLT_12"
 
     def garble(self, change: Callable[[bytes], bytes]) -> None:
         """Pass the next whole trace through `change`."""
@@ -111,12 +122,15 @@ class LibreVnaMock(NetworkMock):
         serial = "SIMULATED" if self.attached else "Not connected"
         answers = {"*IDN": "LibreVNA-GUI", "DEV:CONN": serial, "DEV:STA:UNLO": "FALSE", "DEV:STA:UNLEV": "FALSE"}
         answers |= {"DEV:STA:ADCOVER": str(self.traps.overloaded).upper(), "VNA:TRAC:LIST": ",".join(self.traps.traces)}
+        answers |= {"VNA:SWEEP": self.traps.sweep, "VNA:SWEEPTYPE": self.traps.spacing}
+        if self.traps.has_stop and not self.traps.old_dialect:
+            answers["VNA:ACQ:RUN"] = str(self.running).upper()
         if not self.traps.old_dialect:
             answers |= {"*IDN": f"LibreVNA,LibreVNA-GUI,{serial},1.6.2", "*ESR": str(self._errors)}
             answers["VNA:CAL:ACTIVE"] = self._calibration
         if header == "*ESR":
             self._errors = 0
-        if argument in self.traps.traces:
+        if (argument := argument.upper()) in map(str.upper, self.traps.traces):
             if header == "VNA:TRAC:DATA":
                 points = zip(*(each.tolist() for each in self._traces()[argument]), strict=True)
                 return ",".join(f"[{hz:.0f},{value.real:.6g},{value.imag:.6g}]" for hz, value in points) or "EMPTY"
@@ -129,8 +143,8 @@ class LibreVnaMock(NetworkMock):
         traps = self.traps
         limits = {START: self.range_hz, STOP: self.range_hz, POINTS: (2, traps.max_points), AVERAGES: (1, 99)}
         limits |= {IFBW: traps.if_bandwidths_hz, POWER: (traps.min_power_dbm, 0)}
-        if header == "DEV:CONN":
-            self.attached = traps.plugged_in
+        if header == "DEV:CONN" and traps.plugged_in:
+            self.attached = True
         elif header == MODE and argument in ("VNA", "SA", "GEN"):
             self.state[MODE] = argument
         elif header == "*RST":
@@ -140,14 +154,16 @@ class LibreVnaMock(NetworkMock):
         elif header in limits:
             return self._set_number(header, argument, *limits[header])
         elif header == SINGLE and argument in ("TRUE", "FALSE"):
-            if argument != self.state[SINGLE] or not (self._counts_as_running() or traps.ignore_triggers):
+            if argument == "FALSE" and not self.running and traps.has_stop and not traps.old_dialect:
+                self.press_stop()  # only RUN starts it again
+                self.state[SINGLE] = argument
+            elif argument != self.state[SINGLE] or not (self._counts_as_running() or traps.ignore_triggers):
                 self._restart(argument)
         elif header in ("VNA:ACQ:STOP", "VNA:ACQ:RUN") and traps.has_stop and not traps.old_dialect:
             if header.endswith("RUN"):
                 self._restart(self.state[SINGLE])
             else:
-                self._halted, self._running = self._traces(), False
-                self.receiver.halt()
+                self.press_stop()
         else:
             return None
         return ""
@@ -162,7 +178,10 @@ class LibreVnaMock(NetworkMock):
         self.state[header] = f"{value:g}" if header == POWER else f"{value:.0f}"
         if float(self.state[START]) > float(self.state[STOP]):
             self.state[START] = self.state[STOP] = self.state[header]
-        self._restart(self.state[SINGLE], retune=True)
+        if self._running:
+            self._restart(self.state[SINGLE], retune=True)
+        else:  # the old trace stays on the screen
+            self._tune()
         return ""
 
     def _tune(self) -> None:

@@ -26,6 +26,7 @@ class Traps:
     fifo_records: int = 128
     old_first_record: bool = True  # the first record after a clear began before it
     leaves_usb_mode: bool = True
+    registers: int = 256  # 64 up to firmware 20200619, so that the variant and the FIFO share a cell
 
 
 class NanoVnaV2Mock(UsbSerialMock):
@@ -35,7 +36,9 @@ class NanoVnaV2Mock(UsbSerialMock):
         super().__init__(receiver)
         self.traps = Traps()
         self.usb_mode = False
+        self.raw_samples = False  # it streams its converter's samples, and stops measuring
         self.restarts = 0
+        self._variant = 2
         self._registers = bytearray(256 + 8)
         struct.pack_into("<Q8xQ8xHH", self._registers, START, round(self.range_hz[0]), 1000, 101, 1)
         self._input = b""
@@ -59,7 +62,7 @@ class NanoVnaV2Mock(UsbSerialMock):
             if code == IDENTIFY:
                 self.send(b"2")
             elif code in READS:
-                self._registers[ABOUT : ABOUT + 5] = [2, 1, self.traps.hardware, *self.traps.firmware]
+                self._registers[ABOUT : ABOUT + 5] = [self._variant, 1, self.traps.hardware, *self.traps.firmware]
                 self.send(bytes(self._registers[command[1] : command[1] + READS[code]]))
             elif code in WRITES:
                 self._write(command[1], command[2:])
@@ -72,8 +75,12 @@ class NanoVnaV2Mock(UsbSerialMock):
             self._began, self.usb_mode = time.monotonic(), True
             self.restarts += 1
         elif address == FIFO:
+            if ABOUT % self.traps.registers == FIFO:
+                self._variant = value[0]
             self._emptied, self._since_clear = time.monotonic(), 0
             self._next = int((self._emptied - self._began) / self.receiver.point_time_s)
+        elif address == MODE and self.traps.firmware == (1, 0):
+            self.raw_samples = value[0] != 0
         elif address == MODE and value[0] == 2 and self.traps.leaves_usb_mode:
             self.usb_mode = False
 

@@ -16,6 +16,7 @@ from tests.support.vnas import Bench
 BAND, LONG = Band(0.8e9, 1.3e9, 101), Band(0.4e9, 1.4e9, 201)
 NANOVNAS = ["nanovna", "nanovna-v2"]
 ALL = ["librevna", *NANOVNAS]
+F_V2 = {"board": "NanoVNA-F_V2", "version": (0, 5, 8), "min_points": 11, "max_points": 301, "bandwidth": "none"}
 
 
 @pytest.fixture
@@ -31,9 +32,15 @@ def bench(tmp_path):
         ("librevna", {"old_dialect": True}),
         ("librevna", {"has_stop": False, "lingers_s": 2}),
         ("librevna", {"stale_flag_s": 1e6}),
+        ("librevna", {"traces": ("s21",)}),
         ("nanovna", {}),
         ("nanovna", {"version": (0, 4, 5), "bandwidth": "none", "board": "NanoVNA"}),
         ("nanovna", {"board": "NanoVNA-H 4", "max_points": 401, "bandwidth": "hz"}),
+        ("nanovna", {"version": (0, 7, 0), "bandwidth": "none"}),
+        ("nanovna", {"screen_sweep_s": 1e6}),
+        ("nanovna", {"s21_offset_db": 6, "electrical_delay_s": 1e-9}),
+        ("nanovna", {"enhanced_response": True}),
+        ("nanovna", F_V2),
         ("nanovna-v2", {}),
         ("nanovna-v2", {"firmware": (1, 1), "leaves_usb_mode": False}),
         ("nanovna-v2", {"firmware": (2, 2), "old_first_record": False}),
@@ -90,7 +97,9 @@ def test_librevna_reports_what_it_clamped_and_is_put_back(bench, old_dialect):
     [
         ("librevna", {"plugged_in": False}, "Plug the LibreVNA in"),
         ("librevna", {"overloaded": True}, "overloaded"),
-        ("librevna", {"trace_type": "MAXHOLD"}, "MAXHOLD"),
+        ("librevna", {"plugged_in": False, "old_dialect": True}, "Plug the LibreVNA in"),
+        ("librevna", {"trace_type": "MaxHold"}, "MaxHold"),
+        ("nanovna", {"first_f_firmware": True}, "no scan command"),
         ("nanovna", {"version": (0, 1, 1)}, "Update it"),
         ("nanovna-v2", {"firmware": (255, 0)}, "bootloader"),
         ("nanovna-v2", {"max_points": 50}, "each of 101 points"),
@@ -177,12 +186,75 @@ def test_a_nanovna_keeps_its_calibration_and_gets_its_bandwidth_back(bench):
     rig, memory = bench("nanovna"), Kept()
     rig.mock.calibrate()
     found = dict(rig.mock.state)
-    sweep = rig.connect(memory=memory).measure(if_bandwidth_hz=101)
+    sweep = rig.connect(memory=memory).measure(band=Band(1e9, 1.1e9, 31), if_bandwidth_hz=101)
     assert (sweep.calibrated, sweep.if_bandwidth_hz, rig.mock.state["bandwidth"]) == (True, 100, 39)
     rig.mock.drop_link()  # and a new process takes over
-    assert rig.connect(memory=memory).measure().if_bandwidth_hz == 1000
+    assert rig.connect(memory=memory).measure(band=Band(1e9, 1.1e9, 41)).if_bandwidth_hz == 1000
     rig.vna.close()
     assert (rig.mock.state, memory.found) == (found, {})
+
+
+@pytest.mark.parametrize("traps", [{"sweep": "POWER"}, {"spacing": "LOG"}], ids=str)
+def test_librevna_is_not_triggered_in_another_kind_of_sweep(bench, traps):
+    """A power sweep has levels of its own, which no limit of ours would hold."""
+    rig = bench("librevna", **traps).connect()
+    with pytest.raises(InstrumentError, match="Choose a linear frequency sweep"):
+        rig.measure(max_power_dbm=-30)
+    assert "VNA:ACQ:SINGLE TRUE" not in rig.mock.commands
+
+
+@pytest.mark.parametrize("running", [False, True])
+def test_librevna_transmits_afterwards_only_if_it_did_before(bench, running):
+    rig = bench("librevna")
+    if not running:
+        rig.mock.press_stop()
+    rig.connect().measure()
+    rig.vna.close()
+    rig.vna.open()  # its answers show that all before them was carried out
+    assert rig.mock.running is running
+
+
+@pytest.mark.parametrize("name", ["librevna", "nanovna"])
+def test_a_one_port_calibration_does_not_count_for_s21(bench, name):
+    rig = bench(name)
+    rig.mock.calibrate(one_port=True)
+    assert rig.connect().measure().calibrated is False
+    rig.vna.acquire_reflection(BAND, 1)
+    assert rig.vna.read().calibrated is True
+
+
+def test_a_nanovna_gets_its_point_count_back(bench):
+    rig = bench("nanovna").connect()
+    rig.measure(band=Band(1e9, 1.1e9, 31))
+    rig.vna.close()
+    assert (rig.mock.state["points"], rig.mock.state["paused"]) == (101, False)
+
+
+@pytest.mark.parametrize(("board", "top_hz"), [("NanoVNA-F_V2", 3e9), ("NanoVNA-F_V3", 6.3e9)])
+def test_the_later_f_models_reach_higher(bench, board, top_hz):
+    rig = bench("nanovna", **F_V2 | {"board": board}).connect()
+    assert rig.info.max_hz == top_hz
+    assert rig.measure(band=Band(2.5e9, 3e9, 21)).frequency_hz[-1] == 3e9
+
+
+@pytest.mark.parametrize("version", [(0, 4, 5), (0, 7, 1)], ids=str)
+def test_firmware_without_a_bandwidth_is_not_said_to_have_one(bench, version):
+    with pytest.raises(OutOfRange, match="no IF bandwidth setting"):
+        bench("nanovna", version=version, bandwidth="none").connect().measure(if_bandwidth_hz=100)
+
+
+def test_an_old_v2_is_known_after_its_fifo_was_cleared(bench):
+    rig = bench("nanovna-v2", firmware=(1, 1), registers=64)
+    rig.mock.receive(bytes([0x20, 0x30, 0]))  # as any other program clears it
+    rig.connect().measure()
+
+
+def test_the_first_v2_firmware_is_not_left_streaming_samples(bench):
+    rig = bench("nanovna-v2", firmware=(1, 0)).connect()
+    rig.measure()
+    rig.vna.close()
+    rig.vna.open()
+    assert not rig.mock.raw_samples
 
 
 def test_firmware_that_takes_hertz_gets_no_divider(bench):
