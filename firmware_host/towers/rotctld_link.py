@@ -6,6 +6,7 @@ import socket
 import time
 
 from firmware_host.errors import InstrumentError
+from firmware_host.transport.transcript import Tap
 
 DEFAULT_PORT = 4533
 LONGEST_LINE = 1024
@@ -32,13 +33,16 @@ class RotctldLink:
         parts = re.fullmatch(r"(?:\[(.+)\]|([^:/\s]+))(?::(\d{1,5}))?", address)
         if not parts or int(parts[3] or 0) > 65535:
             raise InstrumentError(f"The tower's address {address!r} is not HOST:PORT. Write it like localhost:4533.")
+        self._tap = Tap("tcp", address)
         try:
             self._socket = socket.create_connection((parts[1] or parts[2], int(parts[3] or DEFAULT_PORT)), timeout_s)
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         except (OSError, UnicodeError) as error:
+            self._tap.failed(error)
             raise InstrumentError(f"{self._name} cannot be reached: {error}. Start it, or correct address.") from error
 
     def close(self) -> None:
+        self._tap.closed()
         self._socket.close()
 
     def command(self, command: str) -> None:
@@ -67,6 +71,7 @@ class RotctldLink:
         return (min_az, max_az), (min_el, max_el)
 
     def _ask(self, command: str) -> str:
+        self._tap.sent(f"{command}\n".encode())
         try:
             self._socket.sendall(f"{command}\n".encode())
         except OSError as error:
@@ -91,6 +96,7 @@ class RotctldLink:
                 raise self._fail(f"has gone ({error}). Check that it runs.") from error
             if not more:
                 raise self._fail("has gone. Check that it runs.")
+            self._tap.received(more)
             self._data += more
         line, _, self._data = self._data.partition(b"\n")
         return line.decode("latin-1").strip()
@@ -108,6 +114,7 @@ class RotctldLink:
         return self._fail(f"answered {text[:40]!r}. Check that address names rotctld and no other service.")
 
     def _fail(self, what: str) -> InstrumentError:
+        self._tap.failed(what)
         self.close()
         self._data = b""
         return InstrumentError(f"{self._name} {what}")

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from firmware_host.errors import InstrumentError
+from firmware_host.transport.tapped_transport import TappedTransport
 from firmware_host.transport.tcp import GRACE_S, Wire
 from firmware_host.waiting import Waiter
 
@@ -35,7 +36,7 @@ class VisaLink:
 
         self.close()
         try:
-            self._transport = choose(self._address, self._wire)
+            self._transport = TappedTransport(choose(self._address, self._wire), self._address, self._wire)
         except ValueError as error:
             raise InstrumentError(
                 f"{self.name}: that is not a VISA address. "
