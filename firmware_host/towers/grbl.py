@@ -67,7 +67,7 @@ class GrblMotor:
             self._link.await_answer()
         except InstrumentError:
             state = "unknown"
-        if state not in ("Idle", "Alarm"):
+        if state != "Idle":  # after a limit alarm, $X is of no use without a reset
             self._reset()
         self._board.restore()
         self._board.hold_motor()

@@ -94,6 +94,8 @@ class Firmware:
     def _reads_a_line(self) -> bool:
         if self._suspended or self.releasing:
             return False
+        if self.state == "Critical":
+            return self.state not in self.silent_states
         return self.state in ("Idle", "Alarm") or (self.state == "Jog" and not self._lines[0].startswith("$J="))
 
     def _say(self, line: str) -> None:
@@ -148,7 +150,7 @@ class Firmware:
 
     def _report(self) -> None:
         now = time.monotonic()
-        state = "Idle" if now < self._moves_at else self.state
+        state = "Idle" if now < self._moves_at else self.state.replace("Critical", "Alarm")
         unit = 25.4 if self.eeprom[13] else 1.0
         offset_deg = self.stored_offset_deg + self._g92_deg
         name, shown_deg = ("MPos", 0.0) if int(self.eeprom[10]) & 1 else ("WPos", -offset_deg)
@@ -189,7 +191,7 @@ class Firmware:
         elif command == "X":
             if self.state == "Alarm":
                 self._say("[MSG:Caution: Unlocked]")
-            self.state = "Idle"
+                self.state = "Idle"
         elif (setting := re.fullmatch(r"(\d+)=(\d+\.?\d*)", command)) and int(setting[1]) in self.eeprom:
             self.eeprom[int(setting[1])] = float(setting[2])
         else:

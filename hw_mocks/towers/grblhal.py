@@ -39,6 +39,8 @@ class GrblHalFirmware(Firmware):
         super()._real_time(command)
 
     def _system(self, command: str) -> int | None:
+        if self.state == "Critical" and command != "$":
+            return 79
         if command == "X" and self.state == "Alarm" and self._must_home():
             return 46
         travel_deg = self.eeprom[130]

@@ -82,6 +82,19 @@ def test_the_motor_holds_before_its_first_move(rig, name):
     assert mock.firmware.holds
 
 
+@every_firmware
+def test_it_homes_again_after_a_hard_limit(rig, name):
+    """Only a reset ends that alarm, though grblHAL and FluidNC report it like any other."""
+    tower, mock = rig(name, eeprom={21: 1}, reply_timeout_s=0.3)
+    tower.home()
+    mock.slip(10)
+    move(tower, 20)
+    with pytest.raises(PositionLost, match=r"ALARM:1|state Alarm"):
+        move(tower, 0)
+    tower.home()
+    assert move(tower, 15) == pytest.approx(true_deg(mock))
+
+
 def test_alarm_8_names_the_unwired_inputs(rig):
     tower, mock = rig("grbl")
     mock.firmware.switch_stuck = True
