@@ -34,7 +34,7 @@ class Script:
 
     def __init__(self, entries):
         self.kind, self.exchanges, self.unexpected, self._next = entries[0]["data"], [], [], 0
-        self._lock = threading.Lock()
+        self.link, self._lock, self._begun = entries[0]["link"], threading.Lock(), b""
         for entry in entries:
             data = entry["data"].encode("latin-1", "replace")
             if entry["event"] == "sent":
@@ -43,6 +43,8 @@ class Script:
                 self.exchanges.append(Exchange(OPENED, entry["time_s"]))
             elif entry["event"] == "received":
                 self.exchanges[-1].replies.append((entry["time_s"] - self.exchanges[-1].time_s, data))
+        # A silent opening is left out, since it may be noticed only after the request that follows it.
+        self.exchanges = [each for each in self.exchanges if each.request or each.replies]
 
     @property
     def unsent(self):
@@ -53,11 +55,14 @@ class Script:
 
     def answer(self, data):
         """Returns the replies to the requests that `data` holds."""
-        replies = []
+        data, self._begun, replies = self._begun + data, b"", []
         while data:
             request, more = self._take(lambda request, data=data: request and data.startswith(request))
             if request is None:
-                self.unexpected.append((data, "in the place of", self.unsent[:1]))
+                if any(each.startswith(data) for each in self.unsent[:1]):
+                    self._begun = data  # the rest is still on its way
+                else:
+                    self.unexpected.append((data, "in the place of", self.unsent[:1]))
                 break
             data, replies = data[len(request) :], replies + more
         return replies
@@ -87,25 +92,27 @@ def _play(replies, send, stopped):
             send(data)
 
 
-class _Lines(Server):
+class _Stream(Server):
     def __init__(self, script):
         super().__init__(lambda _: None)
         self._script = script
 
     def _talk(self, client, stream, dropped):
-        for line in stream:
-            _play(self._script.answer(line), client.sendall, dropped)
+        while data := client.recv(4096):
+            _play(self._script.answer(data), client.sendall, dropped)
 
 
 def _serve_tcp(stack, script, link):
-    server = _Lines(script)
+    server = _Stream(script)
     server.start()
     stack.callback(server.stop)
     return f"127.0.0.1:{server.port}"
 
 
 def _serve_visa(stack, script, link):
-    """Always by VXI-11, which can carry any message, whether it came by USB, HiSLIP or a socket."""
+    """VXI-11 stands in for USB and HiSLIP too, since all three carry whole messages."""
+    if script.link.upper().endswith("::SOCKET"):
+        return f"TCPIP::{_serve_tcp(stack, script, link).replace(':', '::')}::SOCKET"
 
     def execute(message):
         replies = script.answer(message)
@@ -153,8 +160,11 @@ def replaying(path, folder):
             serve = {"serial": _serve_serial, "tcp": _serve_tcp, "visa": _serve_visa}[script.kind]
             links[link] = serve(stack, script, folder / f"replay{number}")
         for table in about["settings"].values():
-            if "address" in table:  # one that was never opened must not lead to the user's real address either
-                table["address"] = links.get(table["address"], str(folder / "not-recorded"))
+            if address := table.get("address"):
+                # LibreVNA's HOST:PORT is recorded as a VISA name. No address may still lead to the user's own.
+                names = (address, f"TCPIP::{address.replace(':', '::')}::")
+                link = next((link for link in links if link == names[0] or link.startswith(names[1])), None)
+                table["address"] = links.get(link, str(folder / "not-recorded"))
         try:
             yield about["settings"]
         finally:  # this is the cause of whatever else has failed

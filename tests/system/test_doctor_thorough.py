@@ -98,8 +98,9 @@ def test_a_scope_that_ignores_its_trigger_is_named(idle):
 
 def test_a_tower_that_stalls_is_named(idle):
     kit = idle(tower="rotctld", settings={"tower": {"move_margin_s": 0.2}})
+    checks = after("tower", thorough(kit, move=True))
     kit.mocks.tower.stall()
-    assert list(faults(thorough(kit, move=True))) == ["tower.move"]
+    assert list(faults(checks)) == ["tower.move"]
 
 
 def test_a_tower_that_ignores_a_stop_is_named(idle, monkeypatch):

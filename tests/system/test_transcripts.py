@@ -27,7 +27,9 @@ def record(kit, path):
 
 @pytest.mark.parametrize(("vna", "tower"), [("anritsu", "grbl"), ("nanovna", "rotctld"), ("librevna", "gdansk")])
 def test_a_recorded_session_replays_with_the_same_findings(start_kit, tmp_path, vna, tower):
-    kit = start_kit(daemon=False, vna=vna, tower=tower, speed=20)
+    # That driver triggers again by the clock, so it gets its usual patience and not the faster mock's.
+    settings = {"vna": {"stale_flag_s": 0.5}} if vna == "librevna" else {}
+    kit = start_kit(daemon=False, vna=vna, tower=tower, speed=20, settings=settings)
     recorded = record(kit, path := tmp_path / "wire.jsonl")
     assert all(ok for _, ok, _ in recorded)
     sweeps = len(kit.mocks.vna.sweeps)
