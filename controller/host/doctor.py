@@ -127,6 +127,11 @@ def _is_held(folder: Path, stack: ExitStack) -> bool | None:
 def _check_broker(settings: Settings, held: bool | None) -> tuple[Check, dict[str, Any]]:
     """Also returns the daemon's status, if there is one to ask for."""
     mqtt = settings.mqtt.model_copy(update={"timeout_s": min(settings.mqtt.timeout_s, BROKER_WAIT_S)})
+    folders = {file.parent for file in dict(mqtt).values() if isinstance(file, Path)}
+    locked = [each for each in folders if each.name == "credentials" and os.access(each, os.F_OK)]
+    if held is not None and not all(os.access(each, os.X_OK) for each in locked):  # systemd gives the service copies
+        why = "not checked: only root may read the credentials; to check it, run `sudo quietzone doctor --no-move`"
+        return Check("broker", True, why, {"skipped": True}), {}
     detail, status = f"connected to {mqtt.host}:{mqtt.port}", {}
     try:
         with KitClient(mqtt, settings.kit) as client:  # it has no client id, so the daemon keeps its session

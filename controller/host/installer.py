@@ -65,11 +65,11 @@ def plan(source: Path, root: Path) -> list[Step]:
         return steps
     return [
         _command("apt-get", "update", "-qq"),
-        _command("apt-get", "install", "-y", "-qq", "python3-venv", "python3-lgpio"),
+        _command("apt-get", "install", "-y", "-qq", "python3-venv", "python3-lgpio", "libusb-1.0-0"),
         *steps,
         _command("chgrp", "quietzone", "/etc/quietzone/kit.toml"),
         _command("udevadm", "control", "--reload"),
-        _command("udevadm", "trigger", "--subsystem-match=gpio", "--subsystem-match=tty"),
+        _command("udevadm", "trigger", *(f"--subsystem-match={name}" for name in ("gpio", "tty", "usb"))),
         _command("systemctl", "daemon-reload"),
         _command("systemctl", "enable", "quietzone"),
         _command("systemctl", "try-restart", "quietzone"),
@@ -80,6 +80,8 @@ def install(source: Path, root: Path, dry_run: bool) -> None:
     source, root = source.resolve(), root.resolve()
     if not (source / "systemd/quietzone.service").is_file() or not (source / "pyproject.toml").is_file():
         raise InstallError(f"{source} is not a checkout of quietzone; name one with --source")
+    if sys.maxsize < 2**32:  # not uname: 32-bit Raspberry Pi OS often runs a 64-bit kernel
+        raise InstallError("this system is 32-bit; install 64-bit Raspberry Pi OS")
     if root == Path("/") and not dry_run:
         if os.geteuid() != 0:
             raise InstallError("installing needs root; run it with sudo, or add --dry-run")

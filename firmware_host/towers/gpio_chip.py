@@ -2,6 +2,8 @@
 
 import functools
 import os
+import tempfile
+from contextlib import ExitStack, chdir, suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +11,30 @@ DEVICES = Path("/dev")
 HEADER_LABELS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
 
 
+def import_lgpio() -> Any:
+    """lgpio makes a pipe in the working directory as it loads, so it is lent one if this one cannot be written."""
+    with ExitStack() as stack:
+        try:
+            tempfile.TemporaryFile(dir=".").close()
+        except OSError:
+            away = chdir(stack.enter_context(tempfile.TemporaryDirectory()))
+            away.__enter__()
+
+            @stack.callback
+            def go_back() -> None:
+                with suppress(PermissionError):  # sudo may start in a folder that this user cannot enter
+                    away.__exit__(None, None, None)
+
+        import lgpio
+    return lgpio
+
+
 @functools.cache  # towers share it: closing a factory would release every tower's pins
 def header_pin_factory() -> Any:
     """None leaves the choice to GPIOZERO_PIN_FACTORY."""
     if os.environ.get("GPIOZERO_PIN_FACTORY", "lgpio") != "lgpio":
         return None
-    import lgpio
+    lgpio = import_lgpio()
     from gpiozero.pins.lgpio import LGPIOFactory
 
     found = []

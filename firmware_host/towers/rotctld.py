@@ -4,6 +4,7 @@ import math
 import time
 from collections import Counter
 from contextlib import suppress
+from weakref import WeakSet
 
 from firmware_host.errors import InstrumentError, PositionLost
 from firmware_host.towers.protocol import COARSE_POLLS, Rest
@@ -12,6 +13,9 @@ from firmware_host.towers.settings import TowerSettings
 from firmware_host.waiting import Waiter
 
 DIGIT_DEG = 0.01  # rotctld prints two decimals
+
+# `P` and `S` act on both axes, so each motor must know of the other's move.
+_OPEN_MOTORS: WeakSet["RotctldMotor"] = WeakSet()
 
 
 class RotctldMotor:
@@ -32,8 +36,10 @@ class RotctldMotor:
         self._link = RotctldLink(self._settings.address, self._settings.reply_timeout_s)
         self._connected, self._moving = True, False
         self._limits_deg = self._link.limits_deg()
+        _OPEN_MOTORS.add(self)
 
     def close(self) -> None:
+        _OPEN_MOTORS.discard(self)
         if self._connected:
             self._link.close()
             self._connected = False
@@ -62,7 +68,9 @@ class RotctldMotor:
         self.read()
 
     def start(self, angle_deg: float) -> None:
-        wanted = list(self._link.position_deg())  # a move needs both axes: the other one stays
+        wanted = list(self._link.position_deg())  # a move needs both axes: the other one stays, or goes on
+        if other := self._moving_partner():
+            wanted[other._axis] = other._target_deg
         self._from_deg = wanted[self._axis]
         wanted[self._axis] = round(angle_deg, 2)
         wanted = [min(max(each, low), high) for each, (low, high) in zip(wanted, self._limits_deg, strict=True)]
@@ -122,6 +130,13 @@ class RotctldMotor:
             time.sleep(min(max(coast_s, settings.poll_s), settings.still_s))
             before_deg, angle_deg = angle_deg, self.read()
             if abs(angle_deg - before_deg) <= self.resolution_deg:
+                if other := self._moving_partner():  # `S` stopped it too
+                    other.start(other._target_deg)
                 return Rest(angle_deg, time.monotonic())
             if time.monotonic() > deadline:
                 raise PositionLost("The rotctld tower does not stop. Switch it off, and check its controller.")
+
+    def _moving_partner(self) -> "RotctldMotor | None":
+        """The other axis of the same rotator, if it is on its way to a target."""
+        same_rotator = (each for each in list(_OPEN_MOTORS) if each._link.peer == self._link.peer)
+        return next((each for each in same_rotator if each._axis != self._axis and each._moving), None)

@@ -12,8 +12,9 @@ DEFAULT_PORT = 4533
 LONGEST_LINE = 1024
 MOST_STATE_LINES = 64
 LIMIT_NAMES = ("min_az", "max_az", "min_el", "max_el")
+OUT_OF_RANGE = "the position is out of range (with -o or -O, rotctld reports wrong limits: use offset_deg instead)"
 FAULTS = {
-    -1: "the position is out of range",
+    -1: OUT_OF_RANGE,
     -2: "its configuration is wrong",
     -4: "the rotator lacks that command",
     -5: "the rotator does not answer",
@@ -21,7 +22,7 @@ FAULTS = {
     -8: "the rotator's answer made no sense",
     -9: "the rotator rejected it",
     -11: "the rotator lacks that command",
-    -21: "the position is out of range",
+    -21: OUT_OF_RANGE,
 }
 
 
@@ -37,6 +38,7 @@ class RotctldLink:
         try:
             self._socket = socket.create_connection((parts[1] or parts[2], int(parts[3] or DEFAULT_PORT)), timeout_s)
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            self.peer = self._socket.getpeername()[:2]
         except (OSError, UnicodeError) as error:
             self._tap.failed(error)
             raise InstrumentError(f"{self._name} cannot be reached: {error}. Start it, or correct address.") from error

@@ -15,6 +15,7 @@ from pyvisa_py.protocols import rpc, vxi11
 from firmware_host.transport.tcp import MAX_REPLY_BYTES, Wire
 
 LAST_FRAGMENT = 0x80000000
+DRAIN_MS = 50
 
 
 class Transport(Protocol):
@@ -127,7 +128,18 @@ class Vxi11:
             self._wire.connect(self._host, self._port or self._ask_port())
             code, self._link, _, self._piece_bytes = self._core.create_link(0, 0, 0, self._device)
             _check(code)
-            _check(self._core.device_clear(self._link, 0, 0, self._left_ms))  # an earlier client may have left a reply
+            self._clear()
+
+    def _clear(self) -> None:
+        """An earlier client may have left a reply. A server without `device_clear` has it read out instead."""
+        with suppress(rpc.RPCUnpackError):  # it does not know the procedure
+            code = self._core.device_clear(self._link, 0, 0, self._left_ms)
+            if code != vxi11.ErrorCodes.operation_not_supported:
+                return _check(code)
+        while True:  # the wire's deadline bounds it
+            code, _, data = self._core.device_read(self._link, self._piece_bytes, DRAIN_MS, 0, 0, 0)
+            if code or not data:
+                return None
 
     def write(self, message: bytes) -> None:
         with _decoding():
@@ -184,7 +196,11 @@ class OtherVisa:
             self._resource = pyvisa.ResourceManager("@py").open_resource(self._address, open_timeout=timeout_ms)
             self._resource.timeout = timeout_ms
             self._resource.chunk_size = MAX_REPLY_BYTES  # a reply that is a multiple of the chunk would time out
-            self._resource.clear()
+            try:
+                self._resource.clear()
+            except pyvisa.VisaIOError as error:  # not every session of pyvisa-py has it
+                if error.error_code != pyvisa.constants.StatusCode.error_nonsupported_operation:
+                    raise
 
     def write(self, message: bytes) -> None:
         with self._failing():

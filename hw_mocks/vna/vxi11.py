@@ -37,6 +37,7 @@ class Vxi11Server(Server):
     def __init__(self, execute: Callable[[bytes], Reply | None]) -> None:
         super().__init__(execute)
         self.max_receive_bytes = 2**20
+        self.clear_error: int | None = 0  # small servers answer 8, or (None) lack the procedure
         self._output: list[Reply] = []
 
     def _talk(self, client: socket.socket, stream: BufferedReader, dropped: threading.Event) -> None:
@@ -57,8 +58,10 @@ class Vxi11Server(Server):
             name = arguments[16 : 16 + struct.unpack_from(">I", arguments, 12)[0]]
             link.open = name.lower() == b"inst0" and time.monotonic() >= self._down_until
             result = _words(0 if link.open else NOT_ACCESSIBLE, 1, 0, self.max_receive_bytes)
-        elif procedure not in (WRITE, READ, CLEAR, DESTROY_LINK):
+        elif procedure not in (WRITE, READ, CLEAR, DESTROY_LINK) or (procedure == CLEAR and self.clear_error is None):
             return accepted + _words(3)
+        elif procedure == CLEAR and self.clear_error:
+            result = _words(self.clear_error)
         elif not link.open or arguments[:4] != _words(1):
             result = _words(INVALID_LINK) + bytes({WRITE: 4, READ: 8}.get(procedure, 0))
         elif procedure == WRITE:

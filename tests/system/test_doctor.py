@@ -135,3 +135,12 @@ def test_a_vna_that_cannot_keep_to_the_power_limit_is_not_swept(idle):
     sweeps = len(idle.mocks.vna.receiver.sweeps)
     assert_only(faults(idle), "vna", "dBm")
     assert len(idle.mocks.vna.receiver.sweeps) == sweeps
+
+
+def test_credentials_that_only_root_may_read_are_no_fault(idle, program):
+    (folder := idle.config.parent / "credentials").mkdir(mode=0)
+    mqtt = {"username": "kit", "password_file": str(folder / "password")}
+    edit_settings(idle.config, mqtt=mqtt, limits={"min_free_mb": 1e12})
+    drop = "-dac_override,-dac_read_search"
+    prefix = [program("setpriv"), f"--bounding-set={drop}", f"--inh-caps={drop}"] if os.geteuid() == 0 else []
+    assert_only(faults(idle, *prefix), "disk", "min_free_mb")

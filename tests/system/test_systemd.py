@@ -122,3 +122,9 @@ def test_the_wheel_carries_the_unit_as_data(tmp_path):
         names = wheel.namelist()
     assert any(name.endswith(".data/data/share/quietzone/systemd/quietzone.service") for name in names)
     assert not any(name.startswith("systemd/") for name in names)
+
+
+def test_a_32_bit_system_is_refused_before_any_step(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "maxsize", 2**31 - 1)
+    with pytest.raises(installer.InstallError, match="64-bit"):
+        installer.install(REPO, tmp_path, dry_run=True)

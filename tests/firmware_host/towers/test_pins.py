@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import closing
+from pathlib import Path
 from unittest.mock import MagicMock
 
 import pytest
@@ -77,3 +78,13 @@ def test_the_headers_chip_is_found_under_either_numbering(pi_5, header, other):
 def test_without_the_headers_chip_opening_says_why(pi_5, labels, why):
     with pytest.raises(InstrumentError, match=f"{why}.*group gpio"):
         pi_5(labels)[0].open()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="lgpio is Linux's")
+def test_lgpio_is_imported_from_a_folder_that_cannot_be_written(tmp_path, monkeypatch, request):
+    (tmp_path / "lgpio.py").write_text("import os\nos.mkfifo('.lgd-nfy0')\nloaded = True\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.chdir("/proc")  # not even root can write there
+    request.addfinalizer(lambda: sys.modules.pop("lgpio", None))
+    assert gpio_chip.import_lgpio().loaded
+    assert str(Path.cwd()) == "/proc"

@@ -100,9 +100,14 @@ def test_hamlibs_own_rotctld_turns_each_axis_and_keeps_the_other(program):
         assert move(elevation, 2) == 2
         assert move(azimuth, -3.5) == -3.5
         elevation.confirm()
+        azimuth.start_move(-2)
+        elevation.start_move(0.5)
+        assert (azimuth.finish_move(), elevation.finish_move()) == (-2, 0.5)
+        elevation.start_move(2)
         azimuth.start_move(170)
         azimuth.stop()
         assert azimuth.position_deg < 10
+        assert elevation.finish_move() == 2
         azimuth.home()
         azimuth.open()
         assert azimuth.position_deg == 0
