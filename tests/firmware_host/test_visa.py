@@ -1,7 +1,9 @@
 import time
 from contextlib import closing
+from unittest.mock import MagicMock
 
 import pytest
+import pyvisa
 
 from firmware_host.transport.visa import VisaLink
 from firmware_host.waiting import Waiter
@@ -20,3 +22,13 @@ def test_a_stale_reply_is_dropped_with_or_without_device_clear(clear_error, requ
         link.write("OLD?")
         link.open()
         assert link.query("NEW?") == b"NEW?\n"
+
+
+def test_a_usb_instrument_opens_although_pyvisa_py_cannot_clear_it(monkeypatch):
+    resource = MagicMock()
+    resource.clear.side_effect = pyvisa.VisaIOError(pyvisa.constants.StatusCode.error_nonsupported_operation)
+    resource.read_raw.return_value = b"Maker\n"
+    monkeypatch.setattr(pyvisa, "ResourceManager", lambda _: MagicMock(open_resource=lambda *_, **__: resource))
+    with closing(VisaLink("VNA", "USB0::0x0957::0x0001::1::INSTR", 5, Waiter())) as link:
+        link.open()
+        assert link.query("*IDN?") == b"Maker\n"
