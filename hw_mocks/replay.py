@@ -17,6 +17,7 @@ HALF_WIDTH = 24  # samples on each side in the interpolating kernel
 MAX_GRID_ERROR_STEPS = 0.2  # less is an instrument's rounding of an even grid
 # Echoes come after the direct path, so the kernel's pass band is centred this share of 1/Δf later.
 LATE = 0.25
+NEW_NOISE = 0.15  # of the recording's own
 
 
 class Replay:
@@ -36,6 +37,7 @@ class Replay:
         if not _is_even(axis_hz):
             raise ValueError("frequency_hz is more than a fifth of a step off an even grid; record an even sweep")
         self._s21 = _Interpolator(axis_hz, data)
+        self._random = np.random.default_rng(0)
         self.has_reflection = reflection is not None
         if reflection is not None:
             own_hz, values = _checked_reflection(frequency_hz if reflection_hz is None else reflection_hz, reflection)
@@ -46,7 +48,9 @@ class Replay:
         """S21 for each pair of a frequency and an angle."""
         angles, inverse = np.unique(angle_deg, return_inverse=True)
         rows = np.abs((angles[:, None] - self._angles_deg + 180) % 360 - 180).argmin(axis=1)[inverse]
-        return self._s21.at(frequency_hz, rows)
+        # Interpolation leaves some delays with no noise at all, as no receiver does, so new frequencies get a little.
+        noise = self._random.normal(scale=0.5**0.5, size=2 * len(rows)).view(complex)
+        return self._s21.at(frequency_hz, rows) + noise * NEW_NOISE * self._s21.noise * self._s21.is_new(frequency_hz)
 
     def reflection(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.complex128]:
         """A port must show something, so without a recorded reflection it is like the probe's."""
@@ -63,11 +67,16 @@ class _Interpolator:
         self._step_hz = (axis_hz[-1] - axis_hz[0]) / (self._count - 1)
         index = np.arange(self._count)
         power = (np.abs(np.fft.ifft(data * np.hanning(self._count + 2)[1:-1], 2 * self._count)) ** 2).sum(axis=0)
+        self.noise = float(np.sqrt(np.quantile(power, 0.1) / len(data) * 4 * self._count / 0.375))  # of one sample
         self._delay = (float(power.argmax()) / (2 * self._count) - earliest) % 1 + earliest  # as a share of 1/Δf
         # Without the bulk delay the data is smooth, so it can be continued past its ends.
         smooth = data * np.exp(2j * np.pi * self._delay * index)
         self._smooth = np.pad(smooth, ((0, 0), (HALF_WIDTH, HALF_WIDTH)), mode="reflect", reflect_type="odd")
         self._kernels: dict[bytes, tuple[NDArray[np.intp], NDArray[np.complex128]]] = {}
+
+    def is_new(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.bool_]:
+        position = (frequency_hz - self._start_hz) / self._step_hz
+        return np.asarray(np.abs(position - np.rint(position)) > 0.01)
 
     def at(self, frequency_hz: NDArray[np.float64], rows: NDArray[np.intp]) -> NDArray[np.complex128]:
         columns, weights = self._kernel(frequency_hz)
