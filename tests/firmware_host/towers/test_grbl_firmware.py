@@ -1,13 +1,12 @@
 """The tower contract and the fault cases on real firmware: Grbl 1.1h, built to home X alone.
 
-GRBL_ELF names the firmware file. The emulator, the program `uno` of ../shared/rigs, lies beside it or on the PATH.
+GRBL_ELF names the firmware file. The emulator is ../shared/rigs/uno.c, which needs a C compiler and libsimavr-dev.
 """
 
 import os
-import shutil
+import subprocess
 import time
 from contextlib import ExitStack
-from pathlib import Path
 
 import pytest
 
@@ -22,12 +21,16 @@ FIRMWARE = os.environ.get("GRBL_ELF")
 pytestmark = pytest.mark.skipif(not FIRMWARE, reason="needs a Grbl firmware file in GRBL_ELF")
 
 
+@pytest.fixture(scope="module")
+def emulator(shared, tmp_path_factory):
+    program = tmp_path_factory.mktemp("rig") / "uno"
+    subprocess.run(["cc", "-O2", shared / "rigs/uno.c", "-o", program, "-lsimavr", "-lelf", "-lutil"], check=True)
+    return program
+
+
 @pytest.fixture
-def rig(tmp_path):
+def rig(emulator, tmp_path):
     """As the mocks' `rig`, but always in real time."""
-    folder = Path(FIRMWARE).absolute().parent
-    emulator = shutil.which("uno", path=f"{folder}:{os.environ['PATH']}")
-    assert emulator, f"Put the emulator `uno`, from ../shared/rigs, in {folder} or on the PATH."
     with ExitStack() as stack:
 
         def build(name="grbl", start_deg=0.0, speed=None, eeprom=None, waiter=None, play_deg=0.0, **changes):
