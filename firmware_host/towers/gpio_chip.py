@@ -35,7 +35,12 @@ def header_pin_factory() -> Any:
     if os.environ.get("GPIOZERO_PIN_FACTORY", "lgpio") != "lgpio":
         return None
     lgpio = import_lgpio()
-    from gpiozero.pins.lgpio import LGPIOFactory
+    from gpiozero.pins.lgpio import LGPIOFactory, LGPIOPin
+
+    class PinWithInitialLevel(LGPIOPin):
+        def output_with_state(self, state: bool) -> None:
+            # gpiozero claims the pin low and then writes it, which would pulse an active-low ENABLE.
+            lgpio.gpio_claim_output(self.factory._handle, self._number, int(state))
 
     found = []
     for number in sorted(int(path.name.removeprefix("gpiochip")) for path in DEVICES.glob("gpiochip[0-9]*")):
@@ -54,6 +59,7 @@ def header_pin_factory() -> Any:
                 if not opened.samefile(DEVICES / f"gpiochip{number}"):
                     factory.close()
                     raise OSError(f"this gpiozero opens {opened.name}, not the header's gpiochip{number}; upgrade it")
+            factory.pin_class = PinWithInitialLevel
             return factory
         found.append(f"gpiochip{number}: {label}")
     raise OSError(f"no GPIO chip belongs to the header ({'; '.join(found) or f'{DEVICES} has none'})")

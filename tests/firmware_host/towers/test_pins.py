@@ -39,7 +39,7 @@ def test_uln2003_finds_lost_steps_and_closes_with_its_coils_off(rig):
 def pi_5(tmp_path, monkeypatch):
     """Real gpiozero on a stand-in for lgpio, whose handles are chip numbers. A chip with no label does not open."""
 
-    def build(labels):
+    def build(labels, **changes):
         def open_chip(number):
             if not labels.get(number):
                 raise lgpio.error("can not open gpiochip")
@@ -49,7 +49,7 @@ def pi_5(tmp_path, monkeypatch):
         lgpio.gpio_get_chip_info = lambda handle: [0, 54, f"gpiochip{handle}", labels[handle]]
         for number in labels:
             (tmp_path / f"gpiochip{number}").touch()
-        settings = TowerSettings(driver="gpio", step_pin=17, dir_pin=27, steps_per_turn=200)
+        settings = TowerSettings(driver="gpio", step_pin=17, dir_pin=27, steps_per_turn=200, **changes)
         return make_tower(settings, Waiter()), lgpio
 
     lgpio = MagicMock(error=type("error", (Exception,), {}))
@@ -72,6 +72,18 @@ def test_the_headers_chip_is_found_under_either_numbering(pi_5, header, other):
     with closing(tower):
         tower.open()
     assert {call.args[:2] for call in lgpio.gpio_claim_output.call_args_list} == {(header, 17), (header, 27)}
+
+
+@pytest.mark.parametrize(("active_high", "off_level"), [(False, 1), (True, 0)])
+def test_enable_is_claimed_at_its_off_level(pi_5, active_high, off_level):
+    tower, lgpio = pi_5({0: "pinctrl-rp1"}, enable_pin=22, enable_active_high=active_high)
+    with closing(tower):
+        tower.open()
+    assert [call.args for call in lgpio.gpio_claim_output.call_args_list] == [
+        (0, 22, off_level),
+        (0, 17, 0),
+        (0, 27, 0),
+    ]
 
 
 @pytest.mark.parametrize(("labels", "why"), [({}, "has none"), ({0: None}, "gpiochip0: can not open")])
