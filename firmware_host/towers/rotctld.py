@@ -13,6 +13,7 @@ from firmware_host.towers.settings import TowerSettings
 from firmware_host.waiting import Waiter
 
 DIGIT_DEG = 0.01  # rotctld prints two decimals
+ROUNDING_DEG = 0.001  # rotctld adds its offset in single precision, which can carry a target past a limit
 
 # `P` and `S` act on both axes, so each motor must know of the other's move.
 _OPEN_MOTORS: WeakSet["RotctldMotor"] = WeakSet()
@@ -73,7 +74,9 @@ class RotctldMotor:
             wanted[other._axis] = other._target_deg
         self._from_deg = wanted[self._axis]
         wanted[self._axis] = round(angle_deg, 2)
-        wanted = [min(max(each, low), high) for each, (low, high) in zip(wanted, self._limits_deg, strict=True)]
+        for axis, (low, high) in enumerate(self._limits_deg):
+            margin_deg = min(ROUNDING_DEG, (high - low) / 2) if self._link.offsets_deg[axis] else 0.0
+            wanted[axis] = min(max(wanted[axis], low + margin_deg), high - margin_deg)
         self._target_deg, self._moving = wanted[self._axis], True
         self._link.command(f"P {wanted[0]:.6f} {wanted[1]:.6f}")
 

@@ -3,6 +3,7 @@
 import math
 import re
 import socket
+import threading
 import time
 
 from firmware_host.errors import InstrumentError
@@ -12,7 +13,7 @@ DEFAULT_PORT = 4533
 LONGEST_LINE = 1024
 MOST_STATE_LINES = 64
 LIMIT_NAMES = ("min_az", "max_az", "min_el", "max_el")
-OUT_OF_RANGE = "the position is out of range (with -o or -O, rotctld reports wrong limits: use offset_deg instead)"
+OUT_OF_RANGE = "the position is out of range"
 FAULTS = {
     -1: OUT_OF_RANGE,
     -2: "its configuration is wrong",
@@ -24,6 +25,7 @@ FAULTS = {
     -11: "the rotator lacks that command",
     -21: OUT_OF_RANGE,
 }
+_LIMITS_LOCK = threading.Lock()  # both axes may ask one rotctld
 
 
 class RotctldLink:
@@ -34,6 +36,7 @@ class RotctldLink:
         parts = re.fullmatch(r"(?:\[(.+)\]|([^:/\s]+))(?::(\d{1,5}))?", address)
         if not parts or int(parts[3] or 0) > 65535:
             raise InstrumentError(f"The tower's address {address!r} is not HOST:PORT. Write it like localhost:4533.")
+        self.offsets_deg = [0.0, 0.0]  # rotctld's -o and -O, known after `limits_deg`
         self._tap = Tap("tcp", address)
         try:
             self._socket = socket.create_connection((parts[1] or parts[2], int(parts[3] or DEFAULT_PORT)), timeout_s)
@@ -56,8 +59,33 @@ class RotctldLink:
         return self._number(self._ask("p")), self._number(self._line())
 
     def limits_deg(self) -> tuple[tuple[float, float], tuple[float, float]]:
-        """The ranges of azimuth and elevation."""
-        version = self._number(self._ask("\\dump_state"))
+        """The ranges of azimuth and elevation that `P` accepts.
+
+        rotctld adds its offsets to the limits that it reports, where it should subtract them.
+        """
+        with _LIMITS_LOCK:
+            version, limits = self._state(self._ask("\\dump_state"))
+            if version > 0:
+                self.offsets_deg = [self._offset_deg(name, limits[name]) for name in ("min_az", "min_el")]
+        min_az, max_az, min_el, max_el = (
+            round(limits[name] - 2 * self.offsets_deg[name.endswith("el")], 3) for name in LIMIT_NAMES
+        )
+        return (min_az, max_az), (min_el, max_el)
+
+    def _offset_deg(self, name: str, reported_deg: float) -> float:
+        """No command reads an offset, but a limit set to its reported value comes back shifted by it."""
+        self._send(f"\\set_conf {name} {reported_deg:f}")
+        self._send("\\dump_state")
+        if (line := self._line()).startswith("RPRT"):  # imitations of rotctld may refuse set_conf, or ignore it
+            line = self._line()
+        offset_deg = round(self._state(line)[1][name] - reported_deg, 3)
+        if offset_deg:
+            self.command(f"\\set_conf {name} {reported_deg - offset_deg:.3f}")  # as it was
+        return offset_deg
+
+    def _state(self, first_line: str) -> tuple[float, dict[str, float]]:
+        """The protocol version and the limits in a reply to dump_state."""
+        version = self._number(first_line)
         self._line()  # the model
         if version == 0:  # up to Hamlib 4.0: four bare numbers, and no end mark
             values = {name: self._line() for name in LIMIT_NAMES}
@@ -69,15 +97,17 @@ class RotctldLink:
                 name, _, values[name] = line.partition("=")
             else:
                 raise self._garbled(line)
-        min_az, max_az, min_el, max_el = (self._number(values.get(name, f"no {name}")) for name in LIMIT_NAMES)
-        return (min_az, max_az), (min_el, max_el)
+        return version, {name: self._number(values.get(name, f"no {name}")) for name in LIMIT_NAMES}
 
-    def _ask(self, command: str) -> str:
+    def _send(self, command: str) -> None:
         self._tap.sent(f"{command}\n".encode())
         try:
             self._socket.sendall(f"{command}\n".encode())
         except OSError as error:
             raise self._fail(f"has gone ({error}). Check that it runs.") from error
+
+    def _ask(self, command: str) -> str:
+        self._send(command)
         line = self._line()
         if refusal := re.fullmatch(r"RPRT (-\d+)", line):
             why = FAULTS.get(int(refusal[1]), f"error {refusal[1]}")

@@ -7,11 +7,12 @@ from io import BufferedReader
 from pathlib import Path
 from typing import Any
 
-from hw_mocks.mechanics import Phase, Turntable, trapezoid
+from hw_mocks.mechanics import BusyClock, Phase, Turntable, trapezoid
 from hw_mocks.towers.base import MockTower
 from hw_mocks.vna.server import Server
 
-LONG_NAMES = {"\\set_pos": "P", "\\get_pos": "p", "\\stop": "S"}
+LONG_NAMES = {"\\set_pos": "P", "\\get_pos": "p", "\\stop": "S", "\\set_conf": "C"}
+LIMIT_NAMES = ("min_az", "max_az", "min_el", "max_el")
 
 
 class _Lines(Server):
@@ -26,7 +27,7 @@ class _Lines(Server):
             command = LONG_NAMES.get(word, word)
             if command == "q":
                 return
-            arguments = [next(words, ""), next(words, "")] if command == "P" else []
+            arguments = [next(words, ""), next(words, "")] if command in ("P", "C") else []
             client.sendall(self._rotator.answer(command, arguments).encode())
 
 
@@ -42,7 +43,8 @@ class MockRotctld(MockTower):
         self.start_delay_s = 0.0
         self.reads_positive = False  # -10° reads as 350°
         self.fault = 0  # the code with which `p` fails
-        self.elevation_deg = 0.0
+        self.offsets_deg = (0.0, 0.0)  # -o and -O
+        self.elevation = Turntable(turntable.speed, BusyClock())
         self._stalled = False
         self._ends = 0.0
         self._lock = threading.Lock()
@@ -71,6 +73,7 @@ class MockRotctld(MockTower):
             self._stalled = stalled
             if stalled:
                 self.turntable.halt(time.monotonic())
+                self.elevation.halt(time.monotonic())
 
     def answer(self, command: str, arguments: list[str]) -> str:
         with self._lock:
@@ -79,7 +82,14 @@ class MockRotctld(MockTower):
                 table.halt(now)
             if command == "P":
                 return f"RPRT {self._set_position(now, arguments)}\n"
+            if command == "C":
+                try:
+                    self.limits_deg[LIMIT_NAMES.index(arguments[0])] = float(arguments[1])
+                except ValueError:
+                    return "RPRT -1\n"
+                return "RPRT 0\n"
             if command == "S":
+                self.elevation.halt(now)
                 speed = table.shaft_deg_per_s(now)
                 coast_s = abs(speed) / table.acceleration_deg_per_s2
                 self._ends = table.drive(now, [Phase(coast_s, speed, -speed / coast_s)] if speed else [])
@@ -87,13 +97,18 @@ class MockRotctld(MockTower):
             if command == "p":
                 azimuth_deg = round(table.shaft_deg(now), self.digits)
                 azimuth_deg += 360 if self.reads_positive and azimuth_deg < 0 else 0
-                return f"RPRT {self.fault}\n" if self.fault else f"{azimuth_deg:.2f}\n{self.elevation_deg:.2f}\n"
+                azimuth_deg -= self.offsets_deg[0]
+                elevation_deg = round(self.elevation.shaft_deg(now), self.digits) - self.offsets_deg[1]
+                return f"RPRT {self.fault}\n" if self.fault else f"{azimuth_deg:.2f}\n{elevation_deg:.2f}\n"
             return {"\\dump_state": self._state(), "_": "Simulated rotator\n"}.get(command, "")
 
     def _state(self) -> str:
         if self.protocol == 0:
             return "0\n1\n" + "".join(f"{limit:f}\n" for limit in self.limits_deg)
-        limits = "min_az={:f}\nmax_az={:f}\nmin_el={:f}\nmax_el={:f}\n".format(*self.limits_deg)
+        # Hamlib adds the offsets here, although it subtracts them from a reading.
+        limits = "".join(
+            f"{name}={self.limits_deg[n] + self.offsets_deg[n // 2]:f}\n" for n, name in enumerate(LIMIT_NAMES)
+        )
         return f"1\n1\n{limits}south_zero=0\nrot_type=AzEl\ndone\n"
 
     def _set_position(self, now: float, arguments: list[str]) -> int:
@@ -101,15 +116,21 @@ class MockRotctld(MockTower):
             azimuth_deg, elevation_deg = map(float, arguments)
         except ValueError:
             return -1
+        azimuth_deg += self.offsets_deg[0]
+        elevation_deg += self.offsets_deg[1]
         min_az, max_az, min_el, max_el = self.limits_deg
         if not (min_az <= azimuth_deg <= max_az and min_el <= elevation_deg <= max_el):
             return -1
-        self.elevation_deg = elevation_deg
-        table = self.turntable
+        self._ends = self._turn(self.turntable, now, azimuth_deg)
+        self._turn(self.elevation, now, elevation_deg)
+        return 0
+
+    def _turn(self, table: Turntable, now: float, target_deg: float) -> float:
+        """Replace the axis's move, and return when the new one will end."""
         table.halt(now)
-        distance_deg = round(azimuth_deg, self.digits) - table.shaft_deg(now)
+        distance_deg = round(target_deg, self.digits) - table.shaft_deg(now)
         distance_deg -= min(max(distance_deg, -self.short_deg), self.short_deg)
         if abs(distance_deg) > 1e-9 and not self._stalled:
             phases = trapezoid(distance_deg, table.speed_deg_per_s, table.acceleration_deg_per_s2)
-            self._ends = table.drive(now + self.start_delay_s, phases)
-        return 0
+            return table.drive(now + self.start_delay_s, phases)
+        return now

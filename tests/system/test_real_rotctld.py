@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from firmware_host import InstrumentError, OutOfRange, TowerSettings, Waiter, make_tower
+from firmware_host import OutOfRange, TowerSettings, Waiter, make_tower
 from tests.support.hamlib import real_rotctld
 from tests.support.towers import Aborted, Tripwire, move
 
@@ -32,14 +32,18 @@ def test_each_axis_keeps_the_tower_contract(program, axis, other, sign):
             assert rotator.position_deg() == {axis: 0, other: 0}
 
 
-def test_a_refusal_caused_by_rotctlds_offset_names_it(program):
+@pytest.mark.parametrize(("axis", "travel_deg"), [("azimuth", (-1.3, 0.7)), ("elevation", (-0.3, 1.7))])
+def test_rotctlds_own_offsets_leave_the_whole_travel(program, axis, travel_deg):
     with (
-        real_rotctld(program, "min_az=-180,max_az=180", "-o", "10") as rotator,
-        closing(make_tower(TowerSettings(**rotator.settings), Waiter())) as tower,
+        real_rotctld(program, "min_az=-1,max_az=1,min_el=-1,max_el=1", "-o", "0.3", "-O", "-0.7") as rotator,
+        closing(make_tower(TowerSettings(**rotator.settings, axis=axis, resolution_deg=0.01), Waiter())) as tower,
     ):
-        tower.open()
-        with pytest.raises(InstrumentError, match="use offset_deg instead"):
-            tower.start_move(tower.travel_deg[1])
+        for _ in range(2):  # the first opening must leave rotctld's limits as they were
+            tower.open()
+            assert tower.travel_deg == pytest.approx(travel_deg)
+        assert rotator.position_deg() == {"azimuth": -0.3, "elevation": 0.7}
+        for angle_deg in tower.travel_deg:
+            assert move(tower, angle_deg) == rotator.position_deg()[axis] == pytest.approx(angle_deg)
 
 
 def test_a_sphere_runs_on_both_axes_of_one_rotator(program, start_kit):

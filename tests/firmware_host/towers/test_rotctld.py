@@ -30,6 +30,26 @@ def test_a_full_turn_reads_back_with_any_limits_and_offset(rig, low, protocol, r
         assert true_deg(mock) == pytest.approx(offset_deg + direction * angle_deg)
 
 
+@pytest.mark.parametrize("offset_deg", [10.1, -30])
+def test_rotctlds_own_offset_leaves_the_whole_travel_and_its_limits(rig, offset_deg):
+    tower, mock = rig("rotctld", speed=200, traits={"limits_deg": [-180, 180, 0, 90], "offsets_deg": (offset_deg, 5)})
+    assert mock.limits_deg == [-180, 180, 0, 90]
+    assert mock.turntable.lowest_deg == mock.turntable.highest_deg == 0
+    for angle_deg, end_deg in zip(tower.travel_deg, (-180, 180), strict=True):
+        assert move(tower, angle_deg) == pytest.approx(end_deg - offset_deg)
+        assert true_deg(mock) == pytest.approx(end_deg, abs=0.01)
+
+
+def test_an_azimuth_move_and_its_stop_let_the_elevation_finish(rig):
+    azimuth, mock = rig("rotctld", speed=20)
+    with closing(make_tower(azimuth.settings.model_copy(update={"axis": "elevation"}), Waiter())) as elevation:
+        elevation.open()
+        elevation.start_move(90)
+        azimuth.start_move(170)
+        azimuth.stop()
+        assert elevation.finish_move() == 90 == pytest.approx(mock.elevation.shaft_deg(time.monotonic()))
+
+
 def test_a_given_travel_is_cut_and_never_shifted(rig):
     traits = {"limits_deg": [-180, 180, 0, 90]}
     assert rig("rotctld", traits=traits, min_deg=0, max_deg=360)[0].travel_deg == (0, 180)
