@@ -103,7 +103,9 @@ class Service:
         progress = live.progress
         return Status(
             state="fault" if live.fault else "paused" if self._control.paused else "scanning" if busy else "idle",
-            fault=live.fault,
+            fault=live.fault_text,
+            faults=live.faults or None,
+            unsent=live.unsent,
             progress=progress if progress and progress.run in measuring else None,
             queue=queue,
             scheduled=store.run_ids("scheduled"),

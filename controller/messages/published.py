@@ -147,7 +147,11 @@ class Status(BaseModel):
     """Retained. The last will holds `state` alone."""
 
     state: Literal["idle", "scanning", "paused", "fault", "offline"]
-    fault: str | None = Field(None, description="What is wrong, and what to do.")
+    fault: str | None = Field(None, description="What is wrong, and what to do: all of `faults` in one line.")
+    faults: dict[str, str] | None = Field(
+        None, description="Each fault by its name. Only `hardware` stops the measuring and makes the state `fault`."
+    )
+    unsent: int | None = Field(None, description="Messages that wait for the broker.")
     progress: Progress | None = None
     queue: list[str] | None = Field(None, description="Runs that wait, the next one first.")
     scheduled: list[str] | None = Field(None, description="Orders that wait for their time.")
