@@ -4,8 +4,10 @@ import errno
 import fcntl
 import logging
 import threading
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from datetime import datetime
 from functools import partial
 from typing import Any, Self
 
@@ -19,7 +21,7 @@ from controller.service import Service
 from controller.settings import Settings
 from controller.state.live_status import LiveStatus
 from controller.state.requests import Control
-from controller.store import Store
+from controller.store import Store, StoreError
 
 log = logging.getLogger(__name__)
 
@@ -28,12 +30,16 @@ STOP_S = 30.0
 
 
 class Daemon:
-    """Runs while its `with` block does. `pin_factory` is gpiozero's, for towers on GPIO."""
+    """Runs while its `with` block does. `pin_factory` is gpiozero's, for towers on GPIO.
 
-    def __init__(self, settings: Settings, pin_factory: Any = None) -> None:
+    `live` may hold faults from before the start.
+    """
+
+    def __init__(self, settings: Settings, pin_factory: Any = None, live: LiveStatus | None = None) -> None:
         self.crashed = threading.Event()
         self._settings = settings
         self._pin_factory = pin_factory
+        self._live = live
         self._stack = ExitStack()
         self.page_url: str | None = None
 
@@ -42,7 +48,8 @@ class Daemon:
             token = self._settings.web.load_token() if self._settings.web else None
             self._claim_folder()
             store = self._stack.enter_context(Store(self._settings.data_dir, create=True))
-            live, self.control = LiveStatus(), Control()
+            live, self.control = self._live or LiveStatus(), Control()
+            live.last_sweep_at = _last_sweep_at(store)
             self.service = Service(self._settings, store, live, self.control)
             instruments = Instruments(self._settings, self.control, live, store, self._pin_factory)
             judge = partial(judge_step, store.folder, self.control)
@@ -91,14 +98,36 @@ class Daemon:
             ) from None
 
     def _start(self, stack: ExitStack, name: str, run: Callable[[], None], stop: Callable[[], None]) -> None:
+        stopping = threading.Event()
+
         def guarded() -> None:
             try:
                 run()
-            except Exception:
+                if not stopping.is_set():
+                    raise RuntimeError("it ended before it was asked to")
+            except BaseException as error:  # Python lets a SystemExit end a thread without a word
                 log.exception("the %s thread crashed", name)
+                text = f"The {name} thread crashed ({error!r:.200}). Restart the daemon; its log has the details."
+                self.service.live.show_fault(f"{name}_thread", text)
                 self.crashed.set()
+
+        def end() -> None:
+            stopping.set()
+            stop()
+            thread.join(STOP_S)
+            if thread.is_alive():
+                log.error("the %s thread did not stop within %g s", name, STOP_S)
 
         thread = threading.Thread(target=guarded, name=name, daemon=True)
         thread.start()
-        stack.callback(thread.join, STOP_S)
-        stack.callback(stop)
+        stack.callback(end)
+
+
+def _last_sweep_at(store: Store) -> float | None:
+    """On the monotonic clock. If the date has gone back since that sweep, its age counts from now."""
+    try:
+        text = store.last_sweep_time()
+        return time.monotonic() - max(time.time() - datetime.fromisoformat(text).timestamp(), 0.0) if text else None
+    except (StoreError, ValueError, TypeError) as error:
+        log.warning("the age of the last sweep is unknown: %s", error)
+        return None

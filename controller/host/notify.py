@@ -1,9 +1,9 @@
 """Tells systemd how the daemon is, by the protocol of sd_notify(3)."""
 
+import logging
 import os
 import socket
 import time
-from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from controller.errors import Failure
@@ -12,6 +12,8 @@ from controller.store import StoreError
 
 if TYPE_CHECKING:
     from controller.daemon import Daemon
+
+log = logging.getLogger(__name__)
 
 TICK_S = 1.0
 MAX_STATUS_CHARS = 300
@@ -26,12 +28,20 @@ class Notifier:
         period_us = os.environ.pop("WATCHDOG_USEC", "")
         ours = os.environ.pop("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
         self.watchdog_s = int(period_us) / 1e6 if ours and period_us.isdecimal() else 0.0
+        self._failing = False
 
     def send(self, *fields: str) -> None:
-        if self.address:
-            with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as link:
+        if not self.address:
+            return
+        try:
+            with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as link:
                 link.settimeout(TICK_S)
                 link.sendto("\n".join(fields).encode(errors="replace"), self.address)
+            self._failing = False
+        except OSError as error:
+            if not self._failing:
+                log.warning("systemd cannot be reached, and may restart the daemon: %s; check NOTIFY_SOCKET", error)
+            self._failing = True
 
 
 def supervise(daemon: "Daemon", notifier: Notifier, stop: StopSignal) -> None:
@@ -61,7 +71,9 @@ def _status_line(daemon: "Daemon") -> str:
     except StoreError as error:
         line = f"fault: {error}"
     else:
-        line = f"fault: {status.fault}" if status.fault else status.state
-        line += f" {status.progress.run}" if status.progress and not status.fault else ""
+        stopped = status.state == "fault"
+        line = f"fault: {status.fault}" if stopped else status.state
+        line += f" {status.progress.run}" if status.progress and not stopped else ""
         line += f", {len(status.queue)} queued" if status.queue else ""
+        line += f"; fault: {status.fault}" if status.fault and not stopped else ""
     return " ".join(line.split())[:MAX_STATUS_CHARS]  # a line break would start another field

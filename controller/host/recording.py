@@ -1,34 +1,37 @@
 """What --record does: it begins a transcript of the wires, with the settings that are needed to replay it."""
 
-import logging
+from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from controller import __version__
 from controller.errors import Refusal
 from controller.settings import Settings
+from controller.state.live_status import LiveStatus
 from firmware_host.transport.transcript import recording, without_login
 from firmware_host.transport.transcript_file import TranscriptFile
 
-log = logging.getLogger(__name__)
 
-
-def start_recording(stack: ExitStack, path: Path, settings: Settings, command: str) -> TranscriptFile:
+def start_recording(
+    stack: ExitStack, path: Path, settings: Settings, command: str, on_fault: Callable[[str], object] | None = None
+) -> TranscriptFile:
     """It lasts until `stack` closes."""
     about = {"version": __version__, "command": command, "settings": _instrument_tables(settings)}
     try:
-        return stack.enter_context(recording(path, about))
+        return stack.enter_context(recording(path, about, on_fault=on_fault))
     except OSError as error:
         raise Refusal(f"--record: {error.filename}: {error.strerror}; choose a new file that you may write") from None
 
 
-def try_recording(stack: ExitStack, path: Path, settings: Settings, command: str) -> None:
-    """For the daemon, which must start even if its transcript cannot."""
+def try_recording(stack: ExitStack, path: Path, settings: Settings, command: str, live: LiveStatus) -> None:
+    """For the daemon, which must start even if its transcript cannot. Its status then says so."""
+    show = partial(live.show_fault, "transcript")
     try:
-        start_recording(stack, path, settings, command)
+        start_recording(stack, path, settings, command, show)
     except Refusal as error:
-        log.warning("nothing is recorded: %s", error)
+        show(f"nothing is recorded: {error}")
 
 
 def _instrument_tables(settings: Settings) -> dict[str, Any]:

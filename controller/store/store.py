@@ -113,6 +113,10 @@ class Store:
         )
         return [row["id"] for row in rows]
 
+    def last_sweep_time(self) -> str | None:
+        rows = self.db.execute("SELECT taken_at FROM sweeps ORDER BY number DESC LIMIT 1")
+        return rows[0][0] if rows else None
+
     def free_bytes(self) -> int:
         """On the disk, and within the file where runs were deleted."""
         (row,) = self.db.execute("SELECT * FROM pragma_freelist_count, pragma_page_size")
@@ -185,11 +189,13 @@ class Store:
         sql = "SELECT 1 FROM sweeps WHERE run = ? AND kind = 'planned' AND reflection IS NOT NULL LIMIT 1"
         return bool(self.db.execute(sql, run_id))
 
-    def withdraw_sweeps(self, run_id: str) -> None:
+    def withdraw_sweeps(self, run_id: str, first: int = 0) -> None:
         """Set aside sweeps whose angles proved wrong. They stay in the file, but count for nothing."""
         with self.transaction():
-            self.db.execute("DELETE FROM outbox WHERE run = ?", run_id)
-            self.db.execute("UPDATE sweeps SET kind = 'withdrawn' WHERE run = ? AND kind != 'survey'", run_id)
+            kept = "SELECT number FROM sweeps WHERE run = ?1 AND sweep_index < ?2"
+            self.db.execute(f"DELETE FROM outbox WHERE run = ?1 AND coalesce(sweep, -1) NOT IN ({kept})", run_id, first)
+            sql = "UPDATE sweeps SET kind = 'withdrawn' WHERE run = ? AND kind != 'survey' AND sweep_index >= ?"
+            self.db.execute(sql, run_id, first)
 
     def send_result(self, run_id: str) -> None:
         self.db.execute("INSERT INTO outbox (run) VALUES (?)", run_id)

@@ -25,6 +25,7 @@ from controller.web.choices import choices
 from controller.web.events import MAX_PAGES, EventStream
 from controller.web.file_jobs import Busy, run_file_job
 from controller.web.guard import refusal
+from controller.web.metrics import KitMetrics
 from controller.web.routes import (
     MAX_UPLOAD_BYTES,
     ROUTES,
@@ -60,6 +61,9 @@ class Api:
 
     def status(self, _: Request) -> Response:
         return JSONResponse(self._events.status().model_dump(exclude_none=True))
+
+    def metrics(self, _: Request) -> Response:
+        return KitMetrics(self._service).response()
 
     async def events(self, _: Request) -> Response:
         if self._events.full:

@@ -64,6 +64,7 @@ class EventStream:
                     self._stop.wait(LEAST_PAUSE_S)
                 else:
                     self._latest, self._preview, self._previewed = {}, None, None
+                    self._service.live.clear_fault("preview")
                 self._wake.wait(BEAT_S if self._pages else None)
 
     def stop(self) -> None:
@@ -108,6 +109,7 @@ class EventStream:
         progress = self._service.live.progress
         if progress is None:
             self._preview = self._previewed = None
+            self._service.live.clear_fault("preview")
             return {}
         if self._previewed and self._previewed[0][0] == progress.run and self._previewed[1] == progress.done:
             return kept
@@ -119,9 +121,13 @@ class EventStream:
             if not (self._preview and self._previewed and self._previewed[0] == key):
                 self._preview = Preview(self._service.store, run)
             self._previewed = key, progress.done
-            return {"live": self._preview.update(progress.done).model_dump_json(exclude_none=True)}
-        except StoreError:
+            text = self._preview.update(progress.done).model_dump_json(exclude_none=True)
+            self._service.live.clear_fault("preview")
+            return {"live": text}
+        except StoreError as error:
+            self._service.live.show_fault("preview", f"The live pattern cannot be read: {error}")
             return kept
         except Exception:  # a preview is not worth a restart
-            log.exception("the preview met a bug")
+            if self._service.live.show_fault("preview", "The live pattern met a bug; the kit's log has the details."):
+                log.exception("the preview met a bug")
             return {}

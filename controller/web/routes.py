@@ -79,6 +79,7 @@ ROUTES = (
         UploadedReference,
         ReferenceQuery,
     ),
+    Route("GET", "/metrics", "metrics", "The state, the faults and more, for Prometheus.", "text/plain"),
     Route("GET", "/api/openapi.json", "description", "This description.", "application/json"),
 )
 

@@ -27,7 +27,6 @@ class WebServer:
         self._service = service
         self._settings = service.settings.web
         self._stop = threading.Event()
-        self._told = False
         config = uvicorn.Config(
             Guard(Api(service, self.events).app, self._settings, token),
             loop="asyncio",
@@ -63,10 +62,10 @@ class WebServer:
             family = socket.AF_INET6 if ":" in host else socket.AF_INET
             listener = socket.create_server((host, port), family=family, dualstack_ipv6=host == "::")
         except OSError as error:
-            if not self._told:
-                log.warning("the page cannot listen on %s:%s: %s; check web.host and web.port", host, port, error)
-            self._told = True
+            text = f"the page cannot listen on {host}:{port}: {error}; check web.host and web.port"
+            self._service.live.show_fault("page", text)
             return None
+        self._service.live.clear_fault("page")
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
         name = socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host

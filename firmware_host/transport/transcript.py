@@ -4,7 +4,7 @@ Like a log, it is one for the whole process. Links report to a `Tap`, which does
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
@@ -20,9 +20,11 @@ _files: list[TranscriptFile] = []
 
 
 @contextmanager
-def recording(path: Path, about: dict[str, Any], max_bytes: int = MAX_BYTES) -> Iterator[TranscriptFile]:
+def recording(
+    path: Path, about: dict[str, Any], max_bytes: int = MAX_BYTES, on_fault: Callable[[str], object] | None = None
+) -> Iterator[TranscriptFile]:
     """Record every link, under a first line that holds `about`. Raises OSError only if the file cannot be begun."""
-    file = TranscriptFile(path, about, max_bytes)
+    file = TranscriptFile(path, about, max_bytes, on_fault)
     _files.append(file)
     try:
         yield file

@@ -8,6 +8,7 @@ import queue
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,11 @@ GAP = b'{"event": "gap"}\n'
 class TranscriptFile:
     """When full, it keeps its first half, which has the set-up, and its newest quarter, which has the fault."""
 
-    def __init__(self, path: Path, about: dict[str, Any], max_bytes: int) -> None:
+    def __init__(
+        self, path: Path, about: dict[str, Any], max_bytes: int, on_fault: Callable[[str], object] | None = None
+    ) -> None:
+        """`on_fault` is told why it stopped early, in place of the log."""
+        self._on_fault = on_fault or log.warning
         self.fault: str | None = None  # why it stopped early
         self._path, self._max_bytes = path, max_bytes
         _keep_previous(path)
@@ -82,10 +87,13 @@ class TranscriptFile:
                     file.flush()  # the process may be killed next
         except OSError as error:
             self._fail(error.strerror or str(error))
+        except Exception as error:
+            log.exception("the transcript met a bug")
+            self._fail(repr(error))
 
     def _fail(self, why: str) -> None:
         self.fault = f"The transcript {self._path} ends early: {why}. Free some space, or record to another file."
-        log.warning("%s", self.fault)
+        self._on_fault(self.fault)
 
 
 def _line(entry: dict[str, Any]) -> bytes:

@@ -24,17 +24,18 @@ def serve(config: opt.Config, record: opt.Record = None) -> None:
     from controller.host.recording import try_recording
     from controller.mqtt.security import load_credentials
     from controller.settings import load_settings
+    from controller.state.live_status import LiveStatus
 
     settings = load_settings(config)
     load_credentials(settings.mqtt)  # a bad file stops start-up
     start_logging()
-    notifier = Notifier()
+    notifier, live = Notifier(), LiveStatus()
     if 0 < notifier.watchdog_s < 3 * settings.receiver.timeout_s:
         logging.warning("a slow VNA may pass for a hang; raise WatchdogSec to three times vna.timeout_s")
     with stop_signal() as stop, ExitStack() as stack:
         if record:
-            try_recording(stack, record, settings, "serve")
-        supervise(stack.enter_context(Daemon(settings)), notifier, stop)
+            try_recording(stack, record, settings, "serve", live)
+        supervise(stack.enter_context(Daemon(settings, live=live)), notifier, stop)
 
 
 def report(

@@ -33,7 +33,7 @@ watch(["status"], ({ status }) => {
   show($("abort"), current(status));
   setText($("pause"), isPaused ? "Resume" : "Pause");
   setText($("activity-run"), current(status) ?? "Paused");
-  const left = progress && (isPaused ? "paused" : status.fault ? "held up" : `${duration(progress.time_left_s)} left`);
+  const left = progress && (isPaused ? "paused" : status.state === "fault" ? "held up" : `${duration(progress.time_left_s)} left`);
   setText($("activity-left"), progress ? `${progress.done} of ${progress.count} · ${left}` : queue.length ? "Waiting" : "New scans wait");
   $("progress").value = progress ? progress.done / progress.count : 0;
 

@@ -27,6 +27,11 @@ function row(name, health, status) {
   );
 }
 
+function faultLine([name, text]) {
+  const title = name === "hardware" ? "Fault. " : `${partName(name)} fault. `;
+  return el("p", {}, el("b", {}, title), sentence(text).replace(BY_COMMAND, " under Aim, then press Set zero"));
+}
+
 watch(["status"], ({ status }) => {
   if (!status) return;
   const parts = { broker: status.broker, ...status.instruments };
@@ -34,11 +39,12 @@ watch(["status"], ({ status }) => {
   fill($("health"), [...names].map((name) => row(name, parts[name], status)));
   setText($("kit-name"), status.kit);
   const disk = status.free_disk_bytes != null && `${Number((status.free_disk_bytes / 1e9).toPrecision(2))} GB free`;
-  setText($("about"), [status.version && `Version ${status.version}`, disk].filter(Boolean).join(" · "));
+  const unsent = status.unsent && `${status.unsent} unsent`;
+  setText($("about"), [status.version && `Version ${status.version}`, disk, unsent].filter(Boolean).join(" · "));
   show($("fault"), status.fault);
-  show($("faulty"), status.fault && !status.paused); // trying again would also end the pause
-  if (!status.fault) say($("retry-said"));
-  fill($("fault"), status.fault && [el("b", {}, "Fault. "), sentence(status.fault).replace(BY_COMMAND, " under Aim, then press Set zero")]);
+  show($("faulty"), status.state === "fault" && !status.paused); // trying again would also end the pause
+  if (status.state !== "fault") say($("retry-said"));
+  fill($("fault"), Object.entries(status.faults ?? (status.fault ? { hardware: status.fault } : {})).map(faultLine));
   const isUnwell = Boolean(status.fault) || Object.values(parts).some((each) => !each.ok);
   document.querySelector("nav [data-view=kit]").classList.toggle("bad", isUnwell);
 });
