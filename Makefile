@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: bench demo docs faults test lint lock
+.PHONY: bench demo docs faults power-cuts test lint lock
 
 demo: $(VENV)/installed
 	$(BIN)/quietzone demo --out quietzone-demo
@@ -26,6 +26,9 @@ FIRST ?= 0
 JOBS ?= 6
 faults: $(VENV)/installed
 	$(BIN)/python -m tests.support.faults --seeds $(SEEDS) --first $(FIRST) --jobs $(JOBS)
+
+power-cuts: $(VENV)/installed
+	$(BIN)/python -m tests.support.faults.power_cuts --jobs $(JOBS)
 
 docs: $(VENV)/installed
 	$(BIN)/python docs/generate.py
