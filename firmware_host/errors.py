@@ -9,5 +9,9 @@ class PositionLost(InstrumentError):
     """The tower may have moved without being counted. It must be homed or zeroed."""
 
 
+class SwitchNotFound(PositionLost):
+    """A search turned the tower as far as it may, and met no home switch. Another would wind its cable further."""
+
+
 class OutOfRange(ValueError):
     """The request is beyond the instrument or its set limits. Trying again cannot help."""

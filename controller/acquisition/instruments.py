@@ -16,6 +16,7 @@ from controller.state.requests import Interrupted
 from controller.store import Store, StoreError
 from correction import AimingMeter
 from firmware_host import InstrumentError, Tower, Vna, VnaInfo, VnaSettings, Waiter, make_tower, make_vna
+from firmware_host.errors import SwitchNotFound
 from firmware_host.vna.protocol import Memory
 
 KEEP_S = 10.0
@@ -28,16 +29,21 @@ class NeedsPerson(Exception):
 class _FoundSettings:
     """The receiver's settings as its owner left them, kept through a power cut."""
 
-    def __init__(self, store: Store, key: str) -> None:
+    def __init__(self, store: Store, key: str, live: LiveStatus) -> None:
         self._store = store
+        self._live = live
         self._key = key
 
     def load(self) -> dict[str, str]:
         return dict(self._store.recall(self._key) or {})
 
     def save(self, found: dict[str, str]) -> None:
-        with suppress(StoreError):
+        try:
             self._store.remember(self._key, found)
+            self._live.clear_fault("receiver_settings")
+        except StoreError as error:
+            text = f"The receiver's own settings could not be put back after a power cut: {error}"
+            self._live.show_fault("receiver_settings", text)
 
 
 def make_receiver(settings: Settings, waiter: Waiter, memory: Memory | None = None) -> Vna:
@@ -58,10 +64,11 @@ class Instruments:
         self._store = store
         self._zeros_deg: dict[str, float] = store.recall("zeros_deg") or {}
         self._receiver_name = settings.receiver_name
-        self._vna = make_receiver(settings, waiter, _FoundSettings(store, f"{settings.receiver_name}_found"))
+        self._vna = make_receiver(settings, waiter, _FoundSettings(store, f"{settings.receiver_name}_found", live))
         self._vna_info: VnaInfo | None = None  # None while closed
         self.towers = {name: make_tower(each, waiter, pin_factory) for name, each in settings.towers.items()}
         self._open: set[str] = set()
+        self._just_homed: set[str] = set()
         self._kept_until = 0.0
 
     @contextmanager
@@ -94,6 +101,9 @@ class Instruments:
             if name not in self._open:
                 tower.close()
             raise
+        finally:
+            if tower.position_deg is None or abs(tower.position_deg - tower.settings.min_deg) > tower.resolution_deg:
+                self._just_homed.discard(name)
         self._set_health(name, Health(ok=True, detail=tower.identity, position_deg=self.angle_deg(name)))
 
     def _zero_if_new(self, name: str) -> None:
@@ -124,7 +134,22 @@ class Instruments:
     def home(self, name: str) -> None:
         with self.tower(name) as tower:
             self.homed_anew = True
-            tower.home()
+            try:
+                tower.home()
+            except SwitchNotFound:
+                self._store.remember(f"switch_missed:{name}", True)
+                raise
+            self._just_homed.add(name)
+        if self.missed_switch(name):
+            self._store.remember(f"switch_missed:{name}", False)
+
+    def at_home(self, name: str) -> bool:
+        """Whether the tower has stood still since it was homed."""
+        return name in self._just_homed
+
+    def missed_switch(self, name: str) -> bool:
+        """After a search in vain, only a person's `home` may search again, even after a restart."""
+        return bool(self._store.recall(f"switch_missed:{name}"))
 
     def connect(self) -> Capabilities:
         """Open whatever is closed. Every instrument is tried, so that the status tells of each."""
@@ -159,7 +184,7 @@ class Instruments:
         if time.monotonic() >= self._kept_until:
             self._close_vna()
         for name in tuple(self._open):
-            with suppress(InstrumentError), self.tower(name) as tower:
+            with suppress(InstrumentError), self.tower(name) as tower:  # `tower` shows it in the status
                 tower.ping()
 
     def require_positions(self) -> None:
@@ -175,6 +200,12 @@ class Instruments:
             with self.tower(name) as tower:
                 tower.ping()  # it may have restarted while the kit was idle
             if tower.position_deg is None and tower.keeps_frame:
+                if self.missed_switch(name):
+                    raise NeedsPerson(
+                        f"The {name} searched its whole travel and did not meet its home switch. Another search could "
+                        "tear the cable. Check the switch and the motor, unwind the cable (`quietzone jog`), then "
+                        "send `quietzone home`."
+                    )
                 self.home(name)
         self.require_positions()
 
@@ -188,7 +219,7 @@ class Instruments:
 
     def halt(self) -> None:
         for name in tuple(self._open):
-            with suppress(InstrumentError), self.tower(name) as tower:
+            with suppress(InstrumentError), self.tower(name) as tower:  # `tower` shows it in the status
                 try:
                     tower.stop()
                 except Interrupted:  # a second abort must not leave it turning

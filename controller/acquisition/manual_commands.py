@@ -31,7 +31,7 @@ def run_manual_commands(control: Control, instruments: Instruments, store: Store
                 reply = {"ok": True, **_level(order, instruments, settings)}
         except (Refusal, InputError, OutOfRange, InstrumentError, StoreError) as error:
             reply["error"] = str(error)
-        except Interrupted:
+        except Interrupted:  # the reply says that it was stopped
             interrupted = True
             instruments.halt()
         outcome.set_result(reply)
@@ -46,7 +46,7 @@ def _run(order: TowerOrder, instruments: Instruments, store: Store) -> dict[str,
     if isinstance(order, HomeOrder):
         instruments.home(name)
     elif isinstance(order, JogOrder):
-        if tower.keeps_frame and tower.position_deg is None:
+        if tower.keeps_frame and tower.position_deg is None and not instruments.missed_switch(name):
             instruments.home(name)  # or the travel could not be kept
         with instruments.tower(name):
             tower.jog(order.by_deg)

@@ -1,18 +1,20 @@
 """A STEP/DIR stepper driver on GPIO pins. A thread sends the pulses, so that the caller can work meanwhile."""
 
+import logging
 import math
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
-from firmware_host.errors import InstrumentError, PositionLost
+from firmware_host.errors import InstrumentError, PositionLost, SwitchNotFound
 from firmware_host.towers.gpio_chip import header_pin_factory
 from firmware_host.towers.protocol import COARSE_POLLS, Rest
 from firmware_host.towers.ramps import step_interval_s
 from firmware_host.towers.settings import TowerSettings
 from firmware_host.waiting import Waiter
+
+log = logging.getLogger(__name__)
 
 LOCATE_SLOWDOWN = 4
 
@@ -53,11 +55,15 @@ class GpioMotor:
         self._waiter.sleep(settings.wake_s)
 
     def close(self) -> None:
-        with suppress(Exception):
+        try:
             self._power(False)
+        except Exception as error:
+            log.warning("The tower's motor may still be powered: %s", error)
         while self._pins:  # ENABLE goes last
-            with suppress(Exception):
+            try:
                 self._pins.popitem()[1].close()
+            except Exception as error:
+                log.warning("One of the tower's pins was not released: %s", error)
 
     def recover(self) -> float:
         self._failure = None
@@ -159,7 +165,7 @@ class GpioMotor:
     def _seek_switch(self, reach_deg: float, speed: float) -> int:
         count = self._run_until(self._tripped, -self._settings.direction * reach_deg, speed)
         if count is None:
-            raise PositionLost(
+            raise SwitchNotFound(
                 f"The tower did not meet its home switch within {reach_deg:g}°. "
                 "Unwind the cable; check the switch, direction, and that the motor turns."
             )

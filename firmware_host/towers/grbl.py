@@ -3,11 +3,11 @@
 Moves are jogs in machine coordinates: no stored offset shifts them, and one byte cancels them with the count kept.
 """
 
+import logging
 import re
 import time
-from contextlib import suppress
 
-from firmware_host.errors import InstrumentError, PositionLost
+from firmware_host.errors import InstrumentError, PositionLost, SwitchNotFound
 from firmware_host.towers.grbl_link import GrblLink
 from firmware_host.towers.grbl_settings import MAX_TRAVEL, SOFT_LIMITS, BoardSettings
 from firmware_host.towers.protocol import COARSE_POLLS, Rest
@@ -16,6 +16,8 @@ from firmware_host.towers.settings import TowerSettings
 from firmware_host.towers.switch import locate_switch_deg
 from firmware_host.transport.serial_line import SerialLine
 from firmware_host.waiting import Waiter
+
+log = logging.getLogger(__name__)
 
 JOG_CANCEL = b"\x85"
 LATE_FACTOR = 1.05  # allows for a controller that runs a little behind its own figures
@@ -56,8 +58,10 @@ class GrblMotor:
         if self._line:
             if self._board.overridden:
                 self._link.waiter = Waiter()
-                with suppress(InstrumentError):
+                try:
                     self._board.restore()
+                except InstrumentError as error:
+                    log.warning("The Grbl board's settings were not put back: %s", error)
             self._line.close()
             self._line = None
 
@@ -65,7 +69,7 @@ class GrblMotor:
         try:
             state = self._link.status().state
             self._link.await_answer()
-        except InstrumentError:
+        except InstrumentError:  # the reset below raises if the board stays silent
             state = "unknown"
         if state != "Idle":  # after a limit alarm, $X is of no use without a reset
             self._reset()
@@ -86,8 +90,10 @@ class GrblMotor:
         try:
             self._run_homing(reach_deg)
         except InstrumentError:
-            with suppress(InstrumentError):
+            try:
                 board.restore()
+            except InstrumentError as error:
+                log.warning("The Grbl board's settings were not put back: %s", error)
             raise
         shortened = MAX_TRAVEL in board.overridden and not self._link.is_fluidnc
         board.restore()
@@ -114,7 +120,7 @@ class GrblMotor:
             raise
         if not answered:
             self._reset()
-            raise PositionLost(
+            raise SwitchNotFound(
                 f"The Grbl tower did not meet its home switch within {reach_deg:g}°. "
                 "Unwind the cable; check the switch, and that the motor turns."
             )
@@ -190,8 +196,10 @@ class GrblMotor:
                 return Rest(self._angle_deg, stopped_by if on_time else now)
             on_time = False
             if state == "Alarm" or asked > deadline:
-                with suppress(InstrumentError):
+                try:
                     self.stop()
+                except InstrumentError as error:
+                    log.warning("The stalled tower did not confirm its stop: %s", error)
                 raise PositionLost(
                     f"The Grbl tower stalled {abs(self._target_deg - self._angle_deg):.3g}° from its target, in state "
                     f"{state}. Free it, then home it or set zero."

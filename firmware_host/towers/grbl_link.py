@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from firmware_host.errors import InstrumentError, PositionLost
+from firmware_host.errors import InstrumentError, PositionLost, SwitchNotFound
 from firmware_host.towers.protocol import HomingRequired
 from firmware_host.transport.serial_line import SerialLine
 from firmware_host.waiting import Waiter
@@ -154,7 +154,8 @@ class GrblLink:
             return  # "not homed yet" follows the banner, and the state says it too
         elif line.startswith("ALARM:"):
             cause = ALARMS.get(line[6:], "look the code up in the firmware's manual")
-            raise PositionLost(f"The Grbl tower raised {line}: {cause}. Then home it or set zero.")
+            error = SwitchNotFound if line == "ALARM:9" else PositionLost
+            raise error(f"The Grbl tower raised {line}: {cause}. Then home it or set zero.")
         elif report := REPORT.match(line):
             self._report_owed = False
             if offset := OFFSET.search(line):

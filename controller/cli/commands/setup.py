@@ -104,6 +104,10 @@ def _write(path: Path, text: str, force: bool, secret: bool) -> None:
         file.write(text)
 
 
+def _interrupt(*_: object) -> None:
+    raise KeyboardInterrupt
+
+
 def _agrees(moves: str) -> bool:
     if not (sys.stdin and sys.stdin.isatty()):
         return False
@@ -123,6 +127,7 @@ def doctor(
 ) -> None:
     """Check the broker, the VNA, the towers and the disk, and say how to fix each fault."""
     from controller.host.doctor import Check, examine
+    from controller.host.process import on_stop_signals
     from controller.host.recording import start_recording
     from controller.settings import load_settings
 
@@ -136,6 +141,7 @@ def doctor(
 
     with ExitStack() as stack:
         transcript = start_recording(stack, record, settings, "doctor" + " --thorough" * thorough) if record else None
+        stack.enter_context(on_stop_signals(_interrupt))  # a kill must stop the tower and restore settings too
         found = examine(settings, move=move, thorough=thorough, may_move=lambda moves: yes or _agrees(moves))
         for check in stack.enter_context(closing(found)):
             show(check)
