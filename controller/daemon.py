@@ -126,8 +126,8 @@ class Daemon:
 def _last_sweep_at(store: Store) -> float | None:
     """On the monotonic clock. If the date has gone back since that sweep, its age counts from now."""
     try:
-        text = store.last_sweep_time()
-        return time.monotonic() - max(time.time() - datetime.fromisoformat(text).timestamp(), 0.0) if text else None
+        for (taken_at,) in store.db.execute("SELECT taken_at FROM sweeps ORDER BY number DESC LIMIT 1"):
+            return time.monotonic() - max(time.time() - datetime.fromisoformat(taken_at).timestamp(), 0.0)
     except (StoreError, ValueError, TypeError) as error:
         log.warning("the age of the last sweep is unknown: %s", error)
-        return None
+    return None
