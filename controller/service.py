@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import nullcontext
 from typing import Any
 
 from controller import __version__
@@ -21,7 +21,7 @@ from controller.rate_limit import RateLimit
 from controller.settings import Settings
 from controller.state.live_status import LiveStatus
 from controller.state.requests import Control, ManualCommand
-from controller.store import ENDED, Run, Store, StoreError
+from controller.store import ENDED, Run, Store, StoreDamaged, StoreError
 from controller.store.records import now_text
 from controller.store.replication import inventory, read_pieces, store_id
 
@@ -30,6 +30,7 @@ log = logging.getLogger(__name__)
 Reply = dict[str, Any]
 
 MAX_MANUAL_COMMANDS = 100
+MAX_UNSAVED = 1000
 MAX_COPY_BYTES = 128_000  # of one reply to an archive, so that no order waits long behind it
 MAX_UNSENT_FOR_RESENDING = 100_000
 ORDERS_PER_S, ORDER_BURST = 100, 2000
@@ -64,9 +65,44 @@ class Service:
             "inventory": lambda order: inventory(store, order.after, room),
             "pieces": lambda order: read_pieces(store, order.run, order.mark, order.names, order.offset, room),
         }
-        with suppress(StoreError):
-            store_id(store)  # now, so that a kit whose disk fills up can still be archived
-        control.paused = bool(store.recall("paused"))
+        self._unsaved: dict[str, Callable[[], object]] = {}  # writes that failed, by what they save
+        store.db.serve(self._show_store_faults)
+        self._save("store_id", lambda: store_id(store))  # now, so that a kit whose disk fills can still be archived
+        try:
+            control.paused = bool(store.recall("paused"))
+            if damage := store.recall("damage"):
+                store.db.note_damage(damage)
+        except StoreDamaged:  # it shows in the status
+            control.paused = True
+
+    def save_pending(self) -> None:
+        """Try the writes that failed again, and see whether a lock has gone. Raises StoreError."""
+        if self.store.db.locked or self._unsaved:
+            with self.store.transaction():
+                saving = self._unsaved.copy()
+                for write in saving.values():
+                    write()
+            for name, write in saving.items():
+                if self._unsaved.get(name) is write:
+                    del self._unsaved[name]
+
+    def _save(self, name: str, write: Callable[[], object]) -> None:
+        """For a write that the kit must go on without. The scheduler tries it again, and shows why it fails."""
+        try:
+            write()
+        except StoreError as error:
+            log.warning("cannot save %s yet: %s", name, error)
+            if len(self._unsaved) < MAX_UNSAVED or name == "paused":
+                self._unsaved[name] = write
+
+    def _show_store_faults(self) -> None:
+        db = self.store.db
+        if db.damage and self.live.show_fault("store", db.damage):
+            self._unsaved["damage"] = lambda: self.store.remember("damage", db.damage)  # to outlast a restart
+        if db.locked:
+            self.live.show_fault("store_lock", db.locked)
+        else:
+            self.live.clear_fault("store_lock")
 
     def submit(self, payload: bytes | bytearray, *, retained: bool = False) -> Future[Reply]:
         """Answer one order: at once, or for a tower order when it is done. Never raises."""
@@ -77,7 +113,7 @@ class Service:
             order_id = parsing.id_of(fields)
             if fields.get("action") not in ("abort", "pause") and not self._rate.allows():
                 raise Refusal(f"more than {ORDERS_PER_S} orders a second; wait, and send this one again")
-            with self._lock:
+            with nullcontext() if fields.get("action") == "status" else self._lock:  # it waits for no other order
                 reply = self._take(parsing.parse_order(fields), retained, answer)
         except (Refusal, StoreError) as error:
             log.info("refused an order: %s", error)
@@ -125,7 +161,9 @@ class Service:
                 raise Refusal(f"id: {order.id} was used for a different order; choose a new id")
             waiting = any(command.order.id == order.id for command in tuple(self._control.manual_commands))
             return ({} if waiting else seen[1]) | {"duplicate": True}
-        if retained and isinstance(order, orders.AbortOrder | orders.TowerOrder):
+        if retained and isinstance(
+            order, orders.AbortOrder | orders.PauseOrder | orders.ResumeOrder | orders.TowerOrder
+        ):
             raise Refusal(STALE)  # refused when it was sent, it would strike at some later reconnect
         if not harmless:
             self._require_no_clash(order)
@@ -155,8 +193,7 @@ class Service:
             raise Refusal(f"id: its runs would be named like {taken}, which is taken; choose a new id")
 
     def _try_to_note(self, order: orders.Order, reply: Reply) -> None:
-        with suppress(StoreError):
-            self.store.note_order(order.id, _digest(order), reply)
+        self._save(f"order {order.id}", lambda: self.store.note_order(order.id, _digest(order), reply))
 
     def _queue_manual_command(self, order: orders.TowerOrder | orders.LevelOrder, answer: Future[Reply]) -> None:
         moves = isinstance(order, orders.TowerOrder)
@@ -229,7 +266,8 @@ class Service:
             raise Refusal(f"run: {run.id} has ended already ({run.state}); there is nothing to abort")
         try:
             self.store.end_run(run.id, "aborted")
-        except StoreError:
+        except StoreError as error:
+            log.warning("run %s: cannot save its abort yet: %s", run.id, error)
             self._control.aborted.add(run.id)
         if (progress := self.live.progress) and progress.run == run.id:
             self._control.interrupt()
@@ -239,8 +277,7 @@ class Service:
     def _pause(self, _: orders.PauseOrder) -> Reply:
         self._control.paused = True
         self._control.interrupt()
-        with suppress(StoreError):
-            self.store.remember("paused", True)
+        self._save("paused", lambda: self.store.remember("paused", self._control.paused))
         return {}
 
     def _resume(self, order: orders.ResumeOrder) -> Reply:

@@ -34,6 +34,11 @@ from controller.cli.output import emit_json
 from controller.errors import Failure, Refusal
 from correction import InputError
 
+OUT_OF_MEMORY = (
+    "there is not enough memory for this; use fewer angles or frequency points, close other programs, "
+    "or use a computer with more memory"
+)
+
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
@@ -49,7 +54,7 @@ COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Recorded spheres": (spheres.far_field, spheres.correct_sphere),
     "Results": (compare.compare, export.export),
     "Set up a kit": (setup.init, setup.doctor),
-    "On the kit": (install.install, kit.serve, kit.report, kit.backup, kit.schema),
+    "On the kit": (install.install, kit.serve, kit.report, kit.backup, kit.salvage, kit.schema),
     "Prepare a site": (site.align, site.survey, gain.through),
     "Order from a kit": (measure.scan, measure.sphere, measure.recorrect, measure.result, control.status, control.runs),
     "Steer a kit": (control.abort, control.pause, control.resume, control.home, control.jog, control.zero),
@@ -82,6 +87,13 @@ def main() -> None:
         _fail(f"{error.filename}: {error.strerror}; check the path", 2)
     except (Failure, OSError) as error:
         _fail(str(error), 1)
+    except MemoryError as error:
+        error.__traceback__ = None  # its frames hold the arrays, and printing needs a little room
+        _fail(OUT_OF_MEMORY, 1)
+    except ImportError as error:
+        if "failed to map segment" not in str(error):  # how a library that finds no room fails to load
+            raise
+        _fail(OUT_OF_MEMORY, 1)
 
 
 def _fail(message: str, code: int) -> None:

@@ -3,22 +3,25 @@
 import itertools
 import json
 import logging
+import math
 import sqlite3
+import time
 from collections.abc import Iterable, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 
-from controller.fleet.kit_status import read_object
+from controller.fleet.kit_status import plain, read_object
 from controller.fleet.manifest import Entry, RunRow, SweepRow
 from controller.messages.published import Result, SweepMessage, encode
 from controller.store import Store, StoreError
 from controller.store.records import now_text
 from controller.store.replication import BLOBS, digest
-from controller.store.store import sweep_blobs
+from controller.store.sweep_rows import sweep_blobs
 
 log = logging.getLogger(__name__)
 
 MAX_HEARD_BYTES = 500_000_000
+LOG_EVERY_S = 60.0  # so that a flood of bad messages cannot fill the log
 UNCONFIRMED = "as heard over MQTT; the kit deleted the run before it could confirm it"
 TABLES = (
     "archive_runs (id TEXT PRIMARY KEY, store TEXT NOT NULL, origin TEXT NOT NULL, mark TEXT NOT NULL)",
@@ -31,6 +34,7 @@ TABLES = (
 class KitArchive:
     def __init__(self, folder: Path, kit: str) -> None:
         self._kit = kit
+        self._told_at = -math.inf
         if (folder / "daemon.lock").exists():
             raise StoreError(f"{folder} is a daemon's own store; give the archive a folder of its own")
         with ExitStack() as stack:
@@ -56,10 +60,10 @@ class KitArchive:
         archived = self._sql("SELECT 1 FROM runs WHERE id = ? AND state = 'done'", run)
         if archived or self._waiting_bytes > MAX_HEARD_BYTES:
             return
-        with suppress(ValueError, IndexError, OverflowError):  # anyone may publish anything
+        try:
             if kind == "result":
                 if read_object(payload) is None or Result.model_validate_json(payload, strict=True).run != run:
-                    return
+                    raise ValueError("it is not that run's result")
                 index, fields = -1, json.dumps(self.put(run, payload.decode().encode()))
             else:
                 sweep = SweepMessage.model_validate_json(payload).to_sweep()
@@ -73,6 +77,12 @@ class KitArchive:
                 )
                 index, fields = sweep.index, row.model_dump_json()
             self._sql("INSERT OR REPLACE INTO archive_heard VALUES (?, ?, ?)", run, index, fields)
+        except StoreError:
+            raise
+        except Exception as error:  # anyone may publish anything
+            if time.monotonic() >= self._told_at + LOG_EVERY_S:
+                self._told_at, why = time.monotonic(), plain(repr(error), 200)
+                log.warning("%s/%s: an unreadable message was skipped; the kit is asked: %s", self._kit, run, why)
 
     def put(self, run: str, data: bytes) -> str:
         sql = "INSERT OR IGNORE INTO archive_pieces VALUES (?, ?, ?) RETURNING 1"

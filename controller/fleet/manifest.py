@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BaseModel, Field, TypeAdapter
 from controller.fleet.kit_status import read_object
 from controller.messages.orders.fields import Name
 from controller.store.records import Pose
-from controller.store.store import read_reflections
+from controller.store.sweep_rows import read_reflections
 
 MAX_SWEEPS = 300_000
 

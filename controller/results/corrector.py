@@ -14,7 +14,7 @@ from controller.child_process import crash_reason, start_module
 from controller.errors import Refusal
 from controller.settings import Settings
 from controller.state.live_status import LiveStatus
-from controller.store import Store, StoreError
+from controller.store import Store, StoreDamaged, StoreError
 from firmware_host import Waiter
 
 log = logging.getLogger(__name__)
@@ -42,10 +42,13 @@ class Corrector:
             while not self._stopping:
                 self._wake.clear()
                 try:
-                    if not self._step():
+                    worked = self._step()
+                    self._live.clear_fault("correction")
+                    if not worked:
                         self._wake.wait()
                 except (StoreError, OSError) as error:
-                    log.warning("cannot store a result yet: %s", error)
+                    fix = "" if isinstance(error, StoreError) else "; check the kit's free memory"
+                    self._live.show_fault("correction", f"results are waiting: {error}{fix}")
                     self._wake.wait(self._settings.recovery.max_retry_s)
         self._stop_worker()
 
@@ -56,17 +59,17 @@ class Corrector:
             worker.kill()
 
     def _step(self) -> bool:
-        run = self._store.oldest_run("correcting")
-        if run is None:
+        run_id = next(iter(self._store.run_ids("correcting")), None)
+        if run_id is None:
             if (progress := self._live.progress) and progress.time_left_s < START_AHEAD_S:
                 self._start_worker()  # it loads its libraries while the tower still turns
             elif progress is None:
                 self._stop_worker()
             return False
-        fields = self._correct(run.id)
+        fields = self._correct(run_id)
         if not self._stopping:
-            self._store.end_run(run.id, **fields)
-            log.info("run %s: %s", run.id, fields.get("error", "done"))
+            self._store.end_run(run_id, **fields)
+            log.info("run %s: %s", run_id, fields.get("error", "done"))
             self._live.announce()
         return True
 
@@ -82,6 +85,12 @@ class Corrector:
                     return dict(json.loads(answer))
                 why = _crash_reason(worker, complaint)
                 log.warning("run %s: the correction crashed: %s", run_id, complaint or why)
+            except StoreDamaged as error:
+                self._store.db.note_damage(str(error))
+                return {"state": "failed", "error": str(error)}
+            except json.JSONDecodeError:
+                why = "its answer could not be read"
+                log.warning("run %s: the correction answered %.200r", run_id, answer)
             except subprocess.TimeoutExpired:
                 why = f"it took over {TIMEOUT_S:.0f} s"
             finally:
@@ -124,6 +133,8 @@ def judge_step(data_dir: Path, waiter: Waiter, run_id: str) -> float:
 
 
 def _crash_reason(worker: "subprocess.Popen[str]", complaint: str) -> str:
+    if worker.returncode == os.EX_DATAERR:
+        raise StoreDamaged(complaint.strip())
     if worker.returncode == os.EX_TEMPFAIL:
         raise StoreError(complaint.strip())
     return crash_reason(worker, complaint)

@@ -16,7 +16,7 @@ from controller.messages.orders.parsing import parse_order
 from controller.planning.plan import Plan
 from controller.results.angle_sampling import shortfall
 from controller.results.cuts import compute_result
-from controller.store import Run, Store, StoreError
+from controller.store import Run, Store, StoreDamaged, StoreError
 from controller.store.records import to_scans
 from correction import InputError
 
@@ -47,4 +47,4 @@ if __name__ == "__main__":
         main(Path(sys.argv[1]), *sys.argv[2:])
     except StoreError as error:
         print(error, file=sys.stderr)
-        sys.exit(os.EX_TEMPFAIL)
+        sys.exit(os.EX_DATAERR if isinstance(error, StoreDamaged) else os.EX_TEMPFAIL)

@@ -15,6 +15,7 @@ from typing import Any
 from controller.errors import Refusal, shorten
 from controller.store.records import ENDED
 from controller.store.store import Store
+from controller.store.sweep_rows import read_sweep
 
 BLOBS = ("frequency_hz", "s21", "capture", "reflection")
 PAGE_SWEEPS = 100
@@ -99,6 +100,8 @@ def _piece(store: Store, run_id: str, name: str) -> bytes:
         listed = []
         for (number,) in ask(page, run_id, PAGE_SWEEPS, PAGE_SWEEPS * int(found[1])):
             (row,) = ask("SELECT * FROM sweeps WHERE number = ?", number)
+            with store.db.decoding():
+                read_sweep(row)  # an archive must not take a damaged sweep for a good one
             fields = {key: value for key, value in dict(row).items() if key != "run" and value is not None}
             listed.append(fields | {key: digest(row[key]) for key in BLOBS if key in fields})
         return json.dumps(listed, separators=(",", ":")).encode()

@@ -2,18 +2,14 @@
 
 import json
 import shutil
-import sqlite3
 import zlib
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
-
 from controller.store.database import Database
-from controller.store.records import CapturedSweep, Outgoing, Pose, Run, StoredSweep, now_text
-from correction import Reflection
-from firmware_host import Capture, Sweep
+from controller.store.errors import StoreDamaged
+from controller.store.records import Outgoing, Run, StoredSweep, now_text
+from controller.store.sweep_rows import read_sweep, sweep_blobs
 
 STORE_NAME = "quietzone.db"
 
@@ -23,9 +19,9 @@ def _dump(value: Any) -> str:
 
 
 class Store:
-    def __init__(self, folder: Path, *, create: bool = False) -> None:
+    def __init__(self, folder: Path, *, create: bool = False, read_only: bool = False) -> None:
         self.folder = folder
-        self.db = Database(folder / STORE_NAME, create=create)
+        self.db = Database(folder / STORE_NAME, create=create, read_only=read_only)
         self.transaction = self.db.transaction
 
     def __enter__(self) -> Self:
@@ -36,7 +32,11 @@ class Store:
 
     def recall(self, key: str) -> Any:
         rows = self.db.execute("SELECT value FROM memory WHERE key = ?", key)
-        return json.loads(rows[0]["value"]) if rows else None
+        return self._load(rows[0]["value"]) if rows else None
+
+    def _load(self, text: str) -> Any:
+        with self.db.decoding():
+            return json.loads(text)
 
     def remember(self, key: str, value: Any) -> None:
         if self.recall(key) != value:  # spare the SD card
@@ -45,7 +45,7 @@ class Store:
     def seen_order(self, order_id: str) -> tuple[str, dict[str, Any]] | None:
         """The digest of the order that had this id, and the reply that it got."""
         rows = self.db.execute("SELECT digest, reply FROM orders WHERE id = ?", order_id)
-        return (rows[0]["digest"], json.loads(rows[0]["reply"])) if rows else None
+        return (rows[0]["digest"], self._load(rows[0]["reply"])) if rows else None
 
     def numbered_order(self, stem: str) -> str | None:
         """An id of the form `<stem>-<number>` that has been used."""
@@ -74,7 +74,7 @@ class Store:
     def _first_run(self, where: str, *values: Any) -> Run | None:
         columns = "number, id, state, created_at, order_json, plan, facts"
         for row in self.db.execute(f"SELECT {columns} FROM runs WHERE {where} LIMIT 1", *values):
-            order, plan, facts = (json.loads(row[name]) for name in ("order_json", "plan", "facts"))
+            order, plan, facts = (self._load(row[name]) for name in ("order_json", "plan", "facts"))
             return Run(row["number"], row["id"], row["state"], row["created_at"], order, plan, facts)
         return None
 
@@ -100,18 +100,6 @@ class Store:
             self.db.execute("DELETE FROM outbox WHERE run = ? AND sweep IS NULL", run_id)
             sql = "UPDATE runs SET state = 'queued', result = NULL, ended_at = NULL, delivered = 0 WHERE id = ?"
             self.db.execute(sql, run_id)
-
-    def delete_runs(self, ended_before: str, keep: int) -> list[str]:
-        """Only what the broker has taken, and never a calibration or a run that another still needs."""
-        rows = self.db.execute(
-            "DELETE FROM runs WHERE delivered AND action != 'calibrate' AND id NOT IN (SELECT run FROM outbox)"
-            " AND (ended_at < ? OR number NOT IN (SELECT number FROM runs WHERE ended_at IS NOT NULL"
-            "  ORDER BY ended_at DESC, number DESC LIMIT ?))"
-            " AND id NOT IN (SELECT atom FROM runs, json_tree(order_json) WHERE ended_at IS NULL AND key IN"
-            "  ('run', 'known', 'known_free', 'standard', 'through', 'with_third', 'probe_with_third')) RETURNING id",
-            *(ended_before, keep),
-        )
-        return [row["id"] for row in rows]
 
     def last_sweep_time(self) -> str | None:
         rows = self.db.execute("SELECT taken_at FROM sweeps ORDER BY number DESC LIMIT 1")
@@ -145,10 +133,17 @@ class Store:
                 self.send_result(run_id)
 
     def result(self, run_id: str) -> dict[str, Any] | None:
-        return json.loads(text) if (text := self.result_text(run_id)) else None
+        """A damaged result reads as a failure that says so."""
+        try:
+            return self._load(text) if (text := self.result_text(run_id)) else None
+        except StoreDamaged as error:
+            return {"run": run_id, "state": "failed", "patterns": [], "error": str(error)}
 
     def result_text(self, run_id: str) -> str | None:
-        return next((row["result"] for row in self.db.execute("SELECT result FROM runs WHERE id = ?", run_id)), None)
+        text = next((row["result"] for row in self.db.execute("SELECT result FROM runs WHERE id = ?", run_id)), None)
+        if text and "\0" in text:
+            self._load(text)  # raises, since no JSON holds a zero byte
+        return text
 
     def runs_mark(self) -> int:
         """A number that differs whenever a run has come, gone or changed its state."""
@@ -174,12 +169,18 @@ class Store:
 
     def sweeps(self, run_id: str, kind: str = "planned", *, first: int = 0, limit: int = -1) -> list[StoredSweep]:
         sql = "SELECT * FROM sweeps WHERE run = ? AND kind = ? AND sweep_index >= ? ORDER BY sweep_index LIMIT ?"
-        return [_sweep(row) for row in self.db.execute(sql, run_id, kind, first, limit)]
+        rows = self.db.execute(sql, run_id, kind, first, limit)
+        with self.db.decoding():
+            return [read_sweep(row) for row in rows]
 
     def sweep(self, number: int) -> StoredSweep | None:
-        return next(
-            map(_sweep, self.db.execute("SELECT * FROM sweeps WHERE number = ? AND kind = 'planned'", number)), None
-        )
+        """None if it is gone or damaged, so that it holds up no later message. `db.damage` tells of the damage."""
+        try:
+            rows = self.db.execute("SELECT * FROM sweeps WHERE number = ? AND kind = 'planned'", number)
+            with self.db.decoding():
+                return next(map(read_sweep, rows), None)
+        except StoreDamaged:
+            return None
 
     def sweep_indices(self, run_id: str) -> set[int]:
         rows = self.db.execute("SELECT sweep_index FROM sweeps WHERE run = ? AND kind = 'planned'", run_id)
@@ -221,45 +222,3 @@ class Store:
             self.db.execute("DELETE FROM outbox WHERE number = ?", message.number)
             if message.sweep is None:
                 self.db.execute("UPDATE runs SET delivered = 1 WHERE id = ? AND result IS NOT NULL", message.run)
-
-
-def sweep_blobs(sweep: StoredSweep) -> tuple[bytes, bytes, bytes | None, bytes | None]:
-    """The columns frequency_hz, s21, capture and reflection."""
-    return (
-        np.concatenate([band.frequency_hz for band in sweep.bands]).astype("<f8").tobytes(),
-        np.concatenate([band.s21 for band in sweep.bands]).astype("<c16").tobytes(),
-        np.r_[c.step_s, c.signal, c.reference].astype("<f8").tobytes() if (c := sweep.capture) else None,
-        b"".join(map(_reflection_blob, sweep.reflections)) or None,
-    )
-
-
-def _reflection_blob(reflection: Reflection) -> bytes:
-    """As 64-bit floats: the count of points, 1 if calibrated, the frequencies, the real and the imaginary parts."""
-    head, s11 = (len(reflection.s11), reflection.calibrated), reflection.s11
-    return np.concatenate([head, reflection.frequency_hz, s11.real, s11.imag]).astype("<f8").tobytes()
-
-
-def read_reflections(blob: bytes | None) -> Sequence[Reflection]:
-    """Raises ValueError unless the column holds whole reflections, one after another."""
-    numbers, reflections = np.frombuffer(blob or b"", "<f8"), []
-    while len(numbers):
-        if not 1 <= numbers[0] <= (len(numbers) - 2) // 3:
-            raise ValueError("a reflection is not as long as it says")
-        end = 2 + 3 * int(numbers[0])
-        frequency_hz, real, imaginary = np.split(numbers[2:end], 3)
-        reflections.append(Reflection(frequency_hz, real + 1j * imaginary, bool(numbers[1])))
-        numbers = numbers[end:]
-    return tuple(reflections)
-
-
-def _sweep(row: sqlite3.Row) -> StoredSweep:
-    joins = np.cumsum(json.loads(row["points"]))[:-1]
-    axes = np.split(np.frombuffer(row["frequency_hz"], "<f8"), joins)
-    traces = np.split(np.frombuffer(row["s21"], "<c16"), joins)
-    bands = [Sweep(axis, trace) for axis, trace in zip(axes, traces, strict=True)]
-    if row["capture"]:
-        numbers = np.frombuffer(row["capture"], "<f8")
-        bands = [CapturedSweep(axes[0], traces[0], capture=Capture(float(numbers[0]), *np.split(numbers[1:], 2)))]
-    pose = Pose(*json.loads(row["pose"])) if row["pose"] else None
-    where = row["sweep_index"], row["sweep_count"], row["angle_deg"]
-    return StoredSweep(*where, bands, row["taken_at"], pose, read_reflections(row["reflection"]))

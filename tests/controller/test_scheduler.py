@@ -68,3 +68,35 @@ def test_a_rule_deletes_only_what_was_delivered_and_is_not_needed(store, rule, k
     delete_old_runs(store, RetentionSettings(**rule), START)
     assert {run["id"] for run in store.list_runs(9)} == {"known", "unsent", "needy", *kept}
     assert store.seen_order("a")
+
+
+@pytest.mark.parametrize("back_s", [365 * DAY_S, 120])
+def test_a_repeating_scan_goes_on_at_its_pace_when_the_date_steps_back(store, back_s):
+    scheduler = scheduler_with(store, [{"id": "n", "start_at": START, "repeat_s": 60}])
+    started = []
+    for after_s in (1, 61, 121, 59 + 60, 122, 122 - back_s, 150 - back_s, 182 - back_s):
+        scheduler.start_what_is_due(START + after_s)
+        for run_id in store.run_ids("queued"):
+            started.append(run_id)
+            store.end_run(run_id, "done")
+    assert started == ["n-1", "n-2", "n-3", "n-4", "n-5"]
+
+
+@pytest.mark.parametrize(("rule", "kept"), [({"keep_runs": 1}, ["b"]), ({"keep_days": 9}, ["b", "a"])])
+def test_a_run_made_with_the_date_a_year_behind_is_still_the_newest(store, rule, kept):
+    scheduler_with(store, [{"id": "a"}, {"id": "b"}])
+    store.end_run("a", "done")
+    store.end_run("b", "done")
+    deliver(store)
+    store.db.execute(
+        "UPDATE runs SET created_at = date('now', '-1 year'), ended_at = date('now', '-1 year') WHERE id = 'b'"
+    )
+    delete_old_runs(store, RetentionSettings(**rule), START)
+    assert [run["id"] for run in store.list_runs(9)] == kept
+
+
+def test_a_schedule_that_cannot_be_read_fails_alone(store):
+    store.add_run({"id": "bad", "action": "scan", "step_deg": "wide"}, None, "scheduled")
+    scheduler_with(store, [{"id": "good", "start_at": START}]).start_what_is_due(START + 1)
+    assert store.run_ids("queued") == ["good"]
+    assert "order it again" in store.result("bad")["error"]

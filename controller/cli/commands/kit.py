@@ -2,8 +2,6 @@
 
 import json
 import logging
-import os
-import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
@@ -65,12 +63,33 @@ def backup(config: opt.Config, out: Annotated[Path, typer.Option(metavar="FILE",
 
     if out.exists():
         raise Refusal(f"--out: {out} exists; choose a new file")
-    with Store(load_settings(config).data_dir) as store, tempfile.TemporaryDirectory(dir=out.parent) as folder:
-        store.db.copy_to(draft := Path(folder, "backup").absolute())
-        with draft.open("rb") as file:
-            os.fsync(file.fileno())
-        draft.replace(out)
+    with Store(load_settings(config).data_dir) as store:
+        store.db.copy_to(out)
     print(f"Backup: {out}")
+
+
+def salvage(config: opt.Config, out: Annotated[Path, typer.Option(metavar="FILE", help="A new file.")]) -> None:
+    """Copy all that a damaged store still holds into one file. Stop the daemon first."""
+    from controller.settings import load_settings
+    from controller.store import STORE_NAME, Store
+    from controller.store.salvage import salvage as salvage_store
+
+    if out.exists():
+        raise Refusal(f"--out: {out} exists; choose a new file")
+    with Store(load_settings(config).data_dir, read_only=True) as store:
+        saved = salvage_store(store, out)
+    print(f"Whole runs: {saved.whole_runs}. Sweeps saved: {saved.sweeps}.")
+    for run_id, loss in saved.harmed.items():
+        print(f"Run {run_id} lost {loss}.")
+    losses = {
+        "runs": "Some runs could not be read. Check that your schedules and queued runs are still there.",
+        "orders": "Some ids of earlier orders are lost, so the kit would take those orders again.",
+        "outbox": "Some unsent messages are lost. Ask for those results again.",
+        "memory": "Some of the kit's state is lost, so it will start paused. Check the tower, and send `resume`.",
+    }
+    for table in sorted(saved.torn_tables & losses.keys()):
+        print(losses[table])
+    print(f"To use it, move the files in {store.folder} away, and copy {out} there as {STORE_NAME}.")
 
 
 def schema() -> None:

@@ -19,6 +19,7 @@ from controller.settings import Settings
 from controller.state.live_status import LiveStatus
 from controller.state.requests import Control
 from controller.store import STORE_NAME, Store, StoredSweep, StoreError
+from controller.store.deletion import delete_runs
 from correction import Reflection
 from firmware_host import Sweep
 from tests.support.fleets import ended_runs
@@ -201,7 +202,7 @@ def test_runs_that_retention_deleted_stay_or_are_salvaged_or_are_counted(pair):
     own = pair.own
     for message in pair.store.outbox(0, 100):
         pair.store.mark_sent(message)
-    assert len(pair.store.delete_runs("9999", 0)) == 4
+    assert len(list(filter(None, delete_runs(pair.store, "9999", 0)))) == 4
     assert pair.catch_up().missed == 3
     archived = pair.archived
     assert set(archived) == {"kept", "heard", "partly"} and archived["kept"] == own["kept"]

@@ -11,8 +11,8 @@ import pytest
 
 from controller.results.cuts import compute_result
 from controller.store import STORE_NAME, Store
-from controller.store.database import MIGRATIONS
 from controller.store.records import to_spheres
+from controller.store.schema import MIGRATIONS
 from correction import Reflection
 
 FIXTURES = Path(__file__).parents[1] / "stores"

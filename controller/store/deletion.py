@@ -1,0 +1,64 @@
+"""Deletes runs in steps so small that a nearly full disk can take them."""
+
+from collections.abc import Iterator
+
+from controller.store.errors import StoreDamaged
+from controller.store.records import now_text
+from controller.store.store import Store
+
+SWEEPS_PER_STEP = 16
+UNFINISHED = "deleting"  # in the store's memory: runs that are gone, but whose sweeps are not
+
+# A run is no older than any that came before it, whatever a clock that was behind said.
+DELETABLE = """SELECT id FROM (
+        SELECT number, id, action, delivered, ended_at,
+            max(CASE WHEN created_at <= ?3 THEN created_at ELSE '' END) OVER (ORDER BY number) AS not_before
+        FROM runs)
+    WHERE delivered AND action != 'calibrate' AND id NOT IN (SELECT run FROM outbox)
+    AND (max(ended_at, not_before) < ?1
+        OR number NOT IN (SELECT number FROM runs WHERE ended_at IS NOT NULL ORDER BY number DESC LIMIT ?2))
+    AND id NOT IN (SELECT atom FROM runs, json_tree(order_json) WHERE ended_at IS NULL AND atom IS NOT NULL
+        AND key IN ('run', 'known', 'known_free', 'standard', 'through', 'with_third', 'probe_with_third'))
+    ORDER BY number"""
+
+
+def delete_runs(store: Store, ended_before: str, keep: int) -> Iterator[str | None]:
+    """Only what the broker has taken, and never a calibration or a run that another still needs.
+
+    Yields after each step: a run's id once it is gone, and otherwise None. The caller may stop at any step.
+    A damaged run is passed over, and `store.db.damage` tells of it.
+    """
+    yield from finish_deleting(store)
+    rule = (ended_before, keep, now_text())
+    for (run_id,) in store.db.execute(DELETABLE, *rule):
+        _reuse_log(store)
+        try:
+            # The run goes first and at once, so that nobody reads it with half of its sweeps.
+            with store.db.transaction_without_cascade():
+                if not store.db.execute(f"SELECT 1 FROM ({DELETABLE}) WHERE id = ?4", *rule, run_id):
+                    continue  # an order has come that needs it
+                store.db.execute("DELETE FROM runs WHERE id = ?", run_id)
+                store.remember(UNFINISHED, [*(store.recall(UNFINISHED) or ()), run_id])
+        except StoreDamaged:
+            continue
+        yield run_id
+        yield from finish_deleting(store)
+
+
+def finish_deleting(store: Store) -> Iterator[None]:
+    step = "DELETE FROM sweeps WHERE number IN (SELECT number FROM sweeps WHERE run = ? LIMIT ?) RETURNING 1"
+    for run_id in store.recall(UNFINISHED) or ():
+        try:
+            while True:
+                _reuse_log(store)
+                if not store.db.execute(step, run_id, SWEEPS_PER_STEP):
+                    break
+                yield None
+        except StoreDamaged:
+            continue  # it stays in the list, so that a salvage leaves its sweeps out
+        store.remember(UNFINISHED, [other for other in store.recall(UNFINISHED) if other != run_id])
+
+
+def _reuse_log(store: Store) -> None:
+    """After a checkpoint the next step overwrites the write-ahead log, and so needs no new space."""
+    store.db.execute("PRAGMA wal_checkpoint(PASSIVE)")
