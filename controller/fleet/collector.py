@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from controller.fleet.archive import Archive, kits_in
 from controller.fleet.kit_status import Json, is_name, plain
 from controller.fleet.link import Link, RunMessage, question_id
-from controller.fleet.sync import Exchange, Sync, SyncReport
+from controller.fleet.sync import Exchange, Sync, SyncReport, Unanswered
 from controller.mqtt.session import BrokerError
 from controller.rate_limit import RateLimit
 from controller.settings.models import MqttSettings
@@ -24,6 +24,7 @@ POLL_S = 0.05  # between looks through all the kits
 REST_S = 0.5  # the least between two syncs with one kit
 QUIET_S = 60.0
 MAX_PAUSE_S = 300.0
+SILENT = "it does not answer; see its log, and the broker's access list"
 
 
 @dataclass
@@ -48,6 +49,7 @@ class ActiveSync:
     question: Json | None = None  # still to be sent
     order_id: str = ""
     deadline: float = math.inf
+    was_silent: bool = False  # to the question before
 
 
 class Collector:
@@ -57,6 +59,7 @@ class Collector:
         self._rate = RateLimit(per_s, max(int(per_s), 1))
         self._timeout_s, self._check_s = settings.timeout_s, check_s
         self._progress: dict[str, KitProgress] = {}
+        self._offline: dict[str, KitProgress] = defaultdict(KitProgress)  # only so that an error is logged once
         self._syncing: dict[str, ActiveSync] = {}
         self._counts = Counter({"runs_added": 0, "sweeps_heard": 0, "sweeps_fetched": 0, "questions": 0})
         self._until_complete = False
@@ -104,8 +107,9 @@ class Collector:
                         for message in messages:
                             kit_archive.add_message(message.run, message.kind, message.payload)
             except (StoreError, OSError) as error:  # the kit still has them
-                if progress:
-                    self._log_error(kit, progress, str(error))
+                self._log_error(kit, progress or self._offline[kit], str(error))
+            except Exception:
+                log.exception("%s: its messages met a bug; the kit is asked for them", kit)
 
     def _note_statuses(self) -> None:
         for kit in self._link.changed():
@@ -135,14 +139,20 @@ class Collector:
         active = self._syncing[kit]
         if reply := self._link.reply(kit, active.order_id):
             self._link.forget(kit, active.order_id)
+            active.was_silent = False
             if reply["ok"]:
                 self._advance(kit, reply)
             elif str(reply.get("error")).startswith("action: there is no"):
                 self._fail(kit, "its quietzone is too old to be archived; upgrade it")
             else:
-                self._fail(kit, f"it refused: {plain(reply.get('error'))}")
+                self._advance(kit, Unanswered(f"it refused: {plain(reply.get('error'))}"))
         elif time.monotonic() > active.deadline:
-            self._fail(kit, "it does not answer; see its log, and the broker's access list")
+            if active.was_silent:  # so it is the kit, and not one of its runs
+                self._fail(kit, SILENT)
+            else:
+                active.was_silent = True
+                self._link.forget(kit, active.order_id)
+                self._advance(kit, Unanswered(SILENT))
         if kit in self._syncing and active.question and self._rate.allows():
             active.order_id, active.deadline = question_id(), time.monotonic() + self._timeout_s
             self._link.send(kit, {"id": active.order_id} | active.question)
@@ -150,17 +160,23 @@ class Collector:
             self._counts["questions"] += 1
             self._syncing[kit] = self._syncing.pop(kit)  # to the back, so that all share the rate
 
-    def _advance(self, kit: str, reply: Json | None) -> None:
+    def _advance(self, kit: str, reply: Json | Unanswered | None) -> None:
         active = self._syncing[kit]
         try:
-            active.question = next(active.exchange) if reply is None else active.exchange.send(reply)
+            if isinstance(reply, Unanswered):
+                active.question = active.exchange.throw(reply)
+            else:
+                active.question = next(active.exchange) if reply is None else active.exchange.send(reply)
             active.deadline = math.inf
         except StopIteration as end:
             self._conclude(kit, end.value)
-        except (StoreError, OSError) as error:
+        except (Unanswered, StoreError, OSError) as error:
             self._fail(kit, str(error))
-        except ValueError:
+        except ValueError:  # logged by `_fail`
             self._fail(kit, "its list of runs cannot be read; see whether something else replies in its name")
+        except Exception:
+            log.exception("%s: its sync met a bug", kit)
+            self._fail(kit, "its sync met a bug; the collector's log has the details")
 
     def _conclude(self, kit: str, found: SyncReport) -> None:
         progress, now = self._progress[kit], time.monotonic()

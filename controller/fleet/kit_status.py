@@ -11,6 +11,7 @@ Json = dict[str, Any]
 
 MAX_STATUS_BYTES = 200_000
 MAX_NUMBER = 1e18
+MAX_FAULTS = 20
 
 
 class Kit(NamedTuple):
@@ -23,6 +24,12 @@ class Kit(NamedTuple):
     fault: str | None = None
     version: str | None = None
     free_disk_bytes: int | None = None
+    faults: dict[str, str] | None = None  # an older kit sends only `fault`
+    unsent: int | None = None
+
+    @property
+    def fault_lines(self) -> list[str]:
+        return list(dict.fromkeys(self.faults.values())) if self.faults else [self.fault] if self.fault else []
 
     @property
     def online(self) -> bool:
@@ -48,7 +55,7 @@ def read_object(payload: bytes) -> Json | None:
     try:
         fields = json.loads(payload)
         encode([[[[fields]]]])  # 1e999 reads as infinity, and it must still fit within a document of ours
-    except (ValueError, RecursionError):
+    except (ValueError, RecursionError):  # the caller refuses it, or asks again
         return None
     return fields if isinstance(fields, dict) else None
 
@@ -59,10 +66,14 @@ def read_status(name: str, payload: bytes) -> Kit:
     try:
         status = Status.model_validate_json(payload if len(payload) <= MAX_STATUS_BYTES else b"")
         at = status.progress
-        numbers = [status.free_disk_bytes or 0, *((at.done, at.count, at.time_left_s) if at else ())]
+        numbers = [
+            status.free_disk_bytes or 0,
+            status.unsent or 0,
+            *((at.done, at.count, at.time_left_s) if at else ()),
+        ]
         if not all(0 <= number < MAX_NUMBER for number in numbers):
             raise ValueError
-    except ValueError:
+    except ValueError:  # shown as its fault
         return Kit("unreadable", fault="its status is not one that a kit sends")
     kit = Kit(
         status.state,
@@ -70,6 +81,8 @@ def read_status(name: str, payload: bytes) -> Kit:
         fault=status.fault and plain(status.fault),
         version=status.version and plain(status.version, 32),
         free_disk_bytes=status.free_disk_bytes,
+        faults={plain(key, 32): plain(text) for key, text in list((status.faults or {}).items())[:MAX_FAULTS]} or None,
+        unsent=status.unsent,
     )
     if at is None:
         return kit

@@ -115,6 +115,6 @@ def _outcome(state: str, error: object) -> Json:
 def _fits(model: type[Reply | Result], fields: Json) -> bool:
     try:
         model.model_validate(fields, strict=True)
-    except ValueError:
+    except ValueError:  # not a kit's message, so the wait goes on
         return False
     return True

@@ -8,9 +8,9 @@ from typing import TypeVar
 
 from controller.fleet.archive import Archive
 from controller.fleet.kit_archive import KitArchive
-from controller.fleet.kit_status import Json
+from controller.fleet.kit_status import Json, plain
 from controller.fleet.manifest import SWEEP_ROWS, Entry, Inventory, Pieces, RunRow, SweepRow
-from controller.store import ENDED
+from controller.store import ENDED, StoreDamaged, StoreError
 from controller.store.replication import BLOBS, PAGE_SWEEPS, combined, digest
 
 log = logging.getLogger(__name__)
@@ -26,6 +26,10 @@ NOTHING = combined(())
 
 class RunChanged(Exception):
     """The run was resumed or deleted while we fetched it."""
+
+
+class Unanswered(Exception):
+    """Thrown into a sync in place of a reply: the kit refused the question, or said nothing."""
 
 
 @dataclass
@@ -63,7 +67,7 @@ class Sync:
                 if entry.number <= listed or page.store != store_id:
                     raise ValueError("its runs are out of order")
                 listed = entry.number
-                yield from self._take(store_id, entry)
+                yield from self._take_alone(store_id, entry)
                 if not (found.under_way or found.again or found.error):
                     after = entry.number
                     earlier = combined([earlier, entry.mark]) if entry.state in ENDED else earlier
@@ -79,18 +83,30 @@ class Sync:
         found.runs = self._kit_archive.count()
         return found
 
+    def _take_alone(self, store_id: str, entry: Entry) -> Exchange[None]:
+        """One bad run must not hold up the rest. It is asked for again at the next sync."""
+        try:
+            yield from self._take(store_id, entry)
+        except RunChanged:  # the next sync sees what it has become
+            self._found.again = True
+        except (Unanswered, StoreDamaged) as error:
+            self._found.error = f"the run {entry.id} is not archived: {error}"
+        except (StoreError, OSError):  # a full disk would fail the next run too
+            raise
+        except ValueError as error:
+            why = plain(error, 100)
+            self._found.error = f"what it sent of the run {entry.id} cannot be read ({why}); see the kit's log"
+        except Exception:
+            log.exception("%s/%s met a bug", self._kit, entry.id)
+            self._found.error = f"the run {entry.id} met a bug; the collector's log has the details"
+
     def _take(self, store_id: str, entry: Entry) -> Exchange[None]:
         self._kit_archive.make_way(store_id, entry)
         if entry.state not in ENDED:
             self._unfinished.add(entry.id)
             self._found.under_way += [] if entry.state == "scheduled" else [entry.number]
         elif self._kit_archive.mark(entry.id) != entry.mark or self._kit_archive.lacks_reflection(entry.id):
-            try:
-                yield from self._copy(store_id, entry)
-            except RunChanged:
-                self._found.again = True
-            except ValueError:  # one bad run must not hold up the rest
-                self._found.error = f"what it sent of the run {entry.id} cannot be read; see the kit's log"
+            yield from self._copy(store_id, entry)
 
     def _copy(self, store_id: str, entry: Entry) -> Exchange[None]:
         texts: list[bytes] = []

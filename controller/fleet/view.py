@@ -41,21 +41,31 @@ def picture(kits: Mapping[str, Kit], trouble: str | None = None, height: int | N
     if not counts:
         return Group(Text("No kit has been seen at this broker."))
     summary = ", ".join(f"{counts[state]} {state}" for state in rank if counts[state])
+    if unwell := sum(_works_with_fault(kit) for kit in kits.values()):
+        summary += f"; {unwell} working with a fault"
     table, faults = Table(box=None, pad_edge=False, padding=(0, 1)), []
     for column in COLUMNS:
         table.add_column(column, no_wrap=column not in ("kit", "run"), overflow="fold")
     lines = 4
-    for name, kit in sorted(kits.items(), key=lambda item: (rank.index(item[1].state), item[0])):
-        lines += 2 if kit.fault else 1
+    for name, kit in sorted(kits.items(), key=lambda item: (_urgency(item[1]), item[0])):
+        lines += 1 + len(kit.fault_lines)
         if height and lines > height:
             summary += f" ({len(kits) - table.row_count} not shown; choose with --kit)"
             break
         row = [Text(cell, no_wrap=bool(height), overflow="ellipsis" if height else "fold") for cell in cells(name, kit)]
         row[1].stylize(STYLES[kit.state])
         table.add_row(*row)
-        if kit.fault:
-            faults.append(Text(f"{name}: {kit.fault}", STYLES[kit.state]))
+        style = "red" if _works_with_fault(kit) else STYLES[kit.state]
+        faults += [Text(f"{name}: {line}", style) for line in kit.fault_lines]
     return Group(Text(summary, "bold"), table, *faults)
+
+
+def _works_with_fault(kit: Kit) -> bool:
+    return bool(kit.fault_lines) and kit.online and kit.state != "fault"
+
+
+def _urgency(kit: Kit) -> tuple[bool, bool, int]:
+    return kit.state != "fault", not _works_with_fault(kit), list(STYLES).index(kit.state)
 
 
 def watch(link: Link, shown: Callable[[], dict[str, Kit]]) -> None:
@@ -69,8 +79,9 @@ def watch(link: Link, shown: Callable[[], dict[str, Kit]]) -> None:
                 live.update(picture(kits, link.trouble, console.height), refresh=True)
             else:
                 for name, kit in kits.items():
-                    if told.get(name) != kit:
-                        print(time.strftime("%H:%M:%S"), *cells(name, kit), kit.fault or "", sep="\t", flush=True)
+                    if name not in told or told[name]._replace(unsent=kit.unsent) != kit:  # that is not printed
+                        faults = " | ".join(kit.fault_lines)
+                        print(time.strftime("%H:%M:%S"), *cells(name, kit), faults, sep="\t", flush=True)
                 told = kits
             time.sleep(REDRAW_S)
             link.wait(0)
@@ -94,7 +105,7 @@ def progress_of(link: Link, names: Sequence[str]) -> Iterator[Callable[[], None]
             live.update(picture(kits, link.trouble, console.height), refresh=True)
             return
         for name, kit in kits.items():
-            trouble = kit.fault or (None if kit.state in ("idle", "scanning") else kit.state)
+            trouble = " | ".join(kit.fault_lines) or (None if kit.state in ("idle", "scanning") else kit.state)
             if trouble and trouble != told.get(name):
                 console.print(Text(f"{name}: {trouble}"), soft_wrap=True)
             told[name] = trouble
