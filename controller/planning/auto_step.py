@@ -31,6 +31,6 @@ def refined(
         ]
         longer = plan.model_copy(update={"positions_deg": plan.positions_deg + new_deg})
         check_size(longer, settings, capabilities)
-    except Refusal:
+    except Refusal:  # past a limit; the result warns that the step is coarse
         return None
     return longer

@@ -1,13 +1,15 @@
 """The rotary head of Gdańsk University of Technology (Olencki et al.), which counts steps within one turn."""
 
+import logging
 import time
-from contextlib import suppress
 
 from firmware_host.errors import InstrumentError, PositionLost
 from firmware_host.towers.gdansk_bus import Bus, HeadState
 from firmware_host.towers.protocol import COARSE_POLLS, Rest
 from firmware_host.towers.settings import TowerSettings
 from firmware_host.waiting import Waiter
+
+log = logging.getLogger(__name__)
 
 STATUS, HALT, ROTATE = 0, 2, 4
 STEPS_PER_TURN = 2880
@@ -86,8 +88,10 @@ class GdanskMotor:
                 self._count, self._leg = self._count + self._leg, 0
                 return now
             if not state.rotating or asked > stopped_by + self._settings.move_margin_s:
-                with suppress(InstrumentError):
+                try:
                     self.stop()
+                except InstrumentError as error:
+                    log.warning("The stalled tower did not confirm its stop: %s", error)
                 raise PositionLost(
                     "The Gdańsk head did not reach its target. Check speed_unit_deg_per_s and that nothing else "
                     "commands it, then aim it and set zero."

@@ -16,7 +16,7 @@ def import_lgpio() -> Any:
     with ExitStack() as stack:
         try:
             tempfile.TemporaryFile(dir=".").close()
-        except OSError:
+        except OSError:  # a folder that cannot be written; another will do
             away = chdir(stack.enter_context(tempfile.TemporaryDirectory()))
             away.__enter__()
 

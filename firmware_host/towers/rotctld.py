@@ -1,9 +1,9 @@
 """One axis of any rotator that Hamlib's rotctld drives."""
 
+import logging
 import math
 import time
 from collections import Counter
-from contextlib import suppress
 from weakref import WeakSet
 
 from firmware_host.errors import InstrumentError, PositionLost
@@ -11,6 +11,8 @@ from firmware_host.towers.protocol import COARSE_POLLS, Rest
 from firmware_host.towers.rotctld_link import RotctldLink
 from firmware_host.towers.settings import TowerSettings
 from firmware_host.waiting import Waiter
+
+log = logging.getLogger(__name__)
 
 DIGIT_DEG = 0.01  # rotctld prints two decimals
 ROUNDING_DEG = 0.001  # rotctld adds its offset in single precision, which can carry a target past a limit
@@ -111,8 +113,10 @@ class RotctldMotor:
                 return Rest(angle_deg, changed_at + unseen_s)
             patience_s = settings.move_margin_s + 2 * unseen_s
             if asked > progressed_at + patience_s + (max(settings.settle_s, settings.still_s) if near else 0.0):
-                with suppress(InstrumentError):
+                try:
                     self.stop()
+                except InstrumentError as error:
+                    log.warning("The stalled tower did not confirm its stop: %s", error)
                 raise PositionLost(
                     f"The rotctld tower stalled {left_deg:.3g}° from its target. Free it; if it only works in "
                     "coarse steps, raise resolution_deg and tolerance_deg."

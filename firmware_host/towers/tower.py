@@ -1,5 +1,6 @@
 """What all towers share: limits, direction, settling, and knowing whether the position is known."""
 
+import logging
 import math
 import time
 from collections.abc import Iterator
@@ -9,6 +10,8 @@ from firmware_host.errors import InstrumentError, OutOfRange, PositionLost
 from firmware_host.towers.protocol import Absolute, HomingRequired, Motor, Rest, Switched
 from firmware_host.towers.settings import TowerSettings
 from firmware_host.waiting import Waiter
+
+log = logging.getLogger(__name__)
 
 ROUNDING_DEG = 0.002  # controllers report three decimals
 
@@ -88,7 +91,7 @@ class Tower:
             self.finish_move()
             return
         switch = self._require_switch()
-        with suppress(HomingRequired):
+        with suppress(HomingRequired):  # that is what follows
             self._prepare()
         if self._home_deg is not None:
             self._rehome(self._home_deg)
@@ -114,10 +117,15 @@ class Tower:
 
     def ping(self) -> None:
         """Raise if the controller has gone. If it has restarted, the position becomes unknown."""
-        with suppress(PositionLost), self._guard():
-            self._motor.ping()
-            if self._absolute and self._target_deg is None:  # another client may have turned it
-                self._take_reading()
+        was_known = self._zero_deg is not None
+        try:
+            with self._guard():
+                self._motor.ping()
+                if self._absolute and self._target_deg is None:  # another client may have turned it
+                    self._take_reading()
+        except PositionLost as error:
+            if was_known:
+                log.warning("%s", error)
 
     def set_zero(self) -> None:
         """Call the present position 0°."""
@@ -162,10 +170,13 @@ class Tower:
     def stop(self) -> None:
         """Brake now. Never raises: if the count did not survive, the position becomes unknown."""
         if self._is_open:
-            with suppress(InstrumentError), self._guard():
-                rest = self._motor.stop()
-                if self._target_deg is not None:
-                    self._rest, self._target_deg, self._then_deg, self._taut = rest, None, None, False
+            try:
+                with self._guard():
+                    rest = self._motor.stop()
+                    if self._target_deg is not None:
+                        self._rest, self._target_deg, self._then_deg, self._taut = rest, None, None, False
+            except InstrumentError as error:
+                log.warning("The tower did not confirm its stop, so its position is unknown: %s", error)
 
     def _take_reading(self) -> None:
         angle_deg = self._motor.read()
@@ -196,8 +207,12 @@ class Tower:
     def _prepare(self) -> None:
         """Bring the motor to a usable rest, keeping the position only if it still holds."""
         self.stop()
-        with suppress(PositionLost):
+        was_known = self._zero_deg is not None
+        try:
             self.confirm()
+        except PositionLost as error:
+            if was_known:
+                log.warning("%s", error)
         if self._zero_deg is None:
             with self._guard():
                 self._rest = Rest(self._motor.recover(), time.monotonic())

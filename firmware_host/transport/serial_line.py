@@ -35,7 +35,7 @@ class SerialLine:
 
     def close(self) -> None:
         self._tap.closed()
-        with suppress(OSError):
+        with suppress(OSError):  # it was unplugged, as the last read or write has told
             self._port.close()
 
     def write(self, data: bytes) -> None:

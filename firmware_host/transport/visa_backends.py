@@ -3,6 +3,7 @@
 pyvisa-py's own sockets spin on a closed peer and cannot be interrupted, so its VXI-11 messages travel on a `Wire`.
 """
 
+import logging
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,6 +14,8 @@ from pyvisa import rname
 from pyvisa_py.protocols import rpc, vxi11
 
 from firmware_host.transport.tcp import MAX_REPLY_BYTES, Wire
+
+log = logging.getLogger(__name__)
 
 LAST_FRAGMENT = 0x80000000
 DRAIN_MS = 50
@@ -167,7 +170,7 @@ class Vxi11:
     def close(self, *, in_step: bool) -> None:
         try:
             if in_step:
-                with suppress(OSError), _decoding():
+                with suppress(OSError), _decoding():  # closing the socket ends the link too
                     self._core.destroy_link(self._link)
         finally:
             self._wire.close()
@@ -212,8 +215,10 @@ class OtherVisa:
             return bytes(self._resource.read_raw())
 
     def close(self, *, in_step: bool) -> None:
-        with suppress(Exception):
+        try:
             self._resource.close()
+        except Exception as error:
+            log.warning("The VISA session did not close: %s", error)
 
     @contextmanager
     def _failing(self) -> Iterator[None]:

@@ -155,7 +155,7 @@ class FamilyVna(ScpiVna):
     def _last_error(self) -> str:
         """The instrument's own account of a failure, if it has one."""
         if self._family.error_queue:
-            with suppress(InstrumentError):
+            with suppress(InstrumentError):  # the caller reports the failure itself
                 if not self._link.is_open:
                     self._link.open()
                 return self._scpi.text("SYST:ERR?")

@@ -242,7 +242,7 @@ class LibreVna(ScpiVna):
         try:
             rows = trace.strip().removeprefix(b"[").removesuffix(b"]").split(b"],[")
             table = np.array([[float(field) for field in row.split(b",")] for row in rows])
-        except ValueError:
+        except ValueError:  # refused below
             table = np.empty(0)
         if table.shape[1:] != (3,) or not np.isfinite(table).all() or not trace.rstrip().endswith(b"]"):
             raise self._scpi.bad_reply(self._data_query, f"is garbled: {trace[:40]!r}")

@@ -181,7 +181,7 @@ class NanoVna(NanoVnaDriver):
     def _table(self, command: str, lines: list[str], shape: tuple[int, int]) -> NDArray[np.float64]:
         try:
             table = np.array([[float(word) for word in line.split()] for line in lines])
-        except ValueError:
+        except ValueError:  # refused below
             table = np.empty(0)
         if table.shape != shape or not np.isfinite(table).all():
             raise self._link.bad_reply(command, f"is not {shape[0]} rows of numbers: {' '.join(lines)[:60]!r}")

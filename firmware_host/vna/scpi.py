@@ -33,7 +33,7 @@ def _fields(value: str) -> list[str]:
 def _same_field(one: str, other: str) -> bool:
     try:
         return float(one) == float(other)
-    except ValueError:
+    except ValueError:  # they are words, not numbers
         short, long = (KEYWORD.fullmatch(field) for field in sorted((one, other), key=len))
         if short and long:
             return long[1].startswith(short[1]) and short[2] == long[2]
@@ -100,7 +100,7 @@ class ScpiInstrument:
         reply = self.text(command)
         try:
             value = float(reply)
-        except ValueError:
+        except ValueError:  # refused below
             value = math.nan
         if not abs(value) < NOT_A_NUMBER:
             raise self.bad_reply(command, f"is not a number: {reply[:40]!r}")
