@@ -22,15 +22,15 @@ def test_the_kit_searches_once_and_then_waits_for_a_person(start_kit, tower):
 
     switch(works=False)
     start_deg = angle_deg()
-    with Daemon(kit.settings):
+    with Daemon(kit.settings, pin_factory=kit.mocks.pin_factory):
         kit.user.state("idle")
         kit.user.order("a", "scan", frequencies_hz=[4e9], start_deg=0, stop_deg=30, step_deg=10)
         kit.user.until(lambda: [m for m in kit.user.on("status") if "tear the cable" in m.get("fault", "")])
     kit.user.state("offline")
-    with Daemon(kit.settings):
+    with Daemon(kit.settings, pin_factory=kit.mocks.pin_factory):
         kit.user.state("fault")
-        assert kit.user.order("j", "jog", by_deg=45)["ok"]
-        assert angle_deg() == pytest.approx(start_deg - 50 + 45, abs=1.5)
+        assert kit.user.order("j", "jog", by_deg=35)["ok"]
+        assert angle_deg() == pytest.approx(start_deg - 50 + 35, abs=1.5)
         switch(works=True)
         assert kit.user.order("h", "home")["ok"]
         assert kit.user.result("a")["state"] == "done"
