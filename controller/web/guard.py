@@ -9,9 +9,10 @@ from urllib.parse import urlsplit
 
 from starlette.datastructures import MutableHeaders
 from starlette.requests import Request
-from starlette.responses import HTMLResponse, JSONResponse, RedirectResponse, Response
+from starlette.responses import HTMLResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from controller.messages.published import encode
 from controller.rate_limit import RateLimit
 from controller.settings.models import WebSettings
 
@@ -30,7 +31,7 @@ HEADERS = {
 
 
 def refusal(status: int, error: str, headers: dict[str, str] | None = None) -> Response:
-    return JSONResponse({"ok": False, "error": error}, status, headers)
+    return Response(encode({"ok": False, "error": error}), status, headers, "application/json")
 
 
 class Guard:
@@ -74,7 +75,7 @@ class Guard:
             if "@" in host or name.rstrip(".") in self._names:
                 return "@" not in host
             return ipaddress.ip_address(name).is_loopback or name == local_address.removeprefix("::ffff:")
-        except ValueError:
+        except ValueError:  # the request is refused
             return False
 
     def _check_token(self, request: Request, is_page: bool) -> Response | None:

@@ -32,6 +32,9 @@ def test_a_scan_is_ordered_watched_and_fetched(start_page):
     assert ask(url, "/api/orders", SCAN | {"dry_run": True}).json["sweeps"] == 24
     refused = ask(url, "/api/orders", SCAN | {"frequencies_hz": [4]})
     assert (refused.status, refused.json) == (400, kit.user.ask(SCAN | {"frequencies_hz": [4]}))
+    for field in ("id", "note"):
+        refused = ask(url, "/api/orders", SCAN | {field: "\ud800"})
+        assert (refused.status, refused.json["error"].split(" is ")[0]) == (400, f"{field}: a lone surrogate")
     with closing(events(url)) as stream:
         _, status = next(stream)
         assert (status["kit"], status["broker"]["ok"], status["towers"]) == ("sim", True, ["tower"])

@@ -4,7 +4,15 @@ import time
 from datetime import datetime
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, AwareDatetime, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    AwareDatetime,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    model_validator,
+)
 
 from controller.errors import shorten, suggest
 from controller.names import NAME_PATTERN, check_name
@@ -45,7 +53,9 @@ Moment = Annotated[AwareDatetime, Field(strict=False)]
 Start = Annotated[Moment, AfterValidator(_check_moment)]
 Step = Annotated[float | Literal["auto"], BeforeValidator(_check_step)]
 Modes = Annotated[int, Field(ge=1, le=MAX_MODES)]
-Table = Annotated[float | list[list[float]], BeforeValidator(_check_table)]
+# An error for each wrong item would take far more memory than the order.
+Numbers = Annotated[list[float], Field(fail_fast=True)]
+Table = Annotated[float | Annotated[list[list[float]], Field(fail_fast=True)], BeforeValidator(_check_table)]
 Frequencies = Annotated[list[Annotated[float, Field(gt=0, le=1e13)]], Field(min_length=1, max_length=MAX_FREQUENCIES)]
 
 
@@ -57,8 +67,8 @@ class ReferenceCut(Message):
     """A known pattern at one frequency."""
 
     frequency_hz: float = Field(gt=0)
-    angles_deg: list[float] = Field(min_length=2, max_length=36_001)
-    level_db: list[float] = Field(min_length=2, max_length=36_001)
+    angles_deg: Numbers = Field(min_length=2, max_length=36_001)
+    level_db: Numbers = Field(min_length=2, max_length=36_001)
 
     @model_validator(mode="after")
     def _same_length(self) -> Self:

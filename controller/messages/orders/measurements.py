@@ -74,12 +74,20 @@ class Correcting(Order):
     known: Name | None = Field(None, description="For `deconvolution`: a known antenna's run in this room.")
     known_free: Name | None = Field(None, description="For `deconvolution`: that antenna's run in free space.")
     reference: list[ReferenceCut] | None = Field(
-        None, min_length=1, max_length=MAX_FREQUENCIES, description="Known patterns; the result then has `error_db`."
+        None,
+        min_length=1,
+        max_length=MAX_FREQUENCIES,
+        fail_fast=True,
+        description="Known patterns; the result then has `error_db`.",
     )
     fit_reference: bool = Field(False, description="Turn the reference to fit; the result says by how much.")
     gain: Gain | None = Field(None, description="The result then has `peak_gain_dbi` and `gain_dbi`.")
     mask: list[MaskLimit] | None = Field(
-        None, min_length=1, max_length=Mask.MAX_LIMITS, description="Limits; each pattern then has a verdict in `mask`."
+        None,
+        min_length=1,
+        max_length=Mask.MAX_LIMITS,
+        fail_fast=True,
+        description="Limits; each pattern then has a verdict in `mask`.",
     )
 
     @property
@@ -153,7 +161,10 @@ class CalibrateOrder(Measurement):
 
     action: Literal["calibrate"]
     reference: list[ReferenceCut] = Field(
-        min_length=1, max_length=MAX_FREQUENCIES, description="The antenna's known pattern at each frequency."
+        min_length=1,
+        max_length=MAX_FREQUENCIES,
+        fail_fast=True,
+        description="The antenna's known pattern at each frequency.",
     )
 
 

@@ -44,7 +44,9 @@ class SweepsOrder(Query):
 
     action: Literal["sweeps"]
     run: Name = Field(description="The run's id.")
-    indices: list[int] | None = Field(None, max_length=30_000, description="Only these; by default, all.")
+    indices: list[int] | None = Field(
+        None, max_length=30_000, fail_fast=True, description="Only these; by default, all."
+    )
 
 
 class InventoryOrder(Query):
