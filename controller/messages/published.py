@@ -264,14 +264,14 @@ def json_schema() -> dict[str, Any]:
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "anyOf": list(references.values())}
 
 
-def fit_result(result: dict[str, Any], max_bytes: int) -> bytes:
+def fit_result(result: dict[str, Any], max_bytes: int, limit: str = "mqtt.max_message_bytes") -> bytes:
     """A broker drops the link on a message that is too large, which would block all those behind it."""
     payload = encode(result)
     if len(payload) > max_bytes:
         kept = {kind: list(map(_essentials, result[kind])) for kind in ("patterns", "spheres") if kind in result}
         payload = encode(result | kept | {"shortened": "only the corrected curves fit in one message"})
     if len(payload) > max_bytes:
-        why = "the result is larger than mqtt.max_message_bytes; it is whole in the kit's store"
+        why = f"the result is larger than {limit}; it is whole in the kit's store"
         payload = encode({"run": result["run"], "state": result["state"], "patterns": [], "shortened": why})
     return payload
 

@@ -95,8 +95,11 @@ class KitClient:
                     raise Failure(f"only {had} of {wanted} sweeps came; try again")
 
     def _send(self, fields: Json) -> None:
-        if self._connection.session:
-            self._connection.session.publish(topic(self._kit, "cmd"), encode(fields))
+        if session := self._connection.session:
+            payload, limit = encode(fields), session.max_packet_bytes
+            if limit and len(payload) > limit:
+                raise Refusal(f"the order is over the broker's limit of {limit} bytes; raise its max_packet_size")
+            session.publish(topic(self._kit, "cmd"), payload)
 
     def _on_message(self, message: MQTTMessage) -> None:
         self._inbox.append(message)

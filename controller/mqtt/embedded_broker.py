@@ -21,9 +21,9 @@ def free_port() -> int:
 
 
 async def _start(port: int) -> Any:
-    from amqtt.broker import Broker
+    from controller.mqtt.version_check import VersionCheckingBroker  # amqtt is slow to import
 
-    broker = Broker(
+    broker = VersionCheckingBroker(
         {
             "listeners": {"default": {"type": "tcp", "bind": f"{LOOPBACK}:{port}"}},
             "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},

@@ -49,11 +49,14 @@ class Listener:
     client_id: str = ""  # with one, the broker keeps messages while we are away
     will: tuple[str, bytes] | None = None
     unqueued: Sequence[str] = ()  # more topics, at QoS 0: they neither fill the broker's queue nor wait in it
+    on_connect: Callable[[bool], None] = lambda _: None  # before any message: whether the broker kept our session
+    on_bug: Callable[[], None] = lambda: None  # after `on_message` has raised
 
 
 class Session:
     def __init__(self, settings: MqttSettings, listener: Listener, version: MQTTProtocolVersion) -> None:
         self.lost = False
+        self.max_packet_bytes: int | None = None  # only an MQTT 5 broker states it
         self.caught_up = False  # with what the broker had sent when `probe` was called
         self.confirmed: deque[tuple[int, ReasonCode]] = deque(maxlen=65_535)
         self._settings = settings
@@ -151,7 +154,9 @@ class Session:
             self._error = error
             self._settled.set()
 
-    def _on_connect(self, _client: Client, _data: Any, _flags: Any, reason: ReasonCode, _properties: Any) -> None:
+    def _on_connect(self, _client: Client, _data: Any, flags: Any, reason: ReasonCode, properties: Any) -> None:
+        self.max_packet_bytes = getattr(properties, "MaximumPacketSize", None)
+        self._listener.on_connect(bool(flags.session_present))
         if reason == "Unsupported protocol version":
             self._fail(_WrongVersion(f"{self._where} refused this version of MQTT; check mqtt.protocol"))
         elif reason.is_failure:
@@ -184,6 +189,7 @@ class Session:
             self._listener.on_message(message)
         except Exception:  # it would end paho's thread while the link still looked well
             log.exception("a message met a bug")
+            self._listener.on_bug()
 
     def _on_publish(self, _client: Client, _data: Any, mid: int, reason: ReasonCode, _properties: Any) -> None:
         self.confirmed.append((mid, reason))
