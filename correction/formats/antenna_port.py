@@ -64,7 +64,7 @@ def _change(sweeps: Sweeps) -> float:
     if len(sweeps) < MIN_ANGLES or sweeps.shape[1] < 2:
         return 0.0
     rest = _without_drift(sweeps)
-    return float(np.sqrt(np.abs(np.mean(rest[:, 1:] * rest[:, :-1].conj()))))
+    return float(np.sqrt(np.abs(sum(np.vdot(row[:-1], row[1:]) for row in rest) / rest[:, 1:].size)))
 
 
 def _chance(sweeps: Sweeps) -> float:
@@ -75,4 +75,5 @@ def _chance(sweeps: Sweeps) -> float:
 def _without_drift(sweeps: Sweeps) -> Sweeps:
     """Either port may drift from the first sweep to the last, so a steady trend tells nothing."""
     trend = np.linalg.qr(np.vander(np.linspace(-1, 1, len(sweeps)), 2))[0]
-    return np.asarray(sweeps - trend @ (trend.T @ sweeps))
+    drift = trend @ (trend.T @ sweeps)
+    return np.asarray(np.subtract(sweeps, drift, out=drift))

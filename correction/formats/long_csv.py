@@ -18,6 +18,7 @@ from correction.formats.labels import Column, split_label
 from correction.formats.recording import Choices, Progress, Recording
 from correction.formats.reflections import reflection_names
 from correction.model.errors import InputError, format_hz
+from correction.model.scan import MAX_SAMPLES
 
 BAND_COLUMNS = ("angle_deg", "frequency_hz", "s21_re", "s21_im", "valid")  # those of a corrected band
 _LINES_A_REPORT = 20_000
@@ -28,6 +29,7 @@ recognises = text.is_text
 
 
 def read(file: BinaryIO, choices: Choices) -> Recording:
+    _check_length(file)
     recording, columns, used = _read_trace(file, choices, set())
     if recording.problem or choices.reflection is not None:
         return recording
@@ -45,6 +47,19 @@ def read(file: BinaryIO, choices: Choices) -> Recording:
     if not recording.facts.get("ignored"):
         recording.facts.pop("ignored", None)
     return recording
+
+
+def _check_length(file: BinaryIO) -> None:
+    """Count the lines that start with a number. That takes a second, where reading up to the limit takes a minute."""
+    rows, size = 0, file.seek(0, io.SEEK_END)
+    file.seek(0)
+    while size > 2 * MAX_SAMPLES and (chunk := file.read(1 << 20)):
+        codes = np.frombuffer(chunk, np.uint8)
+        first = codes[1:][codes[:-1] == ord("\n")]
+        rows += int(np.count_nonzero((first >= ord("-")) & (first <= ord("9"))))
+        if rows > MAX_SAMPLES + MAX_HEAD_LINES:
+            raise InputError(f"it is over the limit of {MAX_SAMPLES:,} rows; split it")
+    file.seek(0)
 
 
 def _read_trace(file: BinaryIO, choices: Choices, taken: Set[int]) -> tuple[Recording, list[Column], set[int]]:
@@ -75,13 +90,16 @@ def _read_trace(file: BinaryIO, choices: Choices, taken: Set[int]) -> tuple[Reco
     parts = dict(zip(found, columns, strict=False))
     labels = {role: column.label for role, (column, _) in parts.items()}
     labels |= {"valid": "valid"} if is_band else {}
-    angle = np.zeros(len(lines))
+    angle = np.broadcast_to(0.0, len(lines))
     with naming(f"line {table.header_line}"):
         frequency, unit = roles.frequencies_hz(*parts["frequency"], choices)
         values, form = roles.combine(parts, choices)
         if angles:
             column, angle = roles.turning(columns[len(found) :], choices)
             labels["angle"] = column.label
+    valid = numbers[-1] != 0 if is_band else None
+    angle, frequency = angle.copy(), np.ascontiguousarray(frequency)
+    del numbers, columns, parts  # sorting a large table needs their room
     angles_deg, frequencies_hz, order = _grid(angle, frequency, lines, bool(angles))
     facts = {"format": "CSV", "columns": labels, "units": {"frequency": unit, "values": form}}
     if ignored := [column.label for column in table.columns if column.label and column.label not in labels.values()]:
@@ -89,7 +107,7 @@ def _read_trace(file: BinaryIO, choices: Choices, taken: Set[int]) -> tuple[Reco
     problem = roles.problem_with(values, parameter, choices)
     sweeps = values[order].reshape(len(angles_deg), -1)
     recording = Recording(frequencies_hz, sweeps, parameter, facts, angles_deg if angles else None, problem)
-    recording.valid = numbers[-1][order].reshape(sweeps.shape).all(axis=0) if is_band else None
+    recording.valid = None if valid is None else valid[order].reshape(sweeps.shape).all(axis=0)
     return recording, header, used
 
 
@@ -165,10 +183,12 @@ def _grid(
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.intp]]:
     """Return the two axes, and the order that sorts the rows by angle and then by frequency."""
     angles_deg, frequencies_hz = np.unique(angle), np.unique(frequency)
-    row = np.searchsorted(angles_deg, angle)
-    cells = row * len(frequencies_hz) + np.searchsorted(frequencies_hz, frequency)
+    row = np.searchsorted(angles_deg, angle).astype(np.int32)
+    cells = row.astype(np.int64) * len(frequencies_hz)
+    cells += np.searchsorted(frequencies_hz, frequency)
     order = np.argsort(cells, kind="stable")
-    if (repeated := np.diff(cells[order]) == 0).any():
+    cells.sort()
+    if (repeated := cells[1:] == cells[:-1]).any():
         first, second = order[repeated.argmax() :][:2]
         fix = "keep one of the rows" if has_angles else "if a column holds angles, name it with --variable angle=NAME"
         raise InputError(

@@ -1,5 +1,6 @@
 """Scans as NumPy archives."""
 
+import math
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -14,8 +15,9 @@ from correction.formats.access import MAX_FILE_BYTES
 from correction.formats.arrays import from_arrays
 from correction.formats.recording import Choices, Recording
 from correction.model.errors import InputError
+from correction.model.scan import MAX_SAMPLES
 
-_DAMAGE = (ValueError, EOFError, MemoryError, OverflowError, RuntimeError, TokenError, zipfile.BadZipFile, zlib.error)
+_DAMAGE = (ValueError, EOFError, OverflowError, RuntimeError, TokenError, zipfile.BadZipFile, zlib.error)
 
 # What else an archive may hold, and what to say to someone who takes it for something that it is not.
 OTHER_KINDS = {
@@ -75,4 +77,16 @@ def read_array(archive: zipfile.ZipFile, key: str) -> np.ndarray:
     if archive.getinfo(name).file_size > MAX_FILE_BYTES:
         raise InputError(f"{key} unpacks to more than the limit of {MAX_FILE_BYTES / 1e6:g} MB; split the scan")
     with archive.open(name) as member:
+        # The header is checked first, since numpy sets aside all the memory that it asks for.
+        is_first_version = np.lib.format.read_magic(member) == (1, 0)
+        read_header = np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0
+        try:
+            shape, _, dtype = read_header(member)
+        except (TypeError, IndexError):
+            raise ValueError(f"the header of {key} is damaged") from None
+        if not dtype.hasobject and math.prod(shape) * max(dtype.itemsize, 1) > archive.getinfo(name).file_size:
+            raise ValueError(f"{key} is shorter than its shape says")
+        if dtype.kind == "c" and math.prod(shape) > MAX_SAMPLES:
+            raise InputError(f"{key} is over the limit of {MAX_SAMPLES:,} samples; split the scan")
+        member.seek(0)
         return np.lib.format.read_array(member, allow_pickle=False)

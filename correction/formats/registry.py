@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from correction.formats import long_csv, matlab, npz, reflections, series, text, touchstone
-from correction.formats.access import reading
+from correction.formats.access import naming, reading
 from correction.formats.recording import Choices, Progress, Recording, given_angles_deg
 from correction.formats.reflection_choice import only_reflection, settle_reflection
 from correction.model.errors import InputError
@@ -204,7 +205,8 @@ def scan_of(recording: Recording, source: Source) -> Scan:
 def read_source(source: Source, choices: Choices) -> Recording:
     given = given_reflection(choices)
     recording = _read_sweeps(source, choices)
-    settle_reflection(recording, choices, given)
+    with naming(source) if isinstance(source, str | PathLike) else nullcontext(), np.errstate(all="ignore"):
+        settle_reflection(recording, choices, given)
     return recording
 
 

@@ -14,6 +14,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any, BinaryIO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from correction.formats import names, touchstone
 from correction.formats.access import MAX_FILE_BYTES, naming, reading, reading_unnamed
@@ -40,6 +41,33 @@ class Entry:
     name: str  # within the folder or zip, with forward slashes
     size: int
     open: Callable[[], AbstractContextManager[BinaryIO]]
+
+
+class _Stack:
+    """Keeps a folder's sweeps in one array for each trace. The system gets that back whole, unlike many small ones."""
+
+    def __init__(self, files: int) -> None:
+        self._files, self._row = files, 0
+        self._frequency_hz = np.empty(0)
+        self._traces: dict[str, NDArray] = {}
+
+    def take(self, sweep: Recording) -> None:
+        if not self._row:
+            self._frequency_hz = sweep.frequency_hz
+        if self._files * sweep.values.size > MAX_SAMPLES or not np.array_equal(sweep.frequency_hz, self._frequency_hz):
+            return
+        sweep.frequency_hz, sweep.values = self._frequency_hz, self._moved("transmission", sweep.values)
+        sweep.port_reflections = {name: self._moved(name, each) for name, each in sweep.port_reflections.items()}
+        self._row += 1
+
+    def _moved(self, name: str, values: NDArray) -> NDArray:
+        if values.dtype.kind != "c" or values.shape != (1, len(self._frequency_hz)):
+            return values
+        if name not in self._traces:
+            self._traces[name] = np.empty((self._files, values.size), np.complex128)
+        row = self._traces[name][self._row : self._row + 1]
+        row[:] = values
+        return row
 
 
 def read_folder(folder: Path, read_file: ReadFile, choices: Choices) -> Recording:
@@ -153,6 +181,7 @@ def _read_level(
     if total > MAX_TOTAL_BYTES:
         raise InputError(f"its files are over the limit of {MAX_TOTAL_BYTES / 1e9:g} GB; choose some with --files")
     read, failed, lacking = [], {}, set()
+    alike, stack = Counter(names.shape_of(entry.name) for entry in entries), _Stack(len(entries))
     for entry in entries:
         try:
             with entry.open() as file:
@@ -165,6 +194,9 @@ def _read_level(
         else:
             read.append((entry.name, recording))
             _check_samples(samples := samples + recording.values.size)
+            if len(recording.values) == 1:  # files that are named alike are as long, so none need be read to tell
+                _check_samples(recording.values.size * alike[names.shape_of(entry.name)])
+                stack.take(recording)
         if choices.progress:
             choices.progress(done := min(done + entry.size, total), total)
     sweeps = [(name, recording) for name, recording in read if len(recording.values) == 1]
@@ -255,11 +287,13 @@ def join(sweeps: Sequence[tuple[str, Recording]], choices: Choices) -> Recording
     usual = _usual_axis(files, recordings)
     order = np.arange(len(files)) if choices.angles_deg is not None else np.argsort(angles_deg)
     values = np.concatenate([recordings[at].values for at in order])
+    for row, at in enumerate(order):  # lets go of each first copy before the next trace is joined
+        recordings[at].values = values[row : row + 1]
     facts = usual.facts | {"files": [{"file": files[at], "angle_deg": float(angles_deg[at])} for at in order]}
     joined = Recording(usual.frequency_hz, values, usual.parameter, facts, angles_deg[order])
-    for name in usual.port_reflections:
+    for name in list(usual.port_reflections):
         if all(name in each.port_reflections for each in recordings):
-            joined.port_reflections[name] = np.concatenate([recordings[at].port_reflections[name] for at in order])
+            joined.port_reflections[name] = np.concatenate([recordings[at].port_reflections.pop(name) for at in order])
     named = [each.reflection for each in recordings if each.reflection]
     if len(named) == len(recordings) and len({len(each.s11) for each in named}) == 1:
         joined.reflection = replace(usual.reflection or named[0], s11=averaged(np.array([each.s11 for each in named])))

@@ -187,7 +187,7 @@ class Pattern:
             return cls(method=str(data["method"]), **values)
         except KeyError as error:
             raise InputError(f"not a whole pattern: {error} is missing") from None
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"not a pattern: {error}") from None
 
 

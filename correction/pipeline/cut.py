@@ -175,8 +175,12 @@ def pattern_at(
 
     band = cut_band(scan, frequency_hz, bandwidth_hz)
     whole = METHODS[method].chooses_band and bandwidth_hz is None and band.bandwidth_hz > 0
+    given = whole_band(scan, frequency_hz) if whole else band
+    if whole:  # sorting the angles copies the sweeps, and one copy serves both
+        first = int(np.searchsorted(given.offset_hz, band.offset_hz[0]))
+        band = replace(band, s21=given.s21[:, first : first + band.points])
     with np.errstate(all="ignore"):
-        estimate = METHODS[method].estimate(whole_band(scan, frequency_hz) if whole else band, options)
+        estimate = METHODS[method].estimate(given, options)
         level_db, raw_db = normalised_db(estimate.field), normalised_db(raw_field(band))
     if not (np.isfinite(level_db).all() and np.isfinite(raw_db).all()):
         raise InputError("s21 is zero or out of range at this frequency; check that it is a linear ratio")

@@ -28,7 +28,8 @@ def narrowed(band: Band) -> Band:
         return band
     while abs(apart_hz := band.centre_hz - centre_hz) > 0.6 * (stride_hz := reach_hz(centre_hz) / STEPS_PER_REACH):
         centre_hz += np.copysign(stride_hz, apart_hz)
-    kept = np.abs(band.centre_hz + band.offset_hz - centre_hz) <= reach_hz(centre_hz) + 0.26 * step_hz
+    near = np.flatnonzero(np.abs(band.centre_hz + band.offset_hz - centre_hz) <= reach_hz(centre_hz) + 0.26 * step_hz)
+    kept = slice(near[0], near[-1] + 1)  # a view, where a mask would copy
     offset_hz = band.offset_hz[kept]
     span_hz = min(float(np.ptp(offset_hz)), band.bandwidth_hz)
     return replace(band, bandwidth_hz=span_hz, offset_hz=offset_hz, s21=band.s21[:, kept])

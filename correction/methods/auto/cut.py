@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from correction.methods.auto import confidence_interval, modes
 from correction.methods.auto.filters import DirectFilter
-from correction.methods.auto.position import locate, neighbours, phase_centre_m
+from correction.methods.auto.position import advanced, locate, neighbours, phase_centre_m
 from correction.methods.protocol import Estimate
 from correction.model.band import SPEED_OF_LIGHT_M_PER_S, Band
+from correction.model.blocks import row_blocks
 from correction.timedomain.direct_path import isolate
 from correction.timedomain.impulse_response import phasor
 
@@ -17,16 +18,20 @@ from correction.timedomain.impulse_response import phasor
 class CutFit:
     def __init__(self, band: Band, range_m: float | None) -> None:
         unit = float(np.abs(band.s21).max())  # so that no power overflows
-        band, self._direct = isolate(replace(band, s21=np.ascontiguousarray(band.s21 / unit), unit=unit))
+        band, self._direct = isolate(replace(band, s21=np.divide(band.s21, unit, order="C"), unit=unit))
         self._band, radians, rows = band, np.radians(band.angles_deg), np.arange(len(band.angles_deg))
         self._directions = np.column_stack([np.cos(radians), np.sin(radians)])
         self._pairs = neighbours(self._directions, rows, np.roll(rows, -1))
         self._position = position = locate(band, self._directions, self._pairs, self._direct.delay_s, range_m)
         self._delay_s = position.delay_s(self._directions)
-        aligned = band.s21 * phasor(np.outer(self._delay_s, band.centre_hz + band.offset_hz))
-        self._modes = modes.AngularFilter(band.angles_deg, position, band.centre_hz + band.offset_hz[-1])
-        self._filter = DirectFilter(replace(band, s21=self._modes.smoothed(aligned, band.centre_hz)))
-        self._rows = self._filter.binned(aligned)
+        hz = band.centre_hz + band.offset_hz
+        self._modes = modes.AngularFilter(band.angles_deg, position, hz[-1])
+        # The aligned sweeps are made twice, so that a large scan need not hold them while the filter is learnt.
+        smoothed = self._modes.smoothed(advanced(band.s21, self._delay_s, hz), band.centre_hz)
+        self._filter = DirectFilter(replace(band, s21=smoothed))
+        self._rows = np.concatenate(
+            [self._filter.binned(advanced(band.s21[at], self._delay_s[at], hz)) for at in row_blocks(band.s21)]
+        )
 
     def field(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.complex128]:
         """Return the direct path's S21 [angle, frequency], over frequencies that are close together."""

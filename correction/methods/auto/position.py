@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from correction.methods.auto.track import fit_delay_s
 from correction.model.band import SPEED_OF_LIGHT_M_PER_S, Band
+from correction.model.blocks import row_blocks
 from correction.timedomain.impulse_response import phasor
 
 SUB_BANDS = np.linspace(0.25, 0.75, 5)  # their centres, in spans; each is half a span wide
@@ -47,6 +48,16 @@ def locate(band: Band, directions: NDArray, pairs: NDArray[np.intp], delay_s: fl
     return _refined(band, directions, pairs, tracked) if pairs.size else tracked
 
 
+def advanced(s21: NDArray, delay_s: NDArray[np.float64], frequency_hz: NDArray[np.float64]) -> NDArray[np.complex128]:
+    """Return the sweeps, each with its own delay taken out."""
+    if len(blocks := row_blocks(s21)) == 1:
+        return np.asarray(s21 * phasor(np.outer(delay_s, frequency_hz)))
+    result = np.empty(s21.shape, np.complex128)
+    for rows in blocks:
+        result[rows] = s21[rows] * phasor(np.outer(delay_s[rows], frequency_hz))
+    return result
+
+
 def neighbours(directions: NDArray[np.float64], first: NDArray[np.intp], second: NDArray[np.intp]) -> NDArray[np.intp]:
     """Keep the pairs of rows that are apart, but near enough to follow the phase between them."""
     apart = np.linalg.norm(directions[first] - directions[second], axis=1)
@@ -62,7 +73,7 @@ def _refined(band: Band, directions: NDArray, pairs: NDArray[np.intp], start: Po
     wavenumber = 2 * np.pi * (hz @ windows) / windows.sum(axis=0) / SPEED_OF_LIGHT_M_PER_S
     found = start
     for _ in range(ITERATIONS):
-        fields = (band.s21 * phasor(np.outer(found.delay_s(directions), hz))) @ windows
+        fields = advanced(band.s21, found.delay_s(directions), hz) @ windows
         fields /= np.sqrt(np.linalg.norm(fields, axis=0)) + 1e-300  # a resonance must not silence the rest
         first, second = fields[pairs]
         move_m = _phase_slope_m(second * first.conj(), steps, wavenumber)
