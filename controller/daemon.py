@@ -126,7 +126,7 @@ class Daemon:
 def _last_sweep_at(store: Store) -> float | None:
     """On the monotonic clock. If the date has gone back since that sweep, its age counts from now."""
     try:
-        for (taken_at,) in store.db.execute("SELECT taken_at FROM sweeps ORDER BY number DESC LIMIT 1"):
+        if taken_at := store.last_sweep_time():
             return time.monotonic() - max(time.time() - datetime.fromisoformat(taken_at).timestamp(), 0.0)
     except (StoreError, ValueError, TypeError) as error:
         log.warning("the age of the last sweep is unknown: %s", error)

@@ -1,6 +1,5 @@
 """One connection that hears every kit, and comes back after an outage."""
 
-import logging
 import secrets
 import threading
 import time
@@ -16,8 +15,6 @@ from controller.mqtt.connection import Connection
 from controller.mqtt.session import BrokerError, Listener, Session
 from controller.names import topic
 from controller.settings.models import MqttSettings
-
-log = logging.getLogger(__name__)
 
 MAX_KITS = 50_000
 MAX_INBOX_BYTES = 32_000_000
@@ -144,13 +141,6 @@ class Link:
         self.discovery_at = time.monotonic()
 
     def _on_message(self, message: MQTTMessage) -> None:
-        try:
-            self._sort(message)
-        except Exception:  # or it would end the thread that hears every other kit
-            log.exception("a message met a bug, and was skipped")
-        self._wake.set()
-
-    def _sort(self, message: MQTTMessage) -> None:
         _, kit, *levels = message.topic.split("/")
         payload = bytes(message.payload)
         if levels == ["status"]:
@@ -166,6 +156,7 @@ class Link:
                 if self._inbox_bytes < MAX_INBOX_BYTES:  # the kit is asked for what is dropped here
                     self._inbox.append(RunMessage(kit, levels[1], levels[2], payload))
                     self._inbox_bytes += len(payload) + OVERHEAD_BYTES
+        self._wake.set()
 
     def _on_status(self, name: str, payload: bytes) -> None:
         kit = read_status(name, payload) if payload else None  # an empty one clears the retained status

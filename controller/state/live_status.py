@@ -18,7 +18,6 @@ class LiveStatus:
         self.instruments: dict[str, Health] = {}
         self.broker = Health(ok=False, detail="not connected yet")
         self.fault: str | None = None  # what keeps the kit from measuring; only this makes the state `fault`
-        self.unsent = 0  # messages that wait for the broker, as last counted
         self.last_sweep_at: float | None = None  # when one was last stored, on the monotonic clock
         self._faults: dict[str, str] = {}
         self._listeners: tuple[threading.Event, ...] = ()

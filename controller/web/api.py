@@ -19,6 +19,7 @@ from starlette.staticfiles import StaticFiles
 
 from controller.errors import Failure, Refusal, explain
 from controller.messages.orders.parsing import MAX_ORDER_BYTES
+from controller.messages.published import encode
 from controller.service import Service
 from controller.store import Run
 from controller.web.choices import choices
@@ -63,7 +64,7 @@ class Api:
         return JSONResponse(self._events.status().model_dump(exclude_none=True))
 
     def metrics(self, _: Request) -> Response:
-        return KitMetrics(self._service).response()
+        return KitMetrics(self._events.status(), self._service.live.last_sweep_at).response()
 
     async def events(self, _: Request) -> Response:
         if self._events.full:
@@ -75,7 +76,8 @@ class Api:
         payload = b"".join([chunk async for chunk in _body(request, MAX_ORDER_BYTES)])
         answer = await run_in_threadpool(self._service.submit, payload)
         reply = await asyncio.shield(asyncio.wrap_future(answer))  # a client that leaves must not cancel it
-        return JSONResponse(reply, 200 if reply["ok"] or query.soft else 400)
+        # In ASCII, since the id that it echoes may hold a lone surrogate, which UTF-8 cannot.
+        return Response(encode(reply), 200 if reply["ok"] or query.soft else 400, media_type="application/json")
 
     def choices(self, _: Request) -> Response:
         return JSONResponse(choices().model_dump())

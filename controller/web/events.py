@@ -42,7 +42,9 @@ class EventStream:
             status, capabilities = service.status(), service.store.recall("abilities")
             changes = service.store.runs_mark()
         except StoreError as error:
-            status, capabilities, changes = Status(state="fault", fault=str(error)), None, 0
+            faults = service.live.faults | {"store": str(error)}
+            status = Status(state="fault", fault=str(error), faults=faults, instruments=service.live.instruments)
+            capabilities, changes = None, 0
         return KitStatus(
             **dict(status),
             kit=settings.kit,

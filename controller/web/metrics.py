@@ -1,4 +1,4 @@
-"""The status as Prometheus metrics. They are worked out at each scrape, from what is in memory."""
+"""The status as Prometheus metrics. They are worked out at each scrape."""
 
 import math
 import time
@@ -12,32 +12,33 @@ from starlette.responses import Response
 
 from controller import __version__
 from controller.messages.published import Status
-from controller.service import Service
+from controller.web.models import KitStatus
 
 STATES = [state for state in get_args(Status.model_fields["state"].annotation) if state != "offline"]
 
 
 class KitMetrics(Collector):
-    def __init__(self, service: Service) -> None:
-        self._service = service
+    def __init__(self, status: KitStatus, last_sweep_at: float | None) -> None:
+        self._status = status
+        self._last_sweep_at = last_sweep_at
 
     def response(self) -> Response:
         return Response(generate_latest(self), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     def collect(self) -> Iterator[Metric]:
-        service, live = self._service, self._service.live
-        status, swept_at = service.status(), live.last_sweep_at
+        status, swept_at = self._status, self._last_sweep_at
         faults = status.faults or {}
         info = GaugeMetricFamily("quietzone_info", "The kit's name and version.", labels=["kit", "version"])
-        info.add_metric([service.settings.kit, __version__], 1)
+        info.add_metric([status.kit, __version__], 1)
         yield info
         yield _flags("state", "1 for the state that the kit is in.", "state", {s: s == status.state for s in STATES})
         yield _gauge("faults", "How many faults the status shows.", len(faults))
         yield _flags("fault", "1 for each fault that the status shows.", "name", dict.fromkeys(faults, True))
-        parts = {"broker": live.broker} | live.instruments
+        parts = {"broker": status.broker} | (status.instruments or {})
         yield _flags("part_up", "1 if the broker or instrument answers.", "part", {n: h.ok for n, h in parts.items()})
         yield _gauge("unsent_messages", "Messages that wait for the broker.", status.unsent)
-        yield _gauge("queued_runs", "Runs that wait to be measured.", len(status.queue or ()))
+        queued = None if status.queue is None else len(status.queue)
+        yield _gauge("queued_runs", "Runs that wait to be measured.", queued)
         yield _gauge("free_disk_bytes", "Room for the store, to two digits.", status.free_disk_bytes)
         age_s = None if swept_at is None else time.monotonic() - swept_at
         yield _gauge("last_sweep_age_seconds", "Time since a sweep was last stored; NaN if none was.", age_s)

@@ -241,6 +241,19 @@ def test_stop_halts_a_move_that_another_ordered_and_pauses_a_scan(start_page):
     kit.user.state("paused")
 
 
+def test_each_fault_has_its_own_line_and_the_kit_stays_ready(start_page):
+    kit, page = start_page()
+    live = kit.daemon.service.live
+    live.show_fault("transcript", "the transcript ends early; free some space")
+    live.show_fault("preview_text", MARKUP)
+    expect(page.locator("#fault p")).to_contain_text(["Transcript fault. The transcript ends early", MARKUP])
+    expect(page.locator("#state")).to_have_text("Ready")
+    expect(page.locator("#retry")).to_be_hidden()
+    live.clear_fault("transcript")
+    live.clear_fault("preview_text")
+    expect(page.locator("#fault")).to_be_hidden()
+
+
 def test_a_lost_tower_is_zeroed_and_a_pause_shows_through_the_fault(start_kit, open_page):
     settings = {"web": {"port": 0}, "tower": {"zero_at_first_start": False}}
     kit = start_kit(daemon=False, speed=200, tower="gdansk", settings=settings)

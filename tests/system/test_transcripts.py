@@ -9,6 +9,7 @@ import pytest
 from controller.host.doctor import examine
 from controller.host.recording import start_recording, try_recording
 from controller.settings import load_settings
+from controller.state.live_status import LiveStatus
 from tests.support.kits import background, edit_settings, quietzone, quietzone_json
 from tests.support.transcripts import read_transcript, replaying
 
@@ -66,8 +67,10 @@ def test_the_daemon_scans_whether_or_not_it_can_record(start_kit, tmp_path, name
         kit.user.state("idle")
         kit.user.scan("a", step_deg=30, method="none")
         assert kit.user.result("a")["state"] == "done"
+        faults = kit.user.order("look", "status")["status"].get("faults", {})
         daemon.terminate()
         log = daemon.communicate(timeout=30)[1]
+    assert ("No space left" in faults.get("transcript", "")) == (name != "wire.jsonl")
     assert (str(path) in log) == (name != "wire.jsonl")
     if name == "wire.jsonl":
         entries = read_transcript(path)[1]
@@ -76,8 +79,10 @@ def test_the_daemon_scans_whether_or_not_it_can_record(start_kit, tmp_path, name
 
 
 def test_a_transcript_that_cannot_begin_is_only_a_warning_to_the_daemon(start_kit, tmp_path, caplog):
+    live = LiveStatus()
     with ExitStack() as stack:
-        try_recording(stack, tmp_path / "absent/wire.jsonl", start_kit(daemon=False).settings, "serve")
+        try_recording(stack, tmp_path / "absent/wire.jsonl", start_kit(daemon=False).settings, "serve", live)
+    assert "nothing is recorded" in live.faults["transcript"]
     assert "nothing is recorded" in caplog.text
 
 
