@@ -39,7 +39,7 @@ def delete_runs(store: Store, ended_before: str, keep: int) -> Iterator[str | No
                     continue  # an order has come that needs it
                 store.db.execute("DELETE FROM runs WHERE id = ?", run_id)
                 store.remember(UNFINISHED, [*(store.recall(UNFINISHED) or ()), run_id])
-        except StoreDamaged:
+        except StoreDamaged:  # the status shows `db.damage`
             continue
         yield run_id
         yield from finish_deleting(store)
@@ -54,7 +54,7 @@ def finish_deleting(store: Store) -> Iterator[None]:
                 if not store.db.execute(step, run_id, SWEEPS_PER_STEP):
                     break
                 yield None
-        except StoreDamaged:
+        except StoreDamaged:  # the status shows `db.damage`
             continue  # it stays in the list, so that a salvage leaves its sweeps out
         store.remember(UNFINISHED, [other for other in store.recall(UNFINISHED) if other != run_id])
 

@@ -16,6 +16,10 @@ class StoreDamaged(StoreError):
     """Part of the file is lost, so trying again will not help."""
 
 
+class StoreFull(StoreError):
+    """The disk has no room for this write."""
+
+
 class StoreLocked(StoreError):
     """Another program holds the file's lock."""
 
@@ -46,4 +50,5 @@ def explain(path: Path, error: sqlite3.DatabaseError | OSError) -> StoreError:
         return StoreLocked(f"another program has locked the store {path}; close that program")
     if code & 0xFF == sqlite3.SQLITE_READONLY:
         return StoreError(f"the store {path} is read-only; check the permissions, or back it up and replace the disk")
-    return StoreError(f"cannot use the store {path}: {error}; check the free space and the permissions")
+    kind = StoreFull if code == sqlite3.SQLITE_FULL else StoreError
+    return kind(f"cannot use the store {path}: {error}; check the free space and the permissions")

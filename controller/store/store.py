@@ -179,7 +179,7 @@ class Store:
             rows = self.db.execute("SELECT * FROM sweeps WHERE number = ? AND kind = 'planned'", number)
             with self.db.decoding():
                 return next(map(read_sweep, rows), None)
-        except StoreDamaged:
+        except StoreDamaged:  # the status shows `db.damage`
             return None
 
     def sweep_indices(self, run_id: str) -> set[int]:

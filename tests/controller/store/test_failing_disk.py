@@ -176,6 +176,23 @@ def test_retention_needs_far_less_space_than_it_frees(tmp_path, points):
         assert len(store.sweeps("new")) == 3
 
 
+def test_retention_gives_up_its_reserve_on_a_disk_with_no_room_at_all(tmp_path):
+    with Store(tmp_path, create=True) as store:
+        add_run(store, "old")
+        delete_old_runs(store, rule := RetentionSettings(keep_runs=1), 0)
+        add_run(store, "new")
+        reserve = tmp_path / "retention.reserve"
+        assert reserve.stat().st_size >= 4_100_000
+        # While the reserve exists, a deletion asks for more pages than the file may have.
+        store.db._db.create_function("needed_bytes", 0, lambda: 10**6 * reserve.exists())
+        store.db.execute("CREATE TABLE filler (data)")
+        fill = "INSERT INTO filler VALUES (zeroblob(needed_bytes()))"
+        store.db.execute(f"CREATE TEMP TRIGGER full BEFORE DELETE ON runs BEGIN {fill}; END")
+        store.db.execute("PRAGMA max_page_count = 100")
+        delete_old_runs(store, rule, 0)
+        assert not store.run("old") and not reserve.exists()
+
+
 def test_a_deletion_that_was_cut_short_shows_no_half_run_and_is_finished_later(tmp_path):
     with Store(tmp_path, create=True) as store:
         add_run(store, "old", 40, 11)
