@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
@@ -12,7 +13,7 @@ from controller.acquisition.alignment import Aligner
 from controller.acquisition.instruments import Instruments, NeedsPerson
 from controller.acquisition.manual_commands import run_manual_commands
 from controller.acquisition.scanner import Scanner
-from controller.acquisition.slip import Slipped
+from controller.acquisition.slip import Slipped, Unproven
 from controller.errors import Refusal
 from controller.messages.orders import AlignOrder, Measurement
 from controller.messages.orders.parsing import parse_order
@@ -24,14 +25,15 @@ from controller.planning.validation import plan_order, require_room
 from controller.settings import Settings
 from controller.state.live_status import LiveStatus
 from controller.state.requests import Control, Interrupted
-from controller.store import Run, Store, StoreError
+from controller.store import Run, Store, StoreDamaged, StoreError
 from correction import InputError
 from firmware_host import InstrumentError, OutOfRange
 
 log = logging.getLogger(__name__)
 
 QUIET_RETRIES = 3  # a run's first few failures in a row are not yet a fault
-MAX_RESTARTS = 2
+MAX_SLIPS = 2
+MAX_RESTARTS = 10  # for any reason, since a mere doubt says nothing against the tower
 
 
 @dataclass
@@ -63,6 +65,7 @@ class Engine:
         self._instruments = instruments
         self._streak: FailureStreak | None = None
         self._check_at = 0.0
+        self._slips: Counter[int] = Counter()  # by the run's number
         self.instruments_tried = threading.Event()  # set once the instruments have been tried
 
     def run(self) -> None:
@@ -71,7 +74,7 @@ class Engine:
                 self._control.clear_signals()
                 if self._control.stopping:
                     return
-                with suppress(Interrupted):
+                with suppress(Interrupted):  # a pause or an abort, not an error
                     self._step()
         finally:
             self._control.clear_signals()
@@ -135,8 +138,10 @@ class Engine:
         if not retrying or streak.count > QUIET_RETRIES:
             self._live.fault = str(error)
         if run and now - streak.since > recovery.give_up_s:
-            with suppress(StoreError):
+            try:
                 self._fail(run, f"{error} Gave up after {streak.count} tries; `resume` with this run finishes it.")
+            except StoreError as unstored:
+                self._live.fault = f"{error} The run cannot be ended either: {unstored}"
         self._live.announce()
 
     def _connect(self) -> Capabilities:
@@ -182,12 +187,16 @@ class Engine:
         try:
             self._measure(run, order)
             self._live.fault = self._streak = None
-        except Slipped as slip:
+        except (Slipped, Unproven) as slip:
             self._start_over(run, slip)
         except (Refusal, OutOfRange, InputError) as error:
             self._instruments.halt()
             self._fail(run, str(error))
-        except Interrupted:
+        except StoreDamaged as error:  # no later try would read it, and the queue would wait for ever
+            self._instruments.halt()
+            self._store.db.note_damage(str(error))
+            self._fail(run, str(error))
+        except Interrupted:  # a pause or an abort, not an error
             self._instruments.halt()
         self._live.announce()
 
@@ -234,13 +243,17 @@ class Engine:
             self._store.set_plan(run.id, plan.model_dump())
             self._store.add_facts(run.id, facts)
 
-    def _start_over(self, run: Run, slip: Slipped) -> None:
-        log.warning("run %s: %s; its sweeps are withdrawn", run.id, slip)
+    def _start_over(self, run: Run, slip: Slipped | Unproven) -> None:
+        first = slip.first if isinstance(slip, Unproven) else 0
+        log.warning("run %s: %s; its sweeps are withdrawn from index %d on", run.id, slip, first)
+        self._slips[run.number] += isinstance(slip, Slipped)
         restarts = run.facts.get("restarts", 0) + 1
         with self._store.transaction():
-            self._store.withdraw_sweeps(run.id)
+            self._store.withdraw_sweeps(run.id, first)
             self._store.add_facts(run.id, {"restarts": restarts})
-            if restarts > MAX_RESTARTS:
+            if isinstance(slip, Unproven) and restarts > MAX_RESTARTS:
+                self._fail(run, f"{slip}, in {restarts} tries. Mend what interrupts it, then `resume` this run.")
+            elif isinstance(slip, Slipped) and (self._slips[run.number] > MAX_SLIPS or restarts > MAX_RESTARTS):
                 self._fail(run, f"{slip}, in {restarts} tries. Free the tower and its cable, or lower its speed.")
 
     def _fail(self, run: Run, why: str) -> None:

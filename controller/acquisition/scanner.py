@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.acquisition.instruments import Instruments
 from controller.acquisition.reflection import ReflectionOutcome, measure_reflections
-from controller.acquisition.slip import Slipped, most_unlike, steps_apart, steps_turned
+from controller.acquisition.slip import Slipped, Unproven, largest_turn_deg
 from controller.acquisition.sweeper import Sweeper, vna_facts
 from controller.messages.published import Progress
 from controller.planning.plan import Plan
@@ -19,8 +19,7 @@ from controller.state.live_status import LiveStatus
 from controller.store import Store, StoredSweep
 from controller.store.records import Pose
 
-POSSIBLE_SLIP_STEPS = 0.05
-SURE_SLIP_STEPS = 0.2
+TEST_TURN_TOLERANCES = 4  # large enough to stand out of the noise, and small enough to change a sweep linearly
 EARLY_SHARE = 0.1  # of the sweeps, among which one is chosen to show the drift
 
 
@@ -44,12 +43,16 @@ class Scanner:
         self.sweeper.start_move(plan.stop(0))
         bands, angles_deg = self.sweeper.take(plan, plan.survey_bands)
         self._store.add_sweep(self._run_id, StoredSweep(0, 1, angles_deg["tower"], bands), "survey")
+        self._live.last_sweep_at = time.monotonic()
 
     def measure(self, plan: Plan, refine: Callable[[Plan], Plan | None]) -> None:
-        """`refine` may add angles after each pass. Raises Slipped if the stored sweeps prove not to hold."""
+        """`refine` may add angles after each pass. Raises Slipped or Unproven unless the stored sweeps hold."""
         stored = self._store.sweep_indices(self._run_id)
-        if stored and self._instruments.homed_anew and not self._settings.scope:
-            self._check_last_angle(plan, max(stored))
+        if stored and self._instruments.homed_anew:
+            self._check_stored(plan, max(stored))
+        elif not stored and self._starts_at_switch(plan) and not self._instruments.at_home("tower"):
+            self._instruments.home("tower")  # steps lost on the way back would turn the whole pattern
+            self.sweeper.forget_move()
         self._instruments.homed_anew = False
         repeated = self._measure_missing(plan)
         while longer := refine(plan):
@@ -68,6 +71,8 @@ class Scanner:
                 self._store.add_sweep(self._run_id, StoredSweep(0, 1, 0.0, sweeps))
                 self._store.add_facts(self._run_id, vna_facts(sweeps, plan))
             self._store.move_run(self._run_id, "scanning", "correcting")
+        if sweeps:
+            self._live.last_sweep_at = time.monotonic()
 
     def set_progress(self, done: int, count: int, left_s: float) -> None:
         self._live.progress = Progress(run=self._run_id, done=done, count=count, time_left_s=round(left_s, 1))
@@ -99,6 +104,7 @@ class Scanner:
                     self._store.add_facts(self._run_id, outcome.facts)
                 if self.sweeper.first is None:
                     self._store.add_facts(self._run_id, vna_facts(sweep.bands, plan))
+            self._live.last_sweep_at = time.monotonic()
             self.sweeper.first = self.sweeper.first or sweep
             require_room(self._store, self._settings)
             if taken:
@@ -129,28 +135,57 @@ class Scanner:
         early = self._store.sweeps(self._run_id, limit=max(int(EARLY_SHARE * plan.count), 2))
         return max(early, key=lambda sweep: np.linalg.norm(sweep.bands[0].s21)).index if early else 0
 
-    def _check_last_angle(self, plan: Plan, index: int) -> None:
-        """Homing has wiped out any slip of the old count, so the sweeps themselves must show that there was none."""
-        *before, last = self._store.sweeps(
-            self._run_id, first=max(index - (2 * plan.route.row if plan.route else 1), 0)
-        )
-        neighbours = [each for each in before if last.pose is None or last.pose.is_beside(each.pose, plan.step_deg)]
-        self.sweeper.start_move(plan.stop(index))
-        if steps_turned(self._take(plan, index).bands, last, most_unlike(last, neighbours)) > SURE_SLIP_STEPS:
-            raise Slipped(f"{last.angle_deg:g}° no longer looks as it did before the interruption")
+    def _check_stored(self, plan: Plan, last: int) -> None:
+        """Homing has wiped out any slip of the old count, so the sweeps themselves must show that there was none.
+
+        A sweep vouches for those before it. A sphere's last point may be blind to a tower, so earlier ones are tried.
+        """
+        if self._settings.scope:
+            raise Unproven("one frequency cannot show that the angles held through the interruption")
+        row = plan.route.row if plan.route else 0
+        doubted, kept = list(plan.stop(last).positions_deg), -1
+        for index in sorted({max(last - row * eighths // 8, 0) for eighths in (0, 1, 2, 4, 5, 6, 8)}, reverse=True):
+            (earlier,) = self._store.sweeps(self._run_id, first=index, limit=1)
+            self.sweeper.start_move(plan.stop(index))
+            now = self._take(plan, index)
+            if not (doubted := [name for name in doubted if not self._proves(plan, name, earlier, now)]):
+                kept = index
+                break
+        if kept < last:
+            raise Unproven("the sweeps cannot show that the angles held through the interruption", kept + 1)
+
+    def _proves(self, plan: Plan, name: str, earlier: StoredSweep, now: StoredSweep) -> bool:
+        """Whether this tower stands as it did. A small turn shows how much a slip would change the sweep here."""
+        tower, stop = self._instruments.towers[name], plan.stop(now.index)
+        allowed_deg = max(tower.settings.slip_tolerance_deg, tower.resolution_deg)
+        at_deg, (low_deg, high_deg) = stop.positions_deg[name], tower.travel_deg
+        turn_deg = TEST_TURN_TOLERANCES * allowed_deg
+        to_deg = at_deg + turn_deg if at_deg + turn_deg <= high_deg else max(at_deg - turn_deg, low_deg)
+        self.sweeper.start_move(Stop({**stop.positions_deg, name: to_deg}, stop.port))
+        turned = self._take(plan, now.index)
+        return largest_turn_deg(now.bands, earlier.bands, turned.bands, to_deg - at_deg) <= allowed_deg
+
+    def _starts_at_switch(self, plan: Plan) -> bool:
+        """Whether homing brings a cut to its first angle, with no travel in which to lose steps."""
+        tower = self._instruments.towers["tower"]
+        if plan.route or self._settings.scope or not tower.settings.homing:
+            return False
+        return abs(plan.positions_deg[0] - tower.settings.min_deg) <= tower.resolution_deg
 
     def _check_count(self, plan: Plan, again: StoredSweep) -> None:
-        """A stepper does not feel a jam. If the first angle looks different now, the home switch settles it.
+        """A stepper does not feel a jam, so the home switch is asked, unless the first angle proves the count.
 
-        One point of a sphere cannot vouch for three towers, nor one frequency for any, so then it is always asked.
+        That angle must itself be sure. One point of a sphere cannot vouch for three towers, nor one frequency for any.
         """
-        if not (plan.route or self._settings.scope):
+        if self._starts_at_switch(plan):
             near = self._store.sweeps(self._run_id, limit=2)
-            if steps_apart(again.bands, near[0], near[-1]) <= POSSIBLE_SLIP_STEPS:
+            step_deg = plan.positions_deg[near[-1].index] - plan.positions_deg[0]
+            turn_deg = largest_turn_deg(near[0].bands, again.bands, near[-1].bands, step_deg)
+            if turn_deg <= self._settings.tower.slip_tolerance_deg:
                 return
         for name in plan.stop(0).positions_deg:
             with self._instruments.tower(name) as tower:
-                if tower.can_home:
+                if tower.can_home and tower.settings.homing:
                     self._instruments.homed_anew = True
                     if abs(lost_deg := tower.lost_steps_deg()) > tower.settings.slip_tolerance_deg:
                         raise Slipped(f"the {name} lost {abs(lost_deg):.2g}° during the scan")

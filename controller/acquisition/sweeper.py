@@ -30,6 +30,10 @@ class Sweeper:
                     tower.start_move(position_deg)
         self._heading = stop
 
+    def forget_move(self) -> None:
+        """Something else has moved the towers."""
+        self._heading = Stop({})
+
     def come_to_rest(self, stop: Stop) -> None:
         self.start_move(stop)
         for name in stop.positions_deg:
