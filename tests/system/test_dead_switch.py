@@ -31,6 +31,7 @@ def test_the_kit_searches_once_and_then_waits_for_a_person(start_kit, tower):
         kit.user.state("fault")
         assert kit.user.order("j", "jog", by_deg=35)["ok"]
         assert angle_deg() == pytest.approx(start_deg - 50 + 35, abs=1.5)
+        kit.user.order("k", "jog", by_deg=20)
         switch(works=True)
         assert kit.user.order("h", "home")["ok"]
         assert kit.user.result("a")["state"] == "done"
