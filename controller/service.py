@@ -141,7 +141,7 @@ class Service:
             state="fault" if live.fault else "paused" if self._control.paused else "scanning" if busy else "idle",
             fault=live.fault_text,
             faults=live.faults or None,
-            unsent=live.unsent,
+            unsent=store.unsent(),
             progress=progress if progress and progress.run in measuring else None,
             queue=queue,
             scheduled=store.run_ids("scheduled"),

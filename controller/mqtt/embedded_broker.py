@@ -34,7 +34,7 @@ async def _start(port: int) -> Any:
 
 
 async def _stop(broker: Any) -> None:
-    with suppress(TimeoutError):
+    with suppress(TimeoutError):  # what is left is cancelled below
         await asyncio.wait_for(broker.shutdown(), 1)
     others = asyncio.all_tasks() - {asyncio.current_task()}
     for task in others:
@@ -55,7 +55,7 @@ def embedded_broker() -> Iterator[int]:
     thread.start()
     try:
         for _ in range(ATTEMPTS):  # another process may take the port first
-            with suppress(BrokerError):
+            with suppress(BrokerError):  # raised below, after the last attempt
                 broker = asyncio.run_coroutine_threadsafe(_start(port := free_port()), loop).result(TIMEOUT_S)
                 break
         else:

@@ -43,7 +43,7 @@ def _read(key: str, path: Path) -> bytes:
 def _password(path: Path) -> SecretStr:
     try:
         text = _read("password_file", path).decode("utf-8-sig").rstrip("\r\n")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError:  # refused below
         text = ""
     if not 0 < len(text) <= MAX_PASSWORD_CHARS or "\n" in text:
         raise Refusal(f"mqtt.password_file: {path} holds no password; write it alone on one line, in UTF-8")

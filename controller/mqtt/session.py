@@ -203,7 +203,7 @@ def connect(settings: MqttSettings, listener: Listener) -> Session:
         try:
             (session := Session(settings, listener, version)).open()
             return session
-        except _WrongVersion:
+        except _WrongVersion:  # an older one is tried
             continue
     (session := Session(settings, listener, oldest)).open()
     return session

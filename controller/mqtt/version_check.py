@@ -43,7 +43,7 @@ class VersionCheckingBroker(Broker):
                 await self.external_connected(
                     _ReplayingReader(start, reader), StreamWriterAdapter(writer), listener_name
                 )
-        except (asyncio.IncompleteReadError, OSError):
+        except (asyncio.IncompleteReadError, OSError):  # a client may leave at any time
             self.logger.debug("a client left")
         finally:
             writer.close()

@@ -91,7 +91,7 @@ class Corrector:
             except json.JSONDecodeError:
                 why = "its answer could not be read"
                 log.warning("run %s: the correction answered %.200r", run_id, answer)
-            except subprocess.TimeoutExpired:
+            except subprocess.TimeoutExpired:  # it becomes the run's error
                 why = f"it took over {TIMEOUT_S:.0f} s"
             finally:
                 self._stop_worker()
@@ -119,7 +119,7 @@ def judge_step(data_dir: Path, waiter: Waiter, run_id: str) -> float:
         try:
             while worker.returncode is None and time.monotonic() < deadline:
                 waiter.sleep(0)
-                with suppress(subprocess.TimeoutExpired):
+                with suppress(subprocess.TimeoutExpired):  # it is still working
                     answer, complaint = worker.communicate(timeout=POLL_S)
                     if worker.returncode:
                         why = _crash_reason(worker, complaint)

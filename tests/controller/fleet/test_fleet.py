@@ -7,8 +7,8 @@ from rich.console import Console
 
 from controller.fleet.kit_status import read_status
 from controller.fleet.view import picture
-from controller.mqtt.bridge import MqttBridge
 from controller.mqtt.embedded_broker import embedded_broker
+from controller.mqtt.outbox import Outbox
 from tests.support.brokers import eventually
 from tests.support.fleets import ended_runs, fleet_kit
 from tests.support.kits import background
@@ -129,14 +129,14 @@ def test_both_commands_work_with_the_simulators_own_broker(command, tmp_path):
 
 
 def test_a_result_that_the_broker_dropped_is_asked_for_again(fleet, start_kit, monkeypatch):
-    kit, render, lost = start_kit("k"), MqttBridge._render, []
+    kit, render, lost = start_kit("k"), Outbox._render, []
 
-    def lose_the_first_result(bridge, message):
+    def lose_the_first_result(outbox, message):
         if message.sweep is None and not lost:
             return lost.append(message)
-        return render(bridge, message)
+        return render(outbox, message)
 
-    monkeypatch.setattr(MqttBridge, "_render", lose_the_first_result)
+    monkeypatch.setattr(Outbox, "_render", lose_the_first_result)
     (outcome,) = fleet(*SCAN, "--all", "--id", "horn", "--json", timeout_s=1)["kits"]
     assert lost and outcome["result"] == kit.service.store.result("horn")
 
