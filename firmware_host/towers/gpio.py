@@ -56,7 +56,8 @@ class GpioMotor:
 
     def close(self) -> None:
         try:
-            self._power(False)
+            if self._pins:
+                self._power(False)
         except Exception as error:
             log.warning("The tower's motor may still be powered: %s", error)
         while self._pins:  # ENABLE goes last

@@ -1,19 +1,31 @@
 """A slice of `make faults`, and proof that its judge can fail."""
 
 from copy import deepcopy
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cache
 
 import pytest
 
 from controller.store import Store
+from hw_mocks.towers import TOWERS
+from hw_mocks.vna import VNAS
 from tests.support.faults.__main__ import run_clean
 from tests.support.faults.judge import judge
-from tests.support.faults.scenario import KINDS, Fault, Scenario, draw
+from tests.support.faults.scenario import KINDS, KITS, Fault, Scenario, draw
 from tests.support.faults.trial import RUN, run_trial
 
-SEEDS = (0, 4, 5, 7, 10, 12, 24, 30, 97)
+SEEDS = (4, 97, 103, 146, 257, 321, 653, 847)
 SHORT = Scenario(30)
+SPHERE = Scenario(45, sphere="roll")
+# Each gave a wrong pattern in silence: the motor slips, and homing then erases the evidence.
+HIDDEN_SLIPS = {
+    "5.9° then a reset": Scenario(30, (Fault("slip", 1, 0.003, 0, 0.506), Fault("reset", 6, 0.023, 0, 0))),
+    "3.4° then SIGTERM": Scenario(15, (Fault("slip", 1, 0.019, 0, 0.358), Fault("sigterm", 11, 0.037, 0, 0))),
+    "2.7° of roll then SIGKILL": replace(
+        SPHERE, faults=(Fault("slip", 3, 0, 0, 0.3015), Fault("sigkill", 24, 0, 0, 0))
+    ),
+}
 
 
 @pytest.fixture(scope="module")
@@ -26,22 +38,41 @@ def test_the_slice_has_every_kind_of_fault():
     assert {fault.kind for seed in SEEDS for fault in draw(seed).faults} == set(KINDS)
 
 
+def test_the_campaign_has_every_vna_and_tower():
+    assert ({kit.vna for kit in KITS}, {kit.tower for kit in KITS}) == (set(VNAS), set(TOWERS))
+
+
+@pytest.mark.parametrize("name", HIDDEN_SLIPS)
+def test_a_slip_that_homing_hides_is_measured_again(name, clean, tmp_path):
+    record = run_trial(scenario := HIDDEN_SLIPS[name], tmp_path)
+    assert judge(scenario, record, clean(scenario.clean)).problems == [], record.log
+    assert record.stored_result["measurement"]["restarts"] >= 1
+
+
+def test_the_judge_fails_a_wrong_sphere_and_a_schedules_later_run(clean):
+    bad = deepcopy(good := clean(SPHERE))
+    sphere = bad.results[-1]["spheres"][0]
+    sphere["e_theta_re"], sphere["e_phi_re"] = sphere["e_phi_re"], sphere["e_theta_re"]
+    assert judge(SPHERE, bad, good).wrong_patterns == 1
+    assert judge(SPHERE, replace(good, later=[bad]), good).wrong_patterns == 1
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_faulted_scan_ends_like_a_clean_one_or_says_why_not(seed, clean, tmp_path):
     scenario = draw(seed)
     record = run_trial(scenario, tmp_path)
-    assert judge(scenario, record, clean(scenario.step_deg)).problems == [], f"{scenario}\n{record.log}"
+    assert judge(scenario, record, clean(scenario.clean)).problems == [], f"{scenario}\n{record.log}"
 
 
 def test_the_clock_jump_reaches_the_daemon(clean, tmp_path):
     scenario = Scenario(30, (Fault("clock_jump", after_sweeps=0, delay_s=0, lasts_s=0, size=0),))
-    assert judge(scenario, run_trial(scenario, tmp_path), clean(30)).problems == []
+    assert judge(scenario, run_trial(scenario, tmp_path), clean(SHORT)).problems == []
     with Store(tmp_path / "kit/data") as store:
         assert datetime.fromisoformat(store.sweeps(RUN)[-1].taken_at).year < datetime.now(UTC).year - 8
 
 
 def test_the_judge_fails_each_kind_of_damage(clean):
-    good = clean(30)
+    good = clean(SHORT)
 
     def verdict(damage, scenario=SHORT):
         damage(record := deepcopy(good))

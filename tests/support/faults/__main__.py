@@ -1,33 +1,42 @@
 """Run the fault campaign. Exits with 1 if any scan was not as it should be."""
 
 import argparse
+import os
 import shutil
 import sys
 import tempfile
+import time
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 from tests.support.brokers import find_mosquitto
-from tests.support.faults.judge import judge
-from tests.support.faults.scenario import Scenario, draw
+from tests.support.faults.judge import Verdict, judge
+from tests.support.faults.scenario import draw
 from tests.support.faults.trial import run_trial
 
+TOTALS = ("lost_sweeps", "wrong_sweeps", "wrong_patterns", "stated_failure")
 
-def run_clean(step_deg):
+
+def run_clean(scenario):
     with tempfile.TemporaryDirectory() as folder:
-        record = run_trial(Scenario(step_deg), Path(folder))
-    if problems := judge(Scenario(step_deg), record, record).problems:
-        raise RuntimeError(f"a scan without faults failed: {problems}\n{record.log}")
+        record = run_trial(scenario, Path(folder))
+    if problems := judge(scenario, record, record).problems:
+        raise RuntimeError(f"a scan without faults failed ({scenario}): {problems}\n{record.log}")
     return record
 
 
 def run_seed(seed, clean):
-    folder = Path(tempfile.mkdtemp(prefix=f"quietzone-faults-{seed}-"))
-    record = run_trial(scenario := draw(seed), folder)
-    verdict = judge(scenario, record, clean)
-    if verdict.problems:
+    folder, scenario = Path(tempfile.mkdtemp(prefix=f"quietzone-faults-{seed}-")), draw(seed)
+    try:
+        record = run_trial(scenario, folder)
         (folder / "daemon.log").write_text(record.log)
+        verdict = judge(scenario, record, clean)
+    except Exception as error:  # one seed fails alone
+        verdict = Verdict(problems=[f"the trial itself failed: {error!r}"])
+    if verdict.problems:
         print(f"seed {seed} ({scenario}): {'; '.join(verdict.problems)}")
         print(f"  its log and store: {folder}\n  replay: make faults FIRST={seed} SEEDS=1", flush=True)
     else:
@@ -45,22 +54,24 @@ def main():
     if not find_mosquitto():
         parser.error("the campaign needs the program mosquitto; install it")
     seeds = range(options.first, options.first + options.seeds)
-    steps_deg = sorted({draw(seed).step_deg for seed in seeds})
-    verdicts = []
+    kits = list(dict.fromkeys(draw(seed).clean for seed in seeds))
+    totals, kinds = Counter(), Counter()
     with ProcessPoolExecutor(options.jobs) as pool:
-        clean = dict(zip(steps_deg, pool.map(run_clean, steps_deg), strict=True))
-        for verdict in pool.map(run_seed, seeds, [clean[draw(seed).step_deg] for seed in seeds]):
-            verdicts.append(verdict)
-            if len(verdicts) % 20 == 0:
-                print(f"{len(verdicts)} of {len(seeds)}", file=sys.stderr)
-    kinds = Counter(fault.kind for seed in seeds for fault in draw(seed).faults)
-    bad = sum(bool(verdict.problems) for verdict in verdicts)
-    print(f"Scans: {len(seeds)}. Faults: {kinds.total()} ({', '.join(f'{k} {n}' for k, n in sorted(kinds.items()))}).")
-    print(f"Stated failures, where recovery was impossible: {sum(v.stated_failure for v in verdicts)}")
-    for name in ("lost_sweeps", "wrong_sweeps", "wrong_patterns"):
-        print(f"{name.replace('_', ' ').capitalize()}: {sum(getattr(v, name) for v in verdicts)}")
-    print(f"Scans with any problem: {bad}")
-    return 1 if bad else 0
+        clean = dict(zip(kits, pool.map(run_clean, kits), strict=True))
+        started_at = time.monotonic()
+        running = {pool.submit(run_seed, seed, clean[draw(seed).clean]): seed for seed in seeds}
+        for done, future in enumerate(as_completed(running), start=1):
+            verdict = future.result()
+            kinds.update(fault.kind for fault in draw(running[future]).faults)
+            totals.update(
+                {name: int(getattr(verdict, name)) for name in TOTALS}, any_problem=int(bool(verdict.problems))
+            )
+            if done % 10 == 0 or done == len(seeds):
+                counts = ", ".join(f"{name.replace('_', ' ')} {totals[name]}" for name in ("any_problem", *TOTALS))
+                took_s = time.monotonic() - started_at
+                print(f"{done} of {len(seeds)} seeds, {kinds.total()} faults, {took_s:.0f} s: {counts}", flush=True)
+    print(f"Faults: {', '.join(f'{kind} {count}' for kind, count in sorted(kinds.items()))}.")
+    return 1 if totals["any_problem"] else 0
 
 
 if __name__ == "__main__":

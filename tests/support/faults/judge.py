@@ -20,6 +20,7 @@ class Record:
     replies: list
     crashes: list
     log: str
+    later: list = field(default_factory=list)  # the records of a schedule's other runs
 
 
 @dataclass
@@ -32,6 +33,16 @@ class Verdict:
 
 
 def judge(scenario, record, clean):
+    verdict = _judge_run(scenario, record, clean)
+    for other in (_judge_run(scenario, each, clean) for each in record.later):
+        verdict.lost_sweeps += other.lost_sweeps
+        verdict.wrong_sweeps += other.wrong_sweeps
+        verdict.wrong_patterns += other.wrong_patterns
+        verdict.problems += [f"in a later run, {problem}" for problem in other.problems]
+    return verdict
+
+
+def _judge_run(scenario, record, clean):
     verdict = Verdict(problems=list(record.crashes))
     result = record.results[-1] if record.results else {}
     expected = scenario.expected_error
@@ -55,7 +66,10 @@ def judge(scenario, record, clean):
     verdict.lost_sweeps, verdict.wrong_sweeps = len(lost), len(wrong)
     verdict.problems += [f"{what} sweeps {which}" for what, which in (("lost", lost), ("wrong", wrong)) if which]
 
-    if result.get("state") == "done" and not _same_patterns(result["patterns"], clean.stored_result["patterns"]):
+    if result.get("state") == "done" and not (
+        _same_patterns(result["patterns"], clean.stored_result["patterns"])
+        and _same_spheres(result.get("spheres", []), clean.stored_result.get("spheres", []))
+    ):
         verdict.wrong_patterns = 1
         verdict.problems.append("the pattern is not the clean run's")
     return verdict
@@ -73,6 +87,17 @@ def _same(sweep, clean):
     if not _close(sweep[0], clean[0], MAX_ANGLE_DEG) or sweep[1].shape != clean[1].shape:
         return False
     return np.sqrt(np.mean(np.abs(sweep[1] - clean[1]) ** 2)) <= MAX_SWEEP_RMS
+
+
+def _same_spheres(spheres, clean):
+    def fields(sphere):
+        parts = [np.array(sphere[f"{key}_re"]) + 1j * np.array(sphere[f"{key}_im"]) for key in ("e_theta", "e_phi")]
+        return np.array(parts)
+
+    return len(spheres) == len(clean) and all(
+        _close(got, want, MAX_PATTERN_CHANGE * np.abs(want).max())
+        for got, want in zip(map(fields, spheres), map(fields, clean), strict=True)
+    )
 
 
 def _same_patterns(patterns, clean):

@@ -1,28 +1,28 @@
-"""What a seed means: which faults strike, when, and for how long."""
+"""What a seed means: which kit measures what, and which faults strike, when, and for how long."""
 
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from hw_mocks.towers import TOWERS
+from hw_mocks.vna import VNAS
+
+PIN_TOWERS = ("gpio", "uln2003")
+GRBL_TOWERS = ("grbl", "grblhal", "fluidnc")
+OF_THE_PROCESS = ("sigkill", "power_cut", "full_disk", "clock_jump", "clock_behind")
 PASSING = (
-    *("sigkill", "power_cut", "sigterm", "broker_down", "broker_down_at_boot", "duplicate_order"),
-    *(
-        "vna_drop",
-        "vna_reboot",
-        "vna_late",
-        "vna_garble",
-        "unplug",
-        "reset",
-        "stall",
-        "slip",
-        "full_disk",
-        "clock_jump",
-    ),
+    *OF_THE_PROCESS,
+    *("sigterm", "locked_store", "duplicate_order", "retained_order"),
+    *("broker_down", "broker_down_at_boot", "access_list", "packet_size"),
+    *("vna_drop", "vna_reboot", "vna_late", "vna_garble"),
+    *("unplug", "reset", "stall", "slip"),
 )
 # No software can mend these. The run must fail, with these words in its error.
 LASTING = {"tower_gone": "Gave up", "vna_gone": "Gave up", "always_slips": "Free the tower"}
 KINDS = (*PASSING, *LASTING)
 LASTING_SHARE = 0.08
-STEPS_DEG = (15, 20, 30)
+SCHEDULE_SHARE = 0.12
+SLIP_SHARE = 0.2  # on top of its fair share, since only a slip can give wrong numbers in silence
+STEPS_DEG = (20, 30)
 
 
 @dataclass(frozen=True)
@@ -38,29 +38,71 @@ class Fault:
 class Scenario:
     step_deg: int
     faults: tuple[Fault, ...] = ()
+    vna: str = "anritsu"
+    tower: str = "grbl"
+    sphere: str | None = None  # the mount
+    repeats: int = 0  # the runs of a schedule
+
+    @property
+    def clean(self):
+        return replace(self, faults=(), repeats=0)
 
     @property
     def count(self):
-        return 360 // self.step_deg
+        """A sphere has two planes, each in two polarisations."""
+        return 360 // self.step_deg * (4 if self.sphere else 1)
 
     @property
     def expected_error(self):
         return next((LASTING[fault.kind] for fault in self.faults if fault.kind in LASTING), None)
 
+    def can_suffer(self, kind):
+        if kind in OF_THE_PROCESS:
+            return self.tower not in PIN_TOWERS  # mock pins cannot be shared with another process
+        if kind in ("vna_reboot", "vna_late"):
+            return hasattr(VNAS[self.vna], "reboot")
+        if kind in ("slip", "always_slips"):  # only a home switch can find one
+            return self.tower in (*GRBL_TOWERS, *PIN_TOWERS)
+        if kind == "stall":  # on pins it is a slip
+            return self.tower in (*GRBL_TOWERS, "rotctld")
+        if kind in ("reset", "unplug", "tower_gone"):
+            return self.tower in GRBL_TOWERS or (kind, self.tower) in (("reset", "gdansk"), ("unplug", "rotctld"))
+        return True
+
     def __str__(self):
-        return f"{self.count} angles, " + " ".join(f"{fault.kind}@{fault.after_sweeps}" for fault in self.faults)
+        what = f"{self.sphere} sphere" if self.sphere else f"{self.count} angles"
+        faults = " ".join(f"{fault.kind}@{fault.after_sweeps}" for fault in self.faults)
+        return f"{self.vna}, {self.tower}, {what}{f' × {self.repeats}' if self.repeats else ''}, {faults}"
+
+
+# Each kit needs a clean run of its own, so not every pair is here: each VNA meets two towers.
+KITS = (
+    *(
+        Scenario(STEPS_DEG[n % 3 == 0], vna=vna, tower=[*TOWERS, *GRBL_TOWERS[:2]][n % (len(TOWERS) + 2)])
+        for n, vna in enumerate(2 * list(VNAS))
+    ),
+    Scenario(45, sphere="roll"),
+    Scenario(45, vna="pna", tower="fluidnc", sphere="elevation"),
+    Scenario(45, vna="librevna", tower="grblhal", sphere="roll"),
+    Scenario(45, vna="ena", tower="rotctld", sphere="roll"),
+)
 
 
 def draw(seed):
     rng = random.Random(seed)
-    step_deg = rng.choice(STEPS_DEG)
-    kinds = rng.sample(PASSING, rng.randint(1, 4))
-    last = 360 // step_deg + 1  # the drift check, and the correction after it
+    kit = rng.choice(KITS)
+    kinds = rng.sample([kind for kind in PASSING if kit.can_suffer(kind)], rng.randint(1, 4))
+    if rng.random() < SLIP_SHARE and kit.can_suffer("slip") and "slip" not in kinds:
+        kinds.append("slip")
+    last = kit.count + 1  # the drift check, and the correction after it
     if rng.random() < LASTING_SHARE:
         # A slip is found at the end of a scan, which these never reach.
-        kinds = [rng.choice(tuple(LASTING)), *(kind for kind in kinds[1:] if kind != "slip")]
+        lasting = rng.choice([kind for kind in LASTING if kit.can_suffer(kind)])
+        kinds = [lasting, *(kind for kind in kinds[1:] if kind != "slip")]
         last //= 2
+    elif not kit.sphere and rng.random() < SCHEDULE_SHARE:
+        kit, last = replace(kit, repeats=2), 2 * last
     faults = [
         Fault(kind, rng.randint(0, last), rng.uniform(0, 0.05), rng.uniform(0.05, 1), rng.random()) for kind in kinds
     ]
-    return Scenario(step_deg, tuple(sorted(faults, key=lambda fault: fault.after_sweeps)))
+    return replace(kit, faults=tuple(sorted(faults, key=lambda fault: fault.after_sweeps)))

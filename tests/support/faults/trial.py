@@ -1,79 +1,27 @@
 """One scan by a real daemon, through a real broker, while a scenario's faults strike."""
 
-import resource
 import signal
-import subprocess
-import sys
-import threading
+import sqlite3
 import time
 from contextlib import ExitStack, suppress
-from pathlib import Path
 
 from controller.simulation import simulate
 from controller.store import Store
 from tests.support.brokers import TIMEOUT_S, Mosquitto
+from tests.support.faults.daemons import InProcess, Supervised
 from tests.support.faults.judge import Record
+from tests.support.faults.launcher import power_shim
+from tests.support.faults.power import PowerSupply
 from tests.support.kits import edit_settings
 from tests.support.observer import Observer
 
-ROOT = Path(__file__).resolve().parents[3]
 RUN = "trial"
 SPEED = 100
+POINTS = 101
+YEAR_S = 365 * 86_400
 PATIENCE_S = 0.5  # the daemon's, with an instrument; a fault's length falls on either side of it
 GIVE_UP_S = 3.0
 GARBLES = (lambda data: data[: len(data) // 2], lambda data: b"\xff?" + data, lambda data: b"\n")
-
-
-class Supervised:
-    """A daemon that is started again whenever it ends, as systemd would do."""
-
-    def __init__(self, config):
-        self.log, self.crashes = [], []
-        self._config = config
-        self._clock = config.with_name("clock-offset")
-        self._process = None
-        self._full = False
-        self.set_clock(0)
-
-    def set_clock(self, offset_s):
-        draft = self._clock.with_suffix(".part")
-        draft.write_text(str(offset_s))
-        draft.replace(self._clock)
-
-    def keep_running(self):
-        if self._process and self._process.poll() is not None:
-            if not (self._met_full_disk and self._process.returncode == 1):
-                self.crashes.append(f"the daemon exited by itself with {self._process.returncode}")
-            self.stop()
-        if self._process is None:
-            words = ["-m", "tests.support.faults.launcher", self._clock, "serve", "--config", self._config]
-            self._process = subprocess.Popen([sys.executable, *words], cwd=ROOT, stderr=subprocess.PIPE, text=True)
-            # Through a pipe, since the full disk would stop a log file too.
-            self._reader = threading.Thread(target=self.log.extend, args=(self._process.stderr,))
-            self._reader.start()
-            self._met_full_disk = False
-            self.fill_disk(self._full)
-
-    def fill_disk(self, full):
-        self._full = full
-        if self._process and self._process.returncode is None:
-            self._met_full_disk |= full
-            hard = resource.getrlimit(resource.RLIMIT_FSIZE)[1]
-            with suppress(ProcessLookupError):
-                resource.prlimit(self._process.pid, resource.RLIMIT_FSIZE, (0 if full else hard, hard))
-
-    def stop(self, how=signal.SIGKILL):
-        if process := self._process:
-            process.send_signal(how)
-            try:
-                process.wait(20)
-            except subprocess.TimeoutExpired:
-                self.crashes.append("the daemon ignored SIGTERM")
-                process.kill()
-                process.wait()
-            self._reader.join()
-            process.stderr.close()
-            self._process = None
 
 
 class Trial:
@@ -82,23 +30,39 @@ class Trial:
     def __init__(self, scenario, folder, stack):
         self.scenario = scenario
         self.order = {"id": RUN, "action": "scan", "frequencies_hz": [4e9], "bandwidth_hz": 1e9}
-        self.order["step_deg"] = scenario.step_deg
+        self.order |= {"step_deg": scenario.step_deg, "points": POINTS}
+        if scenario.vna.startswith("nanovna"):
+            self.order["frequencies_hz"] = [1e9]
+        if scenario.sphere:
+            self.order |= {"action": "sphere", "cuts_phi_deg": [0, 90]}
+        if scenario.repeats:
+            self.order |= {"repeat_s": 1, "repeat_count": scenario.repeats}
+        self.runs = [f"{RUN}-{n + 1}" for n in range(scenario.repeats)] or [RUN]
         keeping = f"allow_anonymous true\npersistence true\npersistence_location {folder}/\nmax_queued_messages 0"
         self.broker = stack.enter_context(Mosquitto(folder, keeping))
-        sim = stack.enter_context(simulate(folder / "kit", broker=("127.0.0.1", self.broker.port), speed=SPEED))
+        self._folder, self._broker_lines = folder, (folder / "mosquitto.conf").read_text().splitlines()
+        parts = {"vna": scenario.vna, "tower": scenario.tower, "sphere": scenario.sphere, "speed": SPEED}
+        sim = stack.enter_context(simulate(folder / "kit", broker=("127.0.0.1", self.broker.port), **parts))
         edit_settings(
             sim.config,
             vna={"timeout_s": PATIENCE_S},
-            tower={"move_margin_s": PATIENCE_S, "reply_timeout_s": PATIENCE_S},
+            **{name: {"move_margin_s": PATIENCE_S, "reply_timeout_s": PATIENCE_S} for name in sim.kit.towers},
             mqtt={"max_reconnect_s": 0.2},
             recovery={"give_up_s": GIVE_UP_S} if scenario.expected_error else {},
         )
-        self.vna, self.tower, self.data_dir = sim.kit.vna, sim.kit.tower, folder / "kit/data"
+        self.vna, self.towers, self.data_dir = sim.kit.vna, list(sim.kit.towers.values()), folder / "kit/data"
+        self.tower = sim.kit.tower
         self.user = stack.enter_context(Observer(self.broker.port, client_id="observer", clean_session=False))
-        self.daemon = Supervised(sim.config)
+        self.daemon = InProcess(sim.config, sim.kit.pin_factory) if sim.kit.pin_factory else Supervised(sim.config)
         stack.callback(self.daemon.stop)
+        self._kinds = {fault.kind for fault in scenario.faults}
+        # The journal of writes can follow neither a file size limit nor another program's use of the store.
+        if "power_cut" in self._kinds and not self._kinds & {"full_disk", "locked_store"} and power_shim():
+            self.daemon.power = PowerSupply(self.data_dir, folder, shim=power_shim())
+        self.results_since = 0
         self.ends = []  # (when, what to call)
         self._tower_gone = False
+        self._visits, self._visited_at = 0, 0.0
 
     def play(self):
         if any(fault.kind == "broker_down_at_boot" for fault in self.scenario.faults):
@@ -107,25 +71,53 @@ class Trial:
             self.broker.start()
         self._until(lambda: any(status["state"] == "idle" for status in self.user.on("status")), "the daemon")
         self.user.publish(self.order)
-        self._until(lambda: self.user.on("reply"), "the reply")
+        self._until(self.replies, "the reply")
         for fault in self.scenario.faults:
             self._until(lambda at=fault.after_sweeps: len(self.vna.sweeps) >= at or self._results(), fault.kind)
             time.sleep(fault.delay_s)
+            self.tower = self.towers[int(1000 * fault.size) % len(self.towers)]
             if end := getattr(self, fault.kind)(fault):
                 self.ends.append((time.monotonic() + fault.lasts_s, end))
         self._until(lambda: self._results() and not self.ends, "the result")
         orders = 1 + sum(fault.kind == "duplicate_order" for fault in self.scenario.faults)
         self._until(lambda: self._answered(orders), "the reply to the duplicate")
+        if "packet_size" in self._kinds:  # a result may have been shortened, and its user asks for it again
+            self._until(self._ask_for_results, "the whole result")
+            self._until(lambda: self.user.on("status")[-1].get("unsent") == 0, "the sweeps that were held back")
+
+    def _ask_for_results(self):
+        if not self.results_since:
+            self.results_since, self._asked_at = len(self.user.messages), 0.0
+        if time.monotonic() > self._asked_at + 1:
+            self._asked_at = time.monotonic()
+            for run in self.runs:
+                self.user.publish({"id": f"again-{run}-{int(self._asked_at)}", "action": "result", "run": run})
+        return self._results()
 
     def _answered(self, orders):
         """Replies are not durable, so a user whose reply a fault took asks again."""
-        if len(self.user.on("reply")) < orders:
+        if len(self.replies()) < orders:
             self.user.publish(self.order)
             time.sleep(0.2)
-        return len(self.user.on("reply")) >= orders
+        return len(self.replies()) >= orders
+
+    def replies(self):
+        return [reply for reply in self.user.on("reply") if reply["id"] == RUN]
+
+    def _aim_if_asked(self):
+        """Do as the person whom a tower without a home switch asks for."""
+        statuses = self.user.on("status")
+        if time.monotonic() < self._visited_at + 1 or not statuses or self.ends:
+            return
+        if "quietzone zero" in (statuses[-1].get("fault") or "") and self.tower.turntable.is_still(time.monotonic()):
+            self._visits, self._visited_at = self._visits + 1, time.monotonic()
+            if abs(off_deg := self.tower.turntable.angle_deg(time.monotonic())) > 0.01:
+                self.user.publish({"id": f"jog{self._visits}", "action": "jog", "by_deg": -off_deg})
+            else:
+                self.user.publish({"id": f"zero{self._visits}", "action": "zero"})
 
     def _results(self):
-        return self.user.on(f"runs/{RUN}/result")
+        return all(self.user.on(f"runs/{run}/result", self.results_since) for run in self.runs)
 
     def _until(self, condition, what):
         deadline = time.monotonic() + TIMEOUT_S
@@ -136,6 +128,8 @@ class Trial:
                 self.ends.remove(due)
                 due[1]()
             self.daemon.keep_running()
+            if self.scenario.tower == "gdansk":
+                self._aim_if_asked()
             time.sleep(0.01)
 
     def sigkill(self, _):
@@ -146,12 +140,37 @@ class Trial:
 
     def power_cut(self, fault):
         self.daemon.stop()
-        self.tower.reset()
-        self.vna.reboot(fault.lasts_s)
+        if self.daemon.power:
+            self.daemon.power.cut("tear" if fault.size < 0.7 else "drop", fault.size)
+        for tower in self.towers if self.scenario.can_suffer("reset") else ():
+            tower.reset()
+        (self.vna_reboot if self.scenario.can_suffer("vna_reboot") else self.vna_drop)(fault)
 
     def broker_down(self, _):
         self.broker.stop()
-        return self.broker.start
+        return self._restart_broker
+
+    def _restart_broker(self):
+        self.broker.stop()
+        (self._folder / "mosquitto.conf").write_text("\n".join(self._broker_lines) + "\n")
+        self.broker.start()
+
+    def _configure_broker(self, line):
+        def mend():
+            self._broker_lines.remove(line)
+            self._restart_broker()
+
+        self._broker_lines.append(line)
+        self._restart_broker()
+        return mend
+
+    def access_list(self, _):
+        (rules := self._folder / "acl").write_text(f"topic read #\ntopic write {self.user.prefix}cmd\n")
+        return self._configure_broker(f"acl_file {rules}")
+
+    def packet_size(self, _):
+        """Too small for a sweep."""
+        return self._configure_broker("max_packet_size 3000")
 
     def broker_down_at_boot(self, _):
         """Done before the order."""
@@ -159,8 +178,21 @@ class Trial:
     def duplicate_order(self, _):
         self.user.publish(self.order)
 
+    def retained_order(self, fault):
+        """It is refused now, and a restart hears it again."""
+        self.user.publish({"id": "stale", "action": "resume", "run": "absent"}, retain=True)
+        if fault.size < 0.5:
+            self.user.publish(self.order, retain=True)
+        return lambda: self.daemon.stop(signal.SIGTERM)
+
+    def locked_store(self, _):
+        other = sqlite3.connect(self.data_dir / "quietzone.db", isolation_level=None)
+        with suppress(sqlite3.OperationalError):
+            other.execute("BEGIN IMMEDIATE")
+        return other.close
+
     def vna_drop(self, fault):
-        self.vna.drop_link(fault.lasts_s)
+        self.vna.drop_link(*[] if self.scenario.vna.startswith("nanovna") else [fault.lasts_s])
 
     def vna_reboot(self, fault):
         self.vna.reboot(fault.lasts_s)
@@ -169,28 +201,35 @@ class Trial:
         self.vna.answer_late(fault.lasts_s, "DATA?" if fault.size < 0.6 else "")
 
     def vna_garble(self, fault):
-        self.vna.garble(GARBLES[int(fault.size * len(GARBLES))], "DATA?" if fault.lasts_s < 0.6 else "")
+        query = ["DATA?"] if fault.lasts_s < 0.6 and self.scenario.can_suffer("vna_late") else []
+        self.vna.garble(GARBLES[int(fault.size * len(GARBLES))], *query)
 
     def unplug(self, _):
-        self.tower.unplug()
-        return lambda: self._tower_gone or self.tower.replug()
+        if self.scenario.tower == "rotctld":
+            return self.tower.drop_links()
+        (tower := self.tower).unplug()
+        return lambda: self._tower_gone or tower.replug()
 
     def reset(self, _):
         self.tower.reset()
 
     def stall(self, _):
-        self.tower.stall()
-        return lambda: self.tower.stall(False)
+        (tower := self.tower).stall()
+        return lambda: tower.stall(False)
 
     def slip(self, fault):
-        self.tower.slip(2 + 18 * fault.size)
+        self.tower.slip(1 + 19 * fault.size**2)
 
     def full_disk(self, _):
         self.daemon.fill_disk(True)
         return lambda: self.daemon.fill_disk(False)
 
     def clock_jump(self, fault):
-        self.daemon.set_clock((fault.size - 0.5) * 20 * 365 * 86_400)
+        self.daemon.set_clock((fault.size - 0.5) * 20 * YEAR_S)
+
+    def clock_behind(self, _):
+        self.daemon.stop()
+        self.daemon.set_clock(-YEAR_S)
 
     def tower_gone(self, _):
         self._tower_gone = True
@@ -202,7 +241,7 @@ class Trial:
     def always_slips(self, _):
         def slip_again(last=-10):
             if len(self.vna.sweeps) >= last + 4:
-                self.tower.slip(4)
+                self.towers[0].slip(4)
                 last = len(self.vna.sweeps)
             if not self._results():
                 self.ends.append((time.monotonic() + 0.02, lambda: slip_again(last)))
@@ -219,12 +258,19 @@ def run_trial(scenario, folder):
             trial.daemon.crashes.append(str(error))
     log = "".join(trial.daemon.log)
     with Store(trial.data_dir, create=True) as store:
-        return Record(
-            stored={sweep.index: (sweep.angle_deg, sweep.bands[0].s21) for sweep in store.sweeps(RUN)},
-            stored_result=store.result(RUN),
-            heard=trial.user.sweeps(RUN),
-            results=trial.user.on(f"runs/{RUN}/result"),
-            replies=trial.user.on("reply"),
-            crashes=trial.daemon.crashes + ["the log has a traceback"] * ("Traceback" in log),
-            log=log,
+        first, *later = (
+            Record(
+                stored={sweep.index: (sweep.angle_deg, sweep.bands[0].s21) for sweep in store.sweeps(run)},
+                stored_result=store.result(run),
+                heard=trial.user.sweeps(run),
+                results=trial.user.on(f"runs/{run}/result", trial.results_since),
+                replies=trial.replies(),
+                crashes=trial.daemon.crashes + ["the log has a traceback"] * ("Traceback" in log),
+                log=log,
+            )
+            for run in trial.runs
         )
+        if len(runs := store.list_runs(10)) > len(trial.runs):
+            first.crashes.append(f"runs that nobody ordered: {[run['id'] for run in runs]}")
+    first.later = later
+    return first
