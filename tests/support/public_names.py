@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import itertools
 import re
 from functools import cached_property
 from pathlib import Path
@@ -80,9 +81,9 @@ def topics():
     """Those that the kit's source names. The system tests show that each is really served."""
     for path in (Path(controller.__file__).parent / "mqtt").glob("*.py"):
         for levels in re.findall(r"\btopic\([\w.]+, ([^()]+)\)", path.read_text(encoding="utf-8")):
-            words = [word.strip('"') if word.startswith('"') else "+" for word in levels.split(", ")]
-            if words[-1] not in ("+", "#"):
-                yield "topic quietzone/+/" + "/".join(words)
+            choices = [re.findall(r'"([^"]+)"', level) or ["+"] for level in levels.split(", ")]
+            paths = ("/".join(words) for words in itertools.product(*choices) if words[-1] not in ("+", "#"))
+            yield from (f"topic quietzone/+/{each}" for each in paths)
 
 
 def offered():
