@@ -37,7 +37,6 @@ class Trial:
             self.order |= {"action": "sphere", "cuts_phi_deg": [0, 90]}
         if scenario.repeats:
             self.order |= {"repeat_s": 1, "repeat_count": scenario.repeats}
-        self.runs = [f"{RUN}-{n + 1}" for n in range(scenario.repeats)] or [RUN]
         keeping = f"allow_anonymous true\npersistence true\npersistence_location {folder}/\nmax_queued_messages 0"
         self.broker = stack.enter_context(Mosquitto(folder, keeping))
         self._folder, self._broker_lines = folder, (folder / "mosquitto.conf").read_text().splitlines()
@@ -51,7 +50,7 @@ class Trial:
             recovery={"give_up_s": GIVE_UP_S} if scenario.expected_error else {},
         )
         self.vna, self.towers, self.data_dir = sim.kit.vna, list(sim.kit.towers.values()), folder / "kit/data"
-        self.tower = sim.kit.tower
+        self.tower, self._tower_names = sim.kit.tower, list(sim.kit.towers)
         self.user = stack.enter_context(Observer(self.broker.port, client_id="observer", clean_session=False))
         self.daemon = InProcess(sim.config, sim.kit.pin_factory) if sim.kit.pin_factory else Supervised(sim.config)
         stack.callback(self.daemon.stop)
@@ -63,6 +62,15 @@ class Trial:
         self.ends = []  # (when, what to call)
         self._tower_gone = False
         self._visits, self._visited_at = 0, 0.0
+
+    @property
+    def runs(self):
+        """A schedule's runs are named after their slots, and it skips those that it has missed."""
+        if not self.scenario.repeats:
+            return [RUN]
+        topics = [name for name, _ in self.user.messages[:] if name.startswith(f"runs/{RUN}-")]
+        runs = list(dict.fromkeys(name.split("/")[1] for name in topics))
+        return runs + [f"unheard-{n}" for n in range(self.scenario.repeats - len(runs))]
 
     def play(self):
         if any(fault.kind == "broker_down_at_boot" for fault in self.scenario.faults):
@@ -104,6 +112,14 @@ class Trial:
     def replies(self):
         return [reply for reply in self.user.on("reply") if reply["id"] == RUN]
 
+    def _home_if_asked(self):
+        """A tower that stalls on its way to the switch cannot be told from one whose switch is dead."""
+        fault = (self.user.on("status") or [{}])[-1].get("fault") or ""
+        if "did not meet its home switch" in fault and not self.ends and time.monotonic() > self._visited_at + 1:
+            self._visits, self._visited_at = self._visits + 1, time.monotonic()
+            for name in self._tower_names:
+                self.user.publish({"id": f"home{self._visits}-{name}", "action": "home", "tower": name})
+
     def _aim_if_asked(self):
         """Do as the person whom a tower without a home switch asks for."""
         statuses = self.user.on("status")
@@ -130,6 +146,8 @@ class Trial:
             self.daemon.keep_running()
             if self.scenario.tower == "gdansk":
                 self._aim_if_asked()
+            if "stall" in self._kinds:
+                self._home_if_asked()
             time.sleep(0.01)
 
     def sigkill(self, _):
@@ -270,7 +288,7 @@ def run_trial(scenario, folder):
             )
             for run in trial.runs
         )
-        if len(runs := store.list_runs(10)) > len(trial.runs):
+        if len(runs := store.list_runs(10)) > 1 + scenario.repeats:  # a schedule is listed beside its runs
             first.crashes.append(f"runs that nobody ordered: {[run['id'] for run in runs]}")
     first.later = later
     return first
