@@ -18,7 +18,8 @@ PASSING = (
 )
 # No software can mend these. The run must fail, with these words in its error.
 LASTING = {"tower_gone": "Gave up", "vna_gone": "Gave up", "always_slips": "Free the tower"}
-KINDS = (*PASSING, *LASTING)
+KINDS = (*PASSING, *LASTING, "damaged_page")
+DAMAGE_SHARE = 0.08
 LASTING_SHARE = 0.08
 SCHEDULE_SHARE = 0.12
 SLIP_SHARE = 0.2  # on top of its fair share, since only a slip can give wrong numbers in silence
@@ -105,4 +106,6 @@ def draw(seed):
     faults = [
         Fault(kind, rng.randint(0, last), rng.uniform(0, 0.05), rng.uniform(0.05, 1), rng.random()) for kind in kinds
     ]
+    if rng.random() < DAMAGE_SHARE and "packet_size" not in kinds:  # which waits for an empty outbox
+        faults.append(Fault("damaged_page", 0, 0, 0, 0))
     return replace(kit, faults=tuple(sorted(faults, key=lambda fault: fault.after_sweeps)))

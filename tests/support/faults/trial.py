@@ -5,8 +5,11 @@ import sqlite3
 import time
 from contextlib import ExitStack, suppress
 
+import numpy as np
+
 from controller.simulation import simulate
-from controller.store import Store
+from controller.store import Store, StoredSweep
+from firmware_host import Sweep
 from tests.support.brokers import TIMEOUT_S, Mosquitto
 from tests.support.faults.daemons import InProcess, Supervised
 from tests.support.faults.judge import Record
@@ -55,6 +58,8 @@ class Trial:
         self.daemon = InProcess(sim.config, sim.kit.pin_factory) if sim.kit.pin_factory else Supervised(sim.config)
         stack.callback(self.daemon.stop)
         self._kinds = {fault.kind for fault in scenario.faults}
+        if "damaged_page" in self._kinds:
+            store_a_damaged_run(self.data_dir)
         # The journal of writes can follow neither a file size limit nor another program's use of the store.
         if "power_cut" in self._kinds and not self._kinds & {"full_disk", "locked_store"} and power_shim():
             self.daemon.power = PowerSupply(self.data_dir, folder, shim=power_shim())
@@ -73,11 +78,14 @@ class Trial:
         return runs + [f"unheard-{n}" for n in range(self.scenario.repeats - len(runs))]
 
     def play(self):
+        ready = ("idle", "fault") if "damaged_page" in self._kinds else ("idle",)
         if any(fault.kind == "broker_down_at_boot" for fault in self.scenario.faults):
             self.broker.stop()
             self._until(lambda: any("broker" in line.lower() for line in self.daemon.log), "a complaint of the broker")
             self.broker.start()
-        self._until(lambda: any(status["state"] == "idle" for status in self.user.on("status")), "the daemon")
+        self._until(lambda: any(status["state"] in ready for status in self.user.on("status")), "the daemon")
+        if "damaged_page" in self._kinds:
+            self._until(lambda: any("damaged" in s.get("fault", "") for s in self.user.on("status")), "word of damage")
         self.user.publish(self.order)
         self._until(self.replies, "the reply")
         for fault in self.scenario.faults:
@@ -203,6 +211,9 @@ class Trial:
             self.user.publish(self.order, retain=True)
         return lambda: self.daemon.stop(signal.SIGTERM)
 
+    def damaged_page(self, _):
+        """Done before the daemon starts."""
+
     def locked_store(self, _):
         other = sqlite3.connect(self.data_dir / "quietzone.db", isolation_level=None)
         with suppress(sqlite3.OperationalError):
@@ -267,6 +278,21 @@ class Trial:
         slip_again()
 
 
+def store_a_damaged_run(folder):
+    """An earlier run's sweep waits at the head of the outbox, and one of its pages is zeroed."""
+    folder.mkdir(parents=True, exist_ok=True)
+    s21 = np.full(2001, 0.123 + 0.456j)
+    with Store(folder, create=True) as store:
+        store.add_run({"id": "old", "action": "scan", "frequencies_hz": [4e9]}, None)
+        store.add_sweep("old", StoredSweep(0, 1, 0.0, [Sweep(np.linspace(3e9, 5e9, len(s21)), s21)]))
+        store.end_run("old", "aborted")
+    content = bytearray((path := folder / "quietzone.db").read_bytes())
+    page_bytes = int.from_bytes(content[16:18])
+    start = content.index(s21[: page_bytes // 16 - 2].tobytes()) // page_bytes * page_bytes
+    content[start : start + page_bytes] = bytes(page_bytes)
+    path.write_bytes(content)
+
+
 def run_trial(scenario, folder):
     with ExitStack() as stack:
         trial = Trial(scenario, folder, stack)
@@ -288,7 +314,9 @@ def run_trial(scenario, folder):
             )
             for run in trial.runs
         )
-        if len(runs := store.list_runs(10)) > 1 + scenario.repeats:  # a schedule is listed beside its runs
+        if (
+            len(runs := [run for run in store.list_runs(10) if run["id"] != "old"]) > 1 + scenario.repeats
+        ):  # a schedule is listed beside its runs
             first.crashes.append(f"runs that nobody ordered: {[run['id'] for run in runs]}")
     first.later = later
     return first
