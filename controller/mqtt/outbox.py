@@ -48,6 +48,7 @@ class Outbox:
         self._status_topic = topic(self._kit, "status")
         self._confirmed: dict[int, Outgoing] = {}  # by the broker, but still in the store's outbox
         self._refused: dict[str, Packet] = {}  # one for each topic, with which to try it again
+        self._shortened: set[str] = set()  # runs whose result the broker's limit cut down
         self._unreadable = False
         self._max_bytes: int | None = None
         self._cursor = 0
@@ -104,7 +105,7 @@ class Outbox:
                 self._confirmed[packet.stored.number] = packet.stored
         try:
             for number, message in list(self._confirmed.items()):
-                self._service.store.mark_sent(message)
+                self._service.store.mark_sent(message, whole=message.run not in self._shortened)
                 del self._confirmed[number]
             self._live.clear_fault("mqtt_mark_sent")
         except StoreError as error:
@@ -143,7 +144,8 @@ class Outbox:
         now = time.monotonic()
         if self._max_bytes != (max_bytes := self.limit.max_bytes):
             self._max_bytes, self._cursor = max_bytes, 0
-            self._live.clear_fault("mqtt_too_large")
+            if not self._shortened:
+                self._live.clear_fault("mqtt_too_large")
         if self._unreadable and now >= self._reread_at:
             self._cursor, self._unreadable = 0, False
         if now < self._retry_at or not (room := self._room(WINDOW)):
@@ -211,6 +213,11 @@ class Outbox:
         if len(payload := fit_result(result, allowed)) > room:
             payload = fit_result(result, room, "the broker's max_packet_size allows")
             self._show_too_large(f"the result of run {message.run} was shortened (`result` sends it again)")
+            self._shortened.add(message.run)
+        elif message.run in self._shortened:
+            self._shortened.remove(message.run)
+            if not self._shortened:
+                self._live.clear_fault("mqtt_too_large")
         return empty._replace(payload=payload)
 
     def _show_too_large(self, what: str) -> None:

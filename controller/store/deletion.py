@@ -10,13 +10,18 @@ SWEEPS_PER_STEP = 16
 UNFINISHED = "deleting"  # in the store's memory: runs that are gone, but whose sweeps are not
 
 # A run is no older than any that came before it, whatever a clock that was behind said.
+# The newest runs are those measured last, since one that was scheduled or resumed may have been ordered long before.
 DELETABLE = """SELECT id FROM (
         SELECT number, id, action, delivered, ended_at,
             max(CASE WHEN created_at <= ?3 THEN created_at ELSE '' END) OVER (ORDER BY number) AS not_before
         FROM runs)
     WHERE delivered AND action != 'calibrate' AND id NOT IN (SELECT run FROM outbox)
     AND (max(ended_at, not_before) < ?1
-        OR number NOT IN (SELECT number FROM runs WHERE ended_at IS NOT NULL ORDER BY number DESC LIMIT ?2))
+        OR number NOT IN (
+            SELECT number FROM (
+                SELECT number, (SELECT max(number) FROM sweeps WHERE run = runs.id) AS last_sweep
+                FROM runs WHERE ended_at IS NOT NULL)
+            ORDER BY coalesce(last_sweep, max(last_sweep) OVER (ORDER BY number)) DESC, number DESC LIMIT ?2))
     AND id NOT IN (SELECT atom FROM runs, json_tree(order_json) WHERE ended_at IS NULL AND atom IS NOT NULL
         AND key IN ('run', 'known', 'known_free', 'standard', 'through', 'with_third', 'probe_with_third'))
     ORDER BY number"""

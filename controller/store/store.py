@@ -217,8 +217,9 @@ class Store:
     def unsent(self) -> int:
         return int(self.db.execute("SELECT count(*) FROM outbox")[0][0])
 
-    def mark_sent(self, message: Outgoing) -> None:
+    def mark_sent(self, message: Outgoing, *, whole: bool = True) -> None:
+        """A result that the broker's limit shortened is not delivered, so retention keeps its run."""
         with self.transaction():
             self.db.execute("DELETE FROM outbox WHERE number = ?", message.number)
-            if message.sweep is None:
+            if message.sweep is None and whole:
                 self.db.execute("UPDATE runs SET delivered = 1 WHERE id = ? AND result IS NOT NULL", message.run)

@@ -19,6 +19,7 @@ from controller.settings import Settings
 from controller.state.live_status import LiveStatus
 from controller.state.requests import Control
 from controller.store import Store, StoredSweep
+from controller.store.deletion import delete_runs
 from firmware_host import Sweep
 from tests.support.brokers import Mosquitto, eventually
 from tests.support.observer import Observer
@@ -91,6 +92,8 @@ def test_a_result_over_the_brokers_limit_is_shortened_and_named(store, start_bro
         assert "shortened" not in user.result("later", timeout_s=WAIT_S)
         assert user.result("large")["patterns"] == [{"level_db": [0.0]}]
         status_with(user, "max_packet_size", "large")
+        eventually(lambda: not store.unsent(), timeout_s=WAIT_S)
+    assert set(delete_runs(store, "", 0)) - {None} == {"later"}  # the whole result is nowhere else
     assert len(store.result("large")["patterns"][0]["raw_db"]) == 3000
 
 

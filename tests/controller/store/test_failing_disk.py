@@ -23,6 +23,7 @@ from controller.settings.models import RetentionSettings
 from controller.state.live_status import LiveStatus
 from controller.state.requests import Control
 from controller.store import STORE_NAME, Store, StoredSweep, StoreError
+from controller.store.deletion import delete_runs
 from correction import Reflection
 from firmware_host import Sweep
 
@@ -42,6 +43,17 @@ def add_run(store, run_id, sweeps=3, points=401):
         store.end_run(run_id, "done", note="x" * 6000)
         for message in store.outbox(0, 10_000):
             store.mark_sent(message)
+
+
+def test_retention_keeps_the_run_that_was_measured_last(tmp_path):
+    with Store(tmp_path, create=True) as store:
+        store.add_run({"id": "night", "action": "scan", "frequencies_hz": [4e9]}, None)
+        add_run(store, "day")
+        store.add_sweep("night", store.sweeps("day")[0])
+        store.end_run("night", "done")
+        for message in store.outbox(0, 10):
+            store.mark_sent(message)
+        assert set(delete_runs(store, "", 1)) - {None} == {"day"}
 
 
 def zero_page(path, page):
