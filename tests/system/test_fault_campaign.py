@@ -22,8 +22,8 @@ SPHERE = Scenario(45, sphere="roll")
 HIDDEN_SLIPS = {
     "5.9° then a reset": Scenario(30, (Fault("slip", 1, 0.003, 0, 0.506), Fault("reset", 6, 0.023, 0, 0))),
     "3.4° then SIGTERM": Scenario(15, (Fault("slip", 1, 0.019, 0, 0.358), Fault("sigterm", 11, 0.037, 0, 0))),
-    "2.7° of roll then SIGKILL": replace(
-        SPHERE, faults=(Fault("slip", 3, 0, 0, 0.3015), Fault("sigkill", 24, 0, 0, 0))
+    "2.7° in a sphere then SIGKILL": replace(
+        SPHERE, faults=(Fault("slip", 3, 0, 0, 0.3005), Fault("sigkill", 12, 0, 0, 0))
     ),
 }
 
