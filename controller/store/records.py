@@ -37,12 +37,6 @@ class Pose(NamedTuple):
     polarisation: Literal["theta", "phi"]
     roll_deg: float  # the second axis, as read back
 
-    def is_beside(self, other: "Pose | None", step_deg: float) -> bool:
-        if other is None or other.polarisation != self.polarisation:
-            return False
-        apart_deg = (self.theta_deg - other.theta_deg, self.phi_deg - other.phi_deg)
-        return sum(abs((each + 180) % 360 - 180) for each in apart_deg) < 1.5 * step_deg
-
 
 @dataclass(frozen=True, kw_only=True)
 class CapturedSweep(Sweep):
