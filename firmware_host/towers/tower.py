@@ -170,13 +170,15 @@ class Tower:
     def stop(self) -> None:
         """Brake now. Never raises: if the count did not survive, the position becomes unknown."""
         if self._is_open:
+            was_known = self._zero_deg is not None
             try:
                 with self._guard():
                     rest = self._motor.stop()
                     if self._target_deg is not None:
                         self._rest, self._target_deg, self._then_deg, self._taut = rest, None, None, False
             except InstrumentError as error:
-                log.warning("The tower did not confirm its stop, so its position is unknown: %s", error)
+                if was_known:
+                    log.warning("The tower did not confirm its stop, so its position is unknown: %s", error)
 
     def _take_reading(self) -> None:
         angle_deg = self._motor.read()
