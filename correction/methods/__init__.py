@@ -3,7 +3,17 @@
 from collections.abc import Mapping, Set
 from types import MappingProxyType
 
-from correction.methods import auto, baseline_gates, deconvolution, gate, none, pencil, wavelet, wavelet_fixed
+from correction.methods import (
+    auto,
+    baseline_gates,
+    composite_gate,
+    deconvolution,
+    gate,
+    none,
+    pencil,
+    wavelet,
+    wavelet_fixed,
+)
 from correction.methods.protocol import Method
 from correction.model.errors import InputError
 
@@ -15,6 +25,7 @@ METHODS: Mapping[str, Method] = MappingProxyType(
             baseline_gates.from_distances, needs=(("range_m",), ("echo_path_m",)), takes=("cable_delay_ns",)
         ),
         "gate-peaks": Method(baseline_gates.from_peaks),
+        "gate-composite": Method(composite_gate.estimate),
         "wavelet": Method(wavelet.estimate),
         "wavelet-fixed": Method(wavelet_fixed.estimate),
         "pencil": Method(pencil.estimate),
@@ -31,7 +42,7 @@ _OPTIONS = {
     "echo_path_m": "echo_path_m (--echo-path, the length of the shortest reflected path)",
     "cable_delay_ns": "cable_delay_ns (--cable-delay)",
     "known": "known (--known, a known antenna's scan in this room)",
-    "known_free": "known_free (--known-free, the known antenna's scan in free space)",
+    "known_free": "known_free (--known-free, the known antenna's scan in free space, or its simulated field)",
 }
 
 

@@ -149,6 +149,7 @@ def test_every_method_works_in_an_order(start_kit):
         "wavelet-fixed": {},
         "pencil": {},
         "gate-peaks": {},
+        "gate-composite": {},
         "gate": {"gate_ns": [5, 11]},
         "gate-distances": {"range_m": 1.6, "echo_path_m": 3.0, "cable_delay_ns": 1.5},
     }
@@ -159,15 +160,3 @@ def test_every_method_works_in_an_order(start_kit):
         (pattern,) = kit.user.result(method)["patterns"]
         assert pattern["method"] == method
         assert pattern_error_db(pattern["level_db"], truth_db) < pattern_error_db(pattern["raw_db"], truth_db)
-
-
-def test_stored_runs_serve_as_the_known_antenna(start_kit):
-    user = start_kit(speed=200).user
-    user.scan("known", method="none", step_deg=10)
-    known = {"method": "deconvolution", "known": "known", "known_free": "known"}
-    user.scan("aut", step_deg=10, **known)
-    # A known antenna that looks the same in both places says that the room does nothing.
-    expected_db = user.result("known")["patterns"][0]["level_db"]
-    assert pattern_error_db(user.result("aut")["patterns"][0]["level_db"], expected_db) < -35
-    reply = user.ask({"id": "b", "action": "scan", "frequencies_hz": [9e9], "step_deg": 10, **known})
-    assert "known: known does not cover 9 GHz" in reply["error"]

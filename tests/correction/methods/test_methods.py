@@ -12,6 +12,7 @@ CHOICES = [
     {"method": "wavelet-fixed"},
     {"method": "pencil"},
     {"method": "gate-peaks"},
+    {"method": "gate-composite"},
     DISTANCES,
     *({"method": "gate", "gate_ns": bounds} for bounds in [(7.2, 7.4), (5, 12), (-3, 14)]),
 ]
@@ -80,6 +81,18 @@ def test_the_gate_from_peaks_ends_at_the_echo_that_wins_at_the_back(room):
     assert (pattern.gate_start_ns, pattern.gate_stop_ns) == pytest.approx((0, 15.3), abs=0.1)
     assert pattern.error_db < -40
     assert "direct_path_outside_gate" in codes(correct(room.scan(90), 4e9, method="gate-peaks"))
+
+
+def test_the_composite_gate_is_flat_between_the_nulls_of_the_pulse_and_has_hann_flanks(room):
+    scan, size = room.scan(), 1 << 15
+    pattern = correct(scan, 4e9, method="gate-composite", reference=room.reference())
+    assert (pattern.gate_start_ns, pattern.gate_stop_ns) == pytest.approx((7.3 - 3, 7.3 + 3), abs=0.07)
+    assert pattern.error_db < -50
+    time_ns = np.arange(size) / size * 200
+    inside_ns = np.minimum(time_ns - pattern.gate_start_ns, pattern.gate_stop_ns - time_ns)
+    gate = np.sin(np.pi / 2 * np.clip(inside_ns, 0, 1)) ** 2
+    level = np.abs(np.fft.ifft(scan.s21 * np.hanning(201), size) @ (gate * np.exp(-1j * np.pi * time_ns)))
+    np.testing.assert_allclose(pattern.level_db, 20 * np.log10(level / level.max()), atol=1e-4)
 
 
 def test_the_gate_from_distances_names_the_cable_delay_that_it_lacks(room):
