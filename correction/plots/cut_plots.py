@@ -8,7 +8,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
@@ -17,8 +16,9 @@ from correction.analysis.summary import BAND_COVERS
 from correction.methods.gate import nearest_alias_s
 from correction.model.angles import arc
 from correction.model.band import Band
-from correction.model.errors import format_hz
-from correction.model.pattern import Pattern, normalised_db
+from correction.model.errors import format_hz, frequency_label
+from correction.model.pattern import Pattern
+from correction.plots.corrected_response import corrected_response
 from correction.timedomain.impulse_response import MIN_POINTS, find_direct_path, hann, impulse_response
 
 RANGE_DB = 40
@@ -46,14 +46,12 @@ def save(figure: Figure, file: BinaryIO, kind: str, about: Mapping[str, object])
 
 
 def pattern_png(pattern: Pattern, band: Band | None) -> bytes:
-    """One frequency: its polar plot, and beside it the delay map if there are sweeps to make one from."""
+    """One frequency: its polar plot, and beside it the delay maps if there are sweeps to make them from."""
     mapped = band is not None and band.points >= MIN_POINTS
-    figure = Figure(figsize=(11.5 if mapped else 5.5, 5.4), dpi=100)
-    draw_polar(figure.add_axes((0.03, 0.15, 0.40, 0.70) if mapped else (0.1, 0.15, 0.8, 0.70), polar=True), pattern)
+    figure = Figure(figsize=(12.5 if mapped else 5.5, 5.4), dpi=100)
+    draw_polar(figure.add_axes((0.02, 0.15, 0.36, 0.70) if mapped else (0.1, 0.15, 0.8, 0.70), polar=True), pattern)
     if band is not None and mapped:
-        draw_delay_map(
-            figure.add_axes((0.51, 0.15, 0.39, 0.74)), figure.add_axes((0.915, 0.15, 0.014, 0.74)), pattern, band
-        )
+        draw_delay_maps(figure, pattern, band)
     return png(figure)
 
 
@@ -77,8 +75,10 @@ def draw_polar(axes: Any, pattern: Pattern) -> None:
         return np.maximum(level_db[order], -RANGE_DB)
 
     marker = "o" if len(order) < 4 else None
-    axes.plot(theta, radius(pattern.raw_db), color=RAW, linewidth=1.1, label="Raw")
-    axes.plot(theta, radius(pattern.level_db), color=CORRECTED, linewidth=2.2, marker=marker, label="Corrected")
+    if not pattern.is_as_given:
+        axes.plot(theta, radius(pattern.raw_db), color=RAW, linewidth=1.1, label="Raw")
+    label = "As given" if pattern.is_as_given else "Corrected"
+    axes.plot(theta, radius(pattern.level_db), color=CORRECTED, linewidth=2.2, marker=marker, label=label)
     if pattern.reference_db is not None:
         axes.plot(theta, radius(pattern.reference_db), "--", color=REFERENCE, linewidth=1.2, label="Reference")
     if pattern.low_db is not None and pattern.high_db is not None:
@@ -87,8 +87,10 @@ def draw_polar(axes: Any, pattern: Pattern) -> None:
         note = f"The band covers {BAND_COVERS}."
         axes.text(0.5, -0.165, note, transform=axes.transAxes, ha="center", color="#5b6675", fontsize=8)
     style_polar(axes)
-    title = f"{format_hz(pattern.frequency_hz)} · {pattern.method}"
-    if pattern.error_db is not None and pattern.raw_error_db is not None:
+    title = frequency_label(pattern.frequency_hz) + ("" if pattern.is_as_given else f" · {pattern.method}")
+    if pattern.error_db is not None and pattern.is_as_given:
+        title += f" · error {pattern.error_db:.1f} dB".replace("-", "−")
+    elif pattern.error_db is not None and pattern.raw_error_db is not None:
         title += f" · error {pattern.raw_error_db:.1f} → {pattern.error_db:.1f} dB".replace("-", "−")
     axes.set_title(title, y=1.095, fontsize=12, parse_math=False)
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.06), ncols=4, frameon=False, fontsize=9, columnspacing=1.2)
@@ -120,8 +122,8 @@ def style_polar(axes: Any) -> None:
     axes.spines["polar"].set_color("#aab3bf")
 
 
-def draw_delay_map(axes: Axes, scale_axes: Axes, pattern: Pattern, band: Band) -> None:
-    """Draw the measured power against angle and delay, and on it what the method kept."""
+def draw_delay_maps(figure: Figure, pattern: Pattern, band: Band) -> None:
+    """Draw the power against angle and delay as measured, and beside it, on the same scale, what the method kept."""
     direct_ns = find_direct_path(band).delay_s * 1e9
     gate_ns = [bound for bound in (pattern.gate_start_ns, pattern.gate_stop_ns) if bound is not None]
     if gate_ns:
@@ -130,29 +132,42 @@ def draw_delay_map(axes: Axes, scale_axes: Axes, pattern: Pattern, band: Band) -
     first_ns = min(shown_ns) - 4 * cell_ns
     last_ns = min(max(shown_ns) + 24 * cell_ns, first_ns + band.period_s * 1e9)
     delays_ns = np.linspace(first_ns, max(last_ns, max(shown_ns) + cell_ns), MAP_ROWS)
-    order, closed = arc(band.angles_deg)
-    power_db = normalised_db(impulse_response(band, delays_ns * 1e-9, hann(band.points))[order])
+    measured = impulse_response(band, delays_ns * 1e-9, hann(band.points))
+    maps = {"Before correction": np.abs(measured)}
+    if kept := corrected_response(pattern, band, delays_ns, measured):
+        maps[f"After correction ({kept[1]})"] = kept[0]
 
+    order, closed = arc(band.angles_deg)
     angles_deg = ascending_deg(band.angles_deg[order])
     half_deg = np.diff(angles_deg) / 2 if len(order) > 1 else np.array([0.5])
     edges_deg = np.r_[angles_deg[0] - half_deg[0], angles_deg[:-1] + half_deg, angles_deg[-1] + half_deg[-1]]
     span_ns = (delays_ns[0], delays_ns[-1])
-    mesh = axes.pcolormesh(
-        edges_deg, np.linspace(*span_ns, MAP_ROWS + 1), power_db.T, cmap="magma", vmin=-MAP_RANGE_DB, vmax=0
-    )
+    edges_ns = np.linspace(*span_ns, MAP_ROWS + 1)
+    grid = figure.add_gridspec(1, len(maps), left=0.44, right=0.915, bottom=0.15, top=0.84, wspace=0.05)
+    panels = [figure.add_subplot(grid[index]) for index in range(len(maps))]
+    peak = max(each.max() for each in maps.values())  # a fitted path is the higher if the antenna rings
+    for axes, (title, magnitude) in zip(panels, maps.items(), strict=True):
+        power_db = 20 * np.log10(np.maximum(magnitude[order] / peak, 1e-6))
+        mesh = axes.pcolormesh(edges_deg, edges_ns, power_db.T, cmap="magma", vmin=-MAP_RANGE_DB, vmax=0)
+        if closed:
+            axes.set_xticks(range(0, 360, 90))
+        axes.set(xlabel="Angle (°)", xlim=edges_deg[[0, -1]], ylim=span_ns)
+        axes.set_title(title, y=1, fontsize=10)
+        axes.tick_params(labelsize=9, labelleft=axes is panels[0])
+
+    before = panels[0]
+    before.set_ylabel("Delay (ns)")
     for index, bound_ns in enumerate(gate_ns):
         label = None if index else "Gate"
-        axes.axhline(bound_ns, color=REFERENCE, gapcolor="white", linestyle="--", linewidth=1.5, label=label)
+        before.axhline(bound_ns, color=REFERENCE, gapcolor="white", linestyle="--", linewidth=1.5, label=label)
     if pattern.delay_ns is not None and len(pattern.delay_ns) == len(order):
-        axes.plot(angles_deg, pattern.delay_ns[order], color=CORRECTED, linewidth=1.3, label="Direct path")
+        before.plot(angles_deg, pattern.delay_ns[order], color=CORRECTED, linewidth=1.3, label="Direct path")
     if gate_ns:
-        axes.legend(loc="upper right", fontsize=9, framealpha=0.9)
-    if closed:
-        axes.set_xticks(range(0, 360, 45))
-    axes.set(xlabel="Angle (°)", ylabel="Delay (ns)", xlim=edges_deg[[0, -1]], ylim=span_ns)
-    axes.set_title(f"Power by angle and delay, over {format_hz(pattern.bandwidth_hz)}", y=1.035, fontsize=12)
-    axes.figure.colorbar(mesh, cax=scale_axes, label="Power (dB)")
-    axes.tick_params(labelsize=9)
+        before.legend(loc="upper right", fontsize=9, framealpha=0.9)
+    heading = f"Power by angle and delay, over {format_hz(pattern.bandwidth_hz)}"
+    figure.text(0.678, 0.917, heading, ha="center", fontsize=12)
+    scale_axes = figure.add_axes((0.925, 0.15, 0.013, 0.69))
+    figure.colorbar(mesh, cax=scale_axes, label="Power (dB)")
     scale_axes.tick_params(labelsize=9)
 
 

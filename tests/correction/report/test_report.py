@@ -46,9 +46,10 @@ def test_the_plots_show_each_curve_and_the_gate(room):
     pattern = correct(scan, 4e9, method="gate", calibration=Calibration(205, 212), reference=room.reference())
     pattern = replace(pattern, low_db=pattern.level_db - 1, high_db=pattern.level_db + 1)
     figure = Figure()
-    polar, delay_map = figure.add_subplot(131, polar=True), figure.add_subplot(132)
+    polar = figure.add_subplot(131, polar=True)
     cut_plots.draw_polar(polar, pattern)
-    cut_plots.draw_delay_map(delay_map, figure.add_subplot(133), pattern, cut_band(scan, 4e9, None))
+    cut_plots.draw_delay_maps(figure, pattern, cut_band(scan, 4e9, None))
+    delay_map = figure.axes[1]
     assert polar.get_legend_handles_labels()[1] == ["Raw", "Corrected", "Reference", "95 % band"]
     np.testing.assert_allclose(np.degrees(polar.lines[1].get_xdata()), scan.angle_deg, atol=1e-9)
     assert [line.get_ydata()[0] for line in delay_map.lines] == [205, 212]
