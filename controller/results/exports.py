@@ -44,7 +44,7 @@ def export_source(
             source = replace(source, result=None)
         spheres = source.sphere_patterns(frequencies_hz, method, bandwidth_hz)
         remarks = [f"warning at {show_hz(s.frequency_hz)} ({w.code}): {w.message}" for s in spheres for w in s.warnings]
-        if kind in ("ffs", "ffd") and spheres[0].modes is None:
+        if kind in ("ffs", "ffd", "msi") and spheres[0].modes is None:
             remarks += [
                 "This is the field at the probe. If that was the near field, use `quietzone far-field --export`."
             ]

@@ -61,6 +61,8 @@ def format_for(content: str, path: str | PathLike[str], format: str | None = Non
     >>> correction.format_for("scan", "sweeps.zip")
     'touchstone'
     """
+    if content == "sphere_patterns":
+        return spheres.pattern_format(Path(path), format)
     if content in ("scan", "patterns"):  # a folder and several suffixes name formats of these
         format = registry.format_of(Path(path), format)
     return require_format(Path(path), format, list_formats(content))

@@ -6,11 +6,18 @@ import numpy as np
 
 from correction.analysis.about import About, as_lines, one_line
 from correction.formats.labels import DIPOLE_DBI
-from correction.model.angles import arc
+from correction.model import sphere_cuts
+from correction.model.angles import arc, gaps_deg
 from correction.model.errors import InputError
-from correction.model.pattern import Pattern
+from correction.model.pattern import Pattern, normalised_db
+from correction.model.sphere_coverage import MAX_GRID_STEP_DEG, SLACK_DEG
+from correction.model.sphere_pattern import SpherePattern
 
 MAX_ATTENUATION_DB = 99.99
+UP_AXES = {"x": "z", "z": "y"}
+# For each boresight, the horizontal and the vertical cut: its plane, and MSI's angle as sign × the plane's + offset.
+# MSI's angles start at the boresight, and run clockwise as seen from above, and downwards.
+PLANES = {"x": (("xy", -1, 0), ("xz", 1, -90)), "z": (("xz", -1, 0), ("yz", -1, 0))}
 
 
 def write_pattern(file: BinaryIO, pattern: Pattern, about: About, vertical: Pattern | None) -> None:
@@ -27,6 +34,38 @@ def write_pattern(file: BinaryIO, pattern: Pattern, about: About, vertical: Patt
     lines.append("COMMENT " + one_line("; ".join(as_lines(about))))
     lines += _section("HORIZONTAL", pattern) + (_section("VERTICAL", vertical) if vertical else [])
     file.write("\r\n".join([*lines, ""]).encode("ascii", "backslashreplace"))
+
+
+def cuts_of(sphere: SpherePattern) -> tuple[Pattern, Pattern]:
+    """Return the total field's horizontal and vertical cuts through the boresight, in MSI's angles."""
+    horizontal, vertical = (_cut(sphere, *each) for each in PLANES[sphere.boresight])
+    return horizontal, vertical
+
+
+def _cut(sphere: SpherePattern, plane: str, sign: int, offset_deg: float) -> Pattern:
+    found = sphere_cuts.plane(sphere.theta_deg, sphere.phi_deg, sphere.magnitude, plane)
+    if found is None or gaps_deg(found[0]).max() > MAX_GRID_STEP_DEG + SLACK_DEG or not arc(found[0])[1]:
+        raise InputError(
+            f"MSI/Planet needs a full turn in the {plane} plane, in steps of at most {MAX_GRID_STEP_DEG:g}°, and this "
+            "sphere lacks it; measure the whole sphere, or save it as .csv"
+        )
+    angles_deg = (sign * found[0] + offset_deg) % 360
+    order = angles_deg.argsort()
+    field = np.abs(found[1][order]) + 0j
+    if not (below_db := float(sphere.relative_db(field).max())) > -MAX_ATTENUATION_DB:
+        raise InputError(f"the antenna radiates nothing in the {plane} plane; check its boresight, or save it as .csv")
+    level_db = normalised_db(field)
+    gain_dbi = None if sphere.peak_gain_dbi is None else sphere.peak_gain_dbi + below_db
+    return Pattern(
+        sphere.frequency_hz,
+        sphere.method,
+        sphere.bandwidth_hz,
+        angles_deg[order],
+        level_db=level_db,
+        field=field,
+        raw_db=level_db,
+        peak_gain_dbi=gain_dbi,
+    )
 
 
 def _section(name: str, pattern: Pattern) -> list[str]:

@@ -171,6 +171,10 @@ def save_patterns(
         raise InputError(
             "expected a Pattern, or a list of at least one; make one with correct, or use save_sphere_patterns"
         )
+    if format_of(path, format) == "touchstone" and any(each.is_as_given for each in patterns):
+        raise InputError(f"{path}: Touchstone needs a phase, and these levels have none; save them as .csv")
+    if format_of(path, format) in ("msi", "npz", "mat") and not all(each.frequency_hz for each in patterns):
+        raise InputError(f"{path}: this format needs a frequency, and the pattern states none; give it with --freq")
     if write := (writer := WRITERS[format_of(path, format)]).patterns:
         if vertical is not None:
             raise InputError(f"{path}: only MSI/Planet holds a vertical cut; leave it out, or end the name with .msi")
@@ -188,10 +192,14 @@ def _save_planet(
         raise InputError(f"the vertical cut has no pattern at {format_hz(min(lacking))}; measure it there")
     paths = []
     for frequency_hz, pattern in across.items():
-        paths.append(path if len(across) == 1 else _tagged(path, f"{frequency_hz / 1e6:.12g}MHz"))
+        paths.append(frequency_path(path, frequency_hz, len(across)))
         with writing(paths[-1]) as file:
             planet.write_pattern(file, pattern, with_methods(about, [pattern]), upright.get(frequency_hz))
     return paths
+
+
+def frequency_path(path: Path, frequency_hz: float, count: int) -> Path:
+    return path if count == 1 else _tagged(path, f"{frequency_hz / 1e6:.12g}MHz")
 
 
 def band_paths(path: Path, count: int) -> list[Path]:

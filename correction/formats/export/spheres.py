@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from correction.analysis.about import About, as_lines, with_methods, with_product
 from correction.formats.access import require_format, writing
-from correction.formats.export import arrays, sheet, solvers
-from correction.formats.export.registry import band_paths
+from correction.formats.export import arrays, planet, sheet, solvers
+from correction.formats.export.registry import band_paths, frequency_path
 from correction.formats.reflections import to_named
 from correction.model.captures import Captures
 from correction.model.errors import InputError, format_hz
@@ -21,7 +21,7 @@ from correction.model.sphere_pattern import SpherePattern, as_patterns
 
 ARRAYS = {"npz": arrays.write_npz, "mat": arrays.write_mat}
 SOLVERS = {"ffs": solvers.write_ffs, "ffd": solvers.write_ffd}
-PATTERN_FORMATS = (*SOLVERS, "csv", *ARRAYS, "png", "svg", "pdf")
+PATTERN_FORMATS = (*SOLVERS, "csv", *ARRAYS, "msi", "png", "svg", "pdf")
 
 
 def save_sphere(
@@ -120,7 +120,8 @@ def save_sphere_patterns(
     patterns : SpherePattern or sequence of SpherePattern
         One for each frequency.
     path : str or path
-        A CST .ffs, HFSS .ffd, .csv, .npz, .mat, .png, .svg or .pdf file.
+        A CST .ffs, HFSS .ffd, .csv, .npz, .mat, .png, .svg or .pdf file; or .msi for MSI/Planet, which takes
+        the horizontal and vertical cuts through the boresight, and a file for each frequency.
     format : str, optional
         A name from `list_formats`, which overrides the path's suffix.
     about : mapping, optional
@@ -141,7 +142,9 @@ def save_sphere_patterns(
     ['dipole.ffs', 'dipole.ffs.txt']
     """
     path, patterns = Path(path), as_patterns(patterns)
-    kind, told = require_format(path, format, PATTERN_FORMATS), with_sphere_methods(about, patterns)
+    kind, told = pattern_format(path, format), with_sphere_methods(about, patterns)
+    if kind == "msi":
+        return _save_planet(path, patterns, about)
     with writing(path) as file:
         if kind in SOLVERS:
             SOLVERS[kind](file, _by_frequency(patterns))
@@ -158,6 +161,20 @@ def save_sphere_patterns(
     with writing(remarks := path.with_name(f"{path.name}.txt")) as file:
         file.write("".join(f"{line}\n" for line in as_lines(told | solvers.notes(patterns[0]))).encode())
     return [path, remarks]
+
+
+def pattern_format(path: Path, name: str | None) -> str:
+    return require_format(path, "msi" if name is None and path.suffix.lower() == ".pln" else name, PATTERN_FORMATS)
+
+
+def _save_planet(path: Path, patterns: Sequence[SpherePattern], about: About | None) -> list[Path]:
+    cuts = {each.frequency_hz: (each, *planet.cuts_of(each)) for each in patterns}  # any refusal comes before a file
+    paths = [frequency_path(path, frequency_hz, len(cuts)) for frequency_hz in cuts]
+    for each, (sphere, horizontal, vertical) in zip(paths, cuts.values(), strict=True):
+        axes = {"axes": f"boresight +{sphere.boresight}, up +{planet.UP_AXES[sphere.boresight]}"}
+        with writing(each) as file:
+            planet.write_pattern(file, horizontal, with_sphere_methods(about, [sphere]) | axes, vertical)
+    return paths
 
 
 def with_sphere_methods(about: About | None, patterns: Sequence[SpherePattern]) -> dict[str, object]:

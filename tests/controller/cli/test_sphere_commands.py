@@ -54,6 +54,25 @@ def test_the_boresight_follows_the_beam_unless_it_is_given(run, shared):
     assert np.max(found["cross_db"][18]) < -60 < np.max(given["cross_db"][18])
 
 
+def test_msi_takes_its_vertical_cut_from_a_sphere_or_from_a_second_run(run):
+    def vertical_db(path):
+        return correction.load_reference(path, cut="vertical").level_db(1.7e9, angles_deg)
+
+    angles_deg = np.arange(0, 360, 10.0)
+    (far,) = run("far-field sphere.npz --boresight x --export far.msi --json")["spheres"]
+    front_db = np.array(far["directivity_dbi"])[:, 0]
+    found_db = correction.load_reference("far.msi", cut="vertical").level_db(1.7e9, np.array(far["theta_deg"]) - 90)
+    np.testing.assert_allclose(found_db - found_db.max(), np.maximum(front_db - front_db.max(), -99.99), atol=0.02)
+    assert "near field" in run("export sphere.npz --out near.msi")
+    assert "VERTICAL 360" in Path("near.msi").read_text()
+
+    for name, depth in (("across", 0.2), ("upright", 0.9)):
+        field = 1 + depth * np.sin(np.radians(angles_deg)) + 0j
+        correction.save_scan(correction.Scan(np.array([1.7e9]), angles_deg, field[:, None]), f"{name}.npz")
+    run("export across.npz --freq 1.7GHz --method none --vertical upright.npz --out two.msi")
+    np.testing.assert_allclose(vertical_db("two.msi"), 20 * np.log10(np.abs(field) / 1.9), atol=0.01)
+
+
 def test_every_separate_frequency_is_transformed_by_default(run):
     correction.save_sphere(dipoles.sphere([1e9, 1.7e9, 2e9], echo=0), "three.npz")
     spheres = run("far-field three.npz --json")["spheres"]
@@ -117,7 +136,7 @@ def test_a_mistake_names_its_fix(run):
         "far-field sphere.npz --radius 0": "--radius",
         "far-field sphere.npz --probe-gain 6": "--cable-loss",
         "far-field sphere.npz --export sphere.npz": "one of the inputs",
-        "far-field sphere.npz --export a.msi": ".ffs",
+        "far-field sphere.npz --export a.zip": ".ffs",
         "far-field captures.npz --gate 1 5": "steady window",
         "correct-sphere captures.npz --band b.npz": "no band",
         "export scan.npz --freq 1.7GHz --out a.ffs": "whole sphere",
