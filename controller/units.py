@@ -9,6 +9,7 @@ from controller.errors import Refusal, shorten
 
 _FREQUENCY = re.compile(r"\s*\+?((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?)\s*([kmg]?)(?:hz)?\s*", re.IGNORECASE)
 _EXPONENTS = {"": 0, "k": 3, "m": 6, "g": 9}
+MAX_FREQUENCIES = 2001
 
 
 def parse_hz(text: str | float) -> float:
@@ -19,6 +20,44 @@ def parse_hz(text: str | float) -> float:
     if not 0 < value_hz < math.inf:
         raise Refusal(f"{shorten(text)} is not a frequency above zero; write it like 2.45GHz, 2450MHz or 2.45e9")
     return value_hz
+
+
+class BareNumber(float):
+    """A frequency that was typed with no unit."""
+
+
+def parse_frequencies_hz(text: str) -> list[float]:
+    """Read `2.4GHz`, `2.4,2.45GHz` or `2.4:2.5:0.01GHz`. A number with no unit takes the next one that is written."""
+    if (pair := re.fullmatch(r"\s*(\d{1,9}),(\d{1,9})\s*[a-zA-Z]*\s*", text)) and (
+        pair[2].startswith("0") or int(pair[2]) > 10 * int(pair[1])
+    ):
+        raise Refusal(
+            f"{shorten(text)} may have a decimal comma; write 2.45GHz for one frequency, or 2GHz,45GHz for two"
+        )
+    cells, unit = re.split("([,:])", text), ""
+    for index in range(len(cells) - 1, -1, -2):
+        parse_hz(cells[index])
+        if written := re.search(r"[kmg]?hz\s*$|[kmg]\s*$", cells[index], re.IGNORECASE):
+            unit = written[0]
+        elif "e" not in cells[index].lower():  # 2.4e9 is in hertz already
+            cells[index] += unit
+    found: list[float] = []
+    for item in "".join(cells).split(","):
+        values_hz = _range_hz(item) if ":" in item else [parse_hz(item)]
+        found += values_hz if re.search("[kmgh]", item, re.IGNORECASE) else map(BareNumber, values_hz)
+        if len(found) > MAX_FREQUENCIES:
+            raise Refusal(f"{shorten(text)} is over the limit of {MAX_FREQUENCIES} frequencies; give fewer")
+    return found
+
+
+def _range_hz(text: str) -> list[float]:
+    ends = [Decimal(repr(parse_hz(cell))) for cell in text.split(":")]
+    if len(ends) != 3 or ends[1] < ends[0]:
+        raise Refusal(f"{shorten(text)} is not a rising range; write START:STOP:STEP, like 2.4:2.5:0.01GHz")
+    start, stop, step = ends
+    if (steps := (stop - start) / step) >= MAX_FREQUENCIES:
+        raise Refusal(f"{shorten(text)} is over the limit of {MAX_FREQUENCIES} frequencies; use a larger step")
+    return [float(start + index * step) for index in range(int(steps) + 1)]
 
 
 def parse_duration_s(text: str) -> float:

@@ -23,8 +23,10 @@ from correction.formats.export import save_patterns, save_scan
 from correction.formats.export.band import save_band
 from correction.formats.export.choices import format_for, list_formats
 from correction.formats.export.spheres import save_captures, save_sphere, save_sphere_patterns
+from correction.formats.levels import load_cut
 from correction.formats.masks import load_gain_table, load_mask
 from correction.formats.patterns import load_reference
+from correction.formats.patterns.solver_field import load_solver_field
 from correction.formats.probe import load_probe
 from correction.formats.registry import load_reflection, load_scan, load_through
 from correction.formats.results import SavedResult, load_result
@@ -42,6 +44,7 @@ from correction.model.pattern import Caveat, Pattern, ResultWarning, pattern_err
 from correction.model.reference import Reference
 from correction.model.reflection import Reflection
 from correction.model.scan import Scan
+from correction.model.solver_field import SolverField
 from correction.model.sphere import Sphere
 from correction.model.sphere_pattern import SpherePattern
 from correction.nearfield.mode_limit import MAX_MODES
@@ -85,6 +88,7 @@ __all__ = [
     "ResultWarning",
     "SavedResult",
     "Scan",
+    "SolverField",
     "Sphere",
     "SpherePattern",
     "Survey",
@@ -119,6 +123,7 @@ __all__ = [
     "list_formats",
     "load_calibration",
     "load_captures",
+    "load_cut",
     "load_file",
     "load_gain_table",
     "load_mask",
@@ -127,6 +132,7 @@ __all__ = [
     "load_reflection",
     "load_result",
     "load_scan",
+    "load_solver_field",
     "load_sphere",
     "load_through",
     "pattern_error_db",

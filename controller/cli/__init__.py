@@ -39,7 +39,12 @@ OUT_OF_MEMORY = (
     "or use a computer with more memory"
 )
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 
 COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Try it": (demo.demo, demo.simulate),

@@ -14,7 +14,7 @@ from controller.cli.option_groups import grouped
 from controller.cli.output import printable, tell
 from controller.errors import Refusal
 from controller.units import show_hz
-from correction import Pattern, Reflection, Scan, Sphere, SpherePattern, load_scan, load_sphere
+from correction import Pattern, Reference, Reflection, Scan, Sphere, SpherePattern, load_cut, load_scan, load_sphere
 
 BAR_AFTER_S = 0.3
 LISTED = 8
@@ -27,6 +27,9 @@ def _option(name: str, metavar: str, text: str) -> Any:
 
 
 Input = Annotated[Path, typer.Argument(metavar="INPUT", help="A recorded scan: a file, a folder or a zip.")]
+Inputs = Annotated[
+    list[Path], typer.Argument(metavar="INPUT...", help="A recording: a file, a folder, a zip, or files like *.s2p.")
+]
 ScanOptions = dict[str, Any]  # keyword arguments of load_scan
 
 
@@ -114,14 +117,53 @@ def _variables(pairs: list[str]) -> dict[str, str]:
     return variables
 
 
-def read_scan(path: str | Path, reading: ScanOptions | None = None) -> Scan:
+def read_scan(source: str | Path | list[Path], reading: ScanOptions | None = None) -> Scan:
     """Load a scan. Its progress, and notes such as the files skipped, go to standard error."""
     notes: list[str] = []
+    path = name_of(source) if isinstance(source, list) else source
     with progress_bar(Path(path)) as progress:
-        scan = load_scan(path, **(reading or {}), progress=progress, on_note=notes.append)
+        scan = load_scan(source, **(reading or {}), progress=progress, on_note=notes.append)
     for note in notes:
         tell(printable(f"{path}: {note}"))
     return scan
+
+
+def one_source(paths: Sequence[Path]) -> Path | list[Path]:
+    """Several files are the sweeps of one scan. They are put in the order of their names, as a folder's are."""
+    if len(paths) == 1 and "*" in paths[0].name and not paths[0].exists():  # the shells of Windows leave *.s2p as it is
+        paths = sorted(paths[0].parent.glob(re.sub(r"\*+", "*", paths[0].name))) or paths
+    if len(paths) == 1:
+        return paths[0]
+    if missing := [path for path in paths if not path.exists()]:
+        raise Refusal(
+            printable(f"{missing[0]}: no such file; if it belongs to --freq, leave out the space: 2.4,2.45GHz")
+        )
+    ordered = sorted(paths, key=_name_order)
+    if ordered != list(paths):
+        tell(printable(f"The files are taken in the order of their names: {short_list([p.name for p in ordered])}."))
+    return ordered
+
+
+def _name_order(path: Path) -> list[Any]:
+    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", str(path).lower()))]
+
+
+def name_of(source: Path | list[Path]) -> str:
+    return source.name if isinstance(source, Path) else f"{source[0].name} to {source[-1].name}"
+
+
+def read_cut(
+    source: Path | list[Path], reading: ScanOptions | None, cut: str | None = None, polarisation: str | None = None
+) -> Scan | Reference:
+    """As `read_scan`, but levels with no phase and finished patterns are taken too."""
+    notes: list[str] = []
+    label = source if isinstance(source, Path) else Path(name_of(source))
+    with progress_bar(label) as progress:
+        options = (reading or {}) | {"progress": progress}
+        found = load_cut(source, cut=cut, polarisation=polarisation, on_note=notes.append, **options)
+    for note in notes:
+        tell(printable(f"{label}: {note}"))
+    return found
 
 
 def read_sphere(path: str | Path, reading: ScanOptions | None = None) -> Sphere:

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from controller.cli.frequencies import with_units
 from controller.errors import Refusal
-from controller.units import parse_hz
+from controller.units import parse_frequencies_hz, parse_hz
 from correction import METHODS, Reference, load_reference
 
 
@@ -16,6 +17,21 @@ def hertz(text: str) -> float:
         return parse_hz(text)
     except Refusal as error:
         raise typer.BadParameter(str(error)) from None
+
+
+def _frequency_list(text: str) -> list[float]:
+    try:
+        return parse_frequencies_hz(text)
+    except Refusal as error:
+        raise typer.BadParameter(str(error)) from None
+
+
+def _joined(lists: Any) -> list[float] | None:
+    return [f_hz for each in lists or () for f_hz in each] or None
+
+
+def _joined_with_units(lists: Any) -> list[float] | None:
+    return with_units(_joined(lists) or ()) or None
 
 
 def step_field(text: str) -> float | str:
@@ -31,7 +47,12 @@ def require_new(option: str, out: Path | None, inputs: Iterable[Path]) -> None:
         raise Refusal(f"{option}: {out} is one of the inputs; choose a new file")
 
 
-_FREQ = typer.Option("--freq", parser=hertz, metavar="F", help="A frequency, like 2.45GHz. Repeat it for more.")
+_FREQ_HELP = "Like 2.45GHz, a list 2.4,2.45GHz, or a range 2.4:2.5:0.01GHz."
+_FREQ = typer.Option("--freq", parser=_frequency_list, callback=_joined_with_units, metavar="F", help=_FREQ_HELP)
+# For a command that reads a file, and so can find the unit of a bare number from it: see `frequencies.py`.
+FileFrequencies = Annotated[
+    list[float] | None, typer.Option("--freq", parser=_frequency_list, callback=_joined, metavar="F", help=_FREQ_HELP)
+]
 
 Frequencies = Annotated[list[float], _FREQ]
 AnyFrequencies = Annotated[list[float] | None, _FREQ]
@@ -58,7 +79,7 @@ Step = Annotated[str, typer.Option("--step", metavar="DEG", help="The angle betw
 Config = Annotated[
     Path, typer.Option("--config", metavar="KIT.toml", envvar="QUIETZONE_CONFIG", help="The kit's settings.")
 ]
-ReportFolder = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Write the report into this folder.")]
+ReportFolder = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="A folder for the report, or a .pdf.")]
 NewId = Annotated[str | None, typer.Option("--id", help="The new run's name.")]
 RunId = Annotated[str, typer.Argument(metavar="RUN", help="The run's id.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
@@ -89,7 +110,12 @@ Known = Annotated[
     str | None, typer.Option("--known", metavar="SCAN", help="For deconvolution: a known antenna in this room.")
 ]
 KnownFree = Annotated[
-    str | None, typer.Option("--known-free", metavar="SCAN", help="For deconvolution: that antenna in free space.")
+    str | None,
+    typer.Option("--known-free", metavar="SCAN", help="For deconvolution: it in free space, or a solver's field."),
+]
+KnownCut = Annotated[str | None, typer.Option("--known-cut", help="That field's plane, like theta=90 or phi=0.")]
+KnownPolarisation = Annotated[
+    str | None, typer.Option("--known-polarisation", help="That field's component: theta or phi.")
 ]
 
 

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 import correction
-from controller.cli.inputs import ScanOptions, read_scan, read_sphere
-from controller.cli.output import tell
+from controller.cli.inputs import ScanOptions, read_cut, read_sphere
+from controller.cli.output import printable, tell
 from controller.errors import Refusal, shorten, suggest
 from controller.results.sources import Source, facts_of, stored_source
 from correction import Reference
@@ -29,7 +29,13 @@ def store_folder(config: Path | None, store: Path | None) -> Path | None:
     return store or (load_settings(config).data_dir if config else None)
 
 
-def find_source(word: str, folder: Path | None, options: ScanOptions | None = None) -> Source:
+def find_source(
+    word: str,
+    folder: Path | None,
+    options: ScanOptions | None = None,
+    cut: str | None = None,
+    polarisation: str | None = None,
+) -> Source:
     if source := find_run(word, folder):
         return _noting_unused_reflection(source, options)
     if not exists(word):
@@ -42,7 +48,8 @@ def find_source(word: str, folder: Path | None, options: ScanOptions | None = No
     if kind == "captures":
         return _noting_unused_reflection(Source(word, about, captures=correction.load_captures(path)), options)
     if kind != "result":
-        return Source(word, about, scans=[read_scan(path, options)])
+        found = read_cut(path, options, *((cut, polarisation) if kind == "pattern" else ()))
+        return Source(word, about, levels=found) if isinstance(found, Reference) else Source(word, about, scans=[found])
     result = correction.load_result(path).document
     return _noting_unused_reflection(Source(word, about | facts_of(result), result), options)
 
@@ -79,11 +86,16 @@ def locate_run(word: str, folder: Path) -> tuple[Path, str] | None:
     raise Refusal(f"{shorten(word)} is no file, and names no kit in the archive {folder}; {fix}")
 
 
-def find_reference(word: str, cut: str | None, polarisation: str | None) -> Reference | None:
+def find_reference(
+    word: str, cut: str | None, polarisation: str | None, options: ScanOptions | None = None
+) -> Reference | None:
     """None if the word names no pattern file."""
     if not (exists(word) and correction.file_kind(word) == "pattern"):
         return None
-    return correction.load_reference(word, cut=cut, polarisation=polarisation)
+    units = {name: (options or {}).get(name) for name in ("frequency_unit", "angle_unit")}
+    return correction.load_reference(
+        word, cut=cut, polarisation=polarisation, **units, on_note=lambda note: tell(printable(f"{word}: {note}"))
+    )
 
 
 def exists(text: str) -> bool:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 import correction
 from controller.errors import Refusal
 from controller.units import show_hz
-from correction import Captures, InputError, Pattern, Scan, Sphere, SpherePattern, default_frequencies_hz
+from correction import Captures, InputError, Pattern, Reference, Scan, Sphere, SpherePattern, default_frequencies_hz
 
 if TYPE_CHECKING:
     from controller.store import Store, StoredSweep
@@ -24,6 +24,7 @@ class Source:
     scans: list[Scan] = field(default_factory=list)
     spheres: list[Sphere] = field(default_factory=list)
     captures: Captures | None = None
+    levels: Reference | None = None  # a finished pattern, or sweeps with no phase
 
     @property
     def is_sphere(self) -> bool:
@@ -61,6 +62,11 @@ class Source:
                 raise InputError(
                     "it is a sphere, not one cut; export it as .ffs, and choose a plane of that with --cut"
                 )
+            if self.levels:
+                how: dict[str, Any] = {"method": method or "none", "bandwidth_hz": bandwidth_hz}
+                if stated_hz := frequencies_hz or self.levels.frequencies_hz:
+                    return correction.correct_frequencies(self.levels, stated_hz, **how)
+                return [correction.correct(self.levels, **how)]
             held = [Pattern.from_json(each) for each in (self.result or {}).get("patterns", ())]
             carrier_hz = [self.captures.carrier_hz] if self.captures else []
             if not (wanted_hz := frequencies_hz or [each.frequency_hz for each in held] or carrier_hz):
@@ -95,6 +101,8 @@ def stored_source(store: "Store", run_id: str) -> Source | None:
     orders = {"order": measured} | ({} if run.id == measured.id else {"correction": run})
     for label, each in orders.items():
         about[label] = {key: value for key, value in each.order.items() if key not in ("reference", "mask", "note")}
+        if isinstance(each.order.get("known_free"), list):
+            about[label]["known_free"] = "a simulated field"
     return measured_source(run_id, about, result, store.sweeps(measured.id))
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from correction.analysis.alignment import best_turn_deg
 from correction.model.errors import InputError, positive
 from correction.model.pattern import FLOOR_DB, Pattern, pattern_error_db
-from correction.model.reference import Reference
+from correction.model.reference import Cut, Reference
 
 MEAN_FLOOR_DB = -60.0  # or one exact null of a simulation would be the whole mean
 
@@ -77,8 +77,13 @@ def compare(
     if not all(isinstance(each, Pattern | Reference) for each in (pattern, other)):
         raise InputError("expected a Pattern or a Reference; make one with correct or load_reference")
     stated_hz = [each.frequency_hz for each in (pattern, other) if isinstance(each, Pattern)]
-    frequency_hz = positive(next(iter(stated_hz), None) if frequency_hz is None else frequency_hz, "frequency_hz")
     first, second = as_reference(pattern), as_reference(other)
+    if frequency_hz is None and not (first.frequencies_hz or second.frequencies_hz):
+        frequency_hz = 0.0  # neither states one
+    else:
+        frequency_hz = positive(
+            next(filter(None, stated_hz), None) if frequency_hz is None else frequency_hz, "frequency_hz"
+        )
     angles_deg = first.cut_at(frequency_hz).angles_deg
     turn_deg = None
     if fit:
@@ -108,6 +113,8 @@ def compare(
 def as_reference(item: Pattern | Reference) -> Reference:
     if isinstance(item, Reference):
         return item
+    if not item.frequency_hz:
+        return Reference((Cut(None, item.angles_deg, 10 ** (item.level_db / 20)),))
     return Reference.from_json(
         [{"frequency_hz": item.frequency_hz, "angles_deg": item.angles_deg, "level_db": item.level_db}]
     )

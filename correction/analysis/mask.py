@@ -99,6 +99,8 @@ class Mask:
 
     def limits_at(self, frequency_hz: float, *, has_gain: bool) -> Sequence[Limit]:
         """Return the limits that apply, or refuse a pattern that cannot be judged."""
+        if not frequency_hz and any(limit.start_hz or limit.stop_hz for limit in self.limits):
+            raise InputError("the mask's limits depend on frequency, and the pattern states none; give it with --freq")
         limits = [limit for limit in self.limits if limit.applies_at(frequency_hz)]
         if not limits:
             raise InputError(

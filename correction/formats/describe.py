@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from correction.formats import long_csv, npz, patterns, spheres, touchstone
+from correction.formats import long_csv, mdif, npz, patterns, spheres, touchstone
 from correction.formats.access import reading
 from correction.formats.recording import Choices, Recording
 from correction.formats.registry import HEAD_BYTES, is_folder, load_scan, read_source, scan_of
@@ -42,7 +42,7 @@ def file_kind(path: str | PathLike[str]) -> str:
                 return npz.kind_of(npz.keys_of(archive)) or "scan"
     if path.suffix.lower() == ".json" or head[:64].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \r\n\t")[:1] == b"{":
         return "result"
-    is_sweep = touchstone.recognises(head) or long_csv.names_a_trace(head)
+    is_sweep = touchstone.recognises(head) or mdif.recognises(head) or long_csv.names_a_trace(head)
     return "pattern" if not is_sweep and patterns.recognises(head) else "scan"
 
 
@@ -76,13 +76,13 @@ def load_file(path: str | PathLike[str], **options: Any) -> Any:
     return loaders.get(file_kind(path), load_scan)(path, **options)
 
 
-def describe_file(path: str | PathLike[str], **options: Any) -> dict[str, Any]:
+def describe_file(path: str | PathLike[str] | list[Path], **options: Any) -> dict[str, Any]:
     """Say what a file or folder holds, and how it was understood.
 
     Parameters
     ----------
-    path : str or path
-        A sweep, scan, sphere, captures or pattern.
+    path : str, path or list of paths
+        A sweep, scan, sphere, captures or pattern, or the files of one scan.
     **options : optional
         Those of `load_scan`, apart from `on_note`.
 
@@ -97,6 +97,8 @@ def describe_file(path: str | PathLike[str], **options: Any) -> dict[str, Any]:
     >>> correction.describe_file("scan.npz")["start_hz"]
     3500000000.0
     """
+    if isinstance(path, list):
+        return _describe(read_source(path, Choices(**options)), Path(path[0]).parent)
     path, choices = Path(path), Choices(**options)
     match "scan" if choices.variables else file_kind(path):
         case "sphere":
@@ -106,7 +108,7 @@ def describe_file(path: str | PathLike[str], **options: Any) -> dict[str, Any]:
         case "sphere-pattern":
             return spheres.describe_sphere_pattern(path)
         case "pattern":
-            return patterns.describe_pattern(path)
+            return patterns.describe_pattern(path, choices.frequency_unit, choices.angle_unit)
     return _describe(read_source(path, choices), path)
 
 

@@ -1,7 +1,7 @@
 """What every scan reader takes and gives: the user's choices, and the sweeps that were understood."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any
@@ -38,6 +38,7 @@ class Choices:
     antenna_port: int | None = None
     reflection: Reflection | str | PathLike[str] | None = None
     reflection_calibrated: bool | None = None
+    needs_phase: bool = True
 
     def __post_init__(self) -> None:
         if self.antenna_port is not None:
@@ -88,6 +89,11 @@ class Recording:
     port_reflections: dict[str, NDArray[np.complex128]] = field(default_factory=dict)  # like `values`, by name
     valid: NDArray[np.bool_] | None = None  # for each frequency, if it is a corrected band
 
+    def note(self, text: str) -> None:
+        """Keep a sentence for the user on what was assumed or mended."""
+        if text:
+            self.facts.setdefault("notes", []).append(text)
+
     def scan(self) -> Scan:
         if self.problem:
             raise InputError(self.problem)
@@ -112,9 +118,13 @@ def agreed_unit(stated: str, chosen: str | None, label: str, option: str) -> str
     return stated or chosen or ""
 
 
+def may_be_radians(angles: NDArray[np.float64]) -> bool:
+    return bool(len(angles) > 1 and np.ptp(angles) < 6.3 and (angles * 2 % 1).any())
+
+
 def in_degrees(angles: NDArray[np.float64], unit: str, label: str) -> NDArray[np.float64]:
     """Angles with no unit are degrees, unless they could as well be radians."""
-    if not unit and len(angles) > 1 and np.ptp(angles) < 6.3 and (angles * 2 % 1).any():
+    if not unit and may_be_radians(angles):
         raise InputError(f"{label} may be degrees or radians; say which with --angle-unit deg or rad")
     return np.round(angles * ANGLE_UNITS[unit], 9) if unit == "rad" else angles
 
@@ -124,21 +134,47 @@ def in_hertz(frequencies: NDArray[np.float64], unit: str) -> NDArray[np.float64]
     return frequencies if unit == "hz" else np.round(frequencies * FREQUENCY_UNITS[unit], 3)
 
 
+def is_reflection(parameter: str) -> bool:
+    return bool(parameter) and parameter[1] == parameter[2]
+
+
+def only_transmission(parameters: Iterable[str]) -> str | None:
+    """Return the transmission, if all join the same two ports. Of S34 and S43 it is S43, which is like S21."""
+    found = {name for name in parameters if not is_reflection(name)}
+    return max(found) if len({frozenset(name) for name in found}) == 1 else None
+
+
+def lacking_trace(wanted: str, held: Iterable[str]) -> str:
+    """Say that a trace is missing. A reflection is never offered in its place."""
+    held = list(dict.fromkeys(held))[:16]
+    options = " or ".join(f"--parameter {name}" for name in held if not is_reflection(name))
+    if options and not is_reflection(wanted):
+        return f"it has no {wanted}, only {', '.join(held)}; choose the transmission with {options}"
+    if is_reflection(wanted):
+        return f"it has no {wanted}, only {', '.join(held)}; save that trace"
+    return f"it has no {wanted}, only a reflection ({', '.join(held)}); save the transmission between the two antennas"
+
+
+def stand_in_note(parameter: str, choices: Choices) -> str:
+    if choices.parameter or parameter == "S21" or is_reflection(parameter):
+        return ""
+    return f"it has no measured S21, so {parameter} is taken as the transmission"
+
+
 def from_matrix(frequency_hz: NDArray[np.float64], traces: Mapping[str, NDArray], choices: Choices) -> Recording:
     """Pick the wanted parameter of a sweep that holds several, and notice if it was never measured."""
+    measured = [name for name, trace in traces.items() if (trace != trace[0]).any()]
     wanted = choices.parameter or "S21"
+    if not choices.parameter and (wanted not in traces or (np.abs(traces[wanted]) <= PLACEHOLDER_LEVEL).all()):
+        wanted = only_transmission(measured) or only_transmission(traces) or wanted
     if wanted not in traces:
         held = next(iter(traces))
-        problem = (
-            f"it has no {wanted}, only {', '.join(list(traces)[:16])}; save the transmission as a two-port file, "
-            "or name the trace that holds it with --parameter"
-        )
-        return Recording(frequency_hz, traces[held][None], held, problem=problem)
+        return Recording(frequency_hz, traces[held][None], held, problem=lacking_trace(wanted, traces))
     recording = Recording(frequency_hz, traces[wanted][None].copy(), wanted)
+    recording.note(stand_in_note(wanted, choices))
     if wanted[1] != wanted[2]:
         at_ports = (f"S{port}{port}" for port in wanted[1:])
         recording.port_reflections = {name: traces[name][None].copy() for name in at_ports if name in traces}
-    measured = [name for name, trace in traces.items() if (trace != trace[0]).any()]
     transmissions = [name for name in measured if name[1] != name[2]]
     stands_in = len(frequency_hz) > 2 and transmissions and not choices.parameter
     if wanted not in measured and (abs(traces[wanted][0]) <= PLACEHOLDER_LEVEL or stands_in):

@@ -1,16 +1,17 @@
 """Tell by their names which columns or variables hold the frequency, the angle and S21."""
 
 import re
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Callable, Mapping, Sequence, Set
 
 import numpy as np
 from numpy.typing import NDArray
 
 from correction.formats.labels import ANGLE_UNITS, FREQUENCY_UNITS, Column
-from correction.formats.recording import Choices, agreed_unit, in_degrees, in_hertz
+from correction.formats.recording import Choices, agreed_unit, in_degrees, in_hertz, lacking_trace, only_transmission
 from correction.model.errors import InputError
 
 SURELY_HZ = 3e8  # in any larger unit this is past what a VNA measures
+MAX_COPIES = 4
 ANGLE_WORDS = "angles?|angs?|azimuths?|azi?m?|phi|theta|elevation|elev|el|rotation|rot|turntable|position|pos|winkel"
 
 _PARAMETER = re.compile(r"s ?([1-9]) ?([1-9])(?!\d)")
@@ -25,6 +26,10 @@ _PARTS = {
 }
 _LOSS = re.compile(r"loss\b|\b(il|att|atten|attenuation|dämpfung)\b")
 _REFLECTION = re.compile(r"\b(return ?loss|rl|refl|reflection)\b")
+_VALUE_OPTIONS = {
+    "column": "--variable re=NAME --variable im=NAME, or the same for db and phase",
+    "array": "--variable s21=NAME, or the same for re and im, or db and phase",
+}
 _AXES = ("frequency", "angle")
 _FORMS = (("s21",), ("re", "im"), ("db", "phase"), ("mag", "phase"), ("db",), ("mag",))
 
@@ -49,9 +54,16 @@ def role_of(column: Column) -> tuple[str, str]:
 
 
 def find_roles(
-    columns: Sequence[Column], choices: Choices, noun: str, complex_columns: Set[int] = frozenset()
+    columns: Sequence[Column],
+    choices: Choices,
+    noun: str,
+    complex_columns: Set[int] = frozenset(),
+    equal: Callable[[int, int], bool] | None = None,
 ) -> tuple[dict[str, int], list[int], str]:
-    """Return the index for each role, the indices that may be the angle, and the parameter that was found."""
+    """Return the index for each role, the indices that may be the angle, and the parameter that was found.
+
+    `equal` says whether two columns hold the same numbers, so that copies of a trace count as one.
+    """
     named = {role: _index(columns, name, noun) for role, name in (choices.variables or {}).items()}
     free = {index: role_of(column) for index, column in enumerate(columns) if index not in named.values()}
     if noun == "column":  # a bare S21 whose cells are real is a level, unless another column is
@@ -65,7 +77,11 @@ def find_roles(
     wanted = choices.parameter or "S21"
     stated = [parameter for _, parameter in free.values() if parameter]
     chosen = named.keys() - {"frequency", "angle"}
-    parameter = wanted if wanted in stated or not stated or chosen else stated[0]
+    parameter = wanted
+    if stated and wanted not in stated and not chosen:
+        parameter = only_transmission(stated) or stated[0]
+        if not only_transmission(stated) and any(name[1] != name[2] for name in stated):
+            raise InputError(lacking_trace(wanted, stated))
 
     def holders(role: str) -> list[int]:
         if role in named:
@@ -83,19 +99,21 @@ def find_roles(
     forms.sort(key=lambda form: (form in _FORMS[-2:], any(holders(role)[0] in bare for role in form)))
     held = ", ".join(repr(column.label[:30]) for column in columns[:20]) or "none"
     if not holders("frequency"):
+        also = "" if forms else f", and name the transmission with {_VALUE_OPTIONS[noun]}"
         raise InputError(
-            f"no {noun} is the frequency (it has {held}); name it frequency_hz, or add --variable frequency=NAME"
+            f"no {noun} is the frequency (it has {held}); name it frequency_hz, or add --variable frequency=NAME{also}"
         )
     if not forms:
         trace = (choices.parameter or "S21").lower()
         whole = "" if noun == "column" else f"the array {trace}, or "
         raise InputError(
             f"it lacks {whole}the pair {trace}_re and {trace}_im, or {trace}_db and {trace}_phase_deg (it has {held}); "
-            "rename them, or add --variable ROLE=NAME"
+            f"rename them, or add {_VALUE_OPTIONS[noun]}"
         )
     form = forms[0]
     for role in ("frequency", *form):
-        if len(found := holders(role)) > 1:
+        found = holders(role)
+        if len(found) > 1 and not (equal and len(found) <= MAX_COPIES and all(equal(found[0], at) for at in found[1:])):
             both = " and ".join(repr(columns[index].label[:30]) for index in found[:2])
             raise InputError(f"{both} may each be {role}; remove one, or choose with --variable {role}=NAME")
     if "phase" in form and (phase := holders("phase")[0]) in bare:
@@ -190,9 +208,9 @@ def _wraps(phase: NDArray[np.float64]) -> bool:
 
 
 def problem_with(values: NDArray, parameter: str, choices: Choices) -> str:
-    if parameter != (wanted := choices.parameter or "S21"):
-        return f"it has no {wanted}; save that trace, or if {parameter} is the transmission add --parameter {parameter}"
-    if values.dtype.kind != "c":
+    if parameter != (wanted := choices.parameter or only_transmission([parameter]) or "S21"):
+        return lacking_trace(wanted, [parameter])
+    if values.dtype.kind != "c" and choices.needs_phase:
         return (
             f"{parameter} has no phase, and echoes cannot be told apart without it; "
             "save it as Touchstone, or with real and imaginary parts"

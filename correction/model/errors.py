@@ -26,6 +26,11 @@ def format_hz(value_hz: float) -> str:
     return f"{value_hz:.6g} Hz"
 
 
+def frequency_label(frequency_hz: float) -> str:
+    """A pattern whose file states no frequency holds 0."""
+    return format_hz(frequency_hz) if frequency_hz else "Frequency not stated"
+
+
 def positive(value: Any, name: str) -> float:
     """Return `value` as a float, or refuse it."""
     is_number = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)

@@ -13,6 +13,7 @@ from correction.model.beam_figures import beam_figures
 from correction.model.errors import InputError, real_vector
 from correction.model.mask_result import MaskResult
 from correction.model.match import Match, gain_without_mismatch_dbi
+from correction.model.room_response import RoomResponse
 
 FLOOR_DB = -200.0  # stands for an exact null, since JSON has no infinity
 
@@ -67,7 +68,8 @@ class Pattern:
     Attributes
     ----------
     frequency_hz, bandwidth_hz : float
-        The pattern's frequency, and the width of the band that was used, in Hz.
+        The pattern's frequency, and the width of the band that was used, in Hz. The frequency is 0 for a finished
+        pattern that states none.
     method : str
         The method that removed the echoes.
     angles_deg : array
@@ -99,6 +101,8 @@ class Pattern:
     offset_m, phase_centre_m : tuple of float
         Where the antenna stands, and the point about which its main beam's phase is flattest. Both are (x, y) in metres
         from the turning axis, in the antenna's own frame: x points at the probe at 0°, and y at 90°.
+    room_response : RoomResponse
+        From `deconvolution`: the room's complex `weights` and their `level_db`, at its own `angles_deg`.
     warnings : tuple of Caveat
         Empty when nothing speaks against the pattern.
 
@@ -137,11 +141,17 @@ class Pattern:
     match: Match | None = None
     offset_m: tuple[float, ...] | None = None
     phase_centre_m: tuple[float, ...] | None = None
+    room_response: RoomResponse | None = None
 
     @cached_property
     def figures(self) -> dict[str, Any]:
         """Beam direction, beamwidth and the like: those that this pattern has."""
         return beam_figures(self.angles_deg, self.level_db)
+
+    @property
+    def is_as_given(self) -> bool:
+        """Whether it is a file's levels, taken as they are. `field` then has no phase."""
+        return any(warning.code == "not_corrected" for warning in self.warnings)
 
     @property
     def gain_dbi(self) -> NDArray[np.float64] | None:
@@ -192,10 +202,12 @@ class Pattern:
 
 
 def antenna_to_json(pattern: Any) -> dict[str, Any]:
-    """Return what a cut and a sphere both say of the antenna itself: its match and where it stands."""
+    """Return what a cut and a sphere both say of the set-up: the match, where the antenna stands, and the room."""
     data: dict[str, Any] = {
         key: (np.round(point, 6) + 0.0).tolist() for key in POINTS if (point := getattr(pattern, key)) is not None
     }
+    if pattern.room_response:
+        data["room_response"] = pattern.room_response.to_json()
     if pattern.match:
         data["match"] = pattern.match.to_json()
     if (gain_dbi := pattern.peak_gain_without_mismatch_dbi) is not None:
@@ -209,6 +221,8 @@ def antenna_from_json(data: Mapping[str, Any], axes: int) -> dict[str, Any]:
     for key, point in values.items():
         if len(point) != axes:
             raise InputError(f"{key} needs {axes} numbers")
+    if "room_response" in data:
+        values["room_response"] = RoomResponse.from_json(data["room_response"])
     values["warnings"] = tuple(Caveat(str(item["code"]), str(item["message"])) for item in data["warnings"])
     return values | ({"match": Match.from_json(data["match"])} if "match" in data else {})
 

@@ -23,6 +23,7 @@ class Cut:
     magnitude: NDArray[np.float64]
     peak_dbi: float | None = None
     quantity: str | None = None  # what `peak_dbi` is: "realised gain", "gain" or "directivity"
+    scale_db: float = 0.0  # the file's own level where `magnitude` is 1
 
     def covers(self, angles_deg: NDArray[np.float64]) -> NDArray[np.bool_]:
         order, closed = arc(self.angles_deg)

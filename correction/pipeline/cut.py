@@ -20,12 +20,14 @@ from correction.model.errors import InputError, positive
 from correction.model.pattern import Pattern, normalised_db, pattern_error_db
 from correction.model.reference import Reference
 from correction.model.scan import Scan
+from correction.model.solver_field import SolverField
+from correction.pipeline.finished import finished_pattern
 from correction.timedomain.raw_field import raw_field
 
 
 def correct(
-    scan: Scan | Sequence[Scan],
-    frequency_hz: float,
+    scan: Scan | Sequence[Scan] | Reference,
+    frequency_hz: float | None = None,
     *,
     method: str = DEFAULT_METHOD,
     bandwidth_hz: float | None = None,
@@ -38,7 +40,7 @@ def correct(
     echo_path_m: float | None = None,
     cable_delay_ns: float | None = None,
     known: Scan | Sequence[Scan] | None = None,
-    known_free: Scan | Sequence[Scan] | None = None,
+    known_free: Scan | Sequence[Scan] | SolverField | None = None,
     repeat: Scan | Sequence[Scan] | None = None,
     options: MethodOptions | None = None,
 ) -> Pattern:
@@ -46,10 +48,11 @@ def correct(
 
     Parameters
     ----------
-    scan : Scan or sequence of Scan
-        The sweeps. A sequence is the separate bands of one run.
-    frequency_hz : float
-        The frequency of the pattern, in Hz.
+    scan : Scan, sequence of Scan, or Reference
+        The sweeps. A sequence is the separate bands of one run. A Reference, which `load_cut` gives for levels with no
+        phase, is returned as it is, with the warning `not_corrected`.
+    frequency_hz : float, optional
+        The frequency of the pattern, in Hz. Only a Reference with a single cut needs none.
     method : str, optional
         A name from `METHODS`.
     options : MethodOptions, optional
@@ -86,11 +89,17 @@ def correct(
     keywords |= {"echo_path_m": echo_path_m, "cable_delay_ns": cable_delay_ns, "known_free": known_free}
     keywords |= {"bandwidth_hz": bandwidth_hz, "aperture_m": aperture_m, "repeat": repeat}
     keywords |= {"reference": reference, "fit_reference": fit_reference}
-    return correct_frequencies(scan, [frequency_hz], method=method, options=options, **keywords)[0]
+    if isinstance(scan, Reference) and frequency_hz is None:
+        del keywords["reference"], keywords["fit_reference"]
+        _refuse_corrections(method, keywords | {"options": options})
+        return with_reference(finished_pattern(scan, None), reference, fit=fit_reference)
+    return correct_frequencies(
+        scan, [positive(frequency_hz, "frequency_hz")], method=method, options=options, **keywords
+    )[0]
 
 
 def correct_frequencies(
-    scan: Scan | Sequence[Scan],
+    scan: Scan | Sequence[Scan] | Reference,
     frequencies_hz: Iterable[float],
     *,
     method: str = DEFAULT_METHOD,
@@ -108,8 +117,9 @@ def correct_frequencies(
 
     Parameters
     ----------
-    scan : Scan or sequence of Scan
-        The sweeps. A sequence is the separate bands of one run.
+    scan : Scan, sequence of Scan, or Reference
+        The sweeps. A sequence is the separate bands of one run. A Reference, which `load_cut` gives for levels with no
+        phase, is returned as it is, with the warning `not_corrected`.
     frequencies_hz : iterable of float
         The frequencies of the patterns, in Hz.
     method, options, bandwidth_hz, aperture_m, reference, fit_reference, repeat : optional
@@ -128,17 +138,30 @@ def correct_frequencies(
     [3.9, 4.1]
     """
     given = _given_options(options, keywords)
+    if isinstance(scan, Reference):
+        _refuse_corrections(method, given | {"bandwidth_hz": bandwidth_hz, "aperture_m": aperture_m, "repeat": repeat})
     check_options(method, given.keys())
     if fit_reference and reference is None:
         raise InputError("fit_reference (--fit-reference) needs a reference; give one, or leave it out")
     options = Options(**{name: as_scan(value) for name, value in given.items()})
     if isinstance(frequencies_hz, str) or not isinstance(frequencies_hz, Iterable):
         raise InputError("frequencies_hz must be a list of numbers; for one frequency, use correct")
-    scan, wanted_hz = as_scan(scan), [positive(each, "frequency_hz") for each in frequencies_hz]
+    wanted_hz = [positive(each, "frequency_hz") for each in frequencies_hz]
+    if isinstance(scan, Reference):
+        return [with_reference(finished_pattern(scan, each), reference, fit=fit_reference) for each in wanted_hz]
+    scan = as_scan(scan)
     found = {
         each: pattern_at(scan, each, method, options, bandwidth_hz, aperture_m, repeat) for each in sorted(wanted_hz)
     }
     return [with_reference(found[each], reference, fit=fit_reference) for each in wanted_hz]
+
+
+def _refuse_corrections(method: str, options: dict[str, Any]) -> None:
+    asked = [name for name, value in options.items() if value is not None]
+    if asked := asked + ([] if method in (DEFAULT_METHOD, "none") else [f"the method {method!r:.40}"]):
+        raise InputError(
+            f"levels with no phase cannot be corrected, only shown as they are; leave out {', '.join(asked)}"
+        )
 
 
 def _given_options(options: MethodOptions | None, keywords: dict[str, Any]) -> dict[str, Any]:
@@ -188,7 +211,9 @@ def pattern_at(
     drift = measure_drift(band, pair, estimate) if pair else None
     warnings = estimate.warnings + scan_warnings(band, estimate, drift, range_m, aperture_m, corrected=method != "none")
     known = {
-        name: best_scan(each, frequency_hz) for name in ("known", "known_free") if (each := getattr(options, name))
+        name: best_scan(each, frequency_hz)
+        for name in ("known", "known_free")
+        if (each := getattr(options, name)) and not isinstance(each, SolverField)
     }
     return Pattern(
         frequency_hz=frequency_hz,
@@ -209,6 +234,7 @@ def pattern_at(
         level_doubt_db=estimate.level_doubt_db,
         offset_m=estimate.offset_m,
         phase_centre_m=estimate.phase_centre_m,
+        room_response=estimate.room_response,
         match=match_at(scan.reflection, frequency_hz),
     )
 

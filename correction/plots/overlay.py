@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from correction.analysis.about import one_line
 from correction.analysis.comparison import Comparison
 from correction.model.angles import arc
-from correction.model.errors import format_hz
+from correction.model.errors import frequency_label
 from correction.plots.cut_plots import CORRECTED, GRID, RANGE_DB, Picture, ascending_deg, polar_order, style_polar
 
 COLOURS = ("#d9480f", "#2b8a3e", "#862e9c", "#1c2430", "#0c8599", "#c2255c", "#8a6d1d")
@@ -36,7 +36,7 @@ def overlay(name: str, rows: Sequence[Mapping[str, Comparison]]) -> Figure:
             errors = f"RMS {each.error_db:.1f} dB, mean {each.mean_error_db:.2f} dB".replace("-", "−")
             labels.append(f"{_label(other)}: {errors}")
         style_polar(polar)
-        polar.set_title(format_hz(first.frequency_hz), y=1.095, fontsize=12)
+        polar.set_title(frequency_label(first.frequency_hz), y=1.095, fontsize=12)
         stray.set(xlabel="Angle (°)", ylabel="Equivalent stray signal (dB)", ylim=(-STRAY_RANGE_DB, 0))
         stray.grid(color=GRID)
         legend = stray.legend(lines, labels, loc="lower left", bbox_to_anchor=(0, 1.02), frameon=False, fontsize=9)

@@ -10,9 +10,10 @@ from correction.analysis.summary import BAND_COVERS, bandwidth_text, point_text,
 from correction.formats.access import writing
 from correction.formats.networks import as_scan
 from correction.model.band import Band, best_scan, cut_band
-from correction.model.errors import InputError, format_hz
+from correction.model.errors import InputError, frequency_label
 from correction.model.pattern import Pattern
 from correction.model.scan import Scan
+from correction.report.pdf import names_a_pdf, write_pdf
 
 CURVES = ("level_db", "raw_db", "reference_db", "low_db", "high_db", "gain_dbi")
 MAX_PLOTTED = 12  # a figure takes a good part of a second on a Pi
@@ -31,7 +32,7 @@ def write_report(
     Parameters
     ----------
     folder : str or path
-        Where the files go. It is made if need be.
+        Where the files go. It is made if need be. A name that ends in .pdf gives one PDF instead.
     patterns : sequence of Pattern
         One for each frequency.
     scans : sequence of Scan
@@ -65,6 +66,11 @@ def write_report(
     rows = [_figures(pattern) for pattern in patterns]
     trends = figure_plots.figures_png(rows) if len({row["frequency_hz"] for row in rows}) > 1 else None
 
+    match_pictures = match_plot.match_pngs([pattern.match for pattern in patterns])
+    if names_a_pdf(folder):
+        drawn = [png for index in pictures for png in (pictures[index], masks.get(index))]
+        return write_pdf(folder, title, details or {}, patterns, list(filter(None, [*drawn, trends, *match_pictures])))
+
     page = render(
         "report.html",
         title=title,
@@ -73,7 +79,8 @@ def write_report(
         pictures=pictures,
         masks=masks,
         trends=trends,
-        match_pictures=match_plot.match_pngs([pattern.match for pattern in patterns]),
+        match_pictures=match_pictures,
+        as_given=all(pattern.is_as_given for pattern in patterns),
         band_covers=BAND_COVERS if any(pattern.low_db is not None for pattern in patterns) else None,
         gained=any(pattern.peak_gain_dbi is not None for pattern in patterns),
         turned=any(pattern.reference_turn_deg is not None for pattern in patterns),
@@ -89,7 +96,7 @@ def render(template: str, **values: Any) -> str:
     environment = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters.update(hz=format_hz, tenths=_tenths, base64=lambda png: base64.b64encode(png).decode())
+    environment.filters.update(hz=frequency_label, tenths=_tenths, base64=lambda png: base64.b64encode(png).decode())
     environment.filters.update(vswr=vswr_text, bandwidth=bandwidth_text, point=point_text, rounded_hz=rounded_hz)
     return environment.get_template(template).render(**values)
 
@@ -121,10 +128,11 @@ def _tenths(value: float | None) -> str:
 def _table(patterns: Sequence[Pattern]) -> str:
     """Numbers only, under a header that also makes the file a reference."""
     curves = [name for name in CURVES if any(getattr(pattern, name) is not None for pattern in patterns)]
-    lines = [",".join(["frequency_hz", "angle_deg", *curves])]
+    first = 0 if any(pattern.frequency_hz for pattern in patterns) else 1  # an unstated frequency gets no column
+    lines = [",".join(["frequency_hz", "angle_deg", *curves][first:])]
     for pattern in patterns:
         columns = [getattr(pattern, name) for name in curves]
         for index, angle_deg in enumerate(pattern.angles_deg):
             cells = ("" if column is None else f"{column[index]:.4f}" for column in columns)
-            lines.append(",".join([f"{pattern.frequency_hz:.15g}", f"{angle_deg:.9g}", *cells]))
+            lines.append(",".join([f"{pattern.frequency_hz:.15g}", f"{angle_deg:.9g}", *cells][first:]))
     return "\n".join(lines) + "\n"

@@ -8,6 +8,7 @@ from pathlib import Path
 from correction.formats.export.spheres import write_csv
 from correction.model.sphere_pattern import SpherePattern, as_patterns
 from correction.report.page import render, write_files
+from correction.report.pdf import names_a_pdf, write_pdf
 
 
 def write_sphere_report(
@@ -22,7 +23,7 @@ def write_sphere_report(
     Parameters
     ----------
     folder : str or path
-        Where the files go. It is made if need be.
+        Where the files go. It is made if need be. A name that ends in .pdf gives one PDF instead.
     patterns : SpherePattern or sequence of SpherePattern
         One for each frequency.
     title : str
@@ -49,7 +50,10 @@ def write_sphere_report(
     patterns = as_patterns(patterns)
     shown = cut_plots.spread(len(patterns), sphere_plots.MAX_PLOTTED)
     pictures = {index: cut_plots.png(sphere_plots.overview([patterns[index]])) for index in shown}
-    drawn = {"pictures": pictures, "match_pictures": match_plot.match_pngs([each.match for each in patterns])}
+    matches = match_plot.match_pngs([each.match for each in patterns])
+    if names_a_pdf(folder):
+        return write_pdf(folder, title, details or {}, patterns, [*pictures.values(), *matches])
+    drawn = {"pictures": pictures, "match_pictures": matches}
     page = render("sphere.html", title=title, details=details or {}, patterns=patterns, **drawn)
     write_csv(table := io.BytesIO(), patterns, {})
     return write_files(folder, page, pictures[0], table.getvalue())

@@ -9,7 +9,7 @@ from correction.analysis.about import one_line
 from correction.analysis.summary import BAND_COVERS, POINT_NAMES, match_lines, point_text
 from correction.analysis.uncertainty import COVERAGE_FACTOR, POOLED_RANGE_DB, Budget
 from correction.model.corrected_band import CorrectedBand
-from correction.model.errors import format_hz
+from correction.model.errors import format_hz, frequency_label
 from correction.model.match import Match
 from correction.model.pattern import Pattern
 from correction.model.sphere_cuts import PLANES
@@ -82,12 +82,13 @@ def _describe_budget(budget: Budget) -> list[str]:
 
 def describe(pattern: dict[str, Any]) -> list[str]:
     levels_db = pattern["level_db"]
+    as_given = any(warning["code"] == "not_corrected" for warning in pattern["warnings"])
     lines = [
-        f"{format_hz(pattern['frequency_hz'])}: {_method(pattern)}, "
+        f"{frequency_label(pattern['frequency_hz'])}: {'not corrected' if as_given else _method(pattern)}, "
         f"{len(levels_db)} angles, peak at {pattern['angles_deg'][levels_db.index(max(levels_db))]:g}°"
     ]
     lines += _warnings(pattern)
-    if "peak_gain_dbi" in pattern:
+    if "peak_gain_dbi" in pattern and not as_given:  # the warning gives a file's own gain, under its own name
         lines.append(f"  realised gain {pattern['peak_gain_dbi']:.2f} dBi at the peak ({pattern['gain_method']})")
     lines += _gain_details(pattern) + describe_figures(pattern.get("figures", {})) + _band(pattern) + _antenna(pattern)
     if "mask" in pattern:
@@ -96,7 +97,9 @@ def describe(pattern: dict[str, Any]) -> list[str]:
         lines.append(f"  the reference was turned by {pattern['reference_turn_deg']:+.1f}° to fit")
     if "drift_db" in pattern:
         lines.append(_drift(pattern))
-    if "error_db" in pattern:
+    if "error_db" in pattern and as_given:
+        lines.append(f"  error against the reference {pattern['error_db']:.1f} dB")
+    elif "error_db" in pattern:
         lines.append(f"  error before correction {pattern['raw_error_db']:.1f} dB, after {pattern['error_db']:.1f} dB")
     return lines
 

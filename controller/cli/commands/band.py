@@ -7,7 +7,7 @@ import typer
 
 import correction
 from controller.cli import options as opt
-from controller.cli.inputs import Input, ScanOptions, read_scan, with_scan_options
+from controller.cli.inputs import Inputs, ScanOptions, name_of, one_source, read_scan, with_scan_options
 from controller.cli.output import emit_json
 from controller.errors import Refusal
 from controller.units import show_hz
@@ -15,7 +15,7 @@ from controller.units import show_hz
 
 @with_scan_options
 def correct_band(
-    source: Input,
+    inputs: Inputs,
     bandwidth: opt.Bandwidth = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the corrected scan: .npz or .csv.")] = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Save a map of angle and frequency: .png.")] = None,
@@ -28,9 +28,11 @@ def correct_band(
     reading: ScanOptions,
 ) -> None:
     """Remove the room at every frequency of a recorded scan."""
-    _check_output("--out", out, tuple(f".{each}" for each in correction.list_formats("band")), source)
-    _check_output("--plot", plot, (".png",), source)
-    _check_output("--figures", figures, (".csv", ".png"), source)
+    source = one_source(inputs)
+    for each in inputs:
+        _check_output("--out", out, tuple(f".{each}" for each in correction.list_formats("band")), each)
+        _check_output("--plot", plot, (".png",), each)
+        _check_output("--figures", figures, (".csv", ".png"), each)
     paths = [path for path in (out, plot, figures) if path]
     if len({path.resolve() for path in paths}) < len(paths):
         raise Refusal(f"--figures: {figures} is named twice; give each output its own file")
@@ -38,7 +40,10 @@ def correct_band(
     band = correction.correct_band(scan, bandwidth_hz=bandwidth, range_m=range_m)
     if out:
         over = f" over {show_hz(bandwidth)}" if bandwidth else ""
-        about = {"read from": source.name, "method": f"auto{over}, at every frequency; trust only those marked valid"}
+        about = {
+            "read from": name_of(source),
+            "method": f"auto{over}, at every frequency; trust only those marked valid",
+        }
         paths += correction.save_band(band, out, reflection=scan.reflection, about=about)[1:]
     if plot:
         correction.plot_band(band, plot)

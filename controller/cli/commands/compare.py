@@ -7,6 +7,7 @@ import typer
 
 import correction
 from controller.cli import options as opt
+from controller.cli.frequencies import shared_hz, source_span, span_of, with_units
 from controller.cli.inputs import ScanOptions, for_another_antenna, with_scan_options
 from controller.cli.output import emit_json, tell
 from controller.cli.sources import KitConfig, StoreFolder, exists, find_reference, find_run, find_source, store_folder
@@ -24,7 +25,7 @@ def compare(
     words: Annotated[
         list[str], typer.Argument(metavar="FIRST OTHER...", help="Stored runs, saved results, scans or references.")
     ],
-    freq: opt.AnyFrequencies = None,
+    freq: opt.FileFrequencies = None,
     config: KitConfig = None,
     store: StoreFolder = None,
     method: opt.AnyMethod = None,
@@ -48,18 +49,19 @@ def compare(
     folder = store_folder(config, store)
     found = {
         word: find_run(word, folder)
-        or find_reference(word, cut, polarisation)
+        or find_reference(word, cut, polarisation, reading)
         or _cuts_or_source(find_source(word, folder, reading if word == words[0] else for_another_antenna(reading)))
         for word in words
     }
     rows, about = [], {word: each.about for word, each in found.items() if isinstance(each, Source)}
-    for frequency_hz in freq or _own_frequencies_hz(list(found.values())):
+    spans = (source_span(each) if isinstance(each, Source) else span_of(each) for each in found.values())
+    for frequency_hz in with_units(freq, next(filter(None, spans), None)) if freq else shared_hz(list(found.values())):
         curves: dict[str, Pattern | Reference] = {}
         for word, each in found.items():
             if isinstance(each, Reference):
                 curves[word] = each.mirrored() if mirror else each
                 continue
-            curves[word] = pattern = each.patterns([frequency_hz], method, bandwidth)[0]
+            curves[word] = pattern = each.patterns([frequency_hz] if frequency_hz else None, method, bandwidth)[0]
             about[word] = {"method": pattern.method} | about[word]
             for warning in pattern.warnings:
                 tell(f"warning ({warning.code}) for {word} at {show_hz(frequency_hz)}: {warning.message}")
@@ -71,27 +73,19 @@ def compare(
 
 def _cuts_or_source(source: Source) -> Source | Reference:
     """A file with too few frequencies to correct, such as a corrected export, is compared as it stands."""
+    if source.levels:
+        return source.levels
     if source.result or len(source.scans) != 1 or len(source.scans[0].frequency_hz) >= MIN_BAND_POINTS:
         return source
     tell(f"{source.name} has too few frequencies to correct, so it is compared as it stands, like a reference.")
     return Reference.from_scan(source.scans[0])
 
 
-def _own_frequencies_hz(found: list[Source | Reference]) -> list[float]:
-    """Those of the first result, or else of the first reference that states any."""
-    for each in sorted(found, key=lambda each: isinstance(each, Reference)):
-        if isinstance(each, Reference) and each.frequencies_hz:
-            return list(each.frequencies_hz)
-        if isinstance(each, Source) and each.result and each.result["patterns"]:
-            return [pattern.frequency_hz for pattern in each.patterns(None)]
-    raise Refusal("none of these names a frequency to compare at; give --freq")
-
-
 def _compare(
     curves: dict[str, Pattern | Reference], first: str, other: str, at_hz: float, within_deg: float | None, fit: bool
 ) -> Comparison:
     try:
-        return correction.compare(curves[first], curves[other], at_hz, within_deg=within_deg, fit=fit)
+        return correction.compare(curves[first], curves[other], at_hz or None, within_deg=within_deg, fit=fit)
     except InputError as error:
         raise Refusal(f"{first} against {other}: {error}") from None
 
@@ -105,7 +99,8 @@ def _show(first: str, rows: list[dict[str, Comparison]], out: Path | None, as_js
         return
     for each in told:
         turned = f", turned by {each['turn_deg']:+g}°" if "turn_deg" in each else ""
-        print(f"{show_hz(each['frequency_hz'])}: {first} against {each['other']}{turned}")
+        at = f"{show_hz(each['frequency_hz'])}: " if each["frequency_hz"] else ""
+        print(f"{at}{first} against {each['other']}{turned}")
         print(
             f"  RMS error {each['error_db']:.1f} dB, mean error {each['mean_error_db']:.2f} dB, stray signal up to "
             f"{each['max_stray_db']:.1f} dB (at {each['max_stray_at_deg']:g}°), over {len(each['angles_deg'])} angles"

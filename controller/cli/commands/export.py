@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from controller.cli import options as opt
+from controller.cli.frequencies import chosen_hz, source_span, with_units
 from controller.cli.inputs import ScanOptions, with_scan_options
 from controller.cli.output import emit_json, tell
 from controller.cli.sources import KitConfig, StoreFolder, exists, find_source, store_folder
@@ -25,10 +26,12 @@ def export(
     store: StoreFolder = None,
     kind: Annotated[str | None, typer.Option("--format", metavar="NAME", help=f"{FORMATS}.")] = None,
     raw: Annotated[bool, typer.Option("--raw/--corrected", help="As measured, or with the room removed.")] = False,
-    freq: opt.AnyFrequencies = None,
+    freq: opt.FileFrequencies = None,
     method: opt.AnyMethod = None,
     bandwidth: opt.Bandwidth = None,
     vertical: Annotated[str | None, typer.Option(metavar="RUN", help="For MSI/Planet: the vertical cut.")] = None,
+    cut: opt.Cut = None,
+    polarisation: opt.Polarisation = None,
     name: Annotated[str | None, typer.Option(help="The antenna's name in the file.")] = None,
     as_json: opt.AsJson = False,
     *,
@@ -39,7 +42,11 @@ def export(
     opt.require_new("--out", out, [Path(word) for word in (run, vertical) if word and exists(word)])
     if raw and (method or bandwidth):
         raise Refusal("--raw corrects nothing; leave out --method and --bandwidth")
-    source = find_source(run, folder, reading)
+    source = find_source(run, folder, reading, cut, polarisation)
+    if freq:
+        freq = with_units(freq, source_span(source))
+    elif source.scans and not (source.result or raw):
+        freq = chosen_hz(None, source.scans[0])
     kind, paths, remarks = export_source(
         replace(source, about=source.about | {"name": name}) if name else source,
         out,

@@ -9,7 +9,17 @@ import typer
 import correction
 from controller.cli import options as opt
 from controller.cli.commands.site import run_order
-from controller.cli.inputs import ScanOptions, for_another_antenna, read_scan, tell_missing_match, with_scan_options
+from controller.cli.frequencies import chosen_hz
+from controller.cli.inputs import (
+    Inputs,
+    ScanOptions,
+    for_another_antenna,
+    name_of,
+    one_source,
+    read_scan,
+    tell_missing_match,
+    with_scan_options,
+)
 from controller.cli.option_groups import grouped
 from controller.cli.output import show_result
 from controller.errors import Refusal
@@ -87,8 +97,8 @@ def read_table(option: str, text: str | None) -> float | list[tuple[float, float
 @with_scan_options
 @grouped(inputs=gain_field)
 def gain(
-    source: Annotated[Path, typer.Argument(metavar="INPUT", help="A recorded scan of the antenna.")],
-    freq: opt.Frequencies,
+    recorded: Inputs,
+    freq: opt.FileFrequencies = None,
     range_m: opt.Range = None,
     bandwidth: opt.Bandwidth = None,
     aperture: opt.Aperture = None,
@@ -110,9 +120,10 @@ def gain(
     limits = correction.load_mask(mask) if mask else None
     site = correction.load_calibration(calibration) if calibration else None
     paths = {name: Path(inputs[name]) for name in ("standard", "with_third", "probe_with_third") if name in inputs}
-    if len({path.resolve() for path in (source, *paths.values())}) <= len(paths):
+    if len({path.resolve() for path in (recorded[0], *paths.values())}) <= len(paths):
         raise Refusal("one file stands for two different antennas or pairs; give a scan of each")
-    scan = read_scan(source, reading)
+    scan = read_scan(source := one_source(recorded), reading)
+    wanted_hz, label = chosen_hz(freq, scan), source if isinstance(source, Path) else Path(name_of(source))
     others = {name: read_scan(path, for_another_antenna(reading)) for name, path in paths.items()}
     if "through" in inputs:
         inputs["through"] = correction.load_through(inputs["through"])
@@ -120,16 +131,18 @@ def gain(
     def corrected(each: correction.Scan, path: Path, aperture_m: float | None) -> list[correction.Pattern]:
         options: dict[str, Any] = {"method": method, "calibration": site, "gate_ns": gate, "range_m": range_m}
         try:
-            return correction.correct_frequencies(each, freq, bandwidth_hz=bandwidth, aperture_m=aperture_m, **options)
+            return correction.correct_frequencies(
+                each, wanted_hz, bandwidth_hz=bandwidth, aperture_m=aperture_m, **options
+            )
         except correction.InputError as error:
             raise Refusal(f"{path}: {error}") from None
 
     patterns, helpers = [], {name: corrected(other, paths[name], None) for name, other in others.items()}
-    for index, pattern in enumerate(corrected(scan, source, aperture)):
+    for index, pattern in enumerate(corrected(scan, label, aperture)):
         pattern = apply_gain(by, pattern, **inputs | {name: each[index] for name, each in helpers.items()})
         patterns.append(correction.check_mask(pattern, limits) if limits else pattern)
     tell_missing_match(scan.reflection, patterns)
-    report = correction.write_report(out, patterns, [scan], title=source.name) if out else None
+    report = correction.write_report(out, patterns, [scan], title=label.name) if out else None
     show_result({"patterns": [pattern.to_json() for pattern in patterns]}, report, as_json)
 
 

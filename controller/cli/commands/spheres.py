@@ -10,7 +10,9 @@ import typer
 import correction
 from controller.cli import options as opt
 from controller.cli.commands import gain
+from controller.cli.frequencies import source_span, with_units
 from controller.cli.inputs import ScanOptions, read_sphere, reflection_options, tell_missing_match
+from controller.cli.known_field import read_known_field
 from controller.cli.option_groups import grouped
 from controller.cli.output import show_result, tell
 from controller.cli.sources import find_source
@@ -22,10 +24,6 @@ from correction import SpherePattern
 MAX_FREQUENCIES = 64
 
 Input = Annotated[Path, typer.Argument(metavar="SPHERE", help="A recorded sphere, or captures of one: .npz.")]
-Frequencies = Annotated[
-    list[float] | None,
-    typer.Option("--freq", parser=opt.hertz, metavar="F", help="Repeat it for more. By default, the band's middle."),
-]
 Method = Annotated[
     str | None,
     typer.Option("--method", metavar="NAME", help="For echoes: auto (the default), gate, deconvolution or none."),
@@ -67,7 +65,7 @@ class Treatment:
 @grouped(how=Treatment, reading=reflection_options)
 def far_field(
     source: Input,
-    freq: Frequencies = None,
+    freq: opt.FileFrequencies = None,
     probe: Annotated[Path | None, typer.Option(metavar="FILE", help="The probe's pattern; else a dipole.")] = None,
     aperture: Annotated[float | None, typer.Option(metavar="M", help="The antenna's size; sets the modes.")] = None,
     modes: Annotated[int | None, typer.Option(metavar="N", help="The highest degree; else from the data.")] = None,
@@ -82,8 +80,10 @@ def far_field(
     """Remove the room from a sphere measured in the near field, and transform it to the far field."""
     _check_outputs(export or [], [source, probe, *how.files])
     link, antenna = _link(how.probe_gain, how.through, how.cable_loss), correction.load_probe(probe) if probe else None
+    if read_known_field(how.known_free):
+        raise Refusal("deconvolution with a simulated far field gives one already; use `quietzone correct-sphere`")
     found = _read(source, radius, reading)
-    near = _corrected(found, freq, how)
+    near = _corrected(found, freq and with_units(freq, source_span(found)), how)
     if radius is None and near[0].radius_m is None:
         raise Refusal(f"{source} has no radius_m; give the metres from the axes to the probe as --radius")
     far = [
@@ -95,7 +95,7 @@ def far_field(
 @grouped(how=Treatment, reading=reflection_options)
 def correct_sphere(
     source: Input,
-    freq: Frequencies = None,
+    freq: opt.FileFrequencies = None,
     radius: Radius = None,
     band: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the whole band, gated: .npz.")] = None,
     out: opt.ReportFolder = None,
@@ -112,7 +112,7 @@ def correct_sphere(
     link, found = _link(how.probe_gain, how.through, how.cable_loss), _read(source, radius, reading)
     if band and not found.spheres:
         raise Refusal(f"--band: {source} holds no band of sweeps; leave it out")
-    patterns = _corrected(found, freq, how)
+    patterns = _corrected(found, freq and with_units(freq, source_span(found)), how)
     patterns = [_with_gain(replace(each, radius_m=radius or each.radius_m), link) for each in patterns]
     if band:
         _save_band(found, band, how.gate)
@@ -162,8 +162,9 @@ def _corrected(found: Source, frequencies_hz: list[float] | None, how: Treatment
     options["method"] = how.method or (
         "gate" if how.gate else "deconvolution" if how.known or how.known_free else "auto"
     )
-    for name, path in (("known", how.known), ("known_free", how.known_free)):
-        options[name] = correction.load_sphere(path) if path else None
+    options["known"] = correction.load_sphere(how.known) if how.known else None
+    if how.known_free:
+        options["known_free"] = read_known_field(how.known_free) or correction.load_sphere(how.known_free)
     patterns = [correction.correct_sphere(measured, f_hz, **options) for f_hz in frequencies_hz]
     tell_missing_match(found.spheres[0].reflection if found.spheres else None, patterns)
     return [replace(each, boresight=patterns[0].boresight) for each in patterns]  # one antenna has one

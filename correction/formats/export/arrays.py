@@ -35,7 +35,10 @@ def scan_arrays(scan: Scan) -> dict[str, Any]:
 def pattern_arrays(patterns: Sequence[Pattern]) -> dict[str, Any]:
     tables = [curves_of(each) for each in _by_frequency(patterns)]
     shared = [name for name in CURVES if all(name in table for table in tables)]
-    return scan_arrays(as_scan(patterns)) | {name: np.column_stack([each[name] for each in tables]) for name in shared}
+    named = scan_arrays(as_scan(patterns))
+    if any(each.is_as_given for each in patterns):
+        del named["s21"]  # its phase would be made up
+    return named | {name: np.column_stack([each[name] for each in tables]) for name in shared}
 
 
 def write_npz(file: BinaryIO, arrays: Mapping[str, Any], about: About) -> None:

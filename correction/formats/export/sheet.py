@@ -33,13 +33,18 @@ def write_scan(file: BinaryIO, scan: Scan, about: About) -> None:
 
 def write_patterns(file: BinaryIO, patterns: Sequence[Pattern], about: About) -> None:
     """The header also makes the file a reference."""
-    tables = [curves_of(each) | {"field_re": each.field.real, "field_im": each.field.imag} for each in patterns]
+    tables = [
+        curves_of(each) | ({} if each.is_as_given else {"field_re": each.field.real, "field_im": each.field.imag})
+        for each in patterns
+    ]
+    stated = any(each.frequency_hz for each in patterns)
     names = list(dict.fromkeys(name for table in tables for name in table))
-    write_head(file, about, ("frequency_hz", "angle_deg", *names))
+    write_head(file, about, ("frequency_hz", "angle_deg", *names)[0 if stated else 1 :])
     for pattern, table in zip(patterns, tables, strict=True):
         for index, angle_deg in enumerate(pattern.angles_deg.tolist()):
             cells = (repr(float(table[name][index])) if name in table else "" for name in names)
-            file.write(f"{float(pattern.frequency_hz)!r},{angle_deg!r},{','.join(cells)}\n".encode())
+            start = f"{float(pattern.frequency_hz)!r}," if stated else ""
+            file.write(f"{start}{angle_deg!r},{','.join(cells)}\n".encode())
 
 
 def write_head(file: BinaryIO, about: About, names: Sequence[str]) -> None:

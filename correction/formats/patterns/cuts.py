@@ -119,7 +119,14 @@ def _best(found: list[tuple[Held, NDArray[np.float64], tuple]], polarisation: st
         angles_deg, magnitude = fold(angles_deg, field.magnitude(name)[places])
         peak = float(magnitude.max())
         peak_dbi = None if field.to_dbi_db is None or not peak else float(20 * np.log10(peak) + field.to_dbi_db)
-        cut = Cut(field.frequency_hz, angles_deg, magnitude / (peak or 1), peak_dbi, field.quantity)
+        cut = Cut(
+            field.frequency_hz,
+            angles_deg,
+            magnitude / (peak or 1),
+            peak_dbi,
+            field.quantity,
+            float(20 * np.log10(peak or 1)),
+        )
         strongest = max(float(np.abs(values).max()) for values in field.components.values())
         cuts.append((cut, held.line, name, peak > 1e-10 * strongest))
     (cut, line, name, radiates), *others = sorted(cuts, key=lambda each: -len(each[0].angles_deg))
