@@ -20,6 +20,7 @@ from controller.settings.models import (
 
 MAX_FILE_BYTES = 100_000
 _COMMENT = re.compile(r"""^((?:[^#"']|"(?:[^"\\]|\\.)*"|'[^']*')*+)#.*""")
+_FENCE = re.compile(r"\s*+(?:`{3,}|~{3,})\s*+\w*\s*")
 _AROUND_KEY = re.compile(r"^\s*[\w.]+\s*=\s*")
 
 
@@ -68,11 +69,22 @@ def read_toml(path: Path) -> dict[str, Any]:
 def _decoded(raw: bytes, path: Path) -> str:
     """A legacy code page does no harm in a comment. In a value, its letters could only be guessed."""
     lines = re.split(r"\r\n?|\n", raw.decode(json.detect_encoding(raw), "replace").lstrip("\ufeff"))
+    lines = _inside_fence(lines, path)
     for number, line in enumerate(lines, 1):
         lines[number - 1] = _AROUND_KEY.sub(lambda key: key[0].replace("\xa0", " "), line)  # pasted from a page
         if "\ufffd" in _COMMENT.sub(r"\1", line):
             raise Refusal(f"{path}: line {number} is not UTF-8; save the file as UTF-8, with straight quotes")
     return "\n".join(lines)
+
+
+def _inside_fence(lines: list[str], path: Path) -> list[str]:
+    """Blank the marks of a Markdown code fence that was pasted with the settings, so that lines keep their numbers."""
+    marks = [at for at, line in enumerate(lines) if _FENCE.fullmatch(line)]
+    if not marks or any('"""' in line or "'''" in line for line in lines[: marks[0]]):  # it may be part of a value
+        return lines
+    if len(marks) > 2:
+        raise Refusal(f"{path}: line {marks[2] + 1} starts a second code fence; keep one block of settings")
+    return ["" if at in marks else line for at, line in enumerate(lines)]
 
 
 def _lower_keys(table: dict[str, Any], path: Path) -> dict[str, Any]:

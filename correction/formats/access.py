@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from correction.formats import workbook
 from correction.model.errors import InputError
 
 MAX_FILE_BYTES = 512_000_000
@@ -29,7 +30,7 @@ def reading(path: Path, max_bytes: int = MAX_FILE_BYTES) -> Iterator[BinaryIO]:
 
 @contextmanager
 def reading_unnamed(path: Path, max_bytes: int = MAX_FILE_BYTES) -> Iterator[BinaryIO]:
-    """For a caller that names the file in its own way."""
+    """For a caller that names the file in its own way. A workbook is yielded as CSV."""
     try:
         size = path.stat().st_size
         if not path.is_file():
@@ -39,7 +40,7 @@ def reading_unnamed(path: Path, max_bytes: int = MAX_FILE_BYTES) -> Iterator[Bin
         if size > max_bytes:
             raise InputError(f"the file is over the limit of {max_bytes / 1e6:g} MB; split it, or check the path")
         with path.open("rb") as file:
-            yield file
+            yield workbook.as_csv(file)
     except OSError as error:
         raise InputError(f"cannot read it ({error.strerror or error}); check the path") from None
 

@@ -11,8 +11,9 @@ from itertools import chain, islice
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.formats.labels import UNIT_SPELLINGS, Column, split_label
+from correction.formats.labels import FREQUENCY_UNITS, UNIT_SPELLINGS, Column, split_label
 from correction.formats.text import MAX_LINE_CHARACTERS, is_number, parse_number, plain
+from correction.formats.typed_cells import in_unit, number_and_unit, unit_of
 from correction.model.errors import InputError
 from correction.model.scan import MAX_SAMPLES
 
@@ -75,7 +76,7 @@ class Table:
             block = np.empty((len(chunk), len(wanted)))
             for place, index in enumerate(wanted):
                 cells = [row[index] for _, row in chunk]
-                block[:, place] = _parse(cells, at, self.columns[index].label, marks[place])
+                block[:, place] = _parse(cells, at, self.columns[index], marks[place])
             values.frombytes(block.tobytes())
         if not lines:
             raise InputError("it has a header and no rows; save it again")
@@ -107,7 +108,41 @@ def find_table(lines: Iterable[tuple[int, str]], is_header: Callable[[list[Colum
             with_units = table  # a header above a broken row, which reading it will name
     if found_table := fallback or with_units:
         return found_table
-    raise InputError(f"no line among the first {len(head)} names the columns; put a header above the numbers")
+    raise InputError(_why_no_table(head))
+
+
+def _why_no_table(head: list[tuple[int, str]]) -> str:
+    """Say what the text looks like, and what it lacks."""
+    filled = [(line, text.strip()) for line, text in head if text.strip()]
+    if not filled:
+        return "it holds only blank lines; save it again"
+    start = filled[0][1]
+    if start.startswith("<"):
+        return "it looks like a web page or XML, not a table; download the raw file, or export the data as CSV"
+    if start.startswith("version https://git-lfs"):
+        return "it is a Git LFS pointer, not the data; fetch the file with `git lfs pull`"
+    counts = [
+        (line, max(sum(map(is_number, split_cells(text, mark))) for mark in _SEPARATORS))
+        for line, text in filled
+        if not _is_comment(text)
+    ]
+    widths = [count for _, count in counts if count]
+    if not widths:
+        return f"it looks like text with no rows of numbers, and starts {start[:40]!r}; give the file with the data"
+    width = max(set(widths), key=widths.count)
+    line = next(line for line, count in counts if count == width)
+    if width == 1:
+        return f"it looks like one column of numbers from line {line}; add a column of their angles or frequencies"
+    examples = {
+        2: "angle_deg,level_db for a pattern or freq_hz,s21_db for a sweep",
+        3: "freq_hz,s21_re,s21_im for a sweep or freq_hz,angle_deg,level_db for a pattern",
+        4: "angle_deg,freq_hz,s21_re,s21_im for a scan",
+    }
+    example = examples.get(width, "angle_deg,2.4GHz,2.5GHz,… for a pattern with a column for each frequency")
+    return (
+        f"it looks like {width} columns of numbers from line {line}, but no line names the columns; "
+        f"add a header above them, such as {example}"
+    )
 
 
 def _candidates(
@@ -125,7 +160,7 @@ def _candidates(
         text = text.lstrip("#!%/ ")
         separator = max(separators, key=lambda mark: _fit(text, first[1], mark))
         labels = _labels(text, separator)
-        if sum(map(bool, labels)) < 2 or all(is_number(label) for label in labels if label):
+        if sum(map(bool, labels)) < 2 or all(map(_is_value, filter(None, labels))):
             continue
         if _is_comment(head[index][1]) and first[1] and not _has_numbers(first[1], separator):
             continue
@@ -133,8 +168,23 @@ def _candidates(
         if units := _units(first[1], separator, len(labels)):
             labels = [f"{label} ({unit})" if unit else label for label, unit in zip(labels, units, strict=True)]
             start, first = head.index(first) + 1, second
-        table = Table([*map(split_label, labels)], separator, line, head[:index], chain(head[start:], rest))
-        yield table, _has_numbers(first[1], separator) and not any(map(is_number, labels))
+        table = Table(
+            with_cell_units(labels, split_cells(first[1], separator)),
+            separator,
+            line,
+            head[:index],
+            chain(head[start:], rest),
+        )
+        yield table, _has_numbers(first[1], separator) and not any(map(_is_value, labels))
+
+
+def with_cell_units(labels: list[str], cells: list[str]) -> list[Column]:
+    """A column whose title has no unit takes that of its first cell."""
+    columns = [*map(split_label, labels)]
+    for index, (column, cell) in enumerate(zip(columns, cells, strict=False)):
+        if column.label and not column.unit and (unit := unit_of(cell)):
+            columns[index] = split_label(f"{column.label} ({unit})")
+    return columns
 
 
 def _fit(header: str, row: str, separator: str) -> tuple[bool, bool, int]:
@@ -161,7 +211,13 @@ def _units(text: str, separator: str, width: int) -> list[str]:
 
 
 def _has_numbers(text: str, separator: str) -> bool:
-    return sum(map(is_number, split_cells(text, separator))) >= 2
+    return sum(bool(number_and_unit(cell)) for cell in split_cells(text, separator)) >= 2
+
+
+def _is_value(label: str) -> bool:
+    """A frequency with its unit may title a column."""
+    found = number_and_unit(label)
+    return found is not None and found[1] not in FREQUENCY_UNITS
 
 
 def _is_comment(text: str) -> bool:
@@ -199,18 +255,25 @@ _SURE = {
 }
 
 
-def _parse(cells: list[str], lines: list[int], label: str, marks: _Marks) -> list[float]:
+def _parse(cells: list[str], lines: list[int], column: Column, marks: _Marks) -> list[float]:
     text = "\n".join(cells)
+    if "_" not in text:  # float() reads 1_0 as ten
+        with suppress(ValueError):
+            values = list(map(float, text.replace(",", ".").split("\n") if "," in text else cells))
+            _note_marks(text, lines, marks)
+            return values
+    bare = [in_unit(cell, column.unit, line, column.label) for cell, line in zip(cells, lines, strict=True)]
+    _note_marks("\n".join(cell for cell, _ in bare), lines, marks)
+    return [parse_number(cell, line, column.label) * scale for (cell, scale), line in zip(bare, lines, strict=True)]
+
+
+def _note_marks(text: str, lines: list[int], marks: _Marks) -> None:
     for mark in ",.":
         if mark in text and mark not in marks.sure:
             if _SURE[mark].search(text):
                 marks.sure += mark
             elif all(mark != seen[0] for seen in marks.doubtful) and (found := _DOUBTFUL[mark].search(text)):
                 marks.doubtful += ((mark, lines[text.count("\n", 0, found.start())], found[0].strip()),)
-    if "_" not in text:  # float() reads 1_0 as ten
-        with suppress(ValueError):
-            return list(map(float, text.replace(",", ".").split("\n") if "," in text else cells))
-    return [parse_number(cell, line, label) for cell, line in zip(cells, lines, strict=True)]
 
 
 def _refuse_thousands(columns: list[_Marks]) -> None:

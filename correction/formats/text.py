@@ -108,7 +108,7 @@ def parse_number(cell: str, line: int, what: str = "") -> float:
     if (spelled := with_point(cell)) is None:
         raise InputError(
             f"line {line} needs a number{f' in {what}' if what else ''}, not {cell.strip()[:40]!r}; "
-            "write it like -1234.5, with no unit"
+            "write it like -1234.5"
         )
     return float(spelled)
 

@@ -8,16 +8,18 @@ from itertools import chain, islice
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.formats.delimited import MAX_HEAD_LINES, Table, find_table, split_cells
-from correction.formats.labels import ANGLE_UNITS, Column, split_label
-from correction.formats.patterns.grid import MAX_ROWS, Lines, is_row
+from correction.formats.delimited import MAX_HEAD_LINES, Table, find_table, split_cells, with_cell_units
+from correction.formats.labels import ANGLE_UNITS, FREQUENCY_UNITS, Column
+from correction.formats.patterns.grid import MAX_PATTERNS, MAX_ROWS, Lines, is_row
 from correction.formats.patterns.titles import Title, quantity_of, title_of
 from correction.formats.text import MAX_LINE_CHARACTERS, is_number, plain
+from correction.formats.typed_cells import number_and_unit
 from correction.model.errors import InputError
 
 ANGLES = ("theta", "phi", "angle", "azimuth", "elevation")
 MAX_HEADER_WORDS = 20_000
 MAX_CELLS = 8 * MAX_ROWS
+_NO_VALUE = frozenset({"", "-", "--", "?", "na", "n/a", "#n/a", "#num!", "#value!", "#div/0!", "null", "none"})
 _NUMBER = r"(?:\d+(?:[.,]\d*)?|\.\d+)(?:e[+-]?\d+)?"
 _PHASE = re.compile(r"phase|∠|(?<![a-z])s\d\d", re.I)
 _NO_LEVEL = re.compile(r"axial|(?<![a-z])ratio|return|vswr|(?<![a-z])(?:ar|rl|xpd|s11|s22)(?![a-z])", re.I)
@@ -48,11 +50,44 @@ def find_header(lines: Lines) -> tuple[Table, list[Title]]:
     # Titles such as "2,4 GHz" hold as many commas as there are columns, so the rows decide.
     rows = [text for _, text in head if is_row(text)][:20]
     stated = [(0, f"sep={mark}") for mark in ";\t" if rows and all(re.search(rf"\d{mark}-?\d", row) for row in rows)]
-    try:
-        table = _bare(head, lines) or find_table(chain(stated, head, lines), _is_header)
-    except InputError as error:
-        raise InputError(f"{error}, such as angle_deg,level_db, or give a CST, HFSS, FEKO, NEC-2 or MSI file") from None
-    return table, _titles(table.columns)
+    table = _bare(head, lines) or find_table(
+        chain(stated, head, lines), lambda columns: _is_header(columns) or _is_matrix(columns, rows)
+    )
+    is_matrix = not _is_header(table.columns) and _is_matrix(table.columns, rows)
+    return table, _matrix_titles(table.columns) if is_matrix else _titles(table.columns)
+
+
+def _is_matrix(columns: list[Column], rows: list[str]) -> bool:
+    """Tell a header of a corner cell and then rising numbers, above rows of as many cells that start with angles."""
+    corner, *across = (column.label for column in columns)
+    if len(across) < 2 or not rows or number_and_unit(corner) or re.search("fr[eé]q|hz|time", corner.lower()):
+        names_both = re.match(r"(angle|az|theta|phi|deg).*[/\\].*freq", corner.lower())
+        if not (names_both and across and rows):
+            return False
+    stated = [quantity_of(label) for label in across]
+    values = [each[0] for each in stated if each and each[1] in ("", *FREQUENCY_UNITS)]
+    if len(values) < len(across) or values != sorted(set(values)) or not (values[0] > 0 or _across_angle(corner)):
+        return False
+    cells = [re.split(r"\s*[;\t]\s*" if re.search(r"[;\t]", row) else r"[,\s]+", row.strip(" \t,;")) for row in rows]
+    return any(len(row) == len(columns) and abs((quantity_of(row[0]) or (1e9, ""))[0]) <= 360 for row in cells)
+
+
+def _across_angle(corner: str) -> tuple[str, str] | None:
+    """Read a corner such as `Theta\\Phi`: the angle down the side, and the one across the top."""
+    names = re.findall("theta|phi", corner.lower())
+    return (names[0], names[1]) if sorted(names) == ["phi", "theta"] else None
+
+
+def _matrix_titles(columns: list[Column]) -> list[Title]:
+    corner, *across = columns
+    side = title_of(re.split(r"[/\\]", corner.label)[0])
+    down, top = _across_angle(corner.label) or (side.role if side.role in ANGLES else "angle", "frequency")
+    titles = [Title(corner.label or "angle", down, corner.unit if corner.unit in ANGLE_UNITS else "")]
+    unit = corner.unit if top == "frequency" and corner.unit in FREQUENCY_UNITS else ""
+    for column in across:
+        number, own = quantity_of(column.label) or (0, "")
+        titles.append(Title(column.label, "magnitude", settings=((top, f"{number!r}{own or unit}"),)))
+    return titles
 
 
 def _bare(head: list[tuple[int, str]], rest: Lines) -> Table | None:
@@ -60,14 +95,21 @@ def _bare(head: list[tuple[int, str]], rest: Lines) -> Table | None:
     line, text = next(((line, text) for line, text in head if re.search(r"\w", text)), (0, ""))
     for separator in ";\t ,":
         cells = split_cells(text.strip(), separator)
-        if len(cells) == 2 and all(map(is_number, cells)):
-            return Table([split_label("angle"), split_label("level")], separator, line, [], chain(head, rest))
+        if len(cells) == 2 and all(map(number_and_unit, cells)):
+            columns = with_cell_units(["angle", "level"], cells)
+            if columns[0].unit in ("", *ANGLE_UNITS) and columns[1].unit not in (*ANGLE_UNITS, *FREQUENCY_UNITS):
+                return Table(columns, separator, line, [], chain(head, rest))
     return None
 
 
 def _titles(columns: list[Column]) -> list[Title]:
     """Where no name is known, the unit tells: "Table (deg)", "Horn 2 (dB)"."""
     titles = [title_of(column.label) for column in columns]
+    axes = [column.name.removesuffix(" axis").removesuffix(" angle") for column in columns]
+    if "step" in axes and "scan" in axes and not any(title.role in ANGLES for title in titles):  # a spherical range
+        for name, role in (("step", "theta"), ("scan", "phi")):
+            at = axes.index(name)
+            titles[at] = Title(columns[at].label, role, columns[at].unit, words=frozenset({name}))
     roles = {title.role for title in titles}
     for index, title in enumerate(titles):
         if title.role:
@@ -103,9 +145,13 @@ class _Reader:
         self.index, self.title, self.titles, self.form = index, title, [title], "number"
         self.names: dict[str, int] = {}
         first = plain(first).lower()
-        if title.role in ("cut", "polarisation"):
+        if title.role in ("cut", "polarisation", "variation"):
             self.form = "word"
-        elif is_number(first):
+        elif title.pair and len(first.split()) == 2 and all(map(is_number, first.split())):
+            roles = ("re", "im") if title.pair == "cartesian" else ("magnitude", "phase")
+            self.form = "pair"
+            self.titles = [replace(title, role=roles[0], unit=title.unit or "volt"), replace(title, role=roles[1])]
+        elif number_and_unit(first):
             pass
         elif not title.is_level and (found := quantity_of(first)) and title.unit in ("", found[1]):
             self.form, self.titles = "with unit", [replace(title, unit=found[1])]
@@ -120,9 +166,14 @@ class _Reader:
 
     def spell(self, cell: str, line: int) -> list[str]:
         if self.form == "word":
-            return [str(self.names.setdefault(plain(cell).lower()[:40], len(self.names)))]
-        if not cell.strip():
+            is_variation = self.title.role == "variation"
+            if is_variation and len(self.names) > MAX_PATTERNS:
+                raise InputError(f"line {line} is past the limit of {MAX_PATTERNS:,} variations; export one design")
+            return [str(self.names.setdefault(plain(cell).lower()[: 4000 if is_variation else 40], len(self.names)))]
+        if cell.strip().lower() in _NO_VALUE:
             return ["nan"] * len(self.titles)
+        if self.form == "pair" and len(pair := cell.split()) == 2:
+            return pair
         if self.form == "number":
             return [cell]
         text, unit = plain(cell).lower()[:200], self.titles[-1].unit
@@ -135,7 +186,8 @@ class _Reader:
             # Two bare numbers may as well be real and imaginary parts.
             if stated == unit or (not stated and re.search("[∠<@]", text)):
                 return ["-" * text.startswith("-") + parts[1], parts[2]]
-        example = {"with unit": f"90{unit}", "cartesian": "1.5-2i", "polar": f"1.5 -30{unit}"}[self.form]
+        examples = {"with unit": f"90{unit}", "cartesian": "1.5-2i", "polar": f"1.5 -30{unit}", "pair": "1.5 -0.5"}
+        example = examples[self.form]
         raise InputError(f"line {line}: cannot read {cell[:40]!r} in {self.title.label[:60]}; write it like {example}")
 
 
@@ -150,8 +202,23 @@ def read_series(table: Table, titles: list[Title]) -> tuple[list[Series], NDArra
         for line, row in chain([first], rows)
     )
     parts = [(reader, title) for reader in readers for title in reader.titles]
-    columns = [Column(title.label, "", "") for _, title in parts]
+    columns = [Column(title.label, "", title.unit) for _, title in parts]
     values, lines = _Respelled(columns, "", table.header_line, [], iter(()), cells).numbers(
         range(len(parts)), max_rows=min(MAX_ROWS, MAX_CELLS // len(parts)), finite=False
     )
-    return [Series(title, row, tuple(reader.names)) for (reader, title), row in zip(parts, values, strict=True)], lines
+    series = [Series(title, row, tuple(reader.names)) for (reader, title), row in zip(parts, values, strict=True)]
+    return _with_phase_unit(series, table.header_line), lines
+
+
+def _with_phase_unit(series: list[Series], line: int) -> list[Series]:
+    """HFSS's `(mag ang)` states no unit. Its phases are in radians where its angles are, unless they pass a turn."""
+    phases = [at for at, each in enumerate(series) if each.title.pair and each.title.role == "phase"]
+    largest = max((np.abs(np.nan_to_num(series[at].values)).max() for at in phases), default=0)
+    if 0 < largest < 6.3 and not any(each.title.unit == "rad" for each in series):
+        raise InputError(
+            f"line {line}: the phases in {series[phases[0]].title.label[:60]!r} may be in degrees or radians; "
+            "export real and imaginary parts"
+        )
+    for at in phases:
+        series[at] = replace(series[at], title=replace(series[at].title, unit="rad" if largest < 6.3 else "deg"))
+    return series

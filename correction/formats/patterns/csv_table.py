@@ -15,12 +15,15 @@ from correction.formats.labels import ANGLE_UNITS, FREQUENCY_UNITS
 from correction.formats.patterns import grid
 from correction.formats.patterns.csv_columns import ANGLES, Series, find_header, read_series
 from correction.formats.patterns.csv_levels import Components, amplitudes
+from correction.formats.patterns.csv_variations import frequencies_of
+from correction.formats.patterns.gaps import bridged
 from correction.formats.patterns.grid import Held
 from correction.formats.patterns.titles import Title, polarisation_of, quantity_of
 from correction.formats.text import numbered_lines
 from correction.model.errors import InputError
 
 MAX_HEADER_CHARACTERS = 1_000_000  # HFSS gives each phi and frequency a column, with a long title
+_GIVE_UNIT = "give --frequency-unit, or title it like"
 _HFSS_WIDE = re.compile(r"^\W*(theta|phi) \[(deg|rad)\].*(gain|dir|re)(total|theta|phi|[lr]hcp|l3[xy])", re.M)
 _STATED_FREQUENCY = re.compile(r"\W*freq(?:uency)?[\s_(\[]*([kmg]?hz)?[)\]]?\s*[:=][\s,;]*(\d[\w.,+ ]*?)[\s,;\"]*")
 
@@ -62,13 +65,19 @@ def recognises(head: str) -> bool:
     return not (of_a_port or all(changing) or (with_phase and not any("level" in each.words for each in titles)))
 
 
-def read(file: BinaryIO) -> Iterator[Held]:
+def read(file: BinaryIO, frequency_unit: str = "", angle_unit: str = "") -> Iterator[Held]:
+    """The units serve where the file states none."""
     table, titles = find_header(numbered_lines(file, MAX_HEADER_CHARACTERS))
     at = table.header_line
     _check_titles(titles, at)
+    units = dict.fromkeys(ANGLES, angle_unit) | {"frequency": frequency_unit}
+    titles = [replace(title, unit=title.unit or units.get(title.role, "")) for title in titles]
     series, lines = read_series(table, titles)
     axes = {each.title.role: each for each in series if not each.title.is_level}
+    if "variation" in axes and (frequencies := frequencies_of(axes["variation"], at)):
+        axes.setdefault("frequency", frequencies)
     angles = _angles_deg(axes, lines, at)
+    notes = _settle_range_axes(axes, angles) + _early_end(angles, int(lines[-1]))
     groups: dict[tuple, list[Series]] = defaultdict(list)
     for each in series:
         if each.title.is_level:
@@ -80,31 +89,69 @@ def read(file: BinaryIO) -> Iterator[Held]:
     pieces: dict[tuple, list[_Piece]] = defaultdict(list)
     for pairs, columns in groups.items():
         settings = dict(pairs)
-        stated_hz = _setting_hz(settings["frequency"], at) if "frequency" in settings else _frequency_above(table)
+        stated = settings.get("frequency")
+        stated_hz = _frequency_above(table) if stated is None else _setting_hz(stated, at, frequency_unit)
         theta_deg, phi_deg, name, angle = _directions(angles, settings, at)
         for frequency_hz, cut, rows in parts:
             chosen = _by_polarisation(columns, axes.get("polarisation"), rows, angles, lines)
             rows = chosen[1]
-            fields, gains, quantity = amplitudes(chosen[0], lines[rows], at)
+            along_deg = [values[rows] for values in angles.values()]
+            levels = [bridged(each, along_deg, lines[rows], notes) for each in chosen[0]]
+            fields, gains, quantity = amplitudes(levels, lines[rows], at)
             named = name if name is None else cut or name
             key = (frequency_hz or stated_hz, named, angle, quantity, tuple(sorted(fields)), tuple(sorted(gains)))
             pieces[key].append(_Piece(theta_deg[rows], phi_deg[rows], lines[rows], fields, gains))
+    said = tuple(notes)
     for (frequency_hz, name, angle, quantity, *_), found in pieces.items():
         theta_deg, phi_deg, at_lines = (np.concatenate([piece[index] for piece in found]) for index in range(3))
         fields = {each: np.concatenate([piece.fields[each] for piece in found]) for each in found[0].fields}
         gains = {each: np.concatenate([piece.gains[each] for piece in found]) for each in found[0].gains}
         if name is None:
-            yield Held(grid.gridded(frequency_hz, theta_deg, phi_deg, at_lines, fields, gains, quantity), at)
+            yield Held(
+                grid.gridded(frequency_hz, theta_deg, phi_deg, at_lines, fields, gains, quantity), at, notes=said
+            )
         else:
-            yield Held(grid.lone_cut(frequency_hz, phi_deg, at_lines, fields, gains, quantity), at, name, angle)
+            yield Held(grid.lone_cut(frequency_hz, phi_deg, at_lines, fields, gains, quantity), at, name, angle, said)
+
+
+def _early_end(angles: dict[str, NDArray[np.float64]], line: int) -> list[str]:
+    """Note a cut that starts like a whole turn, and stops where nobody would plan to: not on a quarter."""
+    varying = [values for values in angles.values() if np.ptp(values) > 0]
+    if len(varying) != 1 or len(sorted_deg := np.unique(varying[0])) < 8 or sorted_deg[0] not in (0, -180):
+        return []
+    span_deg, step_deg = np.ptp(sorted_deg), np.diff(sorted_deg).max()
+    if span_deg + 1.5 * step_deg >= 360 or any(abs((span_deg + more + 45) % 90 - 45) < 0.5 for more in (0, step_deg)):
+        return []
+    return [f"it stops at {sorted_deg[-1]:g}° on line {line}; if a whole turn was measured, the file is cut short"]
+
+
+def _settle_range_axes(axes: dict[str, Series], angles: dict[str, NDArray[np.float64]]) -> list[str]:
+    """Tell theta and phi among a range's step and scan axes, and name its probe's angles. Return what was assumed."""
+    notes: list[str] = []
+    if len(angles) < 2:
+        return notes
+    if "theta" in axes and "step" in axes["theta"].title.words:
+        labels = [axes[role].title.label for role in ("theta", "phi")]
+        if np.ptp(angles["theta"]) > 180 >= np.ptp(angles["phi"]):
+            angles["theta"], angles["phi"] = angles["phi"], angles["theta"]
+            labels.reverse()
+        notes.append(f"{labels[0]!r} is taken as theta and {labels[1]!r} as phi; if not, title them Theta and Phi")
+    if probe := axes.get("polarisation"):
+        stated = [quantity_of(name) for name in probe.names]
+        names = [{0.0: "theta", 90.0: "phi"}.get(each[0], "") if each else "" for each in stated]
+        if all(names):
+            axes["polarisation"] = replace(probe, names=tuple(names))
+            notes.append("a polarisation of 0° is taken as the theta component, and 90° as the phi component")
+    return notes
 
 
 def _check_titles(titles: list[Title], line: int) -> None:
     roles = [title.role for title in titles]
     if not set(roles) & set(ANGLES) or not set(roles) & {"magnitude", "re"}:
         lacking = "a level" if set(roles) & set(ANGLES) else "an angle"
+        found = ", ".join(repr(title.label[:30]) for title in titles[:8] if title.label)
         raise InputError(
-            f"line {line} names no column for {lacking}, so this is not a pattern; "
+            f"line {line} names no column for {lacking}, so this is not a pattern: it has {found}; "
             "title the columns like frequency_hz,angle_deg,level_db"
         )
     for role in (*ANGLES, "frequency"):
@@ -131,9 +178,11 @@ def _angles_deg(axes: dict[str, Series], lines: NDArray[np.int64], at: int) -> d
             if not title.unit and np.abs(values).max() < 6.3 and (values != np.round(values)).any():
                 raise InputError(
                     f"line {at}: {title.label!r} may be in degrees or radians; title it '{title.label} (deg)' or "
-                    f"'{title.label} (rad)'"
+                    f"'{title.label} (rad)', or give --angle-unit"
                 )
             angles[role] = values * ANGLE_UNITS[title.unit or "deg"]
+            if title.unit == "rad" and np.abs(angles[role] - (even := np.round(angles[role], 2))).max() < 1e-4:
+                angles[role] = even  # radians were rounded when they were written
     if "theta" in angles and "phi" in angles:
         return {role: angles[role] for role in ("theta", "phi")}
     varying = {role: values for role, values in angles.items() if np.ptp(values) > 0}
@@ -182,7 +231,7 @@ def _parts(axes: dict[str, Series], lines: NDArray[np.int64], at: int) -> Iterat
     if stated:
         title, values = axes["frequency"].title, grid.finite(axes["frequency"].values, lines)
         if title.unit not in FREQUENCY_UNITS and (title.unit or values.min() < 1e6):
-            raise InputError(f"line {at}: {title.label!r} has no known unit; title it like 'Freq (GHz)'")
+            raise InputError(f"line {at}: {title.label!r} has no known unit; {_GIVE_UNIT} 'Freq (GHz)'")
         frequency_hz = np.round(values * FREQUENCY_UNITS[title.unit or "hz"], 3)
     cuts = axes.get("cut")
     code = cuts.values if cuts else np.zeros(len(lines))
@@ -213,8 +262,13 @@ def _by_polarisation(
     return spread, rows if first is None else first
 
 
-def _setting_hz(text: str, line: int) -> float:
+def _setting_hz(text: str, line: int, given_unit: str = "") -> float:
     value, unit = quantity_of(text) or (0, "?")
+    if not (unit := unit or given_unit) and value < 1e6:
+        raise InputError(
+            f"line {line}: it looks like a pattern with a column for each frequency, but {value:g} has no unit; "
+            f"{_GIVE_UNIT} 2.45GHz"
+        )
     if unit not in FREQUENCY_UNITS and (unit or value < 1e6):
         raise InputError(f"line {line}: cannot read the frequency {text[:30]!r}; write it like 2.45GHz")
     return grid.checked_hz(round(value * FREQUENCY_UNITS[unit or "hz"], 3), line)

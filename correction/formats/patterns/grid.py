@@ -28,6 +28,7 @@ class Held:
     line: int
     cut: str | None = None  # None for a grid of theta and phi; else the cut's name, or "" if it has none
     angle: str = "angle"  # what the file calls such a cut's angle
+    notes: tuple[str, ...] = ()  # what was assumed or mended in reading it
 
 
 def filled_lines(file: BinaryIO) -> Iterator[tuple[int, str]]:
@@ -228,5 +229,8 @@ def lone_cut(
     quantity: str | None = None,
 ) -> FarField:
     """Arrange a cut whose plane is not given in theta and phi. No polarisation follows from its phases."""
+    first = np.unique(np.round(angles_deg, 6), return_index=True)[1]
+    complex_cut = {name: values[None, first] for name, values in fields.items()}
     fields, gains = ({name: np.abs(values) for name, values in each.items()} for each in (fields, gains or {}))
-    return gridded(frequency_hz, np.full(len(lines), 90.0), angles_deg, lines, fields, gains, quantity)
+    field = gridded(frequency_hz, np.full(len(lines), 90.0), angles_deg, lines, fields, gains, quantity)
+    return replace(field, complex_cut=complex_cut)

@@ -20,7 +20,7 @@ def recognises(head: str) -> bool:
     try:
         for text in texts[:2]:
             _axis(text, 0)
-        return len(texts) > 2 and (texts[2].startswith("frequenc") or bool(grid.row_of(texts[2], 0, 4)))
+        return len(texts) > 2 and (texts[2].startswith("freq") or bool(grid.row_of(texts[2], 0, 4)))
     except InputError:
         return False
 
@@ -39,9 +39,10 @@ def read(file: BinaryIO) -> Iterator[Held]:
     for line, text in dropwhile(lambda each: not grid.is_row(each[1]), grid.filled_lines(file)):
         if len(axes) < 2:
             axes.append(_axis(text, line))
-        elif text.startswith("f") and (found := re.match(r"frequenc(y|ies)[\s,;]*(.*)", text)):
+        elif text.startswith("f") and (found := re.match(r"freq(uency|uencies|s?)[\s,;]*(.*)", text)):
             value = grid.row_of(found[2], line, 1)[0]
-            if found[1] == "ies":
+            # "Freq 2" is a count, and "Freq 2.4e9" a frequency.
+            if found[1] == "uencies" or (found[1] != "uency" and not blocks and value <= grid.MAX_PATTERNS):
                 promised = grid.count_of(value, line)
             else:
                 blocks.append((grid.checked_hz(value, line), Block(line, 4)))

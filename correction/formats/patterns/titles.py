@@ -43,7 +43,7 @@ _MEANINGS = {
     "rad": "rad radian radians",
     "volt": "v mv uv kv",
     "watt": "w mw",
-    "": "in m of antenna aut radiation measured meas simulated sim received rx",
+    "": "in m of axis antenna aut radiation measured meas simulated sim received rx",
     **{unit: unit for unit in ("db20", "dbi", "dbd", "dbic", *FREQUENCY_UNITS)},
 }
 _WORDS = {word: meaning for meaning, words in _MEANINGS.items() for word in words.split()}
@@ -53,6 +53,7 @@ _NUMBER = r"[+-]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:e[+-]?\d+)?"
 _SETTING = re.compile(rf"([$a-zθφ]\w*)\s*=\s*(?:'([^']*)'|({_NUMBER}\s*(?:[kmgt]?hz|deg\w*|rad|°)?))")
 _FREQUENCY = re.compile(r"(?<![a-z\d.])(\d+(?:[.,p_]\d+)?)[\s_]*([kmgt]?hz)")
 _PLANE = re.compile(r"(?<![a-z])(?:(e|h|xy|xz|yz)[\s_-]?plane|(horizontal|vertical))(?![a-z])")
+_PAIR = re.compile(r"[(\[](mag[\s,/]+(?:ang|phase)|re(?:al)?[\s,/]+im(?:ag)?)[)\]]\s*$")
 _VOLTS = {"mv": 1e-3, "uv": 1e-6, "kv": 1e3}
 
 
@@ -66,6 +67,7 @@ class Title:
     settings: tuple[tuple[str, str], ...] = ()  # what holds for the whole column, such as ("phi", "90deg")
     words: frozenset[str] = frozenset()
     volts: float = 1.0
+    pair: str = ""  # "polar" or "cartesian", if the title says that each cell holds two numbers
 
     @property
     def is_level(self) -> bool:
@@ -79,6 +81,11 @@ def quantity_of(text: str) -> tuple[float, str] | None:
     return (float(number), _WORDS.get(found[2], found[2])) if found and number else None
 
 
+def settings_of(text: str) -> dict[str, str]:
+    """Read `freq='2.4ghz' w='12mm'`."""
+    return dict(_without_settings(text)[1])
+
+
 def polarisation_of(text: str) -> str | None:
     words = _meanings(re.sub(r"x[\s_-]pol", "xpol", text.lower())) or set()
     return next((name for name in _POLARISATIONS if name in words), None)
@@ -87,6 +94,12 @@ def polarisation_of(text: str) -> str | None:
 def title_of(label: str) -> Title:
     """A title with any unknown word, such as `raw_db`, has no role, unless it is plainly a frequency."""
     text, settings = _without_settings(plain(split_label(label).label).lower()[:400])
+    if text.strip() == "variation":
+        return Title(label, "variation")
+    if pair := _PAIR.search(text):
+        title = title_of(text[: pair.start()])
+        form = "cartesian" if pair[1].startswith("re") else "polar"
+        return replace(title, label=label, settings=settings, pair=form if title.role == "magnitude" else "")
     words = _meanings(text)
     if words is None:
         unit = split_label(text).unit
@@ -101,8 +114,8 @@ def title_of(label: str) -> Title:
         for axis in ("theta", "phi", "azimuth", "elevation", "angle"):
             if named - {"angle"} == {axis} - {"angle"} and (named or unit):
                 return replace(title, role=axis)
-    if words in ({"cut"}, {"polarisation"}) and not settings:
-        return replace(title, role=words.pop())
+    if named in ({"cut"}, {"polarisation"}) and unit in ("", "deg") and not settings:
+        return replace(title, role=named.pop())
     if "frequency" in words or not (words or settings):
         return title
     for plane, name in (("azimuth", "horizontal"), ("elevation", "vertical")):
