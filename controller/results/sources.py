@@ -100,9 +100,10 @@ def stored_source(store: "Store", run_id: str) -> Source | None:
     about = {"name": run.id, "state": run.state, "ordered at": run.created_at} | measured.facts | facts_of(result)
     orders = {"order": measured} | ({} if run.id == measured.id else {"correction": run})
     for label, each in orders.items():
-        about[label] = {key: value for key, value in each.order.items() if key not in ("reference", "mask", "note")}
-        if isinstance(each.order.get("known_free"), list):
-            about[label]["known_free"] = "a simulated field"
+        told = each.order | (
+            {"known_free": "a simulated field"} if isinstance(each.order.get("known_free"), list) else {}
+        )
+        about[label] = {key: value for key, value in told.items() if key not in ("reference", "mask", "note")}
     return measured_source(run_id, about, result, store.sweeps(measured.id))
 
 

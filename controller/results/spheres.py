@@ -9,6 +9,7 @@ import numpy as np
 
 from controller.errors import Refusal
 from controller.messages.orders import CorrectOrder, SphereOrder
+from controller.planning.known_field import known_field
 from controller.planning.plan import Plan
 from controller.planning.validation import known_sweeps
 from controller.results.gain import with_gain
@@ -38,11 +39,13 @@ def sphere_result(
     if len(sweeps) < plan.count:
         raise Refusal(f"run: {source.id} has {len(sweeps)} of {plan.count} sweeps; `resume` it first")
     radius_m = order.range_m or plan.route.radius_m
-    transform = measurement.far_field if order.far_field is None else order.far_field
+    simulated = known_field(order)  # a far field, and so is what it gives
+    transform = not simulated and (measurement.far_field if order.far_field is None else order.far_field)
     probe = load_probe(Path(plan.route.probe_file)) if transform and plan.route.probe_file else None
     captures = to_captures(sweeps, radius_m)
     bands = [] if captures else to_spheres(sweeps, radius_m)
     known: dict[str, Any] = {field: to_spheres(each, radius_m) for field, each in known_sweeps(store, order).items()}
+    known |= {"known_free": simulated} if simulated else {}
     again = next(iter(store.sweeps(source.id, "drift")), None)
     planned_hz = dict(zip(measurement.frequencies_hz, plan.bandwidths_hz, strict=True))
     options: dict[str, Any] = {"method": order.method, "boresight": plan.route.boresight}
@@ -62,7 +65,7 @@ def sphere_result(
                 **options,
             )
         warnings = _grid_warnings(sweeps, plan) + (
-            () if transform else _range_warnings(pattern, measurement.aperture_m)
+            () if transform or simulated else _range_warnings(pattern, measurement.aperture_m)
         )
         if order.method == "deconvolution" and plan.route.two_sided:
             warnings += (Caveat("room_seen_two_ways", TWO_WAYS),)

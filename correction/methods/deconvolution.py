@@ -9,12 +9,15 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from correction.methods.known_field import free_cut
 from correction.methods.protocol import Estimate, Options
 from correction.model.angles import gaps_deg
 from correction.model.band import Band, best_scan, cut_band
 from correction.model.errors import InputError, format_hz
 from correction.model.pattern import Caveat
+from correction.model.room_response import RoomResponse
 from correction.model.scan import Scan
+from correction.model.solver_field import SolverField
 from correction.timedomain.raw_field import raw_field
 
 MIN_ANGLES = 12
@@ -24,17 +27,20 @@ NOISE_ALONE = 5.0  # a mode of pure noise exceeds this many times its mean power
 CLEAR_OF_NOISE = 16.0
 PRECISION = 1e-16  # the least noise power, as a share of the whole
 MAX_ERROR_SHARE = 3e-3  # of the pattern's power: −25 dB
+WEAKEST_MODE = 1e-4  # of the strongest one's power; no room is a convolution more exactly than that
 MIN_DIRECT_SHARE = 0.25  # of the power in the room's response
 
 
 def estimate(band: Band, options: Options) -> Estimate:
     assert options.known is not None and options.known_free is not None
     _require_whole_turn(band.angles_deg)
-    cuts = (
-        _cut(band, "the scan"),
-        _known_cut(options.known, band, "known"),
-        _known_cut(options.known_free, band, "known_free"),
-    )
+    scan, in_room = _cut(band, "the scan"), _known_cut(options.known, band, "known")
+    doubt_db: float | None
+    if isinstance(options.known_free, SolverField):
+        alone, doubt_db, warnings = free_cut(options.known_free, band.centre_hz, band.angles_deg, in_room)
+    else:
+        alone, doubt_db, warnings = _known_cut(options.known_free, band, "known_free"), None, ()
+    cuts = scan, in_room, alone
     scales = [np.abs(cut).max() for cut in cuts]
     measured, known, free = (np.fft.fft(cut / scale) for cut, scale in zip(cuts, scales, strict=True))
     noise, known_noise = _noise(measured), _noise(known)
@@ -50,7 +56,15 @@ def estimate(band: Band, options: Options) -> Estimate:
     variance = _power(inverse) * (noise + known_noise * _power(measured) / (_power(known) + known_noise))
     noise_share = float(variance.sum() / _power(modes).sum())
     field = np.fft.ifft(modes) * (scales[0] / scales[1] * scales[2])
-    return Estimate(field, _warnings(measured, known, free, noise_share))
+    room = RoomResponse(np.arange(len(field)) * 360 / len(field), _room(known, free) * (scales[1] / scales[2]))
+    warnings += _warnings(measured, known, free, noise_share)
+    return Estimate(field, warnings, level_doubt_db=doubt_db, room_response=room)
+
+
+def _room(known: NDArray, free: NDArray) -> NDArray[np.complex128]:
+    """Return eq. (3.21) in angle. Modes that the known antenna hardly radiates would add only noise to it."""
+    noise = CLEAR_OF_NOISE * (_noise(known) * _power(free).sum() / _power(known).sum() + _noise(free))
+    return np.fft.ifft(known * free.conj() / (_power(free) + max(noise, WEAKEST_MODE * _power(free).max())))
 
 
 def _power(modes: NDArray) -> NDArray[np.float64]:

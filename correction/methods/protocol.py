@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from correction.model.band import Band
 from correction.model.errors import InputError, positive, real_vector
 from correction.model.pattern import Caveat
+from correction.model.room_response import RoomResponse
 from correction.model.scan import Scan
+from correction.model.solver_field import SolverField
 from correction.model.time_gate import TimeGate
 
 MAX_DELAY_NS = 1e6
@@ -34,7 +36,8 @@ class MethodOptions:
     cable_delay_ns : float, optional
         For `gate-distances`: the delay of cables that the VNA's calibration leaves, in ns.
     known, known_free : Scan or sequence of Scan, optional
-        For `deconvolution`: a known antenna's scans in this room, and in free space.
+        For `deconvolution`: a known antenna's scans in this room, and in free space. `known_free` may be a
+        `SolverField` instead.
 
     Examples
     --------
@@ -48,7 +51,7 @@ class MethodOptions:
     echo_path_m: float | None = None
     cable_delay_ns: float | None = None
     known: Scan | Sequence[Scan] | None = None
-    known_free: Scan | Sequence[Scan] | None = None
+    known_free: Scan | Sequence[Scan] | SolverField | None = None
 
     def __post_init__(self) -> None:
         if self.gate_ns is not None:
@@ -94,6 +97,7 @@ class Estimate:
     level_doubt_db: float | None = None  # how far the level of `field` may be off
     offset_m: tuple[float, ...] | None = None
     phase_centre_m: tuple[float, ...] | None = None
+    room_response: RoomResponse | None = None
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from correction.methods.protocol import Estimate
 from correction.methods.room_rays import Room, fit_room, remove_room
 from correction.model.errors import InputError
 from correction.model.pattern import Caveat
+from correction.model.room_response import RoomResponse
 
 Field = NDArray[np.complex128]  # [polarisation, θ, φ]
 MIN_STEPS = 6  # in half a turn
@@ -56,18 +57,23 @@ def deconvolve(
         warnings.append(Caveat("step_too_coarse", message))
     # The spare degrees hold next to nothing, so rays do far better without them than the convolution does.
     if degree - SPARE_DEGREES <= most and min(degree, most) <= MAX_KNOWN_DEGREE and _order(free) < len(phi_deg) / 2:
-        field, more = _by_rays(measured, known, free, min(degree, most), noise)
+        field, room, more = _by_rays(measured, known, free, min(degree, most), noise)
+        order = np.lexsort((room.elevation, angles_deg := np.degrees(-room.azimuth) % 360))
+        weights = room.amplitude[[0, 1], [0, 1]][:, order] * (scales[1] / scales[2])
+        response = RoomResponse(angles_deg[order], weights, np.degrees(room.elevation[order]))
     else:
         field, misfit = by_convolution(measured, known, free)
         more = _convolution_warnings(measured, free, misfit - known_noise)
-    return Estimate(_scaled(field, scales), (*warnings, *more))
+        weights = np.fft.ifft(_response(torus_modes(known), torus_modes(free))[0][..., 0]) * (scales[1] / scales[2])
+        response = RoomResponse(np.arange(weights.shape[1]) * 360 / weights.shape[1], weights)
+    return Estimate(_scaled(field, scales), (*warnings, *more), room_response=response)
 
 
 def _scaled(field: Field, scales: list[float]) -> Field:
     return field * (scales[0] / scales[1] * scales[2])
 
 
-def _by_rays(measured: Field, known: Field, free: Field, degree: int, noise: float) -> tuple[Field, list[Caveat]]:
+def _by_rays(measured: Field, known: Field, free: Field, degree: int, noise: float) -> tuple[Field, Room, list[Caveat]]:
     room, alternative = fit_room(known, free, degree, noise_power(torus_modes(known)))
     most, loading = min(measured.shape[1] - 2, MAX_DEGREE), max(LEAST_LOADING, (noise + room.misfit) / 3)
     # The fewest modes that explain the scan: more would only let the room's errors in.
@@ -82,7 +88,7 @@ def _by_rays(measured: Field, known: Field, free: Field, degree: int, noise: flo
     )
     if left - noise > MAX_ERROR_SHARE:  # what the room does not explain is noise, and must not be amplified
         field = remove_room(measured, room, own, left / 3)[0]
-    return field, _ray_warnings(room, room.misfit - _noise_share(known), left - noise, float(ambiguity))
+    return field, room, _ray_warnings(room, room.misfit - _noise_share(known), left - noise, float(ambiguity))
 
 
 def _direct_share(room: Room) -> float:
@@ -180,16 +186,21 @@ def by_convolution(measured: Field, known: Field, free: Field) -> tuple[Field, f
     is one function of θ for each polarisation, and is fitted to all orders of φ at once.
     """
     scan, room, alone = torus_modes(measured), torus_modes(known), torus_modes(free)
-    cross, power = (np.sum(alone.conj() * each, axis=2, keepdims=True) for each in (room, alone))
-    usual = cross.sum() / power.sum()
-    # Where the known antenna is too weak to tell, the response tends to its mean.
-    loading = 10 * (noise_power(room) / abs(usual) ** 2 + noise_power(alone)) + 1e-6 * power.real.max()
-    response = (cross + loading * usual) / (power + loading)
+    response, usual = _response(room, alone)
     misfit = np.sum(np.abs(room - response * alone) ** 2) / np.sum(np.abs(room) ** 2)
     noise = noise_power(scan)
     signal = np.maximum(np.abs(scan) ** 2, noise) / abs(usual) ** 2
     modes = scan * response.conj() / (np.abs(response) ** 2 + noise / signal + misfit * abs(usual) ** 2)
     return np.fft.ifft2(modes, norm="ortho")[:, : measured.shape[1]], float(misfit)
+
+
+def _response(room: Field, alone: Field) -> tuple[Field, complex]:
+    """Return the room's factor for each polarisation and mode of θ, and their mean."""
+    cross, power = (np.sum(alone.conj() * each, axis=2, keepdims=True) for each in (room, alone))
+    usual = cross.sum() / power.sum()
+    # Where the known antenna is too weak to tell, the response tends to its mean.
+    loading = 10 * (noise_power(room) / abs(usual) ** 2 + noise_power(alone)) + 1e-6 * power.real.max()
+    return (cross + loading * usual) / (power + loading), usual
 
 
 def _require_whole_sphere(theta_deg: NDArray[np.float64], phi_deg: NDArray[np.float64]) -> None:

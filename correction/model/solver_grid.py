@@ -28,6 +28,7 @@ class FarField:
     to_dbi_db: float | None = None
     quantity: str | None = None  # what the dBi are of: "realised gain", "gain" or "directivity"
     theta_fastest: bool = True  # the order of the file's rows, which settles ties for the peak
+    complex_cut: Mapping[str, NDArray] | None = None  # for a cut with one angle: its components with their phases
 
     @property
     def e_theta(self) -> NDArray | None:

@@ -21,6 +21,7 @@ from correction.model.pattern import (
     antenna_to_json,
     normalised_db,
 )
+from correction.model.room_response import RoomResponse
 
 COMPONENTS = ("total", "co", "cross", "theta", "phi", "rhcp", "lhcp")
 IN_PLANE_DB = 1.0  # a plane whose peak is this near the sphere's passes through the beam
@@ -107,6 +108,7 @@ class SpherePattern:
     offset_m: tuple[float, ...] | None = None
     phase_centre_m: tuple[float, ...] | None = None
     level_doubt_db: float | None = None
+    room_response: RoomResponse | None = None
 
     def __post_init__(self) -> None:
         if self.boresight not in polarisation.REFERENCE_AXES:

@@ -14,6 +14,7 @@ from correction.model.captures import Captures
 from correction.model.errors import InputError, format_hz, positive
 from correction.model.pattern import Caveat
 from correction.model.scan import Scan
+from correction.model.solver_field import SolverField
 from correction.model.sphere import Sphere
 from correction.model.sphere_pattern import SpherePattern
 from correction.nearfield.probe import Probe
@@ -34,7 +35,7 @@ def correct_sphere(
     bandwidth_hz: float | None = None,
     gate_ns: tuple[float, float] | None = None,
     known: Bands | None = None,
-    known_free: Bands | None = None,
+    known_free: Bands | SolverField | None = None,
     repeat: Any = None,
     boresight: str | None = None,
 ) -> SpherePattern:
@@ -53,7 +54,8 @@ def correct_sphere(
     gate_ns : pair of float, optional
         For `gate`: its start and stop, in ns. By default they are found from the data.
     known, known_free : Sphere or sequence of Sphere, optional
-        For `deconvolution`: a known antenna's spheres in this room, and in free space.
+        For `deconvolution`: a known antenna's spheres in this room, and in free space. `known_free` may be a
+        `SolverField` instead, and the result is then a far field.
     repeat : pair of complex arrays, optional
         Two sweeps of one strong point, early and at the end, which show the drift.
     boresight : {'z', 'x'}, optional
@@ -145,6 +147,8 @@ def far_field(
         _refuse(correcting, "this pattern is corrected already")
         require_frequency(sphere.frequency_hz, frequency_hz)
         near = sphere
+    elif isinstance(correcting.get("known_free"), SolverField):
+        raise InputError("deconvolution with a simulated far field gives a far field already; use correct_sphere")
     else:
         near = correct_sphere(sphere, frequency_hz, **correcting)
     near = replace(near, warnings=tuple(each for each in near.warnings if each.code != "off_centre"))

@@ -13,12 +13,14 @@ from correction.checks.validity import validity_warnings
 from correction.methods import check_options, sphere_gate
 from correction.methods.auto import sphere as auto_sphere
 from correction.methods.auto.bands import narrowed
+from correction.methods.known_field import free_sphere
 from correction.methods.protocol import Estimate, MethodOptions
 from correction.methods.sphere_deconvolution import Field, deconvolve
 from correction.model.band import Band
 from correction.model.errors import InputError, format_hz, positive
 from correction.model.pattern import Caveat
 from correction.model.scan import Scan
+from correction.model.solver_field import SolverField
 from correction.model.sphere import Sphere
 from correction.model.sphere_pattern import SpherePattern
 from correction.timedomain.impulse_response import MIN_POINTS
@@ -69,7 +71,7 @@ def remove_echoes(
     bandwidth_hz: float | None = None,
     gate_ns: tuple[float, float] | None = None,
     known: Spheres | None = None,
-    known_free: Spheres | None = None,
+    known_free: Spheres | SolverField | None = None,
     repeat: Sequence[ArrayLike] | None = None,
 ) -> SpherePattern:
     """Return the field on the sphere at one frequency, in level and phase, with the room's echoes removed.
@@ -98,14 +100,19 @@ def remove_echoes(
         elif method == "deconvolution":
             assert known is not None and known_free is not None
             in_room, known_radius_m = _known(known, "known", sphere, frequency_hz)
-            free, free_radius_m = _known(known_free, "known_free", sphere, frequency_hz)
             if radius_m and known_radius_m and abs(known_radius_m / radius_m - 1) > MAX_RADIUS_CHANGE:
                 raise InputError(
                     f"known was measured at {known_radius_m:g} m and the sphere at {radius_m:g} m; "
                     "measure both with the towers in the same place"
                 )
-            estimate = deconvolve(sphere.theta_deg, sphere.phi_deg, as_measured(sphere, axis), in_room, free)
-            radius_m = free_radius_m or radius_m  # the result is on known_free's terms
+            grid, measured = (sphere.theta_deg, sphere.phi_deg), as_measured(sphere, axis)
+            if isinstance(known_free, SolverField):
+                free, doubt_db, warnings = free_sphere(known_free, frequency_hz, *grid, in_room)
+                estimate = replace(deconvolve(*grid, measured, in_room, free), level_doubt_db=doubt_db)
+            else:
+                free, free_radius_m = _known(known_free, "known_free", sphere, frequency_hz)
+                estimate = deconvolve(*grid, measured, in_room, free)
+                radius_m = free_radius_m or radius_m  # the result is on known_free's terms
         else:
             sweeps = prepare(sphere, narrowed(axis) if axis.points > 1 else axis)
             estimate = auto_sphere.estimate(sweeps, sphere) if method == "auto" else _gate(sweeps, sphere, gate_ns)
@@ -115,7 +122,7 @@ def remove_echoes(
     others = {
         name: choose_band(each, frequency_hz)[0]
         for name, each in (("known", known), ("known_free", known_free))
-        if each
+        if each and not isinstance(each, SolverField)
     }
     warnings += validity_warnings(frequency_hz, sphere=sphere, **others)
     e_theta, e_phi = field = estimate.field.reshape(2, len(sphere.theta_deg), len(sphere.phi_deg))
@@ -138,6 +145,7 @@ def remove_echoes(
         level_doubt_db=estimate.level_doubt_db,
         offset_m=estimate.offset_m,
         phase_centre_m=estimate.phase_centre_m,
+        room_response=estimate.room_response,
         match=match_at(sphere.reflection, frequency_hz),
     )
 

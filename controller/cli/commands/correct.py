@@ -20,7 +20,6 @@ from controller.cli.inputs import (
     with_scan_options,
 )
 from controller.cli.known_field import read_known_field
-from controller.cli.known_field import read_known_field
 from controller.cli.output import emit_json, show_result
 from controller.errors import Refusal
 
