@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from correction.formats import reflections, roles
 from correction.formats.labels import split_label
-from correction.formats.recording import Choices, Recording
+from correction.formats.recording import Choices, Recording, stand_in_note
+from correction.formats.unnamed_arrays import with_inferred_roles
 from correction.model.errors import InputError, real_vector
 from correction.model.scan import MAX_SAMPLES
 
@@ -15,10 +16,15 @@ KEYS = {"frequency": "frequency_hz", "angle": "angle_deg", "s21": "s21"}
 
 
 def from_arrays(names: Sequence[str], load: Callable[[str], NDArray], choices: Choices, format_name: str) -> Recording:
-    """`load` is asked only for the arrays that are used."""
+    """`load` is asked only for the arrays that are used, unless their names leave a role open."""
     ours = set(KEYS.values()) <= set(names) and not choices.variables and choices.parameter in (None, "S21")
     columns = [split_label(name) for name in (KEYS.values() if ours else names)]
-    found, angles, parameter = roles.find_roles(columns, choices, "array")
+    choices, assumed = (choices, "") if ours else with_inferred_roles(names, load, choices)
+
+    def equal(first: int, second: int) -> bool:
+        return np.array_equal(load(columns[first].label), load(columns[second].label))
+
+    found, angles, parameter = roles.find_roles(columns, choices, "array", equal=equal)
     parts = {role: (columns[index], _numbers(load, columns[index].label, role)) for role, index in found.items()}
     labels = {role: column.label for role, (column, _) in parts.items()}
     column, frequencies = parts.pop("frequency")
@@ -42,6 +48,8 @@ def from_arrays(names: Sequence[str], load: Callable[[str], NDArray], choices: C
     facts = {"format": format_name, "variables": labels, "units": {"frequency": unit, "values": form}}
     problem = roles.problem_with(values, parameter, choices)
     recording = Recording(frequency_hz, values, parameter, facts, angle_deg, problem)
+    recording.note(assumed)
+    recording.note(stand_in_note(parameter, choices))
     recording.valid = valid_among(names, load, len(frequency_hz)) if set(KEYS.values()) <= set(names) else None
     if choices.reflection is None and not problem and reflections.reflection_names(parameter):
         recording.reflection, note = reflections.from_named_or_note(names, load, frequency_hz)

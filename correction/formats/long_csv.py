@@ -4,23 +4,26 @@ import io
 import re
 from collections import deque
 from collections.abc import Iterator, Set
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain, islice
 from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.formats import roles, text
+from correction.formats import gaps, roles, text
 from correction.formats.access import naming
 from correction.formats.complex_cells import complex_columns, with_parts
 from correction.formats.delimited import MAX_HEAD_LINES, Table, find_table, split_cells
 from correction.formats.labels import Column, split_label
-from correction.formats.recording import Choices, Progress, Recording
+from correction.formats.recording import Choices, Progress, Recording, is_reflection, stand_in_note
 from correction.formats.reflections import reflection_names
 from correction.model.errors import InputError, format_hz
 from correction.model.scan import MAX_SAMPLES
 
 BAND_COLUMNS = ("angle_deg", "frequency_hz", "s21_re", "s21_im", "valid")  # those of a corrected band
+_HEADLESS_LINES = 50
 _LINES_A_REPORT = 20_000
 
 Lines = Iterator[tuple[int, str]]
@@ -42,6 +45,8 @@ def read(file: BinaryIO, choices: Choices) -> Recording:
             recording.facts["reflection_note"] = f"{name} is left out: {error}"
             continue
         recording.port_reflections[name] = found.values
+        for note in found.facts.get("notes", ()):
+            recording.note("" if note in recording.facts.get("notes", ()) else note)
         read_now = found.facts["columns"].values()
         recording.facts["ignored"] = [label for label in recording.facts.get("ignored", ()) if label not in read_now]
     if not recording.facts.get("ignored"):
@@ -68,16 +73,28 @@ def _read_trace(file: BinaryIO, choices: Choices, taken: Set[int]) -> tuple[Reco
     table = _open(_watched(file, last, choices.progress), choices)
     last_column, complex_at = len(table.columns) - 1, complex_columns(table)
     with naming(f"line {table.header_line}"):
-        found, angles, parameter = roles.find_roles(table.columns, choices, "column", complex_at)
+        equal = partial(_equal_columns, file, choices)
+        found, angles, parameter = roles.find_roles(table.columns, choices, "column", complex_at, equal)
+    if is_reflection(parameter) and not choices.parameter and _has_gain(table.columns):
+        raise InputError(
+            "it holds gain and a reflection but no transmission, so it is a finished pattern, not a scan; "
+            "open it with load_reference or load_file"
+        )
     header, used = table.columns, {index for role, index in found.items() if role != "frequency"}
     if taken and (used & taken or not found.keys() & {"s21", "im", "phase"}):
         raise InputError("it has no phase of its own; save its real and imaginary parts")
-    if (complex_column := found.pop("s21", None)) is not None:
+    if (complex_column := found.pop("s21", None)) is None:
+        table = _WithGaps(table.columns, table.separator, table.header_line, table.preamble, table.body, table, used)
+    else:
         table = with_parts(table, complex_column)
         found |= {"re": last_column + 1, "im": last_column + 2}
     wanted = [*found.values(), *angles]
     is_band = tuple(column.label for column in header[: len(BAND_COLUMNS)]) == BAND_COLUMNS
-    numbers, lines = table.numbers(wanted + [len(BAND_COLUMNS) - 1] * is_band)
+    asked = wanted + [len(BAND_COLUMNS) - 1] * is_band
+    numbers, lines = table.numbers(asked, finite=False)
+    missing, gap = _take_gaps(numbers, lines, [table.columns[at].label for at in asked], len(found))
+    if gap and not whole and missing[-1]:
+        raise InputError(f"line {lines[-1]} lacks a number, so the file seems cut short; copy it again")
     if not whole and lines[-1] == last[-1][0]:
         if last_column == complex_column:
             raise InputError(
@@ -107,8 +124,60 @@ def _read_trace(file: BinaryIO, choices: Choices, taken: Set[int]) -> tuple[Reco
     problem = roles.problem_with(values, parameter, choices)
     sweeps = values[order].reshape(len(angles_deg), -1)
     recording = Recording(frequencies_hz, sweeps, parameter, facts, angles_deg if angles else None, problem)
+    recording.note(stand_in_note(parameter, choices))
+    if gap:
+        if not gaps.can_bridge(missing := missing[order].reshape(sweeps.shape)):
+            raise InputError(f"{gap}, and its sweep has too few others to bridge it; give a number there")
+        gaps.bridge(sweeps, missing, frequencies_hz)
+        more = f", as are {missing.sum() - 1} more in other sweeps" if missing.sum() > 1 else ""
+        recording.note(f"{gap}, so it is bridged from the frequencies beside it{more}")
+    if (angle[: len(frequencies_hz)] == angle[0]).all():  # in the other order, a cut takes no angle away
+        recording.note(gaps.part_turn_note(angles_deg))
     recording.valid = None if valid is None else valid[order].reshape(sweeps.shape).all(axis=0)
     return recording, header, used
+
+
+@dataclass
+class _WithGaps(Table):
+    """Reads an empty cell of the trace as NaN."""
+
+    written: Table
+    trace: Set[int]
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        for line, cells in self.written.rows():
+            for at in self.trace:
+                if cells[at].strip() in ("", "#N/A"):
+                    cells[at] = "nan"
+            yield line, cells
+
+
+def _take_gaps(
+    numbers: NDArray[np.float64], lines: NDArray[np.int64], labels: list[str], trace_end: int
+) -> tuple[NDArray[np.bool_], str]:
+    """Return the rows that lack a value of the trace, and where the first is. A typical number holds their place."""
+    missing, gap = np.zeros(len(lines), bool), ""
+    for at, (values, label) in enumerate(zip(numbers, labels, strict=True)):
+        if (bad := ~np.isfinite(values)).any():
+            where = f"line {lines[bad.argmax()]}: {label}"
+            if not 0 < at < trace_end or np.isinf(values).any() or bad.all():
+                raise InputError(f"{where} is NaN or infinite; give a number there")
+            values[bad] = np.median(values[~bad])
+            missing, gap = missing | bad, gap or f"{where} is empty or NaN"
+    return missing, gap
+
+
+def _equal_columns(file: BinaryIO, choices: Choices, first: int, second: int) -> bool:
+    at = file.tell()  # the caller is still reading
+    try:
+        rows = _open(text.numbered_lines(file), choices).rows()
+        return all(cells[first].strip() == cells[second].strip() for _, cells in rows)
+    finally:
+        file.seek(at)
+
+
+def _has_gain(columns: list[Column]) -> bool:
+    return any(re.search("gain|directivity", column.name) or column.unit in ("dbi", "dbd") for column in columns)
 
 
 def names_a_trace(head: bytes) -> bool:
@@ -119,7 +188,8 @@ def names_a_trace(head: bytes) -> bool:
         return False
     found = [roles.role_of(column) for column in columns]
     bare = any(column.name in ("re", "real", "phase") for column in columns)
-    bare = bare and not any(re.search("gain|directivity", column.name) for column in columns)
+    if _has_gain(columns):  # a return loss beside it does not make it a scan
+        return ("frequency", "") in found and any(name and not is_reflection(name) for _, name in found)
     return ("frequency", "") in found and (bare or any(parameter for _, parameter in found))
 
 
@@ -131,7 +201,30 @@ def _open(lines: Lines, choices: Choices) -> Table:
         ours = "frequency" in found and len(found - {"", "angle"}) > 1
         return ours or bool(named and named <= {column.label.lower() for column in columns})
 
-    return find_table(_without_blocks(lines), is_header)
+    lines = _without_blocks(lines)
+    head = list(islice(lines, _HEADLESS_LINES))
+    first, separator, width = _first_numbers(head)
+    labels = [f"column{at + 1}" for at in range(width)]
+    if named and named <= set(labels):
+        return Table([*map(split_label, labels)], separator, head[first][0], head[:first], chain(head[first:], lines))
+    try:
+        return find_table(chain(head, lines), is_header)
+    except InputError as error:
+        if width < 3 or "names the columns" not in str(error):
+            raise
+        order = ["angle", "frequency", "re", "im"] if width == 4 else ["frequency", "re", "im"]
+        options = " ".join(f"--variable {role}={label}" for role, label in zip(order, labels, strict=False))
+        raise InputError(f"{error}; or for sweeps, say what each column holds, like {options}") from None
+
+
+def _first_numbers(head: list[tuple[int, str]]) -> tuple[int, str, int]:
+    """Return the place of the first row that is all numbers, its separator and its width, which is 0 for none."""
+    for at, (_, row) in enumerate(head):
+        for separator in ";\t, ":
+            cells = split_cells(row.strip().rstrip(separator), separator)
+            if len(cells) > 1 and all(map(text.is_number, cells)):
+                return at, separator, len(cells)
+    return 0, "", 0
 
 
 def _watched(file: BinaryIO, last: deque[tuple[int, str]], progress: Progress | None) -> Lines:

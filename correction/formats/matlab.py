@@ -24,19 +24,16 @@ _MAX_DEPTH = 4
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _MATRIX, _COMPRESSED = 14, 15
 _STRUCT_CLASS, _NUMERIC_CLASSES, _COMPLEX_FLAG = 2, range(6, 16), 0x800
-_HDF5 = b"\x89HDF"
 
 Element = tuple[int, memoryview]
 
 
 def recognises(head: bytes) -> bool:
-    return head.startswith((b"MATLAB 5.0", b"MATLAB 7.3", _HDF5)) or head[124:128] in (b"\0\1IM", b"\1\0MI")
+    return head.startswith(b"MATLAB 5.0") or head[124:128] in (b"\0\1IM", b"\1\0MI")
 
 
 def read(file: BinaryIO, choices: Choices) -> Recording:
     data = file.read()
-    if data.startswith((b"MATLAB 7.3", _HDF5)):
-        raise InputError("MATLAB v7.3 (HDF5) files are not read; in MATLAB, load it and then save('scan.mat', '-v7')")
     order = ">" if data[126:128] == b"MI" else "<"
     arrays: dict[str, NDArray] = {}
     try:

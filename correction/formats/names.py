@@ -125,6 +125,17 @@ def _by_comparing(names: Sequence[str], choices: Choices) -> NDArray[np.float64]
     return in_degrees(angles, unit, "the numbers in the names")
 
 
+def _steps_like_an_angle(slot: Sequence[_Number]) -> bool:
+    """Whether the numbers step evenly, though a few may be missing, and do not just count the files."""
+    values = np.sort([-number.size if number.negative and not number.doubtful else number.size for number in slot])
+    steps = np.diff(values)
+    if len(steps) < 2 or steps.min() <= 0 or np.abs(values).max() > MAX_ANGLE_DEG:
+        return False
+    step = np.median(steps)
+    even = np.isclose(steps, step, rtol=0.05).mean() >= 0.8
+    return bool(even and (step != 1 or np.ptp(values) in (359, 360)))
+
+
 def _angle_slot(names: Sequence[str]) -> Sequence[_Number]:
     found = [_numbers(name) for name in names]
     if not any(found):
@@ -138,7 +149,8 @@ def _angle_slot(names: Sequence[str]) -> Sequence[_Number]:
     varying = [slot for slot in slots if len({(number.negative, number.size) for number in slot}) > 1]
     marked = [slot for slot in varying or slots if all(number.marked for number in slot)]
     with_unit = [slot for slot in marked if slot[0].unit]
-    for candidates in (varying or slots, marked, with_unit if not varying else []):
+    even = [slot for slot in marked or varying if _steps_like_an_angle(slot)]
+    for candidates in (varying or slots, marked, with_unit if not varying else [], even):
         if len(candidates) == 1:
             return candidates[0]
     raise InputError(f"{usual}: cannot tell which number in the names is the angle; {_FIX}")

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from correction.formats import long_csv, matlab, npz, reflections, series, text, touchstone
+from correction.formats import hdf5, long_csv, matlab, mdif, npz, reflections, series, text, touchstone
 from correction.formats.access import naming, reading
 from correction.formats.recording import Choices, Progress, Recording, given_angles_deg
 from correction.formats.reflection_choice import only_reflection, settle_reflection
@@ -36,7 +36,9 @@ class Format:
 # The first that recognises a file reads it, so CSV, which takes any text, comes last.
 FORMATS = (
     Format(".npz", npz.recognises, npz.read),
+    Format(".mat", hdf5.recognises, hdf5.read),
     Format(".mat", matlab.recognises, matlab.read),
+    Format(".mdif", mdif.recognises, mdif.read),
     Format(".s2p", touchstone.recognises, touchstone.read),
     Format(".csv", long_csv.recognises, long_csv.read),
 )
@@ -68,14 +70,14 @@ def load_scan(
     Parameters
     ----------
     source : str, path or list
-        A CSV, NPZ or MATLAB file; a folder or zip of sweeps; or a list of paths or scikit-rf Networks.
+        A CSV, MDIF, NPZ or MATLAB file; a folder or zip of sweeps; or a list of paths or scikit-rf Networks.
     angles_deg : sequence of float, optional
         The angles in degrees, in the order of the list or of the files' names.
     variables : mapping, optional
         The names of columns or arrays by role, like ``{"angle": "az"}``. The roles are frequency, angle, s21, re, im,
         db, mag and phase.
     parameter : str, optional
-        The transmission, like "S12", if it is not S21.
+        The transmission, like "S12". By default it is S21, or else the only one that there is.
     frequency_unit : {"Hz", "kHz", "MHz", "GHz"}, optional
         The unit of the frequencies, if the source does not state it.
     angle_unit, phase_unit : {"deg", "rad"}, optional
@@ -83,7 +85,7 @@ def load_scan(
     rows : {"angles", "frequencies"}, optional
         What the rows of a square matrix are.
     files : str, optional
-        Which files of a folder or zip to read, like "*.s2p".
+        Which files of a folder or zip to read, like "*.s2p"; or which blocks of MDIF, like "polarization=V".
     name_pattern : str, optional
         Where the names hold the angle, like "az-{angle}deg".
     progress : callable, optional
@@ -95,8 +97,8 @@ def load_scan(
     reflection_calibrated : bool, optional
         Whether the VNA was calibrated at the antenna's connector. By default this is judged from the data.
     on_note : callable, optional
-        Called with the text of each note on the reflection or on skipped files. Without it, a note on the reflection is
-        logged as a warning.
+        Called with the text of each note on what was assumed, bridged or skipped. Without it, the notes are logged as
+        warnings, apart from that on skipped files.
 
     Returns
     -------
@@ -117,9 +119,10 @@ def load_scan(
     )
     scan = scan_of(recording := read_source(source, choices), source)
     if on_note and (skipped := [each["file"] for each in recording.facts.get("skipped", ())]):
-        shown = skipped if len(skipped) <= MAX_LISTED else [*skipped[: MAX_LISTED // 2], "...", skipped[-1]]
-        on_note(f"skipped {', '.join(shown)}; `quietzone inspect` says why")
-    if note := recording.facts.get("reflection_note"):
+        more = f" and {len(skipped) - MAX_LISTED // 2} more files" if len(skipped) > MAX_LISTED else ""
+        shown = ", ".join(skipped[: MAX_LISTED // 2] if more else skipped)
+        on_note(f"skipped {shown}{more}; `quietzone inspect` says why")
+    for note in filter(None, [*recording.facts.get("notes", ()), recording.facts.get("reflection_note")]):
         (on_note or logging.getLogger(__name__).warning)(note)
     return scan
 
@@ -266,7 +269,9 @@ def _read_file(file: BinaryIO, name: str, choices: Choices) -> Recording:
     file.seek(0)
     found = next((each for each in FORMATS if each.recognises(head)), None)
     if found is None:
-        raise InputError("not Touchstone, CSV, NPZ or MATLAB; save it as one of these")
+        raise InputError(
+            "not Touchstone, CSV, NPZ or MATLAB, but another binary file; export the sweeps as one of these"
+        )
     if found.suffix == ".csv" and touchstone.SUFFIX.search(name) and not long_csv.names_a_trace(head):
         recording = touchstone.read(file, choices)  # it says what the file lacks
     else:

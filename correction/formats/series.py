@@ -29,6 +29,7 @@ from correction.model.scan import MAX_SAMPLES
 MAX_FILES = 20_000
 MAX_TOTAL_BYTES = 2_000_000_000
 MAX_EXPANSION = 200
+MAX_NOTES = 3
 AXIS_TOLERANCE_STEPS = 0.01
 _SMALL_BYTES = 10_000_000  # may expand by any ratio
 _JUNK = ("__macosx", "thumbs.db", "desktop.ini")
@@ -200,6 +201,16 @@ def _read_level(
         if choices.progress:
             choices.progress(done := min(done + entry.size, total), total)
     sweeps = [(name, recording) for name, recording in read if len(recording.values) == 1]
+    # Instruments save a sweep in several kinds of file under one name. Touchstone is taken before the others.
+    ranked = sorted((name for name, _ in sweeps), key=lambda name: bool(touchstone.SUFFIX.search(name)))
+    taken = {_stem(name): name for name in ranked}
+    for name in [*failed, *ranked]:
+        twin = taken.get(_stem(name), name)
+        is_touchstone = [bool(touchstone.SUFFIX.search(each)) for each in (name, twin)]
+        if twin != name and (name in lacking or is_touchstone == [False, True]):
+            failed.pop(name, None)
+            skipped[name] = f"another kind of file beside the {_suffix(twin)} of the same name"
+    sweeps = [(name, recording) for name, recording in sweeps if name not in skipped]
     shapes, suffixes = {names.shape_of(name) for name, _ in sweeps}, {_suffix(name) for name, _ in sweeps}
     for name, why in failed.items():
         # A file that may be one of the angles is never passed over.
@@ -219,6 +230,10 @@ def _read_level(
         if sweeps and len(recording.values) > 1:
             skipped[name] = "a whole scan, not one angle"
     return sweeps or read
+
+
+def _stem(name: str) -> str:
+    return name[: len(name) - len(_suffix(name))]
 
 
 def _suffix(name: str) -> str:
@@ -285,11 +300,18 @@ def join(sweeps: Sequence[tuple[str, Recording]], choices: Choices) -> Recording
                 )
             seen[angle_deg] = name
     usual = _usual_axis(files, recordings)
+    if other := next(((name, each) for name, each in sweeps if each.parameter != recordings[0].parameter), None):
+        raise InputError(
+            f"{other[0]} holds {other[1].parameter}, and {files[0]} holds {recordings[0].parameter}; "
+            "every angle needs the same trace, so measure it again, or choose one with --parameter"
+        )
     order = np.arange(len(files)) if choices.angles_deg is not None else np.argsort(angles_deg)
     values = np.concatenate([recordings[at].values for at in order])
     for row, at in enumerate(order):  # lets go of each first copy before the next trace is joined
         recordings[at].values = values[row : row + 1]
     facts = usual.facts | {"files": [{"file": files[at], "angle_deg": float(angles_deg[at])} for at in order]}
+    if notes := _notes(sweeps):
+        facts["notes"] = notes
     joined = Recording(usual.frequency_hz, values, usual.parameter, facts, angles_deg[order])
     for name in list(usual.port_reflections):
         if all(name in each.port_reflections for each in recordings):
@@ -298,6 +320,14 @@ def join(sweeps: Sequence[tuple[str, Recording]], choices: Choices) -> Recording
     if len(named) == len(recordings) and len({len(each.s11) for each in named}) == 1:
         joined.reflection = replace(usual.reflection or named[0], s11=averaged(np.array([each.s11 for each in named])))
     return joined
+
+
+def _notes(sweeps: Sequence[tuple[str, Recording]]) -> list[str]:
+    """A note that every sweep has is given once. The others name their file."""
+    counts = Counter(note for _, each in sweeps for note in each.facts.get("notes", ()))
+    shared = [note for note, count in counts.items() if count == len(sweeps)]
+    own = [f"{name}: {note}" for name, each in sweeps for note in each.facts.get("notes", ()) if note not in shared]
+    return shared + own[:MAX_NOTES] + [f"there are {len(own) - MAX_NOTES} more such notes"] * (len(own) > MAX_NOTES)
 
 
 def _usual_axis(files: Sequence[str], recordings: Sequence[Recording]) -> Recording:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from correction.formats import text
 from correction.formats.labels import FREQUENCY_UNITS
-from correction.formats.recording import Choices, Recording, agreed_unit, from_matrix, in_hertz
+from correction.formats.recording import Choices, Recording, agreed_unit, from_matrix, in_hertz, is_reflection
 from correction.model.errors import InputError
 from correction.model.scan import MAX_SAMPLES
 
@@ -23,6 +23,10 @@ _OPTION = re.compile(r"[kmgt]?hz|db|ma|ri|r\s*[\d.][\d.,e+-]*|[syzgh]")
 _NUMERIC = re.compile(r"[-+−.\d][-+−.,\deE\s]*")
 _NOISE_NUMBERS = 5
 _UNLABELLED_NUMBERS = 5  # a one-port file to which the instrument added its second trace
+
+# How instruments name the one trace of an .s1p: "Params: S21", "Measurement: S21", or "re:Trc1_S21" above its column.
+_NAMED_TRACE = re.compile(r"(?:\b(?:param(?:eter)?s?|meas(?:urement)?s?|trace)\s*[:=]?|^)\s*(S[1-9]{2})[\s:;,]*$", re.I)
+_COLUMN_TRACE = re.compile(r"\s*freq.*?(S[1-9]{2})(?!\d)", re.I)
 
 Row = tuple[int, list[float]]
 
@@ -51,6 +55,7 @@ def _options(line: str) -> list[str] | None:
 class _Header:
     options: list[str] | None = None
     keywords: dict[str, tuple[int, str]] = field(default_factory=dict)
+    trace: str = ""  # as a comment above the numbers names it
     last_cells: deque[str] = field(default_factory=lambda: deque(maxlen=text.ENDING_CELLS))
 
     def option(self, known: tuple[str, ...]) -> str:
@@ -85,16 +90,24 @@ def read(file: BinaryIO, choices: Choices) -> Recording:
         text.check_last_number(list(header.last_cells), lines[-1])
     unit = agreed_unit(header.option(tuple(FREQUENCY_UNITS)), choices.frequency_unit, "it", "--frequency-unit") or "ghz"
     form = header.option(("db", "ma", "ri")) or "ma"
-    frequency_hz, values = in_hertz(table[:, 0], unit), _complex(table[:, 1::2], table[:, 2::2], form)
+    frequency_hz, values = in_hertz(table[:, 0], unit), to_complex(table[:, 1::2], table[:, 2::2], form)
     _check_values(frequency_hz, values, lines)
     unlabelled = table.shape[1] == _UNLABELLED_NUMBERS
     traces = {"S11": values[:, 0]} if unlabelled else _traces(values, header)
     if unlabelled and choices.parameter == "S21":
         traces["S21"] = values[:, 1]
+    elif values.shape[1] == 1 and header.trace and not is_reflection(header.trace) and choices.parameter != "S11":
+        traces = {header.trace: values[:, 0]}
     recording = from_matrix(frequency_hz, traces, choices)
+    if values.shape[1] == 1 and list(traces) == ["S11"] and recording.problem and not choices.parameter:
+        recording.problem += ", or if this is that trace, put the line '! Params: S21' at the top"
     if unlabelled and recording.problem:
         recording.problem = "it has S11 and two unlabelled columns, and no S21; if they hold it, add --parameter S21"
-    recording.facts = {"format": "Touchstone", "parameters": list(traces), "units": {"frequency": unit, "values": form}}
+    recording.facts |= {
+        "format": "Touchstone",
+        "parameters": list(traces),
+        "units": {"frequency": unit, "values": form},
+    }
     if ohms := _reference_ohm(header):
         recording.facts["reference_ohm"] = ohms
     return recording
@@ -105,6 +118,10 @@ def _rows(file: BinaryIO, header: _Header) -> Iterator[Row]:
     section, first_with = "", dict[str, int]()
     for line, whole in text.numbered_lines(file):
         if not (content := _content(whole)):
+            if not header.last_cells and not header.trace:
+                comment = whole.partition("!")[2][:200]
+                found = _NAMED_TRACE.search(comment) or _COLUMN_TRACE.match(comment)
+                header.trace = found[1].upper() if found else ""
             continue
         if keyword := re.match(r"\[([^\]]*)\](.*)", content):
             name = " ".join(keyword[1].lower().split())
@@ -173,7 +190,7 @@ def _checked_size(size: int, line: int) -> int:
     return size
 
 
-def _complex(first: NDArray[np.float64], second: NDArray[np.float64], form: str) -> NDArray:
+def to_complex(first: NDArray[np.float64], second: NDArray[np.float64], form: str) -> NDArray:
     if form == "ri":
         return first + 1j * second
     return (10 ** (first / 20) if form == "db" else first) * np.exp(1j * np.radians(second))

@@ -64,7 +64,7 @@ def test_a_csv_reads_the_same_however_saved(tmp_path_factory, parts, marks, enco
         ({"freq": F, "az": A, "mag": abs(S), "phase": np.angle(S)}, "'phase' has no unit", {"phase_unit": "rad"}),
         ({"freq": F, "az": A, "el": -A} | VALUES[0], "both vary", {"variables": {"angle": "AZ"}}),
         ({"freq": F, "x": A} | VALUES[0], "lines 2 and 6: .*twice", {"variables": {"angle": "x"}}),
-        ({"freq": F, "az": A, "S12_re": S.real, "S12_im": S.imag}, "no S21", {"parameter": "S12"}),
+        ({"freq": F, "az": A, "S12_re": S.real, "S12_im": S.imag, "S31_re": A}, "no S21", {"parameter": "S12"}),
         ({"freq": F, "az": A, "I": S.real, "Q": S.imag}, "--variable", {"variables": {"re": "I", "im": "Q"}}),
     ],
 )
@@ -115,7 +115,7 @@ def test_a_square_matrix_needs_its_rows_named(tmp_path):
     np.testing.assert_array_equal(load_scan(tmp_path / "scan.mat", rows="frequencies").s21, S21[:, :3])
 
 
-def test_matlab_7_3_is_refused_with_the_fix(tmp_path):
+def test_a_damaged_matlab_7_3_file_is_refused_with_the_fix(tmp_path):
     (tmp_path / "scan.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(512) + b"\x89HDF\r\n")
     with pytest.raises(InputError, match=r"v7\.3.*'-v7'"):
         load_scan(tmp_path / "scan.mat")

@@ -61,7 +61,7 @@ def test_the_order_keyword_is_obeyed(tmp_path):
         (PLAIN + ROWS, "line 4: the frequency repeats"),
         (PLAIN + "# MHz S RI\n", "line 4 is a second"),
         (VERSION_2.format("[Number of Frequencies] 3\n"), "2 of 3 frequencies"),
-        (PLAIN.replace("0.2 0.3", "0 0").replace("0.7 0.8", "0 0"), "placeholder.*--parameter S12"),
+        ("# GHz S RI R 50\n1.5 0.1 0 0 0 0 0 0.6 0\n2.5 0.2 0 0 0 0 0 0.6 0\n", "placeholder.*measure it again"),
     ],
 )
 def test_a_file_that_cannot_serve_says_why(tmp_path, content, message):
