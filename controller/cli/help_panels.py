@@ -9,9 +9,12 @@ LONG = 10
 PANELS = {
     "Simulated kit": "vna tower speed sphere elevation second_port scope antenna room probe_tower",
     "Sweeping": "points ifbw power averages",
-    "Removing the room": "method bandwidth calibration gate range_m echo_path cable_delay known known_free",
+    "Removing the room": (
+        "method bandwidth calibration gate range_m echo_path cable_delay known known_free known_cut known_polarisation"
+    ),
     "Reference": "reference cut polarisation mirror fit_reference",
     "Gain": "by standard standard_gain probe_gain through cable_loss with_third probe_with_third",
+    "Whole band and budget": "whole_band budget rectangular",
     "Schedule": "at every count expires",
     "Reading a scan": "angles variable parameter frequency_unit angle_unit phase_unit rows files name_pattern",
     "The antenna's reflection": "reflection antenna_port reflection_calibrated",

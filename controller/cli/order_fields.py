@@ -5,6 +5,8 @@ from typing import Annotated, Any
 import typer
 
 from controller.cli import options as opt
+from controller.cli.known_field import known_free_field
+from controller.errors import Refusal, shorten
 from controller.units import parse_duration_s, parse_moment
 from correction import DEFAULT_METHOD
 
@@ -31,7 +33,7 @@ def correcting(
     known: opt.Known = None,
     known_free: opt.KnownFree = None,
 ) -> Fields:
-    known_runs = {"known": known, "known_free": known_free}
+    known_runs = {"known": known, "known_free": known_free_field(known_free)}
     return {"bandwidth_hz": bandwidth, "method": method, "gate_ns": gate, "range_m": range_m} | known_runs
 
 
@@ -54,8 +56,34 @@ def gating_a_cut(
     ] = None,
     echo_path: opt.EchoPath = None,
     cable_delay: opt.CableDelay = None,
+    known_cut: opt.KnownCut = None,
+    known_polarisation: opt.KnownPolarisation = None,
 ) -> Fields:
-    return {"calibration": calibration, "echo_path_m": echo_path, "cable_delay_ns": cable_delay}
+    chosen = {"known_cut": known_cut, "known_polarisation": known_polarisation}
+    return {"calibration": calibration, "echo_path_m": echo_path, "cable_delay_ns": cable_delay} | chosen
+
+
+def analysing(
+    whole_band: Annotated[bool, typer.Option("--whole-band", help="Correct every swept frequency too.")] = False,
+    budget: Annotated[
+        list[str] | None,
+        typer.Option(metavar="[NAME=]A,B", help="For an uncertainty budget: stored repeats that vary one thing."),
+    ] = None,
+    rectangular: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A --budget group whose runs span an error's limits.")
+    ] = None,
+) -> Fields:
+    groups: dict[str, list[str]] = {}
+    for word in budget or ():
+        name, listed = word.split("=", 1) if "=" in word else ("repeatability", word)
+        groups.setdefault(name, []).extend(run.strip() for run in listed.split(","))
+    if unknown := set(rectangular or ()) - set(groups):
+        raise Refusal(f"--rectangular: there is no group {shorten(min(unknown))}; add it with --budget NAME=A,B")
+    fields = [
+        {"name": name, "runs": runs, "distribution": "rectangular" if name in (rectangular or ()) else "normal"}
+        for name, runs in groups.items()
+    ]
+    return {"whole_band": whole_band or None, "budget": fields or None}
 
 
 def transforming(

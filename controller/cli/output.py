@@ -7,6 +7,7 @@ from typing import Any
 
 import typer
 
+from controller.results.summaries import describe_bands_and_budgets
 from controller.units import show_hz
 from correction import summarise
 
@@ -66,6 +67,8 @@ def show_result(result: dict[str, Any], report: Path | None, as_json: bool) -> N
             print(f"The automatic step measured {len(result['measured_angles_deg'])} angles.")
         for pattern in (*result.get("patterns", ()), *result.get("spheres", ())):
             print(summarise(pattern))
+        for line in describe_bands_and_budgets(result):
+            print(line)
         if report:
             print(f"Report: {report}")
     if result.get("state", "done") != "done":

@@ -24,7 +24,11 @@ ESSENTIAL_CURVES = (
     "directivity_dbi",
     "offset_m",
     "phase_centre_m",
+    "components",
 )
+
+
+BAND_LEFT_OUT = "the whole band's S21 does not fit in one message; it is in the kit's store"
 
 
 def encode(message: Any) -> bytes:
@@ -229,6 +233,9 @@ class PatternMessage(BaseModel):
         None, description="Where the antenna stands: x and y from the axis. x points at the probe at 0°, and y at 90°."
     )
     phase_centre_m: list[float] | None = Field(None, description="Where the main beam's phase is flattest, likewise.")
+    room_response: dict[str, Any] | None = Field(
+        None, description="From `deconvolution`: the room's `level_db`, `re` and `im` at its own `angles_deg`."
+    )
     mask: dict[str, Any] | None = Field(None, description="`passed`, the worst margin and where, and all `checks`.")
     warnings: list[WarningMessage] = Field(description="Empty for a pattern that can be trusted.")
 
@@ -243,6 +250,12 @@ class Result(BaseModel):
     error: str | None = Field(None, description="Why it failed, and what to do.")
     patterns: list[PatternMessage] = Field(description="One for each frequency, in the order asked.")
     spheres: list[dict[str, Any]] | None = Field(None, description="For a sphere: one for each frequency.")
+    bands: list[dict[str, Any]] | None = Field(
+        None, description="With `whole_band`: one for each swept band, as `correct-band --json` prints it."
+    )
+    budgets: list[dict[str, Any]] | None = Field(
+        None, description="With `budget`: one for each frequency, as `budget --json` prints it."
+    )
     gate_start_ns: float | None = Field(None, description="What a calibration found.")
     gate_stop_ns: float | None = None
     source: str | None = Field(None, description="For a correction: the run that holds the sweeps.")
@@ -267,8 +280,12 @@ def json_schema() -> dict[str, Any]:
 def fit_result(result: dict[str, Any], max_bytes: int, limit: str = "mqtt.max_message_bytes") -> bytes:
     """A broker drops the link on a message that is too large, which would block all those behind it."""
     payload = encode(result)
+    if len(payload) > max_bytes and "bands" in result:
+        bands = [{key: value for key, value in band.items() if not key.startswith("s21_")} for band in result["bands"]]
+        payload = encode(result | {"bands": bands, "shortened": BAND_LEFT_OUT})
     if len(payload) > max_bytes:
-        kept = {kind: list(map(_essentials, result[kind])) for kind in ("patterns", "spheres") if kind in result}
+        kinds = ("patterns", "spheres", "bands", "budgets")
+        kept = {kind: list(map(_essentials, result[kind])) for kind in kinds if kind in result}
         payload = encode(result | kept | {"shortened": "only the corrected curves fit in one message"})
     if len(payload) > max_bytes:
         why = f"the result is larger than {limit}; it is whole in the kit's store"
@@ -278,4 +295,5 @@ def fit_result(result: dict[str, Any], max_bytes: int, limit: str = "mqtt.max_me
 
 def _essentials(pattern: dict[str, Any]) -> dict[str, Any]:
     kept = {key: value for key, value in pattern.items() if key in ESSENTIAL_CURVES or not isinstance(value, list)}
+    kept.pop("room_response", None)
     return kept | ({"match": _essentials(kept["match"])} if "match" in kept else {})

@@ -20,7 +20,7 @@ def repeated_runs(store: Store, groups: list[BudgetGroup], own_id: str, states: 
                 continue
             run = store.run(name)
             if run and "repeat_s" in run.order:
-                raise Refusal(f"budget: {name} is a schedule; name its runs, like {name}-1")
+                raise Refusal(f"budget: {name} is a schedule; name its runs, which the action `runs` lists")
             if run is None or run.order["action"] not in ("scan", "calibrate") or run.state not in states:
                 raise Refusal(f"budget: this kit has no whole scan named {name}; measure it first, or leave it out")
             runs[name] = run

@@ -6,9 +6,12 @@ from typing import Any
 
 from controller.errors import Refusal
 from controller.messages.orders import CalibrateOrder, Correcting, CorrectOrder, Measurement, ScanOrder, SphereOrder
+from controller.planning.band_validation import check_whole_band
 from controller.planning.bands import AUTO_BANDWIDTH_HZ, SURVEY_SPAN_HZ, Advice, chooses_band, survey_bands
+from controller.planning.budget_validation import check_budget, repeated_runs
 from controller.planning.capabilities import Capabilities
 from controller.planning.gain_validation import check_gain
+from controller.planning.known_field import check_known_field
 from controller.planning.plan import Plan, make_plan
 from controller.planning.sphere_validation import check_scope_method, check_transform
 from controller.settings import Settings
@@ -45,7 +48,7 @@ def find_calibration(store: Store, name: str | None, states: tuple[str, ...], be
 
 def known_sweeps(store: Store, order: Correcting) -> dict[str, list[StoredSweep]]:
     """The stored runs that a deconvolution names."""
-    names = {field: name for field in ("known", "known_free") if (name := getattr(order, field))}
+    names = {field: name for field in ("known", "known_free") if isinstance(name := getattr(order, field), str)}
     return {field: store.sweeps(_known_run(store, field, name, ("done",)).id) for field, name in names.items()}
 
 
@@ -70,6 +73,8 @@ def plan_order(
     if isinstance(order, ScanOrder | SphereOrder):
         _check_known(order, order.frequencies_hz, store, plan)
         _check_numbers(order, order.frequencies_hz, store, None, plan)
+    if isinstance(order, ScanOrder):
+        _check_band_and_budget(order, order.frequencies_hz, store, None, plan)
     if isinstance(order, SphereOrder) and order.far_field:
         check_transform(plan, order.frequencies_hz, order.range_m, order.aperture_m)
     return plan
@@ -103,6 +108,7 @@ def check_correction(order: CorrectOrder, store: Store, source: Run) -> None:
     _check_reference(order, frequencies_hz, plan)
     _check_known(order, frequencies_hz, store, plan)
     _check_numbers(order, frequencies_hz, store, source, plan)
+    _check_band_and_budget(order, frequencies_hz, store, source, plan)
 
 
 def _check_sphere_correction(
@@ -114,7 +120,8 @@ def _check_sphere_correction(
         raise Refusal(str(error)) from None
     if (stored := len(store.sweep_indices(source.id))) < plan.count:
         raise Refusal(f"run: {source.id} has {stored} of its {plan.count} sweeps; `resume` it first")
-    if source.order.get("far_field") if order.far_field is None else order.far_field:
+    inherited = source.order.get("far_field") and not isinstance(order.known_free, list)
+    if inherited if order.far_field is None else order.far_field:
         check_transform(plan, frequencies_hz, order.range_m, source.order.get("aperture_m"))
     elif order.modes:
         raise Refusal("modes: they belong to the transform; add far_field")
@@ -149,7 +156,10 @@ def _surveyed(order: Measurement, settings: Settings, store: Store, capabilities
         choices.insert(0, wide)
     for choice in choices:
         with suppress(Refusal):  # too large; the order is accepted on the usual plan
-            plan = make_plan(order, settings, capabilities, choice)
+            wider = make_plan(order, settings, capabilities, choice)
+            if isinstance(order, ScanOrder) and order.whole_band:
+                check_whole_band(wider, None)
+            plan = wider
             break
     if sweeps:
         return plan
@@ -164,8 +174,9 @@ def _known_run(store: Store, field: str, name: str, states: tuple[str, ...]) -> 
 
 
 def _check_known(order: Correcting, frequencies_hz: list[float], store: Store, plan: Plan) -> None:
+    check_known_field(order, frequencies_hz, plan)
     for field in ("known", "known_free"):
-        if name := getattr(order, field):
+        if isinstance(name := getattr(order, field), str):
             other = Plan.model_validate(_known_run(store, field, name, NOT_FAILED).plan)
             if other.directions_deg != plan.directions_deg:
                 fix = "order the same action, with its step and range"
@@ -188,6 +199,22 @@ def _check_numbers(
                 mask.limits_at(frequency_hz, has_gain=order.gain is not None)
     except InputError as error:
         raise Refusal(f"mask: {error}") from None
+
+
+def _check_band_and_budget(
+    order: ScanOrder | CorrectOrder, frequencies_hz: list[float], store: Store, source: Run | None, plan: Plan
+) -> None:
+    bandwidth_hz = order.bandwidth_hz if source else None  # a scan's is the whole of its sweep
+    if order.whole_band:
+        check_whole_band(plan, bandwidth_hz)
+    if not order.budget:
+        return
+    if (source.order.get("step_deg") if source else getattr(order, "step_deg", None)) == "auto":
+        raise Refusal("budget: its runs need the same angles, so step_deg cannot be auto; scan with a number")
+    if source and len(store.sweep_indices(source.id)) < plan.count:
+        raise Refusal(f"budget: {source.id} lacks some of its angles; `resume` it first")
+    runs = repeated_runs(store, order.budget, (source or order).id, ("correcting", "done") if source else NOT_FAILED)
+    check_budget(runs, plan, frequencies_hz, bandwidth_hz)
 
 
 def _check_covers(field: str, name: str, plan: Plan, frequencies_hz: list[float]) -> None:

@@ -5,6 +5,7 @@ from functools import partial
 from itertools import groupby
 from typing import Any, cast
 
+from controller.errors import Refusal
 from controller.messages.orders import (
     CalibrateOrder,
     Correcting,
@@ -17,17 +18,22 @@ from controller.messages.orders import (
 )
 from controller.messages.orders.parsing import parse_order
 from controller.planning.bands import chooses_band
+from controller.planning.known_field import known_field
 from controller.planning.plan import Plan
 from controller.planning.validation import find_calibration, known_sweeps, mask_of, measured_run, reference_of, surveys
 from controller.results.angle_sampling import NEVER_ENOUGH
+from controller.results.budget import budgets
 from controller.results.gain import with_gain
 from controller.results.reflection_warning import with_reflection_warning
 from controller.results.spheres import sphere_result, with_plain_drift
+from controller.results.whole_band import whole_bands
 from controller.store import Run, Store
 from controller.store.records import to_captures, to_scans
 from correction import (
     DEFAULT_METHOD,
     Calibration,
+    Caveat,
+    InputError,
     Pattern,
     Reference,
     Scan,
@@ -87,9 +93,45 @@ def compute_result(store: Store, run: Run) -> Json:
             pattern = with_gain(store, order, source, pattern, partial(_corrected, store, options=options))
         pattern = with_reflection_warning(pattern, source)
         patterns.append(check_mask(pattern, mask) if mask else pattern)
+    if isinstance(order, ScanOrder | CorrectOrder):
+        found, withheld = _bands_and_budgets(store, order, source, scans, patterns, options)
+        patterns = [replace(pattern, warnings=pattern.warnings + withheld) for pattern in patterns]
+        result |= found
     if measurement.step_deg == "auto":
         result["measured_angles_deg"] = sorted(scans[0].angle_deg.tolist())
     return {"patterns": [pattern.to_json() for pattern in patterns], **result, **origin}
+
+
+def _bands_and_budgets(
+    store: Store,
+    order: ScanOrder | CorrectOrder,
+    source: Run,
+    scans: list[Scan],
+    patterns: list[Pattern],
+    options: Json,
+) -> tuple[Json, tuple[Caveat, ...]]:
+    """What cannot be had is left out with a warning, since the patterns themselves are still good."""
+    found: Json = {}
+    withheld = []
+    bandwidth_hz = order.bandwidth_hz if isinstance(order, CorrectOrder) else None  # a scan's is its whole sweep
+
+    def correct_run(run: Run) -> list[Pattern]:
+        wanted_hz = list(order.frequencies_hz or source.order["frequencies_hz"])
+        alone = options | {"reference": None, "fit_reference": False}
+        return _all_corrected(store, run, wanted_hz, bandwidth_hz, alone, to_scans(store.sweeps(run.id)))
+
+    if order.whole_band:
+        try:
+            found["bands"] = whole_bands(scans, bandwidth_hz, order.range_m or source.facts.get("range_m"))
+        except InputError as error:
+            withheld.append(Caveat("band_withheld", f"There is no whole band: {error}."))
+    if order.budget:
+        try:
+            found["budgets"] = budgets(store, order.budget, source, patterns, correct_run)
+        except (InputError, Refusal) as error:
+            why = str(error).removeprefix("budget: ")
+            withheld.append(Caveat("budget_withheld", f"There is no uncertainty budget: {why}."))
+    return found, tuple(withheld)
 
 
 def _corrected(store: Store, run: Run, frequency_hz: float, options: Json) -> Pattern:
@@ -148,8 +190,11 @@ def _method_options(store: Store, run: Run, order: Correcting) -> tuple[Json, Js
         site = find_calibration(store, order.calibration, ("done",), before=run.number)
         options["calibration"] = Calibration.from_json((store.result(site.id) or {})["site_calibration"])
         told["calibration"] = site.id
+    if simulated := known_field(order):
+        options["known_free"] = simulated
     return options | {field: to_scans(sweeps) for field, sweeps in known_sweeps(store, order).items()}, told
 
 
 def _named_runs(order: Correcting) -> Json:
-    return order.model_dump(include={"known", "known_free", "gain"}, exclude_none=True)
+    tables = {"known_free"} if isinstance(order.known_free, list) else set()
+    return order.model_dump(include={"known", "known_free", "gain"} - tables, exclude_none=True)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.errors import Refusal, shorten
+from controller.messages.published import BAND_LEFT_OUT
 from controller.store import Store, StoredSweep
 from controller.store.records import to_scans
 from correction import Pattern, SpherePattern, write_report, write_sphere_report
@@ -17,7 +18,8 @@ def report_stored(folder: Path, store: Store, run_id: str) -> Path:
 
 
 def report_run(folder: Path, result: dict[str, Any], sweeps: Sequence[StoredSweep]) -> Path:
-    if "shortened" in result or not (result.get("spheres") or (result["patterns"] and sweeps)):
+    curves_left_out = result.get("shortened") not in (None, BAND_LEFT_OUT)
+    if curves_left_out or not (result.get("spheres") or (result["patterns"] and sweeps)):
         raise Refusal(f"run {result['run']} ({result['state']}) has no whole pattern to report here")
     details = {key.replace("_", " "): str(value) for key, value in result.get("measurement", {}).items()}
     if "calibration" in result:

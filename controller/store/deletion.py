@@ -23,7 +23,8 @@ DELETABLE = """SELECT id FROM (
                 FROM runs WHERE ended_at IS NOT NULL)
             ORDER BY coalesce(last_sweep, max(last_sweep) OVER (ORDER BY number)) DESC, number DESC LIMIT ?2))
     AND id NOT IN (SELECT atom FROM runs, json_tree(order_json) WHERE ended_at IS NULL AND atom IS NOT NULL
-        AND key IN ('run', 'known', 'known_free', 'standard', 'through', 'with_third', 'probe_with_third'))
+        AND (key IN ('run', 'known', 'known_free', 'standard', 'through', 'with_third', 'probe_with_third')
+            OR fullkey GLOB '$.budget*.runs*'))
     ORDER BY number"""
 
 

@@ -5,7 +5,8 @@ import pytest
 
 from controller.store import Store
 from hw_mocks.room import RANGE_M, Room
-from tests.support.kits import quietzone
+from tests.support.kits import quietzone, quietzone_json
+from tests.support.web import ask
 
 QUICK = {"step_deg": 15, "bandwidth_hz": 1e9}
 # Each end of the simulated room has 6 dBi, less its cut-off, and the antenna's phase centre is 3 cm nearer.
@@ -61,3 +62,28 @@ def test_gain_from_stored_runs(start_kit, monkeypatch):
     (pattern,) = user.result("c")["patterns"]
     assert "gain_withheld" in [warning["code"] for warning in pattern["warnings"]]
     assert ("peak_gain_dbi" in pattern, pattern["mask"]["passed"]) == (False, False)
+
+
+def test_gain_by_two_and_three_antennas(start_kit, monkeypatch):
+    kit = start_kit(speed=200, settings={"web": {"port": 0}})
+    user, s21 = kit.user, Room.s21
+    # Against the simulated antenna, the one under test has 2 dB more gain, and the third 4 dB less.
+    for run, change_db in (("with-third", 2 - 4), ("probe-with-third", -4), ("pair", 2)):
+        with monkeypatch.context() as swapped:
+            swapped.setattr(Room, "s21", lambda *where, db=change_db: s21(*where) * 10 ** (db / 20))
+            link = {"range_m": RANGE_M - 0.03, "gain": {"method": "two-antenna", "cable_loss_db": 0}}
+            order = {"id": run, "action": "scan", "frequencies_hz": [4e9], **QUICK}
+            order |= link if run == "pair" else {"method": "none"}
+            assert ask(kit.daemon.page_url, "/api/orders", order).json["ok"]
+            (pattern,) = user.result(run)["patterns"]
+    assert pattern["peak_gain_dbi"] == pytest.approx(PROBE_DBI + 1, abs=0.3)  # it takes the two to be alike
+
+    words = ("--with-third", "with-third", "--probe-with-third", "probe-with-third", "--cable-loss", 0)
+    result = quietzone_json("recorrect", "pair", "--config", kit.config, "--range", RANGE_M - 0.03, *words)
+    (pattern,) = result["patterns"]
+    assert pattern["gain_method"] == "three-antenna"
+    assert pattern["peak_gain_dbi"] == pytest.approx(PROBE_DBI + 2, abs=0.3)
+
+    order = {"action": "scan", "frequencies_hz": [4e9], "range_m": 2}
+    for field, run, message in (("with_third", "nobody", "gain.with_third"), ("probe_with_third", "with-third", "two")):
+        assert message in user.ask(order | {"id": field, "gain": result["gain"] | {field: run}})["error"]

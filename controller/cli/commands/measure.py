@@ -12,6 +12,7 @@ from controller.cli.commands.site import run_order, show_plan
 from controller.cli.option_groups import grouped
 from controller.cli.order_fields import (
     Fields,
+    analysing,
     correcting,
     correcting_a_sphere,
     gating_a_cut,
@@ -30,7 +31,13 @@ Wait = Annotated[bool, typer.Option(help="Follow the run to its result.")]
 
 
 @grouped(
-    how=correcting, gating=gating_a_cut, truth=opt.read_reference, gain=gain_field, sweep=sweeping, when=scheduling
+    how=correcting,
+    gating=gating_a_cut,
+    truth=opt.read_reference,
+    gain=gain_field,
+    analyses=analysing,
+    sweep=sweeping,
+    when=scheduling,
 )
 def scan(
     config: opt.Config,
@@ -51,11 +58,12 @@ def scan(
     gating: Fields,
     truth: Reference | None,
     gain: Fields | None,
+    analyses: Fields,
     sweep: Fields,
     when: Fields,
 ) -> None:
     """Order a scan and follow it."""
-    order = {"id": run_id, "action": "calibrate" if calibrate else "scan"} | how | gating | sweep | when
+    order = {"id": run_id, "action": "calibrate" if calibrate else "scan"} | how | gating | analyses | sweep | when
     order |= {"frequencies_hz": freq, "step_deg": opt.step_field(step), "start_deg": start, "stop_deg": stop}
     order |= {"reference": truth.to_json(freq) if truth else None, "fit_reference": fit_reference or None}
     order |= {"gain": gain, "mask": load_mask(mask).to_json() if mask else None}
@@ -89,7 +97,7 @@ def sphere(
     _measure(config, order, dry_run, wait, out, as_json)
 
 
-@grouped(how=correcting, gating=gating_a_cut, transform=transforming, gain=gain_field)
+@grouped(how=correcting, gating=gating_a_cut, transform=transforming, gain=gain_field, analyses=analysing)
 def recorrect(
     config: opt.Config,
     run: opt.RunId,
@@ -103,10 +111,12 @@ def recorrect(
     gating: Fields,
     transform: Fields,
     gain: Fields | None,
+    analyses: Fields,
 ) -> None:
-    """Have the kit correct a stored run with another method, or add gain or a mask."""
+    """Have the kit correct a stored run with another method, or add gain, a mask, a whole band or a budget."""
     order = {"id": run_id, "action": "correct", "run": run, "frequencies_hz": freq or None} | how | gating | transform
-    run_order(config, order | {"gain": gain, "mask": load_mask(mask).to_json() if mask else None}, as_json, out)
+    order |= analyses | {"gain": gain, "mask": load_mask(mask).to_json() if mask else None}
+    run_order(config, order, as_json, out)
 
 
 def _measure(config: Path, order: Fields, dry_run: bool, wait: bool, out: Path | None, as_json: bool) -> None:

@@ -10,7 +10,9 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Discriminator,
     Field,
+    Tag,
     model_validator,
 )
 
@@ -77,6 +79,26 @@ class ReferenceCut(Message):
         return self
 
 
+class FieldTable(Message):
+    """A solver's complex far field at one frequency, at any scale and phase. Each list holds every φ at each θ."""
+
+    frequency_hz: float | None = Field(None, gt=0, description="Without it, the table serves every frequency.")
+    theta_deg: Numbers = Field(min_length=1, max_length=3601)
+    phi_deg: Numbers = Field(min_length=1, max_length=3601)
+    e_theta_re: Numbers
+    e_theta_im: Numbers
+    e_phi_re: Numbers
+    e_phi_im: Numbers
+
+
+# Told apart by type, so that a refusal speaks only of the kind that was sent.
+RunOrField = Annotated[
+    Annotated[Name, Tag("run")]
+    | Annotated[list[FieldTable], Field(min_length=1, max_length=MAX_FREQUENCIES, fail_fast=True), Tag("tables")],
+    Discriminator(lambda value: "tables" if isinstance(value, list) else "run"),
+]
+
+
 class MaskLimit(Message):
     """Bounds on the level over a stretch of angles, or on a figure."""
 
@@ -108,6 +130,24 @@ class Gain(Message):
     cable_loss_db: Table | None = Field(None, description="In place of a through: a number, or rows of [Hz, dB].")
     with_third: Name | None = Field(None, description="For `three-antenna`: the antenna's run with the third one.")
     probe_with_third: Name | None = Field(None, description="For `three-antenna`: the probe's run with the third one.")
+
+
+class BudgetGroup(Message):
+    """Repeats of a scan that vary one thing. The run that the order measures or corrects is always one of them."""
+
+    name: Name = Field("repeatability", description="What was varied.")
+    runs: list[Name] = Field(
+        min_length=1, max_length=64, fail_fast=True, description="Stored scans at the same angles."
+    )
+    distribution: Literal["normal", "rectangular"] = Field(
+        "normal", description="`rectangular` if the runs span the limits of an error."
+    )
+
+    @model_validator(mode="after")
+    def _each_once(self) -> Self:
+        if twice := [name for name in self.runs if self.runs.count(name) > 1]:
+            raise ValueError(f"{twice[0]} is listed twice, which would understate the spread; list it once")
+        return self
 
 
 class Order(Message):

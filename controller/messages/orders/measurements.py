@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from controller.errors import Refusal
 from controller.messages.orders.fields import (
     MAX_FREQUENCIES,
+    BudgetGroup,
     Frequencies,
     Gain,
     MaskLimit,
@@ -16,6 +17,7 @@ from controller.messages.orders.fields import (
     Name,
     Order,
     ReferenceCut,
+    RunOrField,
     Start,
     Step,
 )
@@ -72,7 +74,11 @@ class Correcting(Order):
     echo_path_m: float | None = Field(None, gt=0, le=1e4, description="For `gate-distances`: the shortest echo path.")
     cable_delay_ns: float | None = Field(None, ge=0, le=1e5, description="For `gate-distances`: the cables' delay.")
     known: Name | None = Field(None, description="For `deconvolution`: a known antenna's run in this room.")
-    known_free: Name | None = Field(None, description="For `deconvolution`: that antenna's run in free space.")
+    known_free: RunOrField | None = Field(
+        None, description="For `deconvolution`: that antenna's run in free space, or tables of its simulated field."
+    )
+    known_cut: str | None = Field(None, max_length=40, description="The tables' plane, like `theta=90` or `phi=0`.")
+    known_polarisation: Literal["theta", "phi"] | None = Field(None, description="The tables' component on a cut.")
     reference: list[ReferenceCut] | None = Field(
         None,
         min_length=1,
@@ -89,6 +95,10 @@ class Correcting(Order):
         fail_fast=True,
         description="Limits; each pattern then has a verdict in `mask`.",
     )
+    whole_band: bool = Field(False, description="Correct every swept frequency too; the result then has `bands`.")
+    budget: list[BudgetGroup] | None = Field(
+        None, min_length=1, max_length=16, fail_fast=True, description="Repeats; the result then has `budgets`."
+    )
 
     @property
     def uses_calibration(self) -> bool:
@@ -103,8 +113,16 @@ class Correcting(Order):
             check_method(self.method, given | ({"calibration"} if self.uses_calibration else set()))
         if self.gate_ns and self.gate_ns[0] >= self.gate_ns[1]:
             raise ValueError("gate_ns: write it as [start, stop]")
+        if (self.known_cut or self.known_polarisation) and not isinstance(self.known_free, list):
+            raise ValueError("known_cut, known_polarisation: they choose from a simulated field; give it as known_free")
+        if isinstance(self.known_free, list) and getattr(self, "far_field", None):
+            raise ValueError("far_field: deconvolution with a simulated far field gives one already; leave it out")
         if self.fit_reference and not self.reference:
             raise ValueError("fit_reference: add a reference to fit")
+        if self.whole_band and self.method != "auto":
+            raise ValueError("whole_band: only the method auto corrects a whole band; use it, or leave this out")
+        if len({group.name for group in self.budget or ()}) < len(self.budget or ()):
+            raise ValueError("budget: two groups have the same name; give each its own")
         if self.gain:
             inputs = self.gain.model_dump(exclude={"method"}, exclude_none=True)
             # A sphere's radius may come from the kit's settings.
@@ -113,8 +131,8 @@ class Correcting(Order):
         return self
 
     def check_for_sphere(self) -> None:
-        for name in ("calibration", "echo_path_m", "cable_delay_ns", "reference", "mask"):
-            if getattr(self, name) is not None:
+        for name in ("calibration", "echo_path_m", "cable_delay_ns", "reference", "mask", "whole_band", "budget"):
+            if (value := getattr(self, name)) is not None and value is not False:
                 raise Refusal(f"{name}: it is for a single cut, not a sphere; leave it out")
         if self.gain and self.gain.method not in ("friis", "substitution"):
             raise Refusal("gain.method: for a sphere, use friis or substitution")
