@@ -9,7 +9,11 @@ class PositionLost(InstrumentError):
     """The tower may have moved without being counted. It must be homed or zeroed."""
 
 
-class SwitchNotFound(PositionLost):
+class SwitchFault(PositionLost):
+    """The home switch is not where the count puts it: the tower has slipped, or the switch has failed."""
+
+
+class SwitchNotFound(SwitchFault):
     """A search turned the tower as far as it may, and met no home switch. Another would wind its cable further."""
 
 

@@ -134,10 +134,12 @@ class Instruments:
     def home(self, name: str) -> None:
         with self.tower(name) as tower:
             self.homed_anew = True
+            searching = tower.position_deg is None  # or it looks only near the switch's known place
             try:
                 tower.home()
             except SwitchNotFound:
-                self._store.remember(f"switch_missed:{name}", True)
+                if searching:
+                    self._store.remember(f"switch_missed:{name}", True)
                 raise
             self._just_homed.add(name)
         if self.missed_switch(name):

@@ -18,6 +18,7 @@ from controller.settings import Settings
 from controller.state.live_status import LiveStatus
 from controller.store import Store, StoredSweep
 from controller.store.records import Pose
+from firmware_host.errors import SwitchFault
 
 TEST_TURN_TOLERANCES = 4  # large enough to stand out of the noise, and small enough to change a sweep linearly
 EARLY_SHARE = 0.1  # of the sweeps, among which one is chosen to show the drift
@@ -184,8 +185,14 @@ class Scanner:
             if turn_deg <= self._settings.tower.slip_tolerance_deg:
                 return
         for name in plan.stop(0).positions_deg:
-            with self._instruments.tower(name) as tower:
-                if tower.can_home and tower.settings.homing:
-                    self._instruments.homed_anew = True
-                    if abs(lost_deg := tower.lost_steps_deg()) > tower.settings.slip_tolerance_deg:
-                        raise Slipped(f"the {name} lost {abs(lost_deg):.2g}° during the scan")
+            try:
+                self._ask_switch(name)
+            except SwitchFault as error:
+                raise Slipped(f"the {name}'s home switch was not where its count said") from error
+
+    def _ask_switch(self, name: str) -> None:
+        with self._instruments.tower(name) as tower:
+            if tower.can_home and tower.settings.homing:
+                self._instruments.homed_anew = True
+                if abs(lost_deg := tower.lost_steps_deg()) > tower.settings.slip_tolerance_deg:
+                    raise Slipped(f"the {name} lost {abs(lost_deg):.2g}° during the scan")

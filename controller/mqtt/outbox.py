@@ -64,7 +64,8 @@ class Outbox:
         self.collect(session)
         packets = list(self.in_flight.values())
         self.in_flight.clear()
-        self.limit.note_hang_up([packet.size_bytes for packet in packets])
+        if not session.is_v5:  # which states its limit, so a hang-up has another cause
+            self.limit.note_hang_up([packet.size_bytes for packet in packets])
         for packet in reversed(packets):  # a large reply may be the cause, and must then become a refusal
             if not packet.stored and packet.topic != self._status_topic and packet.size_bytes > SMALL_BYTES:
                 self.replies.appendleft(packet)

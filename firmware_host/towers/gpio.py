@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from firmware_host.errors import InstrumentError, PositionLost, SwitchNotFound
+from firmware_host.errors import InstrumentError, PositionLost, SwitchFault, SwitchNotFound
 from firmware_host.towers.gpio_chip import header_pin_factory
 from firmware_host.towers.protocol import COARSE_POLLS, Rest
 from firmware_host.towers.ramps import step_interval_s
@@ -147,8 +147,8 @@ class GpioMotor:
         self._pins["step"].off()
         self._hold()
 
-    def _stuck(self) -> PositionLost:
-        return PositionLost(
+    def _stuck(self) -> SwitchFault:
+        return SwitchFault(
             f"The tower's home switch on GPIO{self._settings.home_pin} stays tripped. "
             "Check its wire, home_normally_closed, and that the motor turns."
         )

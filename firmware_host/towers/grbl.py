@@ -7,7 +7,7 @@ import logging
 import re
 import time
 
-from firmware_host.errors import InstrumentError, PositionLost, SwitchNotFound
+from firmware_host.errors import InstrumentError, PositionLost, SwitchFault, SwitchNotFound
 from firmware_host.towers.grbl_link import GrblLink
 from firmware_host.towers.grbl_settings import MAX_TRAVEL, SOFT_LIMITS, BoardSettings
 from firmware_host.towers.protocol import COARSE_POLLS, Rest
@@ -136,7 +136,7 @@ class GrblMotor:
         self._board.lift_limits()
         if from_deg > near_deg:
             if self._link.status().on_switch:  # leaving it could overrun the travel
-                raise PositionLost("The Grbl tower's home switch stays tripped. Check its wire and $5.")
+                raise SwitchFault("The Grbl tower's home switch stays tripped. Check its wire and $5.")
             self._approach(sign * near_deg)
         switch_deg = locate_switch_deg(
             lambda angle_deg: self._tripped_at(sign * angle_deg),

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from firmware_host.errors import PositionLost
+from firmware_host.errors import SwitchFault
 
 PRECISION_DEG = 0.05
 
@@ -18,11 +18,11 @@ def locate_switch_deg(
     clear_deg = start_deg
     while tripped_at(clear_deg):
         if clear_deg >= high_deg:
-            raise PositionLost("The tower's home switch stays tripped. Check its wire, and that the motor turns.")
+            raise SwitchFault("The tower's home switch stays tripped. Check its wire, and that the motor turns.")
         clear_deg = min(clear_deg + hop_deg, high_deg)
     while not tripped_at(pressed_deg := max(clear_deg - hop_deg, low_deg)):
         if pressed_deg <= low_deg:
-            raise PositionLost(
+            raise SwitchFault(
                 "The tower did not meet its home switch within home_margin_deg of its place. "
                 "Unwind the cable; check the switch, and that the motor turns."
             )
