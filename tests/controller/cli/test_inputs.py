@@ -73,3 +73,10 @@ def test_settings_that_are_in_doubt_are_refused(tmp_path, content, message):
     (tmp_path / "kit.toml").write_bytes(content)
     with pytest.raises(Refusal, match=message):
         load_settings(tmp_path / "kit.toml")
+
+
+def test_inspect_sums_up_many_strays_of_one_kind_in_a_line(folder):
+    for count in range(30):
+        (folder / f"photo{count}.jpg").write_bytes(b"\xff\xd8\0")
+    text = run("inspect", folder, *OPTIONS).stdout
+    assert "30 .jpg files" in text and text.count("photo") == 1
