@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 
@@ -53,6 +54,10 @@ def find_header(lines: Lines) -> tuple[Table, list[Title]]:
     table = _bare(head, lines) or find_table(
         chain(stated, head, lines), lambda columns: _is_header(columns) or _is_matrix(columns, rows)
     )
+    if not _is_header(table.columns):  # a line of settings may look like a matrix's header, above the true one
+        with suppress(InputError):
+            if _is_header((named := find_table(chain(stated, head, lines), _is_header)).columns):
+                table = named
     is_matrix = not _is_header(table.columns) and _is_matrix(table.columns, rows)
     return table, _matrix_titles(table.columns) if is_matrix else _titles(table.columns)
 

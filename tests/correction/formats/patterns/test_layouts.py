@@ -130,6 +130,11 @@ def test_a_column_for_each_bare_frequency_needs_only_the_unit(write):
     assert levels_db(path, 2.45e9, frequency_unit="GHz") == pytest.approx(LEVELS_DB / 2)
 
 
+def test_a_line_of_settings_is_not_taken_for_a_matrix(write):
+    path = write("Steps,10,360", "angle,level_db,count", *(f"{angle},{level},1" for angle, level in ROWS))
+    assert levels_db(path) == pytest.approx(LEVELS_DB)
+
+
 def test_a_matrix_of_theta_and_phi(write):
     facts = describe_file(write("Theta\\Phi,0,90,180", "0,-9,-9,-9", "45,-5,-1,-7", "90,-8,-6,-7"))
     assert (facts["peak_theta_deg"], facts["peak_phi_deg"]) == (45, 90)
