@@ -53,7 +53,7 @@ def write_report(
     >>> correction.write_report("out", [pattern], [], title="Horn").name
     'report.html'
     """
-    from correction.plots import cut_plots, figure_plots, match_plot
+    from correction.plots import cut_plots, figure_plots, match_plot, room_plot
 
     if not patterns:
         raise InputError("a report needs at least one pattern")
@@ -63,12 +63,13 @@ def write_report(
         pictures[0] if len(patterns) == 1 else cut_plots.png(cut_plots.overview([patterns[index] for index in shown]))
     )
     masks = {index: png for index in pictures if (png := figure_plots.mask_png(patterns[index]))}
+    rooms = {index: room_plot.room_png(room) for index in pictures if (room := patterns[index].room_response)}
     rows = [_figures(pattern) for pattern in patterns]
     trends = figure_plots.figures_png(rows) if len({row["frequency_hz"] for row in rows}) > 1 else None
 
     match_pictures = match_plot.match_pngs([pattern.match for pattern in patterns])
     if names_a_pdf(folder):
-        drawn = [png for index in pictures for png in (pictures[index], masks.get(index))]
+        drawn = [png for index in pictures for png in (pictures[index], masks.get(index), rooms.get(index))]
         return write_pdf(folder, title, details or {}, patterns, list(filter(None, [*drawn, trends, *match_pictures])))
 
     page = render(
@@ -78,6 +79,7 @@ def write_report(
         patterns=patterns,
         pictures=pictures,
         masks=masks,
+        rooms=rooms,
         trends=trends,
         match_pictures=match_pictures,
         as_given=all(pattern.is_as_given for pattern in patterns),

@@ -45,15 +45,16 @@ def write_sphere_report(
     >>> correction.write_sphere_report("out", pattern, title="Dipole").name
     'report.html'
     """
-    from correction.plots import cut_plots, match_plot, sphere_plots
+    from correction.plots import cut_plots, match_plot, room_plot, sphere_plots
 
     patterns = as_patterns(patterns)
     shown = cut_plots.spread(len(patterns), sphere_plots.MAX_PLOTTED)
     pictures = {index: cut_plots.png(sphere_plots.overview([patterns[index]])) for index in shown}
     matches = match_plot.match_pngs([each.match for each in patterns])
+    rooms = {index: room_plot.room_png(room) for index in shown if (room := patterns[index].room_response)}
     if names_a_pdf(folder):
-        return write_pdf(folder, title, details or {}, patterns, [*pictures.values(), *matches])
-    drawn = {"pictures": pictures, "match_pictures": matches}
+        return write_pdf(folder, title, details or {}, patterns, [*pictures.values(), *rooms.values(), *matches])
+    drawn = {"pictures": pictures, "rooms": rooms, "match_pictures": matches}
     page = render("sphere.html", title=title, details=details or {}, patterns=patterns, **drawn)
     write_csv(table := io.BytesIO(), patterns, {})
     return write_files(folder, page, pictures[0], table.getvalue())

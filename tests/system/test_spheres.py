@@ -141,3 +141,11 @@ def test_stored_spheres_serve_as_the_known_antenna(start_kit):
     print("deconvolved, bare:", errors_db)
     assert errors_db[0] <= errors_db[1] - 10
     assert [each.code for each in deconvolved.warnings] == ["step_too_coarse"]  # 20° only just resolves the horn
+
+    kit.mocks.choose(antenna="horn")
+    table = {"theta_deg": list(range(0, 181, 10)), "phi_deg": list(range(0, 360, 10))}
+    for name, values in zip(("theta", "phi"), kit.mocks.far_field(PAPER_HZ, *table.values()), strict=True):
+        table |= {f"e_{name}_re": values.real.ravel().tolist(), f"e_{name}_im": values.imag.ravel().tolist()}
+    kit.mocks.choose(antenna="yagi")
+    simulated = corrected(kit, "simulated", "yagi", **deconvolving | {"known_free": [table]})
+    assert rms_error_db(kit, simulated) <= errors_db[1] - 10

@@ -70,7 +70,7 @@ def test_the_command_takes_a_cut_with_one_angle_in_db_and_degrees(tmp_path):
     assert pattern_error_db(pattern["level_db"], 20 * np.log10(abs(beam(2)(ANGLES_DEG)))) < -50
 
 
-def test_the_rooms_response_shows_each_echo_and_survives_json():
+def test_the_rooms_response_shows_each_echo_in_json_and_in_the_report(tmp_path):
     paths = (0, 1), (70, 0.4j), (200, -0.2)
     pattern = deconvolve(known=beam(30), paths=paths)
     room = Pattern.from_json(json.loads(json.dumps(pattern.to_json()))).room_response
@@ -78,6 +78,7 @@ def test_the_rooms_response_shows_each_echo_and_survives_json():
     np.testing.assert_allclose(room.weights[at] / room.weights[0], [1, 0.4j, -0.2], atol=0.03)
     in_room = room.weights @ beam(30)(ANGLES_DEG - room.angles_deg[:, None])
     np.testing.assert_allclose(in_room, scan(beam(30), paths).s21[:, 0], atol=0.01)
+    assert "response against angle" in correction.write_report(tmp_path, [pattern], [], title="Beam").read_text()
 
 
 @pytest.mark.parametrize(
@@ -155,6 +156,7 @@ def test_a_sphere_is_deconvolved_with_a_far_field_and_shows_its_wall(tmp_path):
     strongest = np.argsort(-pattern.room_response.level_db)[:3]
     # The direct path, the nearer side wall and the wall behind.
     np.testing.assert_allclose(pattern.room_response.angles_deg[strongest], [0, 45, 180], atol=3)
+    assert "response against angle" in correction.write_sphere_report(tmp_path, pattern, title="Yagi").read_text()
     assert pattern_error_db(pattern.level_db.ravel(), truth_db) < pattern_error_db(raw_db, truth_db) - 25
     with pytest.raises(InputError, match="a far field already"):
         correction.far_field(measured, **options)
