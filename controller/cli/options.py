@@ -26,6 +26,12 @@ def _frequency_list(text: str) -> list[float]:
         raise typer.BadParameter(str(error)) from None
 
 
+def one_frequency(text: str) -> float:
+    if len(found := _frequency_list(text)) > 1:
+        raise typer.BadParameter("this command takes one frequency, like 2.45GHz")
+    return found[0]
+
+
 def _joined(lists: Any) -> list[float] | None:
     return [f_hz for each in lists or () for f_hz in each] or None
 

@@ -6,6 +6,7 @@ import typer
 
 import correction
 from controller.cli import options as opt
+from controller.cli.frequencies import source_span, with_units
 from controller.cli.inputs import ScanOptions, with_scan_options
 from controller.cli.output import emit_json
 from controller.cli.sources import KitConfig, StoreFolder, exists, find_source, store_folder
@@ -24,7 +25,9 @@ def budget(
             help=f"Runs that vary one thing: scans, saved results (.json) or run ids. Unnamed ones are {UNNAMED}.",
         ),
     ],
-    freq: Annotated[float, typer.Option("--freq", parser=opt.hertz, metavar="F", help="The frequency, like 4GHz.")],
+    freq: Annotated[
+        float, typer.Option("--freq", parser=opt.one_frequency, metavar="F", help="The frequency, like 4GHz.")
+    ],
     rectangular: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="A group whose runs span the limits of an error.")
     ] = None,
@@ -38,10 +41,12 @@ def budget(
 ) -> None:
     """Combine repeated runs into an uncertainty budget."""
     folder = store_folder(config, store)
-    patterns = {
-        name: [_pattern(find_source(item, folder, reading), freq, method, bandwidth) for item in items]
-        for name, items in _parse(groups).items()
-    }
+    patterns: dict[str, list[correction.Pattern]] = {}
+    for name, items in _parse(groups).items():
+        for item in items:
+            source = find_source(item, folder, reading)
+            freq = float(with_units([freq], source_span(source))[0])
+            patterns.setdefault(name, []).append(_pattern(source, freq, method, bandwidth))
     result = correction.uncertainty_budget(patterns, rectangular=rectangular or ())
     if as_json:
         emit_json(result.to_json())

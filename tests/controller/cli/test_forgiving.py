@@ -158,5 +158,11 @@ def test_a_report_named_pdf_is_one(run, tmp_path):
     assert (tmp_path / "x.pdf").read_bytes().startswith(b"%PDF")
 
 
+def test_a_budget_takes_a_bare_frequency(run):
+    for name in "abc":
+        save_scan(f"{name}.npz")
+    assert run("budget a.npz,b.npz,c.npz --freq 4 --method none")[0]["frequency_hz"] == 4e9
+
+
 def test_short_help(run):
     assert "Usage" in run("correct -h")[0]

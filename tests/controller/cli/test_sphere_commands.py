@@ -129,7 +129,7 @@ def test_a_mistake_names_its_fix(run):
         "correct sphere.npz --freq 1.7GHz": "quietzone far-field",
         "correct captures.npz": "quietzone far-field",
         "correct cut.npz --freq 2GHz": "only 1.7 GHz",
-        "correct scan.npz": "--freq",
+        "correct scan.npz --freq 9": "does not cover 9 GHz",
         "far-field scan.npz": "quietzone correct",
         "far-field cut.npz": "quietzone correct",
         "far-field sphere.npz --boresight y": "z or x",
