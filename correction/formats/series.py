@@ -202,12 +202,14 @@ def _read_level(
             choices.progress(done := min(done + entry.size, total), total)
     sweeps = [(name, recording) for name, recording in read if len(recording.values) == 1]
     # Instruments save a sweep in several kinds of file under one name. Touchstone is taken before the others.
-    ranked = sorted((name for name, _ in sweeps), key=lambda name: bool(touchstone.SUFFIX.search(name)))
+    kinds = Counter(_suffix(name) for name, _ in sweeps)
+    ranked = sorted(dict(sweeps), key=lambda name: (bool(touchstone.SUFFIX.search(name)), kinds[_suffix(name)]))
     taken = {_stem(name): name for name in ranked}
     for name in [*failed, *ranked]:
         twin = taken.get(_stem(name), name)
         is_touchstone = [bool(touchstone.SUFFIX.search(each)) for each in (name, twin)]
-        if twin != name and (name in lacking or is_touchstone == [False, True]):
+        is_stray = all(is_touchstone) and name not in failed and kinds[_suffix(name)] < kinds[_suffix(twin)]
+        if twin != name and (name in lacking or is_stray or is_touchstone == [False, True]):
             failed.pop(name, None)
             skipped[name] = f"another kind of file beside the {_suffix(twin)} of the same name"
     sweeps = [(name, recording) for name, recording in sweeps if name not in skipped]

@@ -54,6 +54,8 @@ def with_inferred_roles(names: Sequence[str], load: Callable[[str], NDArray], ch
         if frequency != angle and sorted(shapes.get(matrix, ())) == sorted((len(vectors.get(frequency, ())), count))
     ]
     if not fits:
+        if not data and not matrices:
+            _refuse_levels(shapes, has_frequencies=bool(frequencies))
         return choices, ""
     options = {role: list(dict.fromkeys(fit[role] for fit in fits)) for role in _WORDS}
     open_roles = ["s21"] * (not data) + ["frequency"] * ("frequency" not in known) + ["angle"] * needs_angles
@@ -64,6 +66,17 @@ def with_inferred_roles(names: Sequence[str], load: Callable[[str], NDArray], ch
     said = ", ".join(f"{name!r} as {_WORDS[role]}" for role, name in inferred.items())
     note = f"going by shape and range, it takes {said}; if that is wrong, add --variable ROLE=NAME"
     return replace(choices, variables=given | inferred), note
+
+
+def _refuse_levels(shapes: dict[str, tuple[int, ...]], *, has_frequencies: bool) -> None:
+    """Refuse what no --variable could open: a grid of three or more axes, or numbers with no axis at all."""
+    grids = any(len(shape) > 2 for shape in shapes.values()) and all(len(shape) != 2 for shape in shapes.values())
+    if grids or (len(shapes) == 1 and not has_frequencies):
+        held = ", ".join(f"{name[:30]!r} ({' × '.join(map(str, shapes[name]))})" for name in list(shapes)[:8])
+        raise InputError(
+            f"it holds {held}, and nothing says which angle each value is for; "
+            "save a pattern as CSV with the columns angle_deg,level_db, or theta_deg,phi_deg,level_db"
+        )
 
 
 def _survey(

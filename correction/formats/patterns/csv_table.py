@@ -154,6 +154,8 @@ def _check_titles(titles: list[Title], line: int) -> None:
             f"line {line} names no column for {lacking}, so this is not a pattern: it has {found}; "
             "title the columns like frequency_hz,angle_deg,level_db"
         )
+    if {"pattern", "pattern electrical tilt (°)"} <= {title.label.lower() for title in titles}:
+        raise InputError(f"line {line}: it looks like a list of antennas, one a row; export one as MSI/Planet")
     for role in (*ANGLES, "frequency"):
         if roles.count(role) > 1:
             raise InputError(f"line {line} names two columns for {role}; keep one")
@@ -174,6 +176,7 @@ def _angles_deg(axes: dict[str, Series], lines: NDArray[np.int64], at: int) -> d
     angles = {}
     for role in ANGLES:
         if role in axes:
+            grid.require(~np.isnan(axes[role].values), lines, "the angle is missing; give it, or remove such rows")
             title, values = axes[role].title, grid.finite(axes[role].values, lines)
             if not title.unit and np.abs(values).max() < 6.3 and (values != np.round(values)).any():
                 raise InputError(

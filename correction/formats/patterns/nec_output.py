@@ -13,17 +13,20 @@ _TABLE = re.compile(r"-\s+radiation patterns\s+-")
 _FREQUENCY = re.compile(r"frequency\s*[:=]\s*(\S+)\s*mhz")
 _RP_CARD = re.compile(r"card no\W+\d+\s+rp\s+\d+\s+(\d{1,7})\s+(\d{1,7})")
 _SENSE = re.compile(r"linear|right|left")
+_BARE_ROW = re.compile(r"\s*(?:[-\d.]+ +){7}(?:linear|right|left)(?: +[-+\d.e]+){4} *$", re.M)
 _WIDTH = 11  # theta, phi, three gains, axial ratio, tilt, and the magnitude and phase of two fields
 
 
 def recognises(head: str) -> bool:
-    return "numerical electromagnetics code" in head or _TABLE.search(head) is not None
+    return "numerical electromagnetics code" in head or bool(_TABLE.search(head) or _BARE_ROW.match(head))
 
 
 def read(file: BinaryIO) -> Iterator[Held]:
     frequency_hz, block, quantity, promised = None, None, "gain", None
     line, ended_at, tables = 1, 0, 0
     for line, text in grid.filled_lines(file):
+        if not tables and _BARE_ROW.match(text):  # rows copied out of the output, so NEC's default of power gain holds
+            block, tables = Block(line, _WIDTH), 1
         if block is not None:
             if grid.is_row(text):
                 block.add(_numbers(text), line)

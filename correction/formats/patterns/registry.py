@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 from correction.formats.access import reading
 from correction.formats.labels import ANGLE_UNITS, FREQUENCY_UNITS
 from correction.formats.patterns import (
+    angle_matrix,
     cst_ffs,
     cst_text,
     csv_table,
@@ -19,6 +20,7 @@ from correction.formats.patterns import (
     grasp_cut,
     hfss_ffd,
     msi_planet,
+    named_traces,
     nec_output,
 )
 from correction.formats.patterns.cuts import cuts_on_offer, reference_of
@@ -49,6 +51,9 @@ FORMATS = (
     Format("MSI/Planet", msi_planet.recognises, msi_planet.read),
     Format("HFSS far-field data", hfss_ffd.recognises, hfss_ffd.read),
     Format("GRASP cut", grasp_cut.recognises, grasp_cut.read),
+    Format("matrices of theta and phi", angle_matrix.recognises, angle_matrix.read),
+    Format("rows of frequency and phi", angle_matrix.recognises_listed, angle_matrix.read_listed),
+    Format("co-polar and cross-polar traces", named_traces.recognises, named_traces.read),
     Format("CSV", csv_table.recognises, csv_table.read),
 )
 

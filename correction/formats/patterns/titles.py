@@ -144,6 +144,7 @@ def _as_level(title: Title, text: str) -> Title:
 
 def _without_settings(text: str) -> tuple[str, tuple[tuple[str, str], ...]]:
     text = re.sub(r"(?<![a-z])x[\s_-]pol", "xpol", text.replace("μ", "u"))
+    text = re.sub(r"\(port ?\d+,", "(", text)  # CST names the driven port beside the frequency
     text = re.sub(r"setup\w*\s*:\s*\w+", " ", text)
     text = re.sub(r"_(?=(?:phi|theta|freq|f)\s*=)", " ", text)
     settings = []
