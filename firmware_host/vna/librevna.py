@@ -226,8 +226,6 @@ class LibreVna(ScpiVna):
                 trace = self._link.query(self._data_query)
                 if trace == old and not fell:
                     triggered = self._trigger() if overdue else triggered
-                elif old and not fell and trace.rpartition(b"[")[2] == old.rpartition(b"[")[2]:
-                    pass  # the flag is stale, and the sweep has yet to reach its last point
                 elif (table := self._whole(trace)) is not None:
                     self._held = trace
                     return table

@@ -218,8 +218,10 @@ class LibreVnaMock(NetworkMock):
         done = len(receiver.axis_hz)
         if self.state[SINGLE] == "FALSE":
             receiver.free_run()
-        elif not receiver.finished:
-            done = min(done, max(int(elapsed_s / receiver.point_time_s) - 1, 0))
+        else:
+            receiver.advance()
+            if not receiver.finished:  # never whole, even if the receiver started a little after `_began`
+                done = min(done - 1, max(int(elapsed_s / receiver.point_time_s) - 1, 0))
         return self._traces_now(done)
 
     def _traces_now(self, points: int) -> Traces:

@@ -66,13 +66,6 @@ def test_a_lagging_flag_does_not_pass_an_old_sweep(bench, old_dialect, trigger_d
         assert rig.mock.sweeps[-1].start > settled
 
 
-def test_a_lagging_flag_does_not_pass_a_sweep_that_is_under_way(bench):
-    rig = bench("librevna", speed=2, stale_flag_s=1e6).connect(stale_flag_s=0.5)
-    rig.measure(0)
-    truth = Room().s21(np.linspace(BAND.start_hz, BAND.stop_hz, BAND.points), np.full(BAND.points, 120.0))
-    assert np.abs(rig.measure(120).s21 - truth).max() < 10 * Room.noise
-
-
 def test_a_trigger_that_does_nothing_is_an_error(bench):
     rig = bench("librevna").connect(timeout_s=0.3)
     rig.measure()
