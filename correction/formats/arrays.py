@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from correction.formats import reflections, roles
 from correction.formats.labels import split_label
-from correction.formats.recording import Choices, Recording, stand_in_note
+from correction.formats.recording import Choices, Recording, is_reflection, stand_in_note
 from correction.formats.unnamed_arrays import with_inferred_roles
 from correction.model.errors import InputError, real_vector
 from correction.model.scan import MAX_SAMPLES
@@ -42,6 +42,8 @@ def from_arrays(names: Sequence[str], load: Callable[[str], NDArray], choices: C
     values, form = roles.combine(parts, choices)
     if angle_deg is None and len(values) > 1:
         if choices.angles_deg is None:
+            if is_reflection(parameter) and not choices.parameter:  # naming the angles would not help
+                raise roles.only_reflection_error(next(iter(parts.values()))[0].label)
             raise InputError("no array holds the angles; name it with --variable angle=NAME, or give them as --angles")
     elif angle_deg is not None and len(angle_deg) != len(values):
         raise InputError(f"it has {len(angle_deg)} angles and {len(values)} sweeps; every angle needs one whole sweep")

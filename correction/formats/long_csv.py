@@ -19,6 +19,7 @@ from correction.formats.delimited import MAX_HEAD_LINES, Table, find_table, spli
 from correction.formats.labels import Column, split_label
 from correction.formats.recording import Choices, Progress, Recording, is_reflection, stand_in_note
 from correction.formats.reflections import reflection_names
+from correction.formats.workbook import format_name
 from correction.model.errors import InputError, format_hz
 from correction.model.scan import MAX_SAMPLES
 
@@ -118,7 +119,7 @@ def _read_trace(file: BinaryIO, choices: Choices, taken: Set[int]) -> tuple[Reco
     angle, frequency = angle.copy(), np.ascontiguousarray(frequency)
     del numbers, columns, parts  # sorting a large table needs their room
     angles_deg, frequencies_hz, order = _grid(angle, frequency, lines, bool(angles))
-    facts = {"format": "CSV", "columns": labels, "units": {"frequency": unit, "values": form}}
+    facts = {"format": format_name(file, "CSV"), "columns": labels, "units": {"frequency": unit, "values": form}}
     if ignored := [column.label for column in table.columns if column.label and column.label not in labels.values()]:
         facts["ignored"] = ignored
     problem = roles.problem_with(values, parameter, choices)

@@ -26,6 +26,7 @@ _PARTS = {
 }
 _LOSS = re.compile(r"loss\b|\b(il|att|atten|attenuation|dämpfung)\b")
 _REFLECTION = re.compile(r"\b(return ?loss|rl|refl|reflection)\b")
+_MATCH = re.compile(rf"{_REFLECTION.pattern}|\b(v?swr|s ?(?P<port>[1-9]) ?(?P=port))\b")
 _VALUE_OPTIONS = {
     "column": "--variable re=NAME --variable im=NAME, or the same for db and phase",
     "array": "--variable s21=NAME, or the same for re and im, or db and phase",
@@ -51,6 +52,19 @@ def role_of(column: Column) -> tuple[str, str]:
     if _FREQUENCY.search(name) or (column.unit in FREQUENCY_UNITS and name in ("", "x")):
         return "frequency", ""
     return "angle" if _ANGLE.search(name) or (column.unit in ANGLE_UNITS and not name) else "", ""
+
+
+def names_reflection(column: Column) -> bool:
+    """Whether the name is that of a reflection, be it as S11, return loss or VSWR."""
+    is_gain = column.unit in ("dbi", "dbd") or re.search("gain|directivity", column.name)
+    return not is_gain and _MATCH.search(column.name) is not None
+
+
+def only_reflection_error(label: str) -> InputError:
+    return InputError(
+        f"it holds only a reflection ({label[:60]!r}), which is not the antenna's pattern; "
+        "save the gain, or the transmission between the two antennas"
+    )
 
 
 def find_roles(
@@ -99,6 +113,9 @@ def find_roles(
     forms.sort(key=lambda form: (form in _FORMS[-2:], any(holders(role)[0] in bare for role in form)))
     held = ", ".join(repr(column.label[:30]) for column in columns[:20]) or "none"
     if not holders("frequency"):
+        others = [column for at, column in enumerate(columns) if column.label and at not in holders("angle")]
+        if holders("angle") and others and not (chosen or choices.parameter) and all(map(names_reflection, others)):
+            raise only_reflection_error(others[0].label)
         also = "" if forms else f", and name the transmission with {_VALUE_OPTIONS[noun]}"
         raise InputError(
             f"no {noun} is the frequency (it has {held}); name it frequency_hz, or add --variable frequency=NAME{also}"

@@ -21,6 +21,15 @@ _FIRST_MEMBERS = (b"[Content_Types].xml", b"_rels/", b"docProps/", b"xl/")
 _SAVE_AGAIN = "save it as .xlsx or CSV"
 
 
+class _Sheet(io.BytesIO):
+    """CSV that was made from a workbook."""
+
+
+def format_name(file: BinaryIO, name: str) -> str:
+    """Return the name of the format that was read, unless `as_csv` made the file."""
+    return "Excel workbook" if isinstance(file, _Sheet) and name == "CSV" else name
+
+
 def as_csv(file: BinaryIO) -> BinaryIO:
     """Return a workbook's table as CSV with a line for each of the sheet's rows, and any other file as it is."""
     head = file.read(128)
@@ -36,7 +45,7 @@ def as_csv(file: BinaryIO) -> BinaryIO:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions, which hold no data
             file.seek(0)
-            return io.BytesIO(_converted(file.read()))
+            return _Sheet(_converted(file.read()))
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise

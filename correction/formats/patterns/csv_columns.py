@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from correction.formats.delimited import MAX_HEAD_LINES, Table, find_table, split_cells, with_cell_units
-from correction.formats.labels import ANGLE_UNITS, FREQUENCY_UNITS, Column
+from correction.formats.labels import ANGLE_UNITS, FREQUENCY_UNITS, Column, split_label
 from correction.formats.patterns.grid import MAX_PATTERNS, MAX_ROWS, Lines, is_row
 from correction.formats.patterns.titles import Title, quantity_of, title_of
+from correction.formats.roles import names_reflection, only_reflection_error
 from correction.formats.text import MAX_LINE_CHARACTERS, is_number, plain
-from correction.formats.typed_cells import number_and_unit
+from correction.formats.typed_cells import number_and_unit, unit_of
 from correction.model.errors import InputError
 
 ANGLES = ("theta", "phi", "angle", "azimuth", "elevation")
@@ -25,6 +26,8 @@ _NUMBER = r"(?:\d+(?:[.,]\d*)?|\.\d+)(?:e[+-]?\d+)?"
 _PHASE = re.compile(r"phase|∠|(?<![a-z])s\d\d", re.I)
 _NO_LEVEL = re.compile(r"axial|(?<![a-z])ratio|return|vswr|(?<![a-z])(?:ar|rl|xpd|s11|s22)(?![a-z])", re.I)
 _LOSS = re.compile(r"loss(?![a-z])|attenuation|dämpfung", re.I)
+_RADIATED = re.compile(r"gain|directivity|pattern|transmission|dbi|(?<![a-z])s\(?(2,?1|1,?2)", re.I)
+_FIGURE = re.compile(r"(loss|rl|refl[a-z]*|swr|s\d\d)\W*(db\W*)?\d[\d.,]*+(?!\s*[kmg]?hz)|(?<![a-z\d])\d+\s*db", re.I)
 _POLAR = re.compile(rf"\(?({_NUMBER})\s*(?:[mu]?v)?(?:\s*[∠<@/]\s*|\s+)([+-]?{_NUMBER})\s*(deg|rad|°)?\)?")
 _CARTESIAN = re.compile(rf"\(?([+-]?{_NUMBER})\s*([+-])\s*(?:({_NUMBER})\s*[ij]|[ij]\s*({_NUMBER}))\)?")
 
@@ -59,7 +62,26 @@ def find_header(lines: Lines) -> tuple[Table, list[Title]]:
             if _is_header((named := find_table(chain(stated, head, lines), _is_header)).columns):
                 table = named
     is_matrix = not _is_header(table.columns) and _is_matrix(table.columns, rows)
-    return table, _matrix_titles(table.columns) if is_matrix else _titles(table.columns)
+    titles = _matrix_titles(table.columns) if is_matrix else _titles(table.columns)
+    if any(title.role in ANGLES for title in titles) and not any(each.role in ("magnitude", "re") for each in titles):
+        others = [
+            column for column, title in zip(table.columns, titles, strict=True) if column.label and not title.role
+        ]
+        if others and all(map(names_reflection, others)):
+            raise only_reflection_error(others[0].label)
+    return table, titles
+
+
+def _refuse_reflection_heading(table: Table, titles: list[Title]) -> None:
+    """Where the columns name no quantity, a heading or the corner cell does. `Return loss: 15 dB` is only a remark."""
+    if any(title.words - {"db", "magnitude"} or title.family != "level" for title in titles if title.is_level):
+        return
+    headings = [*table.preamble, (table.header_line, table.columns[0].label)]
+    if any(_RADIATED.search(text) for _, text in headings):
+        return
+    for line, text in headings:
+        if names_reflection(split_label(heading := text[:200].strip(' \t,;"#!%'))) and not _FIGURE.search(heading):
+            raise InputError(f"line {line}: {only_reflection_error(heading)}; or if it is a pattern, change that title")
 
 
 def _is_matrix(columns: list[Column], rows: list[str]) -> bool:
@@ -117,7 +139,7 @@ def _titles(columns: list[Column]) -> list[Title]:
             titles[at] = Title(columns[at].label, role, columns[at].unit, words=frozenset({name}))
     roles = {title.role for title in titles}
     for index, title in enumerate(titles):
-        if title.role:
+        if title.role or names_reflection(columns[index]):
             continue
         if title.unit.startswith("db") and not roles & {"magnitude", "re"} and not _NO_LEVEL.search(title.label):
             family = "gain" if title.unit in ("dbi", "dbd") else "level"
@@ -150,6 +172,8 @@ class _Reader:
         self.index, self.title, self.titles, self.form = index, title, [title], "number"
         self.names: dict[str, int] = {}
         first = plain(first).lower()
+        # A title's "db" stands for dBm too, but cells are checked against the unit as it is written.
+        self.in_dbm = title.unit == "db" and (unit_of(first) or split_label(title.label).unit) == "dbm"
         if title.role in ("cut", "polarisation", "variation"):
             self.form = "word"
         elif title.pair and len(first.split()) == 2 and all(map(is_number, first.split())):
@@ -198,6 +222,7 @@ class _Reader:
 
 def read_series(table: Table, titles: list[Title]) -> tuple[list[Series], NDArray[np.int64]]:
     """Return the columns that have a role, and each row's line."""
+    _refuse_reflection_heading(table, titles)
     rows = table.rows()
     if (first := next(rows, None)) is None:
         raise InputError(f"line {table.header_line} is a header with no rows under it; save the file again")
@@ -207,7 +232,7 @@ def read_series(table: Table, titles: list[Title]) -> tuple[list[Series], NDArra
         for line, row in chain([first], rows)
     )
     parts = [(reader, title) for reader in readers for title in reader.titles]
-    columns = [Column(title.label, "", title.unit) for _, title in parts]
+    columns = [Column(title.label, "", "dbm" if reader.in_dbm else title.unit) for reader, title in parts]
     values, lines = _Respelled(columns, "", table.header_line, [], iter(()), cells).numbers(
         range(len(parts)), max_rows=min(MAX_ROWS, MAX_CELLS // len(parts)), finite=False
     )

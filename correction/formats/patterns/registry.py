@@ -26,6 +26,7 @@ from correction.formats.patterns import (
 from correction.formats.patterns.cuts import cuts_on_offer, reference_of
 from correction.formats.patterns.grid import MAX_PATTERNS, Held, refuse_cut_number
 from correction.formats.text import decode, is_text, plain
+from correction.formats.workbook import format_name
 from correction.model.errors import InputError
 from correction.model.reference import Reference
 from correction.model.solver_grid import POLARISATIONS, FarField
@@ -175,7 +176,7 @@ def opened(
             notes = (*notes[:MAX_NOTES], f"{len(notes) - MAX_NOTES:,} more values are interpolated")
         for note in notes:
             (on_note or logging.getLogger(__name__).warning)(note)
-        yield found.name, patterns
+        yield format_name(file, found.name), patterns
 
 
 def _unit(given: str | None, units: dict[str, float]) -> str:
