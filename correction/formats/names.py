@@ -78,12 +78,13 @@ def natural_order(name: str) -> tuple[list[tuple[str, float]], str]:
     return [(each.before, -each.size if each.negative and not each.doubtful else each.size) for each in numbers], name
 
 
-def angles_from(names: Sequence[str], choices: Choices) -> NDArray[np.float64]:
+def angles_from(names: Sequence[str], choices: Choices, notes: list[str] | None = None) -> NDArray[np.float64]:
+    """Where several numbers vary, `notes` gains a line that says which was taken."""
     if choices.name_pattern:
         angles = np.array([_by_pattern(name, choices.name_pattern) for name in names])
         angles_deg = in_degrees(angles, choices.angle_unit or "", "the numbers in the names")
     else:
-        angles_deg = _by_comparing(names, choices)
+        angles_deg = _by_comparing(names, choices, [] if notes is None else notes)
     if (far := np.abs(angles_deg) > MAX_ANGLE_DEG).any():
         raise InputError(f"{names[int(far.argmax())]}: {angles_deg[far.argmax()]:g} is too large for an angle; {_FIX}")
     return angles_deg + 0.0  # no negative zero
@@ -96,8 +97,8 @@ def _by_pattern(name: str, pattern: str) -> float:
     return float(re.sub("[,p]", ".", found[2])) * (-1 if (found[1] or "").startswith(("-", "m", "n")) else 1)
 
 
-def _by_comparing(names: Sequence[str], choices: Choices) -> NDArray[np.float64]:
-    numbers = _angle_slot(names)
+def _by_comparing(names: Sequence[str], choices: Choices, notes: list[str]) -> NDArray[np.float64]:
+    numbers = _angle_slot(names, notes)
     shapes = [shape_of(name) for name in names]
     usual = names[shapes.index(Counter(shapes).most_common(1)[0][0])]
     # Beside az_0, the mark in az-15 may stand for the underscore.
@@ -125,9 +126,13 @@ def _by_comparing(names: Sequence[str], choices: Choices) -> NDArray[np.float64]
     return in_degrees(angles, unit, "the numbers in the names")
 
 
+def _sorted_values(slot: Sequence[_Number]) -> NDArray[np.float64]:
+    return np.sort([-number.size if number.negative and not number.doubtful else number.size for number in slot])
+
+
 def _steps_like_an_angle(slot: Sequence[_Number]) -> bool:
     """Whether the numbers step evenly, though a few may be missing, and do not just count the files."""
-    values = np.sort([-number.size if number.negative and not number.doubtful else number.size for number in slot])
+    values = _sorted_values(slot)
     steps = np.diff(values)
     if len(steps) < 2 or steps.min() <= 0 or np.abs(values).max() > MAX_ANGLE_DEG:
         return False
@@ -136,7 +141,42 @@ def _steps_like_an_angle(slot: Sequence[_Number]) -> bool:
     return bool(even and (step != 1 or np.ptp(values) in (359, 360)))
 
 
-def _angle_slot(names: Sequence[str]) -> Sequence[_Number]:
+def _may_be_an_angle(slot: Sequence[_Number]) -> bool:
+    """Whether most of the numbers differ, none is too large, and they do not just count the files."""
+    values = np.unique(_sorted_values(slot))
+    if len(values) <= len(slot) / 2 or len(values) < 2 or np.abs(values).max() > MAX_ANGLE_DEG:
+        return False
+    return bool(np.median(np.diff(values)) != 1 or values[0] < 0 or np.ptp(values) in (359, 360))
+
+
+def _spans_a_turn(slot: Sequence[_Number]) -> bool:
+    """Whether the numbers start like a scan, and cover half a turn evenly or most of one in round steps."""
+    values = _sorted_values(slot)
+    if len(values) < 3 or values[0] > np.median(np.diff(values)) or np.ptp(values) > 360:
+        return False
+    if _steps_like_an_angle(slot):
+        return bool(np.ptp(values) >= 180)
+    return bool(np.ptp(values) >= 270 and not (values % 2.5).any())
+
+
+def _closes_a_turn(slot: Sequence[_Number]) -> bool:
+    values = _sorted_values(slot)
+    return _spans_a_turn(slot) and bool(np.isclose(360 - np.ptp(values), [0, np.median(np.diff(values))]).any())
+
+
+def _likely_angles(slots: Sequence[Sequence[_Number]]) -> list[Sequence[_Number]]:
+    """Even steps settle it only where there is no rival, for counters and clocks step evenly too."""
+    rivals = [slot for slot in slots if _may_be_an_angle(slot)]
+    wide = [slot for slot in rivals if np.ptp(_sorted_values(slot)) >= 60]  # more than minutes or seconds can span
+    if len(wide) == 1 and _spans_a_turn(wide[0]):
+        return wide
+    even = [slot for slot in rivals if _steps_like_an_angle(slot)]
+    if len(even) == 1 and _closes_a_turn(even[0]) and sum(map(_spans_a_turn, rivals)) == 1:
+        return even
+    return rivals if len(rivals) > 1 else even
+
+
+def _angle_slot(names: Sequence[str], notes: list[str]) -> Sequence[_Number]:
     found = [_numbers(name) for name in names]
     if not any(found):
         raise InputError(f"{names[0]}: the names hold no angles; give --angles, in the order of the names")
@@ -149,8 +189,13 @@ def _angle_slot(names: Sequence[str]) -> Sequence[_Number]:
     varying = [slot for slot in slots if len({(number.negative, number.size) for number in slot}) > 1]
     marked = [slot for slot in varying or slots if all(number.marked for number in slot)]
     with_unit = [slot for slot in marked if slot[0].unit]
-    even = [slot for slot in marked or varying if _steps_like_an_angle(slot)]
-    for candidates in (varying or slots, marked, with_unit if not varying else [], even):
+    for candidates in (varying or slots, marked, with_unit if not varying else [], _likely_angles(marked or varying)):
         if len(candidates) == 1:
+            if len(varying) > 1:
+                place = next(at for at, number in enumerate(found[-1], 1) if number is candidates[0][-1])
+                notes.append(
+                    f"several numbers in the names vary, and number {place} from the left is taken as the angle "
+                    f"({candidates[0][-1].size:g} in {names[-1]}); if that is wrong, {_FIX}"
+                )
             return candidates[0]
     raise InputError(f"{usual}: cannot tell which number in the names is the angle; {_FIX}")

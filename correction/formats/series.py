@@ -288,11 +288,12 @@ def from_network(network: Any, index: int, choices: Choices) -> Recording:
 def join(sweeps: Sequence[tuple[str, Recording]], choices: Choices) -> Recording:
     files, recordings = [name for name, _ in sweeps], [recording for _, recording in sweeps]
     stated = [recording.angle_deg for recording in recordings if recording.angle_deg is not None]
+    notes: list[str] = []
     if choices.angles_deg is not None:
         angles_deg = given_angles_deg(choices, len(sweeps))
     else:
         inside = len(stated) == len(sweeps) and (len(stated) == 1 or np.ptp(stated) > 0)
-        angles_deg = np.concatenate(stated) if inside else names.angles_from(files, choices)
+        angles_deg = np.concatenate(stated) if inside else names.angles_from(files, choices, notes)
         seen: dict[float, str] = {}
         for name, angle_deg in zip(files, angles_deg.tolist(), strict=True):
             if angle_deg in seen:
@@ -312,7 +313,7 @@ def join(sweeps: Sequence[tuple[str, Recording]], choices: Choices) -> Recording
     for row, at in enumerate(order):  # lets go of each first copy before the next trace is joined
         recordings[at].values = values[row : row + 1]
     facts = usual.facts | {"files": [{"file": files[at], "angle_deg": float(angles_deg[at])} for at in order]}
-    if notes := _notes(sweeps):
+    if notes := notes + _notes(sweeps):
         facts["notes"] = notes
     joined = Recording(usual.frequency_hz, values, usual.parameter, facts, angles_deg[order])
     for name in list(usual.port_reflections):

@@ -77,7 +77,9 @@ def read(file: BinaryIO, frequency_unit: str = "", angle_unit: str = "") -> Iter
     if "variation" in axes and (frequencies := frequencies_of(axes["variation"], at)):
         axes.setdefault("frequency", frequencies)
     angles = _angles_deg(axes, lines, at)
-    notes = _settle_range_axes(axes, angles) + _early_end(angles, int(lines[-1]))
+    end = int(lines[-1])
+    short = _short_of_preamble(table, axes, end)  # before the probe's angles become names
+    notes = _settle_range_axes(axes, angles)
     groups: dict[tuple, list[Series]] = defaultdict(list)
     for each in series:
         if each.title.is_level:
@@ -86,6 +88,7 @@ def read(file: BinaryIO, frequency_unit: str = "", angle_unit: str = "") -> Iter
     parts = list(_parts(axes, lines, at))
     if len(parts) * len(groups) > 20 * grid.MAX_PATTERNS:
         raise InputError(f"it is over the limit of {20 * grid.MAX_PATTERNS:,} cuts; keep those you need")
+    notes += short or _early_end(angles, end) or _early_grid_end(angles, end) or _short_last_frequency(parts, lines)
     pieces: dict[tuple, list[_Piece]] = defaultdict(list)
     for pairs, columns in groups.items():
         settings = dict(pairs)
@@ -123,6 +126,60 @@ def _early_end(angles: dict[str, NDArray[np.float64]], line: int) -> list[str]:
     if span_deg + 1.5 * step_deg >= 360 or any(abs((span_deg + more + 45) % 90 - 45) < 0.5 for more in (0, step_deg)):
         return []
     return [f"it stops at {sorted_deg[-1]:g}° on line {line}; if a whole turn was measured, the file is cut short"]
+
+
+def _early_grid_end(angles: dict[str, NDArray[np.float64]], line: int) -> list[str]:
+    """Note a grid whose slower angle starts like a whole sphere, and stops short of one."""
+    if len(angles) != 2 or not all(np.ptp(values) > 0 for values in angles.values()):
+        return []
+    slow = min(angles, key=lambda role: np.count_nonzero(np.diff(angles[role])))
+    values, sorted_deg = angles[slow], np.unique(np.round(angles[slow], 2))
+    span_deg, step_deg = np.ptp(sorted_deg), np.diff(sorted_deg).max()
+    if abs(round(values[0], 2)) not in (0, 180) or span_deg + 1.5 * step_deg >= 360:
+        return []
+    if slow == "theta":
+        planned = span_deg in (90, 180)  # a hemisphere or a sphere
+    else:
+        both_sides = angles["theta"].min() < 0 or angles["theta"].max() > 181
+        principal_planes = len(sorted_deg) <= 3 and span_deg % 90 == 0
+        planned = principal_planes or (both_sides and span_deg + 1.5 * step_deg >= 180)
+    if planned:
+        return []
+    return [f"it stops at {slow} {values[-1]:g}° on line {line}; if a whole sphere was meant, the file is cut short"]
+
+
+def _short_last_frequency(parts: list[tuple[float | None, str, NDArray]], lines: NDArray[np.int64]) -> list[str]:
+    *others, (_, cut, last) = sorted(parts, key=lambda part: part[2].max())
+    usual = min((len(rows) for _, name, rows in others if name == cut), default=0)
+    if len(last) >= usual:
+        return []
+    return [
+        f"the last frequency ends on line {lines[-1]} after {len(last):,} rows, and the others have at least "
+        f"{usual:,}; the file may be cut short"
+    ]
+
+
+def _short_of_preamble(table: Table, axes: dict[str, Series], end: int) -> list[str]:
+    """Compare each axis with a line above the header that gives its title, start, stop and step."""
+    notes = []
+    for role in (*ANGLES, "polarisation"):
+        if not (axis := axes.get(role)) or not (label := axis.title.label):
+            continue
+        held = np.array([each[0] for name in axis.names if (each := quantity_of(name))]) if axis.names else axis.values
+        stated = re.compile(rf"\W*{re.escape(label)}[:=]?" + r"[\s;]+([-+]?\d+(?:[.,]\d+)?)" * 3, re.I)
+        for line, text in table.preamble:
+            spaced = text if re.search(r"[\t;]", text) else text.replace(",", " ")  # else commas are decimal
+            if not len(held) or not (found := stated.match(spaced[:200])):
+                continue
+            start, stop, step = (float(each.replace(",", ".")) for each in found.groups())
+            # The steps need not land on the stop, and a whole turn need not repeat its start.
+            lacking = min(abs(stop - start), 360 - abs(step)) - np.ptp(held)
+            if step and lacking > 0.9 * abs(step):
+                notes.append(
+                    f"line {line} states {label!r} from {start:g} to {stop:g}, but the rows cover only "
+                    f"{held.min():g} to {held.max():g} and end on line {end}; it seems cut short, so copy it again"
+                )
+    return notes
 
 
 def _settle_range_axes(axes: dict[str, Series], angles: dict[str, NDArray[np.float64]]) -> list[str]:

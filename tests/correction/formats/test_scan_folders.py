@@ -56,6 +56,8 @@ def test_angles_are_read_from_names(names, angles_deg):
         ("0.s2p 10.s2p cal2.s2p", "cal2.s2p is not named like"),
         ("0.s2p 10.s2p thru.s2p", "thru.s2p is not named like"),
         ("az0_el0.s2p az5_el10.s2p", "which number"),
+        ("s_0_01.s2p s_5_03.s2p s_20_05.s2p s_45_07.s2p", "which number"),
+        ("s_0_0.s2p s_10_90.s2p s_90_180.s2p s_300_270.s2p", "which number"),
         ("0.s2p 0.785.s2p 1.571.s2p", "degrees or radians"),
         ("t_120501.s2p t_120533.s2p", "too large"),
     ],
@@ -63,6 +65,18 @@ def test_angles_are_read_from_names(names, angles_deg):
 def test_names_that_are_in_doubt_are_refused(names, message):
     with pytest.raises(InputError, match=message):
         angles_from(names.split(), Choices())
+
+
+@pytest.mark.parametrize(
+    ("name", "place"), [("scan_{angle}_{odd:03}", 1), ("ant_{angle}_14-{minute:02}", 1), ("{odd}_{angle}", 2)]
+)
+def test_an_even_counter_or_clock_is_not_taken_for_an_uneven_angle(tmp_path, name, place):
+    angles_deg, notes = [0, 10, 20, 30, 60, 90, 180, 270, 300, 330, 340, 350], []
+    for at, angle in enumerate(angles_deg):
+        (tmp_path / f"{name.format(angle=angle, odd=2 * at + 1, minute=5 * at)}.s2p").write_text(sweep(angle))
+    scan = load_scan(tmp_path, on_note=notes.append)
+    assert scan.angle_deg.tolist() == scan.s21[:, 0].real.tolist() == angles_deg
+    assert f"number {place} from the left is taken as the angle (350 in " in "".join(notes)
 
 
 def test_options_settle_what_names_do_not(folder):
