@@ -123,7 +123,8 @@ class Trial:
     def _home_if_asked(self):
         """A tower that stalls on its way to the switch cannot be told from one whose switch is dead."""
         fault = (self.user.on("status") or [{}])[-1].get("fault") or ""
-        if "did not meet its home switch" in fault and not self.ends and time.monotonic() > self._visited_at + 1:
+        is_over = not self.ends or "always_slips" in self._kinds  # which never ends
+        if "did not meet its home switch" in fault and is_over and time.monotonic() > self._visited_at + 1:
             self._visits, self._visited_at = self._visits + 1, time.monotonic()
             for name in self._tower_names:
                 self.user.publish({"id": f"home{self._visits}-{name}", "action": "home", "tower": name})
