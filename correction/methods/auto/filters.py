@@ -69,9 +69,10 @@ class DirectFilter:
         costs = np.array([fit.cost for fit in self._fits])
         self._evidence = np.exp(costs.min() - costs) / np.exp(costs.min() - costs).sum()
         self._likeliest = self._fits[int(costs.argmin())]
-        direct = self._passed(x) @ rows.T
-        self._common = np.linalg.eigh(direct @ direct.conj().T)[1][:, -1]
-        self._frozen = self._common.conj() @ self._passed(x)
+        passed = self._passed(x)
+        direct = passed @ rows.T
+        common = np.linalg.eigh(direct @ direct.conj().T)[1][:, -1]
+        self._frozen = common.conj() @ passed
 
     def binned(self, aligned: NDArray[np.complex128]) -> NDArray[np.complex128]:
         """Return aligned sweeps as the filter takes them: without the main resonance, and averaged into few bins."""

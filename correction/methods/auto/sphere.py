@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from correction.methods.auto import confidence_interval
 from correction.methods.auto.bands import centred
 from correction.methods.auto.filters import DirectFilter
-from correction.methods.auto.position import Position, locate, neighbours, phase_centre_m
+from correction.methods.auto.position import Position, advanced, locate, neighbours, phase_centre_m
 from correction.methods.protocol import Estimate
 from correction.model.sphere import Sphere
 from correction.timedomain.impulse_response import phasor
@@ -25,7 +25,7 @@ def estimate(sweeps: Sweeps, sphere: Sphere) -> Estimate:
     delay_s, hz = position.delay_s(sweeps.directions), band.centre_hz + band.offset_hz
 
     def aligned(rows: slice | NDArray[np.intp]) -> NDArray[np.complex128]:
-        return np.asarray(band.s21[rows] * phasor(np.outer(delay_s[rows], hz)))
+        return advanced(band.s21[rows], delay_s[rows], hz)
 
     sample = replace(band, s21=aligned(sweeps.sampled))
     fitted, at_hz = DirectFilter(sample), np.array([frequency_hz])
