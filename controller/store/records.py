@@ -11,6 +11,7 @@ from correction import Captures, Reflection, Scan, Sphere
 from firmware_host import Capture, Sweep
 
 ENDED = ("done", "failed", "aborted")
+LABELS = ("title", "antenna", "operator", "note")
 
 
 def now_text() -> str:
@@ -27,6 +28,12 @@ class Run:
     order: dict[str, Any]
     plan: dict[str, Any] | None
     facts: dict[str, Any]  # how it was measured
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """What people have written about the run: in its order, or since."""
+        written = self.order | self.facts.get("labels", {})
+        return {name: written[name] for name in LABELS if written.get(name)}
 
 
 class Pose(NamedTuple):

@@ -91,7 +91,10 @@ def openapi() -> dict[str, Any]:
     return {
         "openapi": "3.1.0",
         "info": {"title": "quietzone", "version": __version__},
-        "paths": {route.path: {route.method.lower(): _operation(route)} for route in ROUTES},
+        "paths": {
+            path: {route.method.lower(): _operation(route) for route in ROUTES if route.path == path}
+            for path in dict.fromkeys(route.path for route in ROUTES)
+        },
         "components": {"schemas": schema["$defs"], "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}},
         "security": [{"token": []}, {}],
     }

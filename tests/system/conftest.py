@@ -1,8 +1,10 @@
 from contextlib import ExitStack
 
 import pytest
+from playwright.sync_api import expect, sync_playwright
 
 from tests.support.brokers import any_broker
+from tests.support.browser import DESKTOP
 from tests.support.kits import running_kit
 
 
@@ -26,3 +28,42 @@ def kit(start_kit):
 @pytest.fixture
 def office(shared):
     return shared / "data/office"
+
+
+@pytest.fixture(scope="module")
+def browser(program):
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program("chromium"))
+
+
+@pytest.fixture
+def open_page(browser, start_kit):
+    """Any console error or warning fails the test, and so does a request to anywhere but the kit."""
+    pages = []
+
+    def start(url, viewport=DESKTOP):
+        page = browser.new_page(viewport=viewport, locale="en-GB")
+        page.problems = []
+        page.on("console", lambda line: line.type in ("error", "warning") and page.problems.append(line.text))
+        page.on("pageerror", lambda error: page.problems.append(str(error)))
+        page.on("request", lambda to: to.url.startswith((url, "data:", "blob:")) or page.problems.append(to.url))
+        page.goto(url)
+        pages.append(page)
+        return page
+
+    yield start
+    problems = [problem for page in pages for problem in page.problems]
+    for page in pages:
+        page.context.close()
+    assert not problems
+
+
+@pytest.fixture
+def start_page(start_kit, open_page):
+    def start(viewport=DESKTOP, speed=200, **parts):
+        kit = start_kit(speed=speed, settings={"web": {"port": 0}}, **parts)
+        page = open_page(kit.daemon.page_url, viewport)
+        expect(page.locator("#state")).to_have_text("Ready")
+        return kit, page
+
+    return start

@@ -9,77 +9,22 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from controller.daemon import Daemon
 from controller.web.api import PAGE
 from controller.web.events import EventStream
 from correction.analysis.summary import BAND_COVERS
 from tests.support.brokers import TIMEOUT_S, free_port
+from tests.support.browser import MARKUP, PHONE, fits, forgive, press
 
 TOKEN = "a-long-test-token"
-MARKUP = '<img src=x onerror="document.title=1"><b>bold</b> & </p>'
-PHONE, DESKTOP = {"width": 360, "height": 740}, {"width": 1280, "height": 800}
-
-expect.set_options(timeout=1000 * TIMEOUT_S)
-
-
-@pytest.fixture(scope="module")
-def browser(program):
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program("chromium"))
-
-
-@pytest.fixture
-def open_page(browser, start_kit):
-    """Any console error or warning fails the test, and so does a request to anywhere but the kit."""
-    pages = []
-
-    def start(url, viewport=DESKTOP):
-        page = browser.new_page(viewport=viewport, locale="en-GB")
-        page.problems = []
-        page.on("console", lambda line: line.type in ("error", "warning") and page.problems.append(line.text))
-        page.on("pageerror", lambda error: page.problems.append(str(error)))
-        page.on("request", lambda to: to.url.startswith((url, "data:", "blob:")) or page.problems.append(to.url))
-        page.goto(url)
-        pages.append(page)
-        return page
-
-    yield start
-    problems = [problem for page in pages for problem in page.problems]
-    for page in pages:
-        page.context.close()
-    assert not problems
-
-
-@pytest.fixture
-def start_page(start_kit, open_page):
-    def start(viewport=DESKTOP, speed=200, **parts):
-        kit = start_kit(speed=speed, settings={"web": {"port": 0}}, **parts)
-        page = open_page(kit.daemon.page_url, viewport)
-        expect(page.locator("#state")).to_have_text("Ready")
-        return kit, page
-
-    return start
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def forgive(page, pattern):
-    """Chromium itself logs each request that fails."""
-    page.problems[:] = [each for each in page.problems if not re.match(f"Failed to load resource: .*({pattern})", each)]
 
 
 def wait_for_growth(page):
     strokes = "(document.querySelector('#polar .corrected')?.getAttribute('d').split('L').length ?? 0)"
     before = page.evaluate(strokes)
     page.wait_for_function(f"before => {strokes} > before + 3", arg=before)
-
-
-def fits(page):
-    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
 def test_a_scan_is_ordered_watched_read_and_downloaded_by_keyboard(start_page):
