@@ -98,7 +98,7 @@ class Api:
         folder = Path(tempfile.mkdtemp(prefix="quietzone-"))
         try:
             job = {"data_dir": self._service.store.folder, "run": run.id, "kind": query.format, "raw": query.raw}
-            path = Path(run_file_job(folder, **job))
+            path = Path(run_file_job(folder, "download", **job))
         except BaseException:
             shutil.rmtree(folder)
             raise
@@ -114,7 +114,7 @@ class Api:
                     async for chunk in read_body(request, MAX_UPLOAD_BYTES):
                         file.write(chunk)
                 job = {"frequencies_hz": query.frequency_hz, "cut": query.cut, "polarisation": query.polarisation}
-                return JSONResponse(await run_in_threadpool(run_file_job, Path(folder), **job))
+                return JSONResponse(await run_in_threadpool(run_file_job, Path(folder), "reference", **job))
 
 
 def _handler(groups: list[object], name: str) -> Any:

@@ -5,6 +5,7 @@ Run as a program, it reads one job as JSON from standard input, and writes its a
 
 import json
 import os
+import pkgutil
 import shutil
 import subprocess
 import sys
@@ -18,6 +19,10 @@ from controller.errors import Failure, Refusal
 TIMEOUT_S = 300.0
 MAX_WAITING = 4
 SUFFIXES = {"touchstone": "zip"}
+JOBS = {  # each function takes the job's folder and its arguments, and returns what JSON can hold
+    "download": "controller.web.file_jobs:_download",
+    "reference": "controller.web.file_jobs:_reference",
+}
 
 _one_at_a_time = threading.Lock()
 _places = threading.BoundedSemaphore(MAX_WAITING)
@@ -27,14 +32,14 @@ class Busy(Failure):
     pass
 
 
-def run_file_job(folder: Path, **job: Any) -> Any:
-    """`folder` is the job's own, for what it reads and writes."""
+def run_file_job(folder: Path, job: str, /, **arguments: Any) -> Any:
+    """Runs one of `JOBS` in a child process. `folder` is the job's own, for what it reads and writes."""
     if not _places.acquire(blocking=False):
         raise Busy("the kit is preparing other files; try again in a moment")
     try:
         with _one_at_a_time, start_module(__name__, folder) as child:
             try:
-                output, complaint = child.communicate(json.dumps(job, default=str), TIMEOUT_S)
+                output, complaint = child.communicate(json.dumps([JOBS[job], arguments], default=str), TIMEOUT_S)
             finally:
                 child.kill()
     except subprocess.TimeoutExpired:
@@ -87,9 +92,9 @@ def main(folder: Path) -> None:
     from correction import InputError
 
     os.nice(10)  # step pulses come first
-    job = json.load(sys.stdin)
+    function, arguments = json.load(sys.stdin)
     try:
-        answer = {"value": _download(folder, **job) if "run" in job else _reference(folder, **job)}
+        answer = {"value": pkgutil.resolve_name(function)(folder, **arguments)}
     except (InputError, Refusal) as error:
         answer = {"error": str(error)}
     json.dump(answer, sys.stdout)
