@@ -9,7 +9,9 @@ demo: $(VENV)/installed
 	$(BIN)/quietzone demo --out quietzone-demo
 
 # Most tests wait on simulated instruments, so more workers than cores is quicker.
+# They start hundreds of processes, and where Python may not cache bytecode each would compile the source again.
 test: lint
+	$(BIN)/python -m compileall -q controller correction firmware_host hw_mocks
 	$(BIN)/pytest -n 4 --dist worksteal
 
 lint: $(VENV)/installed
