@@ -3,13 +3,14 @@
 import errno
 import fcntl
 import logging
+import socket
 import threading
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from datetime import datetime
 from functools import partial
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from controller.acquisition.engine import Engine
 from controller.acquisition.instruments import Instruments
@@ -23,6 +24,10 @@ from controller.state.live_status import LiveStatus
 from controller.state.requests import Control
 from controller.store import Store, StoreError
 
+if TYPE_CHECKING:
+    from controller.web.restarting import Restarter
+    from controller.web.server import WebServer
+
 log = logging.getLogger(__name__)
 
 FIRST_CONNECT_S = 8.0
@@ -32,10 +37,22 @@ STOP_S = 30.0
 class Daemon:
     """Runs while its `with` block does. `pin_factory` is gpiozero's, for towers on GPIO.
 
-    `live` may hold faults from before the start.
+    `live` may hold faults from before the start. With a `restarter`, the page can change the settings.
+    `listener` is a socket for the page, in place of the port in the settings.
     """
 
-    def __init__(self, settings: Settings, pin_factory: Any = None, live: LiveStatus | None = None) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        pin_factory: Any = None,
+        live: LiveStatus | None = None,
+        *,
+        restarter: "Restarter | None" = None,
+        listener: socket.socket | None = None,
+    ) -> None:
+        self._restarter = restarter
+        self._listener = listener
+        self.web: WebServer | None = None
         self.crashed = threading.Event()
         self._settings = settings
         self._pin_factory = pin_factory
@@ -51,21 +68,17 @@ class Daemon:
             live, self.control = self._live or LiveStatus(), Control()
             live.last_sweep_at = _last_sweep_at(store)
             self.service = Service(self._settings, store, live, self.control)
-            instruments = Instruments(self._settings, self.control, live, store, self._pin_factory)
-            judge = partial(judge_step, store.folder, self.control)
-            engine = Engine(self._settings, store, live, self.control, instruments, judge)
             corrector = Corrector(self._settings, store, live)
             scheduler = Scheduler(self.service, self.control)
-            bridge = MqttBridge(self.service)
             # They stop in the reverse order: the motor first, and the interfaces last so that they can report it.
             interfaces = self._stack.enter_context(ExitStack())
             self._start(self._stack, "corrector", corrector.run, corrector.stop)
             self._start(self._stack, "scheduler", scheduler.run, scheduler.stop)
-            self._start(self._stack, "hardware", engine.run, self.control.stop)
-            engine.instruments_tried.wait(
-                FIRST_CONNECT_S
-            )  # so that the first order is checked against the real instruments
-            self._start(interfaces, "mqtt", bridge.run, bridge.stop)
+            if self._settings.has_instruments:
+                self._start_hardware(store, live)
+            if self._settings.mqtt.enabled:
+                bridge = MqttBridge(self.service)
+                self._start(interfaces, "mqtt", bridge.run, bridge.stop)
             if self._settings.web:
                 self._open_page(interfaces, token)
             self._stack = self._stack.pop_all()
@@ -74,10 +87,17 @@ class Daemon:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
+    def _start_hardware(self, store: Store, live: LiveStatus) -> None:
+        instruments = Instruments(self._settings, self.control, live, store, self._pin_factory)
+        judge = partial(judge_step, store.folder, self.control)
+        engine = Engine(self._settings, store, live, self.control, instruments, judge)
+        self._start(self._stack, "hardware", engine.run, self.control.stop)
+        engine.instruments_tried.wait(FIRST_CONNECT_S)  # so that the first order is checked against the real ones
+
     def _open_page(self, stack: ExitStack, token: str | None) -> None:
         from controller.web.server import WebServer
 
-        web = WebServer(self.service, token)
+        self.web = web = WebServer(self.service, token, self._restarter, self._listener)
         self.page_url = web.url
         self._start(stack, "web", web.run, web.stop)
         self._start(stack, "events", web.events.run, web.events.stop)

@@ -35,6 +35,10 @@ MAX_COPY_BYTES = 128_000  # of one reply to an archive, so that no order waits l
 MAX_UNSENT_FOR_RESENDING = 100_000
 ORDERS_PER_S, ORDER_BURST = 100, 2000
 STALE = "this order was retained by the broker, and is stale; publish it without retain"
+NO_INSTRUMENTS = (
+    "action: this kit has no instruments yet; on its first screen, choose Set up my kit or Try a simulated kit"
+)
+SIMULATED_NOTE = "Simulated instruments and room"
 UNFINISHED = {"ok": False, "error": "this order came before, and had not finished; if need be, send it with a new id"}
 
 
@@ -68,6 +72,7 @@ class Service:
         self._unsaved: dict[str, Callable[[], object]] = {}  # writes that failed, by what they save
         store.db.serve(self._show_store_faults)
         self._save("store_id", lambda: store_id(store))  # now, so that a kit whose disk fills can still be archived
+        self._save("broker", lambda: store.use_broker(settings.mqtt.enabled))
         try:
             control.paused = bool(store.recall("paused"))
             if damage := store.recall("damage"):
@@ -151,6 +156,8 @@ class Service:
         )
 
     def _take(self, order: orders.Order, retained: bool, answer: Future[Reply]) -> Reply | None:
+        if isinstance(order, orders.Measurement | orders.TowerOrder | orders.LevelOrder):
+            self._require_instruments()
         # These do no harm twice, so their ids are not kept and may be used again.
         harmless = isinstance(order, orders.Query) or getattr(order, "dry_run", False)
         harmless = harmless or (isinstance(order, orders.AbortOrder) and order.run)
@@ -182,6 +189,10 @@ class Service:
             reply = self._handlers[order.action](order)
             self.store.note_order(order.id, _digest(order), reply)
         return reply
+
+    def _require_instruments(self) -> None:
+        if not self.settings.has_instruments:
+            raise Refusal(NO_INSTRUMENTS)
 
     def _require_no_clash(self, order: orders.Order) -> None:
         """A schedule skips any run whose name is taken."""
@@ -233,6 +244,8 @@ class Service:
         self._require_place()
         later = order.repeat_s or (order.start_at and order.start_at.timestamp() > time.time())
         fields = order.model_dump(mode="json", exclude_none=True)
+        if self.settings.simulated and not order.note:
+            fields["note"] = SIMULATED_NOTE
         self.store.add_run(fields, plan.model_dump(), "scheduled" if later else "queued")
         return told
 
@@ -286,6 +299,7 @@ class Service:
             if run.state == "done" or run.plan is None or "repeat_s" in run.order:
                 raise Refusal(f"run: {run.id} has no angles left to measure; order a new scan")
             if run.state in ENDED:
+                self._require_instruments()
                 self._require_place()
                 self.store.reopen_run(run.id)
         self.store.remember("paused", False)
@@ -307,6 +321,8 @@ class Service:
         return {"run": order.run, "sweeps": len(stored if order.indices is None else stored & set(order.indices))}
 
     def _require_outbox(self) -> None:
+        if not self.settings.mqtt.enabled:
+            raise Refusal("action: this kit has no broker to send that to; GET /api/runs/{id}, or its /download")
         if self.store.unsent() > MAX_UNSENT_FOR_RESENDING:
             raise Refusal("the kit has too many messages still to send; ask again later")
 

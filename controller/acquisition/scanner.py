@@ -182,7 +182,7 @@ class Scanner:
             near = self._store.sweeps(self._run_id, limit=2)
             step_deg = plan.positions_deg[near[-1].index] - plan.positions_deg[0]
             turn_deg = largest_turn_deg(near[0].bands, again.bands, near[-1].bands, step_deg)
-            if turn_deg <= self._settings.tower.slip_tolerance_deg:
+            if turn_deg <= self._settings.towers["tower"].slip_tolerance_deg:
                 return
         for name in plan.stop(0).positions_deg:
             try:

@@ -77,7 +77,7 @@ class Plan(BaseModel):
         """How long the sweeps after the first `done` should take, with the drift check, starting at `from_deg`."""
         if self.still:
             return self.sweep_s
-        stops = [*map(self.stop, range(done, self.count)), self.drift_stop(settings.tower.max_deg)]
+        stops = [*map(self.stop, range(done, self.count)), self.drift_stop(settings.towers["tower"].max_deg)]
         start = [] if from_deg is None else [Stop({"tower": from_deg})]
         surveying_s = sum(band.points for band in self.survey_bands) * self.point_s
         reflections = int(not done and settings.vna is not None and settings.vna.antenna_port is not None)

@@ -14,7 +14,9 @@ from pydantic import (
 
 from controller.errors import Refusal, explain
 from controller.settings.models import (
+    INSTRUMENT_TABLES,
     MQTT_FILES,
+    NOT_SET_UP,
     Settings,
 )
 
@@ -24,9 +26,12 @@ _FENCE = re.compile(r"\s*+(?:`{3,}|~{3,})\s*+\w*\s*")
 _AROUND_KEY = re.compile(r"^\s*[\w.]+\s*=\s*")
 
 
-def load_settings(path: Path) -> Settings:
+def load_settings(path: Path, *, need_instruments: bool = True) -> Settings:
+    """Without `need_instruments`, the file may name no instrument at all. Half a kit is always refused."""
+    values = read_toml(path)
+    is_bare = not need_instruments and values.keys().isdisjoint(INSTRUMENT_TABLES)
     try:
-        settings = Settings.model_validate(read_toml(path))
+        settings = Settings.model_validate(values, context=NOT_SET_UP if is_bare else None)
     except ValidationError as error:
         raise Refusal(f"{path}: {explain(error, Settings)}") from None
     folder = path.resolve().parent

@@ -16,6 +16,7 @@ from pydantic import (
     field_validator,
     model_validator,
 )
+from pydantic_core import PydanticKnownError
 
 from controller.errors import Refusal
 from controller.names import check_name
@@ -23,6 +24,8 @@ from controller.units import parse_hz
 from firmware_host import ScopeSettings, TowerSettings, VnaSettings
 
 TOWER_NAMES = ("tower", "probe_tower", "roll_tower", "polariser_tower")
+INSTRUMENT_TABLES = ("vna", "scope", *TOWER_NAMES)
+NOT_SET_UP = "not set up"  # as the context of a validation, it lets a kit have no instruments
 MAX_PASSWORD_CHARS = 10_000
 MQTT_FILES = ("password_file", "ca_file", "cert_file", "key_file")
 
@@ -36,6 +39,7 @@ class Section(BaseModel):
 class MqttSettings(Section):
     model_config = ConfigDict(hide_input_in_errors=True)
 
+    enabled: bool = Field(True, description="`false` runs the kit with no broker. Orders then come through `[web]`.")
     host: str = Field("localhost", min_length=1, description="The broker's name or address.")
     port: int = Field(1883, ge=1, le=65535, description="Its port. With TLS the default is 8883.")
     username: str | None = Field(None, min_length=1, max_length=256, description="Who logs in.")
@@ -107,8 +111,8 @@ class RecoverySettings(Section):
 
 
 class RetentionSettings(Section):
-    keep_days: float | None = Field(None, gt=0, description="Delete delivered runs that are older than this.")
-    keep_runs: int | None = Field(None, ge=1, description="Delete delivered runs beyond the newest so many.")
+    keep_days: float | None = Field(None, gt=0, description="Delete runs that are older than this, once any broker has them.")
+    keep_runs: int | None = Field(None, ge=1, description="Likewise, delete runs beyond the newest so many.")
 
 
 class WebSettings(Section):
@@ -165,10 +169,11 @@ class Settings(Section):
     range_m: float | None = Field(
         None, gt=0, le=1e4, description="From the tower's axis to the probe, to correct cuts whose order gives none."
     )
+    simulated: bool = Field(False, description="Marks the page and every measured run as simulated.")
     mqtt: MqttSettings = MqttSettings()
     vna: VnaSettings | None = None
     scope: ScopeSettings | None = Field(None, description="In place of `[vna]`, for hardware gating.")
-    tower: TowerSettings
+    tower: TowerSettings | None = Field(None, validate_default=True, description="Required, except by `start`.")
     probe_tower: TowerSettings | None = Field(None, description="Turns the probe, so that `align` can aim it.")
     roll_tower: TowerSettings | None = Field(None, description="The antenna's second axis, for spheres.")
     polariser_tower: TowerSettings | None = Field(None, description="Rolls the probe about the line of sight.")
@@ -177,6 +182,13 @@ class Settings(Section):
     limits: LimitSettings = LimitSettings()
     recovery: RecoverySettings = RecoverySettings()
     retention: RetentionSettings = RetentionSettings()
+
+    @field_validator("tower")
+    @classmethod
+    def _has_a_tower(cls, tower: TowerSettings | None, info: ValidationInfo) -> TowerSettings | None:
+        if tower is None and info.context != NOT_SET_UP:
+            raise PydanticKnownError("missing")
+        return tower
 
     @field_validator(*TOWER_NAMES[1:])
     @classmethod
@@ -194,13 +206,18 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _has_one_receiver(self) -> Self:
-        if not (self.vna or self.scope):
+        if self.tower and not (self.vna or self.scope):
             raise ValueError("vna: is required; add it")
         if self.scope and (self.vna or self.sphere.second_port):
             raise ValueError("scope: it takes the VNA's place; remove [vna] and sphere.second_port, or [scope]")
         if self.vna and self.vna.antenna_port == 2 and self.sphere.second_port:
             raise ValueError("vna.antenna_port: a probe with two feeds takes port 2; put the antenna on port 1")
         return self
+
+    @property
+    def has_instruments(self) -> bool:
+        """False for a kit that is not set up yet. It can import and correct, and has no `receiver`."""
+        return self.tower is not None
 
     @property
     def receiver(self) -> VnaSettings | ScopeSettings:

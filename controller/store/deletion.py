@@ -4,18 +4,19 @@ from collections.abc import Iterator
 
 from controller.store.errors import StoreDamaged
 from controller.store.records import now_text
-from controller.store.store import Store
+from controller.store.store import HAS_BROKER, Store
 
 SWEEPS_PER_STEP = 16
 UNFINISHED = "deleting"  # in the store's memory: runs that are gone, but whose sweeps are not
 
 # A run is no older than any that came before it, whatever a clock that was behind said.
 # The newest runs are those measured last, since one that was scheduled or resumed may have been ordered long before.
-DELETABLE = """SELECT id FROM (
+DELETABLE = f"""SELECT id FROM (
         SELECT number, id, action, delivered, ended_at,
             max(CASE WHEN created_at <= ?3 THEN created_at ELSE '' END) OVER (ORDER BY number) AS not_before
         FROM runs)
-    WHERE delivered AND action != 'calibrate' AND id NOT IN (SELECT run FROM outbox)
+    WHERE action != 'calibrate' AND ended_at IS NOT NULL
+    AND (NOT {HAS_BROKER} OR delivered AND id NOT IN (SELECT run FROM outbox))
     AND (max(ended_at, not_before) < ?1
         OR number NOT IN (
             SELECT number FROM (
@@ -29,7 +30,7 @@ DELETABLE = """SELECT id FROM (
 
 
 def delete_runs(store: Store, ended_before: str, keep: int) -> Iterator[str | None]:
-    """Only what the broker has taken, and never a calibration or a run that another still needs.
+    """Only what the broker has taken, if there is one, and never a calibration or a run that another still needs.
 
     Yields after each step: a run's id once it is gone, and otherwise None. The caller may stop at any step.
     A damaged run is passed over, and `store.db.damage` tells of it.
@@ -43,6 +44,7 @@ def delete_runs(store: Store, ended_before: str, keep: int) -> Iterator[str | No
             with store.db.transaction_without_cascade():
                 if not store.db.execute(f"SELECT 1 FROM ({DELETABLE}) WHERE id = ?4", *rule, run_id):
                     continue  # an order has come that needs it
+                store.db.execute("DELETE FROM outbox WHERE run = ?", run_id)  # left from a time with a broker
                 store.db.execute("DELETE FROM runs WHERE id = ?", run_id)
                 store.remember(UNFINISHED, [*(store.recall(UNFINISHED) or ()), run_id])
         except StoreDamaged:  # the status shows `db.damage`

@@ -12,6 +12,8 @@ from controller.store.records import Outgoing, Run, StoredSweep, now_text
 from controller.store.sweep_rows import read_sweep, sweep_blobs
 
 STORE_NAME = "quietzone.db"
+NO_BROKER = "no_broker"  # in the store's memory, so that every process that writes to it knows
+HAS_BROKER = f"NOT EXISTS (SELECT 1 FROM memory WHERE key = '{NO_BROKER}')"
 
 
 def _dump(value: Any) -> str:
@@ -165,7 +167,9 @@ class Store:
                 sweep.pose and _dump(sweep.pose),
             )
             if kind == "planned":
-                self.db.execute("INSERT INTO outbox (run, sweep) VALUES (?, ?)", run_id, row["number"])
+                self.db.execute(
+                    f"INSERT INTO outbox (run, sweep) SELECT ?, ? WHERE {HAS_BROKER}", run_id, row["number"]
+                )
 
     def sweeps(self, run_id: str, kind: str = "planned", *, first: int = 0, limit: int = -1) -> list[StoredSweep]:
         sql = "SELECT * FROM sweeps WHERE run = ? AND kind = ? AND sweep_index >= ? ORDER BY sweep_index LIMIT ?"
@@ -198,8 +202,22 @@ class Store:
             sql = "UPDATE sweeps SET kind = 'withdrawn' WHERE run = ? AND kind != 'survey' AND sweep_index >= ?"
             self.db.execute(sql, run_id, first)
 
+    def use_broker(self, enabled: bool) -> None:
+        """With no broker, nothing joins the outbox. When one comes, the results that it has missed are queued."""
+        if enabled != bool(self.recall(NO_BROKER)):
+            return
+        with self.transaction():
+            if enabled:
+                self.db.execute("DELETE FROM memory WHERE key = ?", NO_BROKER)
+                self.db.execute(
+                    "INSERT INTO outbox (run) SELECT id FROM runs WHERE ended_at IS NOT NULL AND NOT delivered"
+                    " AND id NOT IN (SELECT run FROM outbox WHERE sweep IS NULL) ORDER BY number"
+                )
+            else:
+                self.remember(NO_BROKER, True)
+
     def send_result(self, run_id: str) -> None:
-        self.db.execute("INSERT INTO outbox (run) VALUES (?)", run_id)
+        self.db.execute(f"INSERT INTO outbox (run) SELECT ? WHERE {HAS_BROKER}", run_id)
 
     def send_sweeps(self, run_id: str, indices: list[int] | None) -> None:
         """Queue sweeps again, except those that still wait."""
@@ -215,7 +233,7 @@ class Store:
         return [Outgoing(*row) for row in rows]
 
     def unsent(self) -> int:
-        return int(self.db.execute("SELECT count(*) FROM outbox")[0][0])
+        return int(self.db.execute(f"SELECT count(*) FROM outbox WHERE {HAS_BROKER}")[0][0])
 
     def mark_sent(self, message: Outgoing, *, whole: bool = True) -> None:
         """A result that the broker's limit shortened is not delivered, so retention keeps its run."""

@@ -25,6 +25,7 @@ from controller.web.file_jobs import Busy, run_file_job
 from controller.web.guard import refusal
 from controller.web.metrics import KitMetrics
 from controller.web.requests import find_run, read_body, read_query
+from controller.web.restarting import Restarter
 from controller.web.routes import (
     MAX_UPLOAD_BYTES,
     ROUTES,
@@ -39,7 +40,7 @@ PAGE = Path(__file__).with_name("page")
 
 
 class Api:
-    def __init__(self, service: Service, events: EventStream) -> None:
+    def __init__(self, service: Service, events: EventStream, restarter: Restarter | None = None) -> None:
         self._service = service
         self._events = events
         self._uploading = asyncio.Semaphore(2)

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import secrets
 import threading
 import time
 from collections.abc import AsyncIterator
@@ -24,6 +25,7 @@ REST_PER_WORK = 20  # step pulses share this process
 class EventStream:
     def __init__(self, service: Service) -> None:
         self._service = service
+        self._instance = secrets.token_hex(4)
         self._wake = threading.Event()
         self._stop = threading.Event()
         self._latest: dict[str, str] = {}
@@ -48,7 +50,10 @@ class EventStream:
         return KitStatus(
             **dict(status),
             kit=settings.kit,
-            broker=service.live.broker,
+            broker=service.live.broker if settings.mqtt.enabled else None,
+            has_instruments=settings.has_instruments,
+            simulated=settings.simulated,
+            instance=self._instance,
             towers=list(settings.towers),
             range_hz=(capabilities["min_hz"], capabilities["max_hz"]) if capabilities else None,
             can_sphere=settings.roll_tower is not None,

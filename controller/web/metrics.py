@@ -34,7 +34,7 @@ class KitMetrics(Collector):
         yield _flags("state", "1 for the state that the kit is in.", "state", {s: s == status.state for s in STATES})
         yield _gauge("faults", "How many faults the status shows.", len(faults))
         yield _flags("fault", "1 for each fault that the status shows.", "name", dict.fromkeys(faults, True))
-        parts = {"broker": status.broker} | (status.instruments or {})
+        parts = ({"broker": status.broker} if status.broker else {}) | (status.instruments or {})
         yield _flags("part_up", "1 if the broker or instrument answers.", "part", {n: h.ok for n, h in parts.items()})
         yield _gauge("unsent_messages", "Messages that wait for the broker.", status.unsent)
         queued = None if status.queue is None else len(status.queue)

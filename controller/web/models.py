@@ -1,6 +1,8 @@
 """What the HTTP interface answers, beyond the messages that it shares with MQTT."""
 
-from pydantic import BaseModel, Field
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
 
 from controller.messages.orders.fields import ReferenceCut
 from controller.messages.published import Health, Status
@@ -10,7 +12,10 @@ class KitStatus(Status):
     """The MQTT status, and what only a page needs."""
 
     kit: str
-    broker: Health
+    broker: Health | None = Field(None, description="Left out if the kit runs with no broker.")
+    has_instruments: bool = Field(True, description="Without them, the kit only imports and corrects.")
+    simulated: bool = Field(False, description="Its instruments are simulated.")
+    instance: str = Field("", description="Differs after each restart of the daemon.")
     towers: list[str] = Field(description="Their names, for `jog`, `zero` and `home`.")
     range_hz: tuple[float, float] | None = Field(None, description="What the receiver covers, once it has answered.")
     can_sphere: bool
@@ -67,6 +72,18 @@ class Choices(BaseModel):
     sphere_methods: dict[str, list[str]]
     formats: list[str]
     sphere_formats: list[str]
+
+
+class SimulationChoice(BaseModel):
+    """The instruments of a simulated kit. Simulated GPIO pins cannot be reached from another process."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    vna: Literal[
+        "nanovna", "nanovna-v2", "librevna", "anritsu", "pna", "ena", "fieldfox", "rohde", "copper-mountain", "siglent"
+    ] = "nanovna"
+    tower: Literal["grbl", "manual", "rotctld", "gdansk"] = "grbl"
+    sphere: bool = Field(False, description="Also an axis that rolls the antenna, and one that rolls the probe.")
 
 
 class Problem(BaseModel):

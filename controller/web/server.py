@@ -10,6 +10,7 @@ from controller.service import Service
 from controller.web.api import Api
 from controller.web.events import EventStream
 from controller.web.guard import Guard
+from controller.web.restarting import Restarter
 
 log = logging.getLogger(__name__)
 
@@ -17,10 +18,27 @@ MAX_CONNECTIONS = 400
 SEND_BUFFER_BYTES = 32_768  # or a slow link would queue minutes of old events, and show it as new
 
 
-class WebServer:
-    """A port that is taken is tried again and again: measuring must not wait for the page."""
+def listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    listener = socket.create_server((host, port), family=family, dualstack_ipv6=host == "::")
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
+    return listener
 
-    def __init__(self, service: Service, token: str | None) -> None:
+
+class WebServer:
+    """A port that is taken is tried again and again: measuring must not wait for the page.
+
+    `inherited` is a socket that listens already. It outlasts the server, so that a restart refuses nobody.
+    """
+
+    def __init__(
+        self,
+        service: Service,
+        token: str | None,
+        restarter: Restarter | None = None,
+        inherited: socket.socket | None = None,
+    ) -> None:
         assert service.settings.web
         self.url: str | None = None  # once it listens
         self.events = EventStream(service)
@@ -28,7 +46,7 @@ class WebServer:
         self._settings = service.settings.web
         self._stop = threading.Event()
         config = uvicorn.Config(
-            Guard(Api(service, self.events).app, self._settings, token),
+            Guard(Api(service, self.events, restarter).app, self._settings, token),
             loop="asyncio",
             http="h11",
             ws="none",
@@ -42,15 +60,15 @@ class WebServer:
             timeout_graceful_shutdown=1,
         )
         self._server = uvicorn.Server(config)
-        self._listener = self._listen()
+        self.listener = self._announce(inherited.dup()) if inherited else self._listen()
 
     def run(self) -> None:
-        while self._listener is None:
+        while self.listener is None:
             if self._stop.wait(self._service.settings.recovery.max_retry_s):
                 return
-            self._listener = self._listen()
-        with self._listener:
-            self._server.run([self._listener])
+            self.listener = self._listen()
+        with self.listener:
+            self._server.run([self.listener])
 
     def stop(self) -> None:
         self._stop.set()
@@ -59,15 +77,16 @@ class WebServer:
     def _listen(self) -> socket.socket | None:
         host, port = self._settings.host, self._settings.port
         try:
-            family = socket.AF_INET6 if ":" in host else socket.AF_INET
-            listener = socket.create_server((host, port), family=family, dualstack_ipv6=host == "::")
+            listener = listen(host, port)
         except OSError as error:
             text = f"the page cannot listen on {host}:{port}: {error}; check web.host and web.port"
             self._service.live.show_fault("page", text)
             return None
         self._service.live.clear_fault("page")
-        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
+        return self._announce(listener)
+
+    def _announce(self, listener: socket.socket) -> socket.socket:
+        host = self._settings.host
         name = socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
         self.url = f"http://{name}:{listener.getsockname()[1]}/"
         log.info("the page is at %s", self.url)

@@ -34,7 +34,7 @@ function faultLine([name, text]) {
 
 watch(["status"], ({ status }) => {
   if (!status) return;
-  const parts = { broker: status.broker, ...status.instruments };
+  const parts = { ...(status.broker && { broker: status.broker }), ...status.instruments };
   const names = new Set([...Object.keys(parts), ...status.towers]);
   fill($("health"), [...names].map((name) => row(name, parts[name], status)));
   setText($("kit-name"), status.kit);
