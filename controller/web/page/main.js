@@ -6,6 +6,7 @@ import "./correct-again.js";
 import "./display.js";
 import "./downloads.js";
 import "./health.js";
+import "./import.js";
 import "./overlays.js";
 import "./run-list.js";
 import "./scan-form.js";
