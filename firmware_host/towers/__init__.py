@@ -6,6 +6,7 @@ from typing import Any
 from firmware_host.towers.gdansk import GdanskMotor
 from firmware_host.towers.gpio import GpioMotor
 from firmware_host.towers.grbl import GrblMotor
+from firmware_host.towers.manual import ManualMotor
 from firmware_host.towers.protocol import Motor
 from firmware_host.towers.rotctld import RotctldMotor
 from firmware_host.towers.settings import TowerSettings
@@ -19,6 +20,7 @@ DRIVERS: dict[str, Callable[[TowerSettings, Waiter, Any], Motor]] = {
     "uln2003": Uln2003Motor,
     "gdansk": lambda settings, waiter, _: GdanskMotor(settings, waiter),
     "rotctld": lambda settings, waiter, _: RotctldMotor(settings, waiter),
+    "manual": lambda settings, *_: ManualMotor(settings),
 }
 
 

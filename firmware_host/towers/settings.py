@@ -16,8 +16,8 @@ class TowerSettings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    driver: Literal["grbl", "gpio", "uln2003", "gdansk", "rotctld"] = Field(
-        default="grbl", description="The kind of tower."
+    driver: Literal["grbl", "gpio", "uln2003", "gdansk", "rotctld", "manual"] = Field(
+        default="grbl", description="The kind of tower. A `manual` one is turned by hand."
     )
     address: str = Field(default="", description="The serial port, best under /dev/serial/by-id/. rotctld: HOST:PORT.")
     min_deg: float = Field(default=0.0, ge=-3600, description="The lowest angle that the cable allows.")
@@ -35,7 +35,10 @@ class TowerSettings(BaseModel):
         default=False, description="With no home switch: take the position at the kit's first start as 0°."
     )
     offset_deg: float = Field(
-        default=0.0, ge=-360, le=360, description="From where homing ends, on to min_deg. rotctld: the reading at 0°."
+        default=0.0,
+        ge=-360,
+        le=360,
+        description="From where homing ends, on to min_deg. rotctld and manual: the reading at 0°.",
     )
     backlash_deg: float = Field(
         default=0.0, ge=0, le=45, description="The gears' play: every angle is approached from this far below."
@@ -66,7 +69,13 @@ class TowerSettings(BaseModel):
         default=1.0, ge=0.01, le=10, description="rotctld: how far from its target the rotator may come to rest."
     )
     still_s: float = Field(
-        default=1.0, gt=0, le=60, description="rotctld: how long a reading beside the target must stand to count."
+        default=1.0,
+        gt=0,
+        le=60,
+        description="rotctld: how long a reading beside the target must stand. manual: how long sweeps must agree.",
+    )
+    turn_s: float = Field(
+        default=5.0, gt=0, le=3600, description="manual: how long a person takes for one angle. Only for estimates."
     )
 
     coil_pins: tuple[Pin, Pin, Pin, Pin] | None = Field(
@@ -93,13 +102,15 @@ class TowerSettings(BaseModel):
     def _check(self) -> Self:
         if self.min_deg >= self.max_deg:
             raise ValueError(f"max_deg ({self.max_deg:g}) must be above min_deg ({self.min_deg:g})")
-        if self.driver != "rotctld" and not 0 <= self.offset_deg <= 90:
+        if self.driver not in ("rotctld", "manual") and not 0 <= self.offset_deg <= 90:
             raise ValueError(f"offset_deg of a {self.driver} tower must be from 0 to 90")
-        needed = ["address"]
+        needed = [] if self.is_manual else ["address"]
         if wires := {"gpio": ["step_pin", "dir_pin"], "uln2003": ["coil_pins"]}.get(self.driver):
             needed = [*wires, "steps_per_turn", *(["home_pin"] if self.homing else [])]
         if self.homing and self.driver == "gdansk":
             raise ValueError("a gdansk head has no home switch; remove homing")
+        if self.homing and self.is_manual:
+            raise ValueError("a tower that is turned by hand has no home switch; remove homing")
         if missing := [name for name in needed if getattr(self, name) in (None, "")]:
             raise ValueError(f"a {self.driver} tower needs {' and '.join(missing)} to be set")
         pins = [pin for pin in (self.step_pin, self.dir_pin, self.enable_pin, self.home_pin) if pin is not None]
@@ -108,8 +119,15 @@ class TowerSettings(BaseModel):
             raise ValueError("step_pin, dir_pin, enable_pin, home_pin and coil_pins must all differ")
         return self
 
+    @property
+    def is_manual(self) -> bool:
+        """Whether a person turns it."""
+        return self.driver == "manual"
+
     def clash(self, other: "TowerSettings") -> str | None:
         """What two towers share that they must not, if anything."""
+        if self.is_manual or other.is_manual:
+            return None
         if shared := self._pins & other._pins:
             return f"pin {min(shared)}"
         if self._pins or other._pins or self._port != other._port:
@@ -138,6 +156,8 @@ class TowerSettings(BaseModel):
         """Estimate how long a move takes, settling included."""
         if distance_deg == 0:
             return 0.0
+        if self.is_manual:
+            return self.turn_s + self.still_s
         if self.driver == "gdansk":  # it has no ramps
             return abs(distance_deg) / (self.speed_units * self.speed_unit_deg_per_s) + self.settle_s
         return travel_time_s(distance_deg, self.speed_deg_per_s, self.acceleration_deg_per_s2) + self.settle_s

@@ -8,10 +8,11 @@ from hw_mocks.towers.gdansk import MockGdansk
 from hw_mocks.towers.gpio import MockStepper
 from hw_mocks.towers.grbl import MockGrbl
 from hw_mocks.towers.grblhal import MockGrblHal
+from hw_mocks.towers.manual import MockManualTable
 from hw_mocks.towers.rotctld import MockRotctld
 from hw_mocks.towers.uln2003 import MockUln2003
 
-TOWERS: dict[str, Callable[..., MockTower]] = {
+MOTORISED: dict[str, Callable[..., MockTower]] = {
     "grbl": MockGrbl,
     "grblhal": MockGrblHal,
     "fluidnc": MockFluidNc,
@@ -20,5 +21,6 @@ TOWERS: dict[str, Callable[..., MockTower]] = {
     "gdansk": MockGdansk,
     "rotctld": MockRotctld,
 }
+TOWERS = MOTORISED | {"manual": MockManualTable}
 
-__all__ = ["TOWERS", "MockTower"]
+__all__ = ["MOTORISED", "TOWERS", "MockTower"]

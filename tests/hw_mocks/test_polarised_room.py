@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 from firmware_host import TowerSettings, Waiter, make_tower
-from hw_mocks import TOWERS, SimulatedKit, polarised_room
+from hw_mocks import SimulatedKit, polarised_room
 from hw_mocks.antennas import ANTENNAS, Antenna, Dipole
 from hw_mocks.mechanics import BusyClock, Turntable
 from hw_mocks.polarised_room import RANGE_M, PolarisedRoom, Surface
 from hw_mocks.room import CABLE_S, LIGHT_M_PER_S
+from hw_mocks.towers import MOTORISED
 from tests.support.towers import move
 
 CARRIER_HZ = 1.7e9
@@ -79,7 +80,7 @@ def test_the_office_is_as_bad_as_the_papers():
     assert np.abs(20 * np.log10(level / level.max()) - room.truth_db(CARRIER_HZ, angles_deg)).mean() > 1.2
 
 
-@pytest.mark.parametrize("driver", TOWERS)
+@pytest.mark.parametrize("driver", MOTORISED)
 def test_every_driver_turns_the_three_axes_of_an_elevation_mount(tmp_path, driver):
     with SimulatedKit(tmp_path, tower=driver, sphere="elevation", speed=500) as kit:
         tables = kit.settings()

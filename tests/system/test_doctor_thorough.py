@@ -10,7 +10,7 @@ import pytest
 
 from controller.host.doctor import examine
 from firmware_host.vna.scpi import ScpiInstrument
-from hw_mocks.towers import TOWERS
+from hw_mocks.towers import MOTORISED
 from hw_mocks.vna import VNAS
 from tests.support.kits import quietzone, quietzone_json
 
@@ -42,7 +42,7 @@ def test_every_receiver_passes(idle, parts):
     assert [check.name for check in checks[2:5]] == [f"{name}.fresh", f"{name}.axis", f"{name}.restore"]
 
 
-@pytest.mark.parametrize("driver", TOWERS)
+@pytest.mark.parametrize("driver", MOTORISED)
 def test_every_tower_passes_within_its_travel(idle, driver):
     kit = idle(tower=driver, speed=20, settings={"tower": {"max_deg": 15}})
     checks = {check.name: check for check in thorough(kit, move=True)}

@@ -8,7 +8,7 @@ from functools import cache
 import pytest
 
 from controller.store import Store
-from hw_mocks.towers import TOWERS
+from hw_mocks.towers import MOTORISED
 from hw_mocks.vna import VNAS
 from tests.support.faults.__main__ import run_clean
 from tests.support.faults.judge import judge
@@ -39,7 +39,7 @@ def test_the_slice_has_every_kind_of_fault():
 
 
 def test_the_campaign_has_every_vna_and_tower():
-    assert ({kit.vna for kit in KITS}, {kit.tower for kit in KITS}) == (set(VNAS), set(TOWERS))
+    assert ({kit.vna for kit in KITS}, {kit.tower for kit in KITS}) == (set(VNAS), set(MOTORISED))
 
 
 @pytest.mark.parametrize("name", HIDDEN_SLIPS)

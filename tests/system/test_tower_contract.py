@@ -4,10 +4,10 @@ import pytest
 
 from controller.daemon import Daemon
 from correction import correct, load_scan, pattern_error_db
-from hw_mocks import TOWERS
+from hw_mocks.towers import MOTORISED
 
 
-@pytest.mark.parametrize("tower", TOWERS)
+@pytest.mark.parametrize("tower", MOTORISED)
 def test_the_replayed_vivaldi_comes_back(tower, office, start_kit):
     user = start_kit(replay=office / "vivaldi.npz", tower=tower, speed=100).user
     user.scan("v", step_deg=5, method="wavelet")

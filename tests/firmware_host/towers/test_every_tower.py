@@ -5,10 +5,10 @@ import time
 import pytest
 
 from firmware_host.errors import OutOfRange
-from hw_mocks.towers import TOWERS
+from hw_mocks.towers import MOTORISED
 from tests.support.towers import Aborted, Tripwire, move, true_deg
 
-pytestmark = pytest.mark.parametrize("name", TOWERS)
+pytestmark = pytest.mark.parametrize("name", MOTORISED)
 
 
 def ready(tower):

@@ -3,7 +3,7 @@
 import random
 from dataclasses import dataclass, replace
 
-from hw_mocks.towers import TOWERS
+from hw_mocks.towers import MOTORISED
 from hw_mocks.vna import VNAS
 
 PIN_TOWERS = ("gpio", "uln2003")
@@ -79,7 +79,7 @@ class Scenario:
 # Each kit needs a clean run of its own, so not every pair is here: each VNA meets two towers.
 KITS = (
     *(
-        Scenario(STEPS_DEG[n % 3 == 0], vna=vna, tower=[*TOWERS, *GRBL_TOWERS[:2]][n % (len(TOWERS) + 2)])
+        Scenario(STEPS_DEG[n % 3 == 0], vna=vna, tower=[*MOTORISED, *GRBL_TOWERS[:2]][n % (len(MOTORISED) + 2)])
         for n, vna in enumerate(2 * list(VNAS))
     ),
     Scenario(45, sphere="roll"),
