@@ -6,7 +6,7 @@ import os
 import shutil
 import tempfile
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Container, Generator, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -21,6 +21,7 @@ from controller.mqtt.client import KitClient
 from controller.planning.bands import DEFAULT_BANDWIDTH_HZ, DEFAULT_POINTS
 from controller.settings import Settings
 from controller.units import show_hz
+from controller.web.client import HttpClient
 from firmware_host import (
     Band,
     InstrumentError,
@@ -83,11 +84,24 @@ def examine(
         yield _check_disk(settings.data_dir, settings.limits.min_free_mb)
 
 
+def examine_parts(settings: Settings, leave_out: Container[str]) -> Iterator[Check]:
+    """For a running daemon, which names the parts that it holds. Nothing moves."""
+    if settings.receiver_name not in leave_out:
+        yield _check_vna(settings)
+    for name, tower in settings.towers.items():
+        if name not in leave_out:
+            yield _check_tower(name, tower, move=False, pin_factory=None)
+    yield _check_disk(settings.data_dir, settings.limits.min_free_mb)
+
+
 def _examine_thoroughly(settings: Settings, may_move: Callable[[str], bool], pin_factory: Any) -> Iterator[Check]:
     yield (check := _check_vna(settings))
     if check.ok:
         yield from _try(check.name, ReceiverContract(settings, lambda info: _choose_band(settings, info)).trials())
     for name, tower in settings.towers.items():
+        if tower.is_manual:
+            yield _check_tower(name, tower, False, pin_factory)
+            continue
         agreed = may_move(describe_moves(name, tower))
         check = _check_tower(name, tower, agreed and (tower.homing or tower.driver == "rotctld"), pin_factory)
         yield replace(check, detail=check.detail.removesuffix("; not moved")) if agreed else check
@@ -126,6 +140,8 @@ def _is_held(folder: Path, stack: ExitStack) -> bool | None:
 
 def _check_broker(settings: Settings, held: bool | None) -> tuple[Check, dict[str, Any]]:
     """Also returns the daemon's status, if there is one to ask for."""
+    if not settings.mqtt.enabled:
+        return _check_without_broker(settings, held)
     mqtt = settings.mqtt.model_copy(update={"timeout_s": min(settings.mqtt.timeout_s, BROKER_WAIT_S)})
     folders = {file.parent for file in dict(mqtt).values() if isinstance(file, Path)}
     locked = [each for each in folders if each.name == "credentials" and os.access(each, os.F_OK)]
@@ -144,6 +160,20 @@ def _check_broker(settings: Settings, held: bool | None) -> tuple[Check, dict[st
     except (Failure, Refusal) as error:
         return Check("broker", False, str(error)), {}
     return Check("broker", True, detail + (f"; the daemon's state is {status['state']}" if status else "")), status
+
+
+def _check_without_broker(settings: Settings, held: bool | None) -> tuple[Check, dict[str, Any]]:
+    try:
+        client = HttpClient(settings)
+        status = {} if held is False else client.wait_online()
+    except Refusal as error:
+        return Check("broker", False, str(error)), {}
+    except Failure as error:
+        if held:
+            return Check("broker", False, str(error)), {}
+        status = {}
+    detail = "not used: mqtt.enabled is false" + (f"; the daemon's state is {status['state']}" if status else "")
+    return Check("broker", True, detail, {"skipped": True}), status
 
 
 def _from_status(name: str, status: dict[str, Any], antenna_port: int | None) -> Check:

@@ -11,6 +11,7 @@ from pydantic import BaseModel, SecretStr, ValidationError
 
 from controller.errors import Refusal, explain, shorten, suggest
 from controller.settings import Settings
+from controller.settings.addresses import split_port, visa_address
 from firmware_host.towers import DRIVERS as TOWERS
 from firmware_host.transport.usb_serial import NANOVNA_CABLING, is_nanovna
 from firmware_host.vna.drivers import DRIVERS as VNAS
@@ -21,6 +22,8 @@ DRIVERS = {"vna": list(VNAS), "tower": list(TOWERS), "probe_tower": list(TOWERS)
 MAX_VALUE_CHARS = 1000
 HEADER = "# A quietzone kit. Check it with: quietzone doctor --config FILE"
 NOTES = {
+    "mqtt.enabled": "false runs the kit with no broker",
+    "web.port": "the page, for a browser on the kit itself",
     "kit": "at a secured broker, also the user name or the certificate's common name",
     "data_dir": "where runs are kept; a relative path starts at this file",
     "vna.address": 'like "TCPIP::vna.example.org::INSTR", or a serial port',
@@ -38,8 +41,6 @@ EXAMPLES: Values = {
     "tower.max_deg": 355,
     "limits.allowed_bands": [["2GHz", "6GHz"]],
 }
-# These families have no VXI-11 server, only a socket.
-SOCKET_PORTS = {"copper-mountain": 5025, "librevna": 19542}
 
 
 def _models() -> dict[str, type[BaseModel]]:
@@ -69,8 +70,10 @@ def read_answer(key: str, text: str) -> Values:
     table, _, name = key.rpartition(".")
     if name == "driver" and text not in DRIVERS[table]:
         raise Refusal(f"{key}: there is no {shorten(text)}; {suggest(text, DRIVERS[table])}")
+    if key == "mqtt.host" and text == "none":
+        return {"mqtt.enabled": False}
     if key == "mqtt.host":
-        host, port = _split_port(text)
+        host, port = split_port(text)
         return {key: host} | ({"mqtt.port": int(port)} if port else {})
     annotation = FIELDS[key].annotation
     kinds = (annotation, *get_args(annotation))
@@ -78,26 +81,6 @@ def read_answer(key: str, text: str) -> Values:
         with suppress(tomllib.TOMLDecodeError, RecursionError):
             return {key: tomllib.loads(f"value = {text}")["value"]}
     return {key: text}
-
-
-def _split_port(text: str) -> tuple[str, str | None]:
-    match = re.fullmatch(r"(\[[^\]]+\]|[^:]+)(?::([0-9]{1,5}))?", text)
-    return (match[1].strip("[]"), match[2]) if match else (text, None)
-
-
-def visa_address(text: str, driver: str) -> str:
-    """HOST or HOST:PORT as VISA spells it. A VISA address or a serial port stays as it is."""
-    host, port = _split_port(text)
-    if not re.fullmatch(r"\w[\w.-]*", host):
-        if re.match(r"/|(TCPIP|USB|GPIB|ASRL|VICP).*::", text, re.IGNORECASE):
-            return text
-        raise Refusal(f"vna.address: {shorten(text)} is not HOST, HOST:PORT, a VISA address or a serial port's path")
-    socket_port = int(port) if port else SOCKET_PORTS.get(driver)
-    if socket_port is None:
-        return f"TCPIP::{host}::INSTR"
-    if not 0 < socket_port < 2**16:
-        raise Refusal(f"vna.address: there is no port {socket_port}; use 1 to 65535")
-    return f"TCPIP::{host}::{socket_port}::SOCKET"
 
 
 def missing(values: Values) -> list[str]:

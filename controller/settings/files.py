@@ -1,8 +1,11 @@
 """Read and write kit.toml."""
 
+import errno
 import json
 import os
 import re
+import stat
+import tempfile
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -28,7 +31,12 @@ _AROUND_KEY = re.compile(r"^\s*[\w.]+\s*=\s*")
 
 def load_settings(path: Path, *, need_instruments: bool = True) -> Settings:
     """Without `need_instruments`, the file may name no instrument at all. Half a kit is always refused."""
-    values = read_toml(path)
+    return parse_settings(read_text(path), path, need_instruments=need_instruments)
+
+
+def parse_settings(text: str, path: Path, *, need_instruments: bool = True) -> Settings:
+    """The settings that `path` would give if it held `text`."""
+    values = parse_toml(text, path)
     is_bare = not need_instruments and values.keys().isdisjoint(INSTRUMENT_TABLES)
     try:
         settings = Settings.model_validate(values, context=NOT_SET_UP if is_bare else None)
@@ -56,6 +64,10 @@ def locate(folder: Path, file: Path) -> Path:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    return parse_toml(read_text(path), path)
+
+
+def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_FILE_BYTES + 1)
@@ -63,8 +75,12 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise Refusal(f"{path}: {error.strerror}; give the path of the kit's settings file") from None
     if len(raw) > MAX_FILE_BYTES:
         raise Refusal(f"{path}: larger than {MAX_FILE_BYTES:,} bytes, so this is not a settings file")
+    return _decoded(raw, path)
+
+
+def parse_toml(text: str, path: Path) -> dict[str, Any]:
     try:
-        return _lower_keys(tomllib.loads(_decoded(raw, path)), path)
+        return _lower_keys(tomllib.loads(text), path)
     except tomllib.TOMLDecodeError as error:
         raise Refusal(f'{path}: {error}; write key = 1.5 or key = "text", with straight quotes') from None
     except RecursionError:
@@ -113,3 +129,27 @@ def to_toml(values: Mapping[str, Any]) -> str:
         if isinstance(table, Mapping):
             text += ["", f"[{name}]", *lines(table)]
     return "\n".join(text) + "\n"
+
+
+def replace_file(path: Path, text: str) -> None:
+    """Write all of it or nothing, even in a power cut. A link, the owner and the permissions are kept."""
+    path = path.resolve()
+    before = path.stat()
+    if not (os.access(path, os.W_OK) and before.st_mode & 0o222):  # a rename would get past a read-only file
+        raise OSError(errno.EACCES, "it is read-only")
+    descriptor, draft = tempfile.mkstemp(prefix=f".{path.name}.", dir=path.parent)
+    try:
+        with os.fdopen(descriptor, "w", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fchown(descriptor, before.st_uid, before.st_gid)
+            os.fchmod(descriptor, stat.S_IMODE(before.st_mode))
+            os.fsync(descriptor)
+        Path(draft).replace(path)
+    finally:
+        Path(draft).unlink(missing_ok=True)
+    folder = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)

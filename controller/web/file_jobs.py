@@ -21,6 +21,8 @@ MAX_WAITING = 4
 SUFFIXES = {"touchstone": "zip"}
 JOBS = {  # each function takes the job's folder and its arguments, and returns what JSON can hold
     "download": "controller.web.file_jobs:_download",
+    "mask": "controller.web.run_forms:read_mask",
+    "setup_checks": "controller.host.setup_checks:run_checks",
     "reference": "controller.web.file_jobs:_reference",
 }
 
