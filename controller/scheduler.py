@@ -106,7 +106,7 @@ class Scheduler:
         numbers = itertools.chain([place] if place > 0 else [], itertools.count(last_number + 1))
         run_id = next(name for number in numbers if not self._store.seen_order(name := f"{run.id}-{number}"))
         once = {key: value for key, value in run.order.items() if key not in ("start_at", "repeat_s", "repeat_count")}
-        self._store.add_run(once | {"id": run_id}, run.plan)
+        self._store.add_run(once | run.facts.get("labels", {}) | {"id": run_id}, run.plan)
         self._store.note_order(run_id, f"from {run.id}", {})
         self._store.add_facts(run.id, {"made": made + 1, "last": run_id, "place": place})
         return True

@@ -16,12 +16,14 @@ from controller.messages import orders
 from controller.messages.orders import parsing
 from controller.messages.published import Status
 from controller.planning.capabilities import Capabilities
+from controller.planning.deletion_validation import check_deletion
 from controller.planning.validation import check_correction, describe_plan, measured_run, plan_order, require_room
 from controller.rate_limit import RateLimit
 from controller.settings import Settings
 from controller.state.live_status import LiveStatus
 from controller.state.requests import Control, ManualCommand
 from controller.store import ENDED, Run, Store, StoreDamaged, StoreError
+from controller.store.deletion import delete_run
 from controller.store.records import now_text
 from controller.store.replication import inventory, read_pieces, store_id
 
@@ -34,6 +36,7 @@ MAX_UNSAVED = 1000
 MAX_COPY_BYTES = 128_000  # of one reply to an archive, so that no order waits long behind it
 MAX_UNSENT_FOR_RESENDING = 100_000
 ORDERS_PER_S, ORDER_BURST = 100, 2000
+NEVER_RETAINED = ("abort", "pause", "resume", "label", "delete")
 STALE = "this order was retained by the broker, and is stale; publish it without retain"
 NO_INSTRUMENTS = (
     "action: this kit has no instruments yet; on its first screen, choose Set up my kit or Try a simulated kit"
@@ -59,11 +62,13 @@ class Service:
             "align": self._measure,
             "through": self._measure,
             "correct": self._correct,
+            "label": self._label,
+            "delete": self._delete,
             "abort": self._abort,
             "pause": self._pause,
             "resume": self._resume,
             "status": lambda _: {"status": self.status().model_dump(exclude_none=True)},
-            "runs": lambda order: {"runs": store.list_runs(order.limit, order.before)},
+            "runs": lambda order: {"runs": store.list_runs(order.limit, order.before, order.search)},
             "result": self._result,
             "sweeps": self._sweeps,
             "inventory": lambda order: inventory(store, order.after, room),
@@ -132,6 +137,28 @@ class Service:
         self.live.announce()
         return answer
 
+    def earlier_import(self, run_id: str, digest: str) -> Reply | None:
+        """The reply that the same import got before. Imports and orders share their ids."""
+        if seen := self.store.seen_order(run_id):
+            if seen[0] != digest:
+                raise Refusal(f"id: {run_id} was used for a different order; choose a new id")
+            return seen[1] | {"duplicate": True}
+        if self.store.run(run_id):
+            raise Refusal(f"id: this kit has a run named {run_id}; choose a new id")
+        self._require_no_clash(orders.Order(id=run_id, action="import"))
+        self._require_place()
+        return None
+
+    def add_import(self, run_id: str, digest: str, reply: Reply, write: Callable[[], None]) -> Reply:
+        """`write` stores the run, all or nothing. The orders' lock is not held, so that a pause need not wait."""
+        with self.store.transaction():
+            if earlier := self.earlier_import(run_id, digest):
+                return earlier
+            write()
+            self.store.note_order(run_id, digest, reply)
+        self.live.announce()
+        return reply
+
     @property
     def paused(self) -> bool:
         return self._control.paused
@@ -168,9 +195,7 @@ class Service:
                 raise Refusal(f"id: {order.id} was used for a different order; choose a new id")
             waiting = any(command.order.id == order.id for command in tuple(self._control.manual_commands))
             return ({} if waiting else seen[1]) | {"duplicate": True}
-        if retained and isinstance(
-            order, orders.AbortOrder | orders.PauseOrder | orders.ResumeOrder | orders.TowerOrder
-        ):
+        if retained and (isinstance(order, orders.TowerOrder) or order.action in NEVER_RETAINED):
             raise Refusal(STALE)  # refused when it was sent, it would strike at some later reconnect
         if not harmless:
             self._require_no_clash(order)
@@ -181,7 +206,7 @@ class Service:
             return None
         if harmless:
             return self._handlers[order.action](order)
-        if order.action in ("abort", "pause"):  # a full disk must not keep the kit from stopping
+        if order.action in ("abort", "pause", "delete"):  # a full disk must not keep it from stopping or making room
             reply = self._handlers[order.action](order)
             self._try_to_note(order, reply)
             return reply
@@ -251,10 +276,25 @@ class Service:
 
     def _correct(self, order: orders.CorrectOrder) -> Reply:
         self._require_place()
-        source = measured_run(self.store, self._find(order.run))
+        source = measured_run(self.store, named := self._find(order.run))
         check_correction(order, self.store, source)
-        self.store.add_run(order.model_dump(mode="json", exclude_none=True) | {"run": source.id}, None, "correcting")
+        fields = named.labels | order.model_dump(mode="json", exclude_none=True) | {"run": source.id}
+        self.store.add_run(fields, None, "correcting")
         return {}
+
+    def _label(self, order: orders.LabelOrder) -> Reply:
+        self.store.set_labels(self._find(order.run).id, order.changes)
+        return {"run": order.run}
+
+    def _delete(self, order: orders.DeleteOrder) -> Reply:
+        progress = self.live.progress
+        losses = check_deletion(self.store, self._find(order.run), progress.run if progress else None)
+        if not order.dry_run:
+            if losses and not order.force:
+                raise Refusal(f"force: add it to delete {order.run} all the same. {' '.join(losses)}")
+            delete_run(self.store, order.run)
+            log.info("run %s: deleted by the order %s", order.run, order.id)
+        return {"run": order.run, "losses": losses}
 
     def _find(self, run_id: str) -> Run:
         run = self.store.run(run_id)
@@ -296,7 +336,7 @@ class Service:
     def _resume(self, order: orders.ResumeOrder) -> Reply:
         if order.run:
             run = self._find(order.run)
-            if run.state == "done" or run.plan is None or "repeat_s" in run.order:
+            if run.state == "done" or run.plan is None or "repeat_s" in run.order or run.is_imported:
                 raise Refusal(f"run: {run.id} has no angles left to measure; order a new scan")
             if run.state in ENDED:
                 self._require_instruments()

@@ -174,7 +174,7 @@ class Engine:
         self._check_at = 0.0
         if run.state == "queued":
             self._live.progress = None
-            if order.expired and not run.facts:
+            if order.expired and not run.facts.keys() - {"labels"}:
                 self._fail(run, "expires_at: the order expired while it waited; send it again with a new id")
                 return
             self._connect()  # a queue waits for absent instruments, and loses nothing
@@ -235,6 +235,8 @@ class Engine:
     def _note(self, run: Run, order: Measurement, plan: Plan) -> None:
         facts: dict[str, object] = {name: health.detail for name, health in self._live.instruments.items()}
         facts |= {"kit": self._settings.kit, "version": __version__} | ({"note": order.note} if order.note else {})
+        if self._settings.simulated:
+            facts["simulated"] = "Simulated instruments and room, not a measurement"
         if plan.route:
             facts |= plan.route.model_dump(include={"radius_m", "boresight"}, exclude_none=True)
         elif range_m := getattr(order, "range_m", None) or self._settings.range_m:

@@ -10,11 +10,12 @@ from controller.acquisition.sweeper import Sweeper
 from controller.errors import Refusal
 from controller.messages.orders import HomeOrder, JogOrder, LevelOrder, TowerOrder
 from controller.planning.plan import plan_level
+from controller.planning.travel import Axis
 from controller.settings import Settings
 from controller.state.requests import Control, Interrupted
 from controller.store import Store, StoreError
 from correction import InputError
-from firmware_host import InstrumentError, OutOfRange
+from firmware_host import InstrumentError, OutOfRange, Tower
 
 
 def run_manual_commands(control: Control, instruments: Instruments, store: Store, settings: Settings) -> bool:
@@ -49,12 +50,18 @@ def _run(order: TowerOrder, instruments: Instruments, store: Store) -> dict[str,
         if tower.keeps_frame and tower.position_deg is None and not instruments.missed_switch(name):
             instruments.home(name)  # or the travel could not be kept
         with instruments.tower(name):
-            tower.jog(order.by_deg)
+            tower.jog(_jog_deg(order, tower, instruments.zero_deg(name)))
     else:
         if tower.position_deg is not None and (run := store.oldest_run("scanning")):
             raise Refusal(f"a new zero would shift the rest of {run.id}; let it finish, or abort it")
         instruments.set_zero(name)
     return {"position_deg": instruments.angle_deg(name)}
+
+
+def _jog_deg(order: JogOrder, tower: Tower, zero_deg: float) -> float:
+    if not order.either_way or tower.position_deg is None:
+        return order.by_deg
+    return Axis(*tower.travel_deg, zero_deg, tower.resolution_deg).turn_deg(tower.position_deg, order.by_deg)
 
 
 def _level(order: LevelOrder, instruments: Instruments, settings: Settings) -> dict[str, Any]:

@@ -28,6 +28,7 @@ from controller.cli.commands import (
     setup,
     site,
     spheres,
+    start,
 )
 from controller.cli.help_panels import PanelledCommand
 from controller.cli.output import emit_json
@@ -47,7 +48,7 @@ app = typer.Typer(
 )
 
 COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Try it": (demo.demo, demo.simulate),
+    "Try it": (start.start, demo.demo, demo.simulate),
     "Recorded scans": (
         inspect.inspect,
         correct.correct,
@@ -62,6 +63,7 @@ COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "On the kit": (install.install, kit.serve, kit.report, kit.backup, kit.salvage, kit.schema),
     "Prepare a site": (site.align, site.survey, gain.through),
     "Order from a kit": (measure.scan, measure.sphere, measure.recorrect, measure.result, control.status, control.runs),
+    "Keep its runs": (control.label, control.delete),
     "Steer a kit": (control.abort, control.pause, control.resume, control.home, control.jog, control.zero),
     "Many kits": (fleet.fleet, fleet.collect),
 }

@@ -15,6 +15,7 @@ PANELS = {
     "Reference": "reference cut polarisation mirror fit_reference",
     "Gain": "by standard standard_gain probe_gain through cable_loss with_third probe_with_third",
     "Whole band and budget": "whole_band budget rectangular",
+    "Labels": "title antenna operator note",
     "Schedule": "at every count expires",
     "Reading a scan": "angles variable parameter frequency_unit angle_unit phase_unit rows files name_pattern",
     "The antenna's reflection": "reflection antenna_port reflection_calibrated",

@@ -11,6 +11,7 @@ from controller.units import parse_duration_s, parse_moment
 from correction import DEFAULT_METHOD
 
 Fields = dict[str, Any]
+Motion = Annotated[str | None, typer.Option(metavar="HOW", help="step (the default) or continuous.")]
 
 
 def sweeping(
@@ -19,10 +20,18 @@ def sweeping(
     ifbw: Annotated[float | None, typer.Option(parser=opt.hertz, metavar="F", help="The VNA's IF bandwidth.")] = None,
     power: Annotated[float | None, typer.Option(metavar="DBM", help="The VNA's power.")] = None,
     averages: Annotated[int | None, typer.Option(help="Sweeps averaged at each angle.")] = None,
-    note: Annotated[str | None, typer.Option(help="Free text, kept with the run.")] = None,
 ) -> Fields:
     stimulus = {"if_bandwidth_hz": ifbw, "power_dbm": power, "averages": averages}
-    return {"aperture_m": aperture, "points": points, "note": note} | stimulus
+    return {"aperture_m": aperture, "points": points} | stimulus
+
+
+def labelling(
+    title: Annotated[str | None, typer.Option(help="Heads the run on the page and in its report.")] = None,
+    antenna: Annotated[str | None, typer.Option(help="The antenna's model or serial number.")] = None,
+    operator: Annotated[str | None, typer.Option(help="Who measured it.")] = None,
+    note: Annotated[str | None, typer.Option(help="Free text, kept with the run.")] = None,
+) -> Fields:
+    return {"title": title, "antenna": antenna, "operator": operator, "note": note}
 
 
 def correcting(

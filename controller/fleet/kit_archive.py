@@ -104,6 +104,10 @@ class KitArchive:
     def mark(self, run: str) -> str | None:
         return next((row[0] for row in self._sql("SELECT mark FROM archive_runs WHERE id = ?", run)), None)
 
+    def set_facts(self, run: str, facts: str) -> None:
+        """For labels that have changed on the kit."""
+        self._sql("UPDATE runs SET facts = ? WHERE id = ?", facts, run)
+
     def lacks_reflection(self, run: str) -> bool:
         """Whether the kit measured one that an older collector left out."""
         sql = "SELECT 1 FROM runs WHERE id = ? AND json_extract(facts, '$.reflection') LIKE '%calibrated'"

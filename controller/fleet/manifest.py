@@ -34,11 +34,13 @@ class Entry(BaseModel):
     state: Word
     created_at: Word
     mark: Digest
+    labels: Digest | None = None
 
 
 class Inventory(BaseModel):
     store: Word
     earlier: Digest
+    labels: Digest = "0" * 24  # an older kit sends none
     runs: list[Entry]
     more: bool
     deleted: Count

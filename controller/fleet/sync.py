@@ -11,7 +11,7 @@ from controller.fleet.kit_archive import KitArchive
 from controller.fleet.kit_status import Json, plain
 from controller.fleet.manifest import SWEEP_ROWS, Entry, Inventory, Pieces, RunRow, SweepRow
 from controller.store import ENDED, StoreDamaged, StoreError
-from controller.store.replication import BLOBS, PAGE_SWEEPS, combined, digest
+from controller.store.replication import BLOBS, PAGE_SWEEPS, combined, digest, label_marks
 
 log = logging.getLogger(__name__)
 
@@ -58,10 +58,12 @@ class Sync:
         cursor = self._kit_archive.store.recall("archive_cursor") if self._archive.has(self._kit) else None
         after, earlier = cursor or (0, NOTHING)
         page = Inventory.model_validate((yield {"action": "inventory", "after": after}))
-        if page.earlier != earlier or (after and page.store != self._kit_archive.store.recall("archive_store")):
+        recall = self._kit_archive.store.recall
+        changed = page.store != recall("archive_store") or page.labels != (recall("archive_labels") or NOTHING)
+        if page.earlier != earlier or (after and changed):
             after, earlier = 0, NOTHING
             page = Inventory.model_validate((yield {"action": "inventory"}))
-        strays, store_id, listed = self._kit_archive.waiting_runs(), page.store, after
+        strays, store_id, labels, listed = self._kit_archive.waiting_runs(), page.store, page.labels, after
         while True:
             for entry in page.runs:
                 if entry.number <= listed or page.store != store_id:
@@ -77,6 +79,7 @@ class Sync:
         with self._kit_archive.store.transaction():
             self._kit_archive.store.remember("archive_cursor", [after, earlier])
             self._kit_archive.store.remember("archive_store", store_id)
+            self._kit_archive.store.remember("archive_labels", labels)
         if not (found.again or found.error):
             yield from self._tidy([run for run in strays if run not in self._unfinished], quiet)
             found.missed = max(page.deleted + page.ended - self._kit_archive.count(store_id), 0)
@@ -107,6 +110,10 @@ class Sync:
             self._found.under_way += [] if entry.state == "scheduled" else [entry.number]
         elif self._kit_archive.mark(entry.id) != entry.mark or self._kit_archive.lacks_reflection(entry.id):
             yield from self._copy(store_id, entry)
+        elif entry.labels and entry.labels != label_marks(self._kit_archive.store, entry.id).get(entry.id):
+            texts: list[bytes] = []
+            yield from self._fetch(entry, ["run"], lambda _, data: texts.append(data))
+            self._kit_archive.set_facts(entry.id, RunRow.model_validate_json(texts[0]).facts)
 
     def _copy(self, store_id: str, entry: Entry) -> Exchange[None]:
         texts: list[bytes] = []

@@ -175,6 +175,7 @@ class Reply(BaseModel):
     duplicate: bool | None = Field(None, description="The kit has had this order before, and does not run it again.")
     sweeps: int | None = Field(None, description="Sweeps planned, or queued again.")
     duration_s: float | None = Field(None, description="How long the measuring should take.")
+    losses: list[str] | None = Field(None, description="For `delete`: what is lost besides the run itself.")
 
 
 class WarningMessage(BaseModel):

@@ -9,9 +9,11 @@ from controller.messages.orders import Correcting
 from controller.planning.plan import Plan
 from correction import InputError, check_far_field, load_probe
 
+SCOPE_METHODS = ("auto", "none")
+
 
 def check_scope_method(order: Correcting) -> None:
-    if order.method not in ("auto", "none"):
+    if order.method not in SCOPE_METHODS:
         raise Refusal("method: a scope measures one frequency; use auto, which gates its captures, or none")
     if order.gain:
         raise Refusal("gain: a scope's level is only relative to its reference channel; leave it out")

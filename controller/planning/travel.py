@@ -25,6 +25,17 @@ class Axis(NamedTuple):
             raise Refusal(f"{field}: {angle_deg:g}° is beyond the tower's travel; keep within {self.span}")
         return position_deg
 
+    def turn_deg(self, position_deg: float, by_deg: float) -> float:
+        """The turn within the travel that points as `by_deg` would: itself, or else the other way round."""
+        slack_deg = self.resolution_deg / 2 + SLACK_DEG
+        for turn_deg in sorted((by_deg + 360 * turns for turns in range(-3, 4)), key=lambda each: abs(each - by_deg)):
+            if self.min_deg - slack_deg <= position_deg + turn_deg <= self.max_deg + slack_deg:
+                return turn_deg
+        raise Refusal(
+            f"by_deg: the tower cannot point at {position_deg + by_deg - self.zero_deg:.1f}° either way round, since"
+            f" its travel is {self.span}; turn the antenna on its mount, or widen the travel if the cable allows"
+        )
+
     @property
     def span(self) -> str:
         return f"{self.min_deg - self.zero_deg:g}° to {self.max_deg - self.zero_deg:g}°"

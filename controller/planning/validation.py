@@ -12,6 +12,7 @@ from controller.planning.budget_validation import check_budget, repeated_runs
 from controller.planning.capabilities import Capabilities
 from controller.planning.gain_validation import check_gain
 from controller.planning.known_field import check_known_field
+from controller.planning.motion import check_motion
 from controller.planning.plan import Plan, make_plan
 from controller.planning.sphere_validation import check_scope_method, check_transform
 from controller.settings import Settings
@@ -55,6 +56,7 @@ def known_sweeps(store: Store, order: Correcting) -> dict[str, list[StoredSweep]
 def plan_order(
     order: Measurement, settings: Settings, store: Store, capabilities: Capabilities, before: int = 2**62
 ) -> Plan:
+    check_motion(order.motion, settings)
     if settings.scope and isinstance(order, Correcting):
         check_scope_method(order)
     if isinstance(order, Correcting) and order.uses_calibration:

@@ -21,8 +21,11 @@ BLOBS = ("frequency_hz", "s21", "capture", "reflection")
 PAGE_SWEEPS = 100
 MAX_ENTRY_BYTES = 250
 # A done run never changes. Any other may be resumed, and end in the same state within the same second.
+# Labels may change at any time, so they have a mark of their own.
+LABELS = "CASE WHEN json_valid(facts) THEN json_extract(facts, '$.labels') END"
 MARKED = (
-    "SELECT number, id, state, created_at, ended_at, facts, CASE WHEN state != 'done' THEN"
+    "SELECT number, id, state, created_at, ended_at,"
+    f" CASE WHEN {LABELS} IS NULL THEN facts ELSE json_remove(facts, '$.labels') END, CASE WHEN state != 'done' THEN"
     " json_array(result, (SELECT max(number) FROM sweeps WHERE run = runs.id)) END FROM runs"
 )
 
@@ -43,15 +46,28 @@ def store_id(store: Store) -> str:
     return str(name)
 
 
+def label_marks(store: Store, run_id: str | None = None) -> dict[str, str]:
+    """For each ended run that has been labelled since it was ordered, or for that one alone."""
+    which = "id = ?1" if run_id else "?1 IS NULL"
+    rows = store.db.execute(f"SELECT id, {LABELS} FROM runs WHERE ended_at IS NOT NULL AND {which}", run_id)
+    return {name: digest(f"{name} {labels}".encode()) for name, labels in rows if labels}
+
+
 def inventory(store: Store, after: int, max_bytes: int) -> dict[str, Any]:
     name, limit = store_id(store), max_bytes // MAX_ENTRY_BYTES
     rows = store.db.execute(f"{MARKED} ORDER BY number")
     later = [row for row in rows if row["number"] > after]
-    told = ("number", "id", "state", "created_at")
+    told, labels = ("number", "id", "state", "created_at"), label_marks(store)
     return {
         "store": name,
         "earlier": combined(_mark(name, row) for row in rows if row["number"] <= after and row["state"] in ENDED),
-        "runs": [{key: row[key] for key in told} | {"mark": _mark(name, row)} for row in later[:limit]],
+        "labels": combined(labels.values()),
+        "runs": [
+            {key: row[key] for key in told}
+            | {"mark": _mark(name, row)}
+            | ({"labels": labels[row["id"]]} if row["id"] in labels else {})
+            for row in later[:limit]
+        ],
         "more": len(later) > limit,
         "deleted": sum(row[0] for row in store.db.execute("SELECT seq FROM sqlite_sequence WHERE name = 'runs'"))
         - len(rows),

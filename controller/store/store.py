@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from controller.store.database import Database
 from controller.store.errors import StoreDamaged
+from controller.store.listing import RunListing
 from controller.store.records import Outgoing, Run, StoredSweep, now_text
 from controller.store.sweep_rows import read_sweep, sweep_blobs
 
@@ -25,6 +26,7 @@ class Store:
         self.folder = folder
         self.db = Database(folder / STORE_NAME, create=create, read_only=read_only)
         self.transaction = self.db.transaction
+        self._listing = RunListing(self.db)
 
     def __enter__(self) -> Self:
         return self
@@ -83,19 +85,24 @@ class Store:
     def run_ids(self, state: str) -> list[str]:
         return [row["id"] for row in self.db.execute("SELECT id FROM runs WHERE state = ? ORDER BY number", state)]
 
-    def list_runs(self, limit: int, before: int = 2**62) -> list[dict[str, Any]]:
+    def list_runs(self, limit: int, before: int = 2**62, search: str = "") -> list[dict[str, Any]]:
+        return self._listing.page(limit, before, search)
+
+    def finished_runs(self, action: str, limit: int) -> list[dict[str, Any]]:
+        """The newest that are done and hold sweeps, each with its id, action and title."""
         rows = self.db.execute(
-            "SELECT number, id, action, state, created_at, ended_at, delivered, "
-            " json_extract(order_json, '$.note') AS note, json_extract(order_json, '$.method') AS method,"
-            " json_extract(order_json, '$.frequencies_hz') AS frequencies_hz,"
-            " (SELECT count(*) FROM sweeps WHERE run = runs.id AND kind = 'planned') AS sweeps"
-            " FROM runs WHERE number < ? ORDER BY number DESC LIMIT ?",
-            *(before, limit),
+            "SELECT id, action, coalesce(json_extract(facts, '$.labels.title'), json_extract(order_json, '$.title'))"
+            " AS title FROM runs WHERE action = ? AND state = 'done' AND json_valid(facts) AND json_valid(order_json)"
+            " AND EXISTS (SELECT 1 FROM sweeps WHERE run = runs.id) ORDER BY number DESC LIMIT ?",
+            *(action, limit),
         )
-        decoded = (
-            {"delivered": bool(r["delivered"]), "frequencies_hz": json.loads(r["frequencies_hz"] or "[]")} for r in rows
-        )
-        return [dict(row) | extra for row, extra in zip(rows, decoded, strict=True)]
+        return [dict(row) for row in rows]
+
+    def set_labels(self, run_id: str, labels: dict[str, str]) -> None:
+        """They go among the facts, so that the order stays as it was given."""
+        with self.transaction():
+            self.add_facts(run_id, {"labels": labels})
+            self.remember("label_changes", (self.recall("label_changes") or 0) + 1)
 
     def reopen_run(self, run_id: str) -> None:
         with self.transaction():
@@ -148,9 +155,9 @@ class Store:
         return text
 
     def runs_mark(self) -> int:
-        """A number that differs whenever a run has come, gone or changed its state."""
+        """A number that differs whenever a run has come, gone, or changed its state or its labels."""
         rows = self.db.execute("SELECT state, count(*), sum(number) FROM runs GROUP BY state")
-        return zlib.crc32(_dump([tuple(row) for row in rows]).encode())
+        return zlib.crc32(_dump([self.recall("label_changes"), *map(tuple, rows)]).encode())
 
     def add_sweep(self, run_id: str, sweep: StoredSweep, kind: str = "planned") -> None:
         """A planned sweep and its message are committed together."""

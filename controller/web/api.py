@@ -19,11 +19,12 @@ from controller.errors import Failure, Refusal
 from controller.messages.orders.parsing import MAX_ORDER_BYTES
 from controller.messages.published import encode
 from controller.service import Service
-from controller.web.choices import choices
 from controller.web.events import MAX_PAGES, EventStream
 from controller.web.file_jobs import Busy, run_file_job
 from controller.web.guard import refusal
+from controller.web.imports import Imports
 from controller.web.metrics import KitMetrics
+from controller.web.plot_routes import PlotRoutes
 from controller.web.requests import find_run, read_body, read_query
 from controller.web.restarting import Restarter
 from controller.web.routes import (
@@ -35,6 +36,9 @@ from controller.web.routes import (
     RunsQuery,
     openapi,
 )
+from controller.web.run_forms import RunForms
+from controller.web.setup import SetupRoutes
+from controller.web.simulated_kit import SimulatedKitRoutes
 
 PAGE = Path(__file__).with_name("page")
 
@@ -46,6 +50,11 @@ class Api:
         self._uploading = asyncio.Semaphore(2)
         groups: list[object] = [  # of handlers
             self,
+            PlotRoutes(service.store),
+            Imports(service),
+            SimulatedKitRoutes(service, restarter),
+            SetupRoutes(service, restarter),
+            RunForms(service),
         ]
         routes = [Route(each.path, _handler(groups, each.name), methods=[each.method]) for each in ROUTES]
         self.app = Starlette(
@@ -78,12 +87,9 @@ class Api:
         # In ASCII, since the id that it echoes may hold a lone surrogate, which UTF-8 cannot.
         return Response(encode(reply), 200 if reply["ok"] or query.soft else 400, media_type="application/json")
 
-    def choices(self, _: Request) -> Response:
-        return JSONResponse(choices().model_dump())
-
     def runs(self, request: Request) -> Response:
         query = read_query(request, RunsQuery)
-        return JSONResponse({"runs": self._service.store.list_runs(query.limit, query.before)})
+        return JSONResponse({"runs": self._service.store.list_runs(query.limit, query.before, query.search)})
 
     def result(self, request: Request) -> Response:
         run = find_run(request, self._service.store)

@@ -23,6 +23,9 @@ JOBS = {  # each function takes the job's folder and its arguments, and returns 
     "download": "controller.web.file_jobs:_download",
     "mask": "controller.web.run_forms:read_mask",
     "setup_checks": "controller.host.setup_checks:run_checks",
+    "import": "controller.results.imports:read_upload",
+    "response": "controller.web.plot_jobs:response",
+    "band_gain": "controller.web.plot_jobs:band_gain",
     "reference": "controller.web.file_jobs:_reference",
 }
 

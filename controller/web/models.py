@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from controller.messages.orders.fields import ReferenceCut
+from controller.messages.orders.fields import MaskLimit, ReferenceCut
 from controller.messages.published import Health, Status
 
 
@@ -49,10 +49,15 @@ class RunEntry(BaseModel):
     created_at: str
     ended_at: str | None
     delivered: bool
+    title: str | None
+    antenna: str | None
+    operator: str | None
     note: str | None
     method: str | None
     frequencies_hz: list[float]
     sweeps: int
+    warnings: int | None = Field(description="How many its result has, once it is done.")
+    mask_passed: bool | None = Field(description="Whether every pattern kept to its mask, if it has one.")
 
 
 class RunList(BaseModel):
@@ -65,11 +70,28 @@ class UploadedReference(BaseModel):
     polarisations: list[str]
 
 
+class UploadedMask(BaseModel):
+    mask: list[MaskLimit] = Field(description="As an order takes it.")
+
+
+class EarlierRun(BaseModel):
+    id: str
+    action: str
+    title: str | None
+
+
 class Choices(BaseModel):
-    """What this version offers, for cuts and for spheres."""
+    """What this kit offers, for cuts and for spheres. A method that needs an earlier run comes once there is one."""
 
     methods: dict[str, list[str]] = Field(description="Each with the fields of an order that it needs or takes.")
     sphere_methods: dict[str, list[str]]
+    gain_methods: dict[str, list[str]] = Field(description="Each with its inputs.")
+    sphere_gain_methods: dict[str, list[str]]
+    motions: list[str]
+    options: list[str] = Field(description="Fields of an order that only some kits take.")
+    mask_figures: list[str] = Field(description="The figures that a mask can limit.")
+    range_m: float | None = Field(description="The distance between the antennas, if it is known.")
+    runs: list[EarlierRun] = Field(description="Those that an order can name: the newest 100 of each action.")
     formats: list[str]
     sphere_formats: list[str]
 
@@ -84,6 +106,12 @@ class SimulationChoice(BaseModel):
     ] = "nanovna"
     tower: Literal["grbl", "manual", "rotctld", "gdansk"] = "grbl"
     sphere: bool = Field(False, description="Also an axis that rolls the antenna, and one that rolls the probe.")
+
+
+class SimulationOffer(BaseModel):
+    available: bool = Field(description="Only under `quietzone start`.")
+    vnas: list[str]
+    towers: list[str]
 
 
 class Problem(BaseModel):

@@ -9,9 +9,13 @@ from pydantic.json_schema import models_json_schema
 
 from controller import __version__
 from controller.messages.orders import ORDERS
-from controller.messages.orders.fields import MAX_FREQUENCIES
+from controller.messages.orders.fields import MAX_FREQUENCIES, MAX_SEARCH
 from controller.messages.published import Reply, Result
-from controller.web.models import Choices, KitStatus, Live, Problem, RunList, UploadedReference
+from controller.web.import_models import MAX_IMPORT_BYTES, ImportQuery, ReadingQuery, Understood, Uploaded, UploadQuery
+from controller.web.models import Choices, KitStatus, Live, Problem, RunEntry, RunList, UploadedMask, UploadedReference
+from controller.web.setup_models import SetupChecks, SetupSaved, SetupState
+from controller.web.models import SimulationOffer
+from controller.web.plot_models import BandGain, SweptBands, SweptResponse
 
 MAX_UPLOAD_BYTES = 20_000_000
 SCHEMAS = "#/components/schemas/"
@@ -28,6 +32,16 @@ class OrderQuery(Query):
 class RunsQuery(Query):
     limit: int = Field(50, ge=1, le=500, description="How many.")
     before: int = Field(2**53, ge=1, le=2**53, description="Only runs with a lower `number`, for the next page.")
+    search: str = Field("", max_length=MAX_SEARCH, description="Only runs whose id or labels hold all of these words.")
+
+
+class ChoicesQuery(Query):
+    run: str | None = Field(None, max_length=64, description="The choices for correcting this run again.")
+
+
+class DeleteQuery(Query):
+    force: bool = Field(False, description="Delete it even if more than the run is lost.")
+    dry_run: bool = Field(False, description="Only reply with the `losses`.")
 
 
 class DownloadQuery(Query):
@@ -45,6 +59,12 @@ class ReferenceQuery(Query):
     polarisation: str | None = Field(None, max_length=100, description="By default, the total field.")
 
 
+class ResponseQuery(Query):
+    frequency_hz: list[Annotated[float, Field(ge=0)]] = Field(
+        min_length=1, max_length=1, description="One frequency, which chooses the band and the pattern."
+    )
+
+
 @dataclass(frozen=True)
 class Route:
     method: str
@@ -52,7 +72,7 @@ class Route:
     name: str  # of its handler
     summary: str
     answer: type[BaseModel] | str  # a model, or a media type
-    query: type[Query] | None = None
+    query: type[BaseModel] | None = None
 
 
 ROUTES = (
@@ -66,9 +86,11 @@ ROUTES = (
         "text/event-stream",
     ),
     Route("POST", "/api/orders", "order", "Any order, as over MQTT. One that is refused gets 400.", Reply, OrderQuery),
-    Route("GET", "/api/choices", "choices", "The methods and the formats.", Choices),
+    Route("GET", "/api/choices", "choices", "The methods, motions and formats of this kit.", Choices, ChoicesQuery),
     Route("GET", "/api/runs", "runs", "The runs, the newest first.", RunList, RunsQuery),
     Route("GET", "/api/runs/{id}", "result", "A run's result; until it has one, 202 and its `state`.", Result),
+    Route("DELETE", "/api/runs/{id}", "delete_run", "Delete a run, as the order `delete` does.", Reply, DeleteQuery),
+    Route("GET", "/api/runs/{id}/entry", "run_entry", "A run as the list gives it, with its labels.", RunEntry),
     Route("GET", "/api/runs/{id}/order", "run_order", "The order that made a run.", "application/json"),
     Route("GET", "/api/runs/{id}/download", "download", "A run as a file.", "application/octet-stream", DownloadQuery),
     Route(
@@ -79,6 +101,41 @@ ROUTES = (
         UploadedReference,
         ReferenceQuery,
     ),
+    Route("POST", "/api/masks", "mask", "Read the mask file that is the body. Nothing is kept.", UploadedMask),
+    Route("GET", "/setup", "setup_page", "The set-up page: on the kit itself, or with the token.", "text/html"),
+    Route("GET", "/api/setup", "setup_state", "The instruments, as set and as plugged in.", SetupState, OrderQuery),
+    Route("POST", "/api/setup/checks", "setup_check", "Try the body's settings, unsaved.", SetupChecks, OrderQuery),
+    Route("POST", "/api/setup", "setup_save", "Save the body, a `form` as above, and restart.", SetupSaved, OrderQuery),
+    Route("GET", "/api/simulation", "simulation", "The instruments that can be simulated.", SimulationOffer),
+    Route(
+        "POST",
+        "/api/simulation",
+        "start_simulation",
+        "Swap the kit for a simulated one. The body is JSON, with `vna`, `tower` and `sphere`.",
+        "application/json",
+    ),
+    Route("DELETE", "/api/simulation", "leave_simulation", "Go back to the user's own kit.", "application/json"),
+    Route(
+        "POST",
+        "/api/imports",
+        "import_scan",
+        f"Make a run of the recorded scan or zip of sweeps that is the body, of up to {MAX_IMPORT_BYTES / 1e6:g} MB.",
+        Reply,
+        ImportQuery,
+    ),
+    Route("POST", "/api/uploads", "upload", "Keep the body, to look at and then import.", Uploaded, UploadQuery),
+    Route("GET", "/api/uploads/{id}", "understand_upload", "How an upload is understood.", Understood, ReadingQuery),
+    Route("GET", "/api/runs/{id}/bands", "swept_bands", "The bands that a run's sweeps cover.", SweptBands),
+    Route(
+        "GET",
+        "/api/runs/{id}/response",
+        "swept_response",
+        "S21 against frequency, and the echoes against delay.",
+        SweptResponse,
+        ResponseQuery,
+    ),
+    Route("GET", "/api/runs/{id}/gain", "band_gain", "The gain across a run's `whole_band`.", BandGain),
+    Route("GET", "/plotly.min.js", "plotly", "The page's plotting library.", "text/javascript"),
     Route("GET", "/metrics", "metrics", "The state, the faults and more, for Prometheus.", "text/plain"),
     Route("GET", "/api/openapi.json", "description", "This description.", "application/json"),
 )

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from controller.cli import options as opt
+from controller.cli.option_groups import grouped
+from controller.cli.order_fields import Fields, labelling
 from controller.cli.output import emit_json
 from controller.names import new_id
 from controller.units import show_duration, show_hz
@@ -25,14 +27,14 @@ def prepare(config: Path, order: dict[str, Any]) -> tuple["Settings", dict[str, 
     from controller.settings import load_settings
 
     named = {"id": new_id(order["action"])} if order.get("id") is None else {}
-    return load_settings(config), check_order(order | named)
+    return load_settings(config, need_instruments=False), check_order(order | named)
 
 
 def ask(config: Path, order: dict[str, Any], as_json: bool, timeout_s: float | None = None) -> dict[str, Any]:
-    from controller.mqtt.client import KitClient
+    from controller.host.clients import kit_client
 
     settings, order = prepare(config, order)
-    with KitClient(settings.mqtt, settings.kit) as client:
+    with kit_client(settings) as client:
         reply = client.order(order, timeout_s)
     if as_json:
         emit_json(reply)
@@ -59,13 +61,41 @@ def status(config: opt.Config, as_json: opt.AsJson = False) -> None:
 
 
 def runs(
-    config: opt.Config, limit: Annotated[int, typer.Option(help="How many.")] = 50, as_json: opt.AsJson = False
+    config: opt.Config,
+    limit: Annotated[int, typer.Option(help="How many.")] = 50,
+    search: Annotated[str | None, typer.Option(metavar="WORDS", help="Only runs whose id or labels hold them.")] = None,
+    as_json: opt.AsJson = False,
 ) -> None:
     """List the kit's runs, the newest first."""
-    reply = ask(config, {"action": "runs", "limit": limit}, as_json)
+    from controller.fleet.kit_status import plain
+
+    reply = ask(config, {"action": "runs", "limit": limit, "search": search}, as_json)
     for run in () if as_json else reply["runs"]:
         frequencies = ", ".join(map(show_hz, run["frequencies_hz"]))
-        print(f"{run['id']:32} {run['state']:10} {run['created_at']}  {run['sweeps']:4} sweeps  {frequencies}")
+        title = f"  {plain(run['title'])}" if run.get("title") else ""
+        print(f"{run['id']:32} {run['state']:10} {run['created_at']}  {run['sweeps']:4} sweeps  {frequencies}{title}")
+
+
+@grouped(labels=labelling)
+def label(config: opt.Config, run: opt.RunId, as_json: opt.AsJson = False, *, labels: Fields) -> None:
+    """Change a run's title, antenna, operator or note. An empty text removes one."""
+    _tell(ask(config, {"action": "label", "run": run} | labels, as_json), "Labelled", as_json)
+
+
+def delete(
+    config: opt.Config,
+    run: opt.RunId,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="With --yes: even if more than the run is lost.")] = False,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Delete a run and its sweeps from the kit. It asks first."""
+    order = {"action": "delete", "run": run}
+    if not yes:
+        losses = ask(config, order | {"dry_run": True}, as_json=False)["losses"]
+        typer.confirm(" ".join([*losses, f"Delete {run} for good?"]), abort=True, err=True)
+        force = bool(losses)
+    _tell(ask(config, order | {"force": force}, as_json), "Deleted", as_json)
 
 
 def abort(config: opt.Config, run: AnyRun = None, as_json: opt.AsJson = False) -> None:
@@ -92,10 +122,14 @@ def jog(
     config: opt.Config,
     by: Annotated[float, typer.Option(metavar="DEG", help="How far; negative turns back.")],
     tower: Tower = "tower",
+    either_way: Annotated[
+        bool, typer.Option("--either-way", help="Go the other way round if the travel ends.")
+    ] = False,
     as_json: opt.AsJson = False,
 ) -> None:
     """Turn a tower a little."""
-    _tell(ask(config, {"action": "jog", "by_deg": by, "tower": tower}, as_json, TOWER_TIMEOUT_S), "Turned", as_json)
+    order = {"action": "jog", "by_deg": by, "tower": tower, "either_way": either_way or None}
+    _tell(ask(config, order, as_json, TOWER_TIMEOUT_S), "Turned", as_json)
 
 
 def zero(config: opt.Config, tower: Tower = "tower", as_json: opt.AsJson = False) -> None:

@@ -13,7 +13,8 @@ import typer
 from controller.cli import options as opt
 from controller.cli.inputs import ScanOptions, read_scan, with_scan_options
 from controller.cli.option_groups import grouped
-from controller.cli.output import show_result, tell
+from controller.cli.order_fields import Motion
+from controller.cli.output import open_in_browser, show_result, tell
 from controller.errors import Refusal
 from controller.host.process import on_stop_signals, stop_signal
 from controller.names import check_name, new_id
@@ -54,6 +55,7 @@ def demo(
     aperture: opt.Aperture = None,
     method: opt.Method = DEFAULT_METHOD,
     step: Annotated[str | None, typer.Option(metavar="DEG", help="The angle between sweeps, or auto.")] = None,
+    motion: Motion = None,
     keep: Annotated[bool, typer.Option("--open", help="Open the kit's page, and leave the kit running.")] = False,
     out: opt.ReportFolder = None,
     as_json: opt.AsJson = False,
@@ -84,6 +86,7 @@ def demo(
             "frequencies_hz": frequencies_hz,
             "bandwidth_hz": bandwidth,
             "aperture_m": aperture,
+            "motion": motion,
             "step_deg": opt.step_field(step or ("15" if parts["sphere"] else "5")),
             "reference": known.to_json(frequencies_hz) if known else None,
             "note": f"Simulated instruments replaying {replay.name}" if replay else "Simulated instruments and room",
@@ -96,7 +99,8 @@ def demo(
         settings = load_settings(sim.config)
         with Daemon(settings, sim.kit.pin_factory) as daemon:
             if daemon.page_url:
-                _open_in_browser(daemon.page_url)
+                tell(f"The page is at {daemon.page_url}")
+                open_in_browser(daemon.page_url)
             if calibrated:
                 follow_order(settings, check_order(common | {"id": "site", "action": "calibrate"}), None)
             run = follow_order(settings, order, out or Path(f"quietzone-{order['id']}"))
@@ -116,13 +120,6 @@ def demo(
 def _exit(signal_number: int, _: object) -> None:
     """The demo's kit does not carry on as a real one would, and its folder must go with it."""
     raise SystemExit(128 + signal_number)
-
-
-def _open_in_browser(url: str) -> None:
-    tell(f"The page is at {url}")
-    # A text browser would take over the terminal.
-    if sys.platform == "darwin" or {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & os.environ.keys():
-        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
 
 
 @grouped(parts=instruments)

@@ -11,7 +11,7 @@ import typer
 
 from controller.cli import options as opt
 from controller.cli.option_groups import grouped
-from controller.cli.order_fields import Fields, correcting, gating_a_cut, scheduling, sweeping
+from controller.cli.order_fields import Fields, correcting, gating_a_cut, labelling, scheduling, sweeping
 from controller.cli.output import emit_json, tell
 from controller.errors import Refusal
 from controller.names import new_id
@@ -29,7 +29,7 @@ BrokerFile = Annotated[
 ]
 
 
-@grouped(how=correcting, gating=gating_a_cut, sweep=sweeping, when=scheduling)
+@grouped(how=correcting, gating=gating_a_cut, sweep=sweeping, when=scheduling, labels=labelling)
 def fleet(
     broker: Broker = None,
     config: BrokerFile = None,
@@ -52,13 +52,14 @@ def fleet(
     gating: Fields,
     sweep: Fields,
     when: Fields,
+    labels: Fields,
 ) -> None:
     """Show every kit live; or, with --freq, order a scan on one or many."""
     from controller.fleet.address import broker_settings
     from controller.messages.orders.parsing import check_order
 
     settings = broker_settings(broker, config)
-    order = how | gating | sweep | when | {"id": run_id, "dry_run": dry_run or None}
+    order = how | gating | sweep | when | labels | {"id": run_id, "dry_run": dry_run or None}
     order |= {"step_deg": None if step is None else opt.step_field(step), "start_deg": start, "stop_deg": stop}
     if not freq:
         if {key: value for key, value in order.items() if value is not None} != {"method": DEFAULT_METHOD}:

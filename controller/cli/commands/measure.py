@@ -12,10 +12,12 @@ from controller.cli.commands.site import run_order, show_plan
 from controller.cli.option_groups import grouped
 from controller.cli.order_fields import (
     Fields,
+    Motion,
     analysing,
     correcting,
     correcting_a_sphere,
     gating_a_cut,
+    labelling,
     scheduling,
     sweeping,
     transforming,
@@ -38,6 +40,7 @@ Wait = Annotated[bool, typer.Option(help="Follow the run to its result.")]
     analyses=analysing,
     sweep=sweeping,
     when=scheduling,
+    labels=labelling,
 )
 def scan(
     config: opt.Config,
@@ -45,6 +48,7 @@ def scan(
     step: opt.Step = "5",
     start: Annotated[float | None, typer.Option(metavar="DEG", help="The first angle.")] = None,
     stop: Annotated[float | None, typer.Option(metavar="DEG", help="The last angle; by default a full turn.")] = None,
+    motion: Motion = None,
     calibrate: Annotated[bool, typer.Option("--calibrate", help="Find the site's gate; needs --reference.")] = False,
     fit_reference: opt.FitReference = False,
     mask: opt.MaskFile = None,
@@ -61,16 +65,19 @@ def scan(
     analyses: Fields,
     sweep: Fields,
     when: Fields,
+    labels: Fields,
 ) -> None:
     """Order a scan and follow it."""
     order = {"id": run_id, "action": "calibrate" if calibrate else "scan"} | how | gating | analyses | sweep | when
     order |= {"frequencies_hz": freq, "step_deg": opt.step_field(step), "start_deg": start, "stop_deg": stop}
     order |= {"reference": truth.to_json(freq) if truth else None, "fit_reference": fit_reference or None}
-    order |= {"gain": gain, "mask": load_mask(mask).to_json() if mask else None}
+    order |= labels | {"motion": motion, "gain": gain, "mask": load_mask(mask).to_json() if mask else None}
     _measure(config, order | ({"method": None} if calibrate else {}), dry_run, wait, out, as_json)
 
 
-@grouped(transform=transforming, how=correcting_a_sphere, gain=gain_field, sweep=sweeping, when=scheduling)
+@grouped(
+    transform=transforming, how=correcting_a_sphere, gain=gain_field, sweep=sweeping, when=scheduling, labels=labelling
+)
 def sphere(
     config: opt.Config,
     freq: opt.Frequencies,
@@ -90,14 +97,17 @@ def sphere(
     gain: Fields | None,
     sweep: Fields,
     when: Fields,
+    labels: Fields,
 ) -> None:
     """Order a spherical scan in two polarisations, and follow it."""
     order = {"id": run_id, "action": "sphere", "frequencies_hz": freq, "gain": gain} | transform | how | sweep | when
-    order |= {"step_deg": step, "cuts_phi_deg": cuts or None, "max_theta_deg": max_theta}
+    order |= labels | {"step_deg": step, "cuts_phi_deg": cuts or None, "max_theta_deg": max_theta}
     _measure(config, order, dry_run, wait, out, as_json)
 
 
-@grouped(how=correcting, gating=gating_a_cut, transform=transforming, gain=gain_field, analyses=analysing)
+@grouped(
+    how=correcting, gating=gating_a_cut, transform=transforming, gain=gain_field, analyses=analysing, labels=labelling
+)
 def recorrect(
     config: opt.Config,
     run: opt.RunId,
@@ -112,10 +122,11 @@ def recorrect(
     transform: Fields,
     gain: Fields | None,
     analyses: Fields,
+    labels: Fields,
 ) -> None:
     """Have the kit correct a stored run with another method, or add gain, a mask, a whole band or a budget."""
     order = {"id": run_id, "action": "correct", "run": run, "frequencies_hz": freq or None} | how | gating | transform
-    order |= analyses | {"gain": gain, "mask": load_mask(mask).to_json() if mask else None}
+    order |= analyses | labels | {"gain": gain, "mask": load_mask(mask).to_json() if mask else None}
     run_order(config, order, as_json, out)
 
 
@@ -141,15 +152,15 @@ def result(
 ) -> None:
     """Fetch a stored result from the kit."""
     from controller.cli.progress import report_of
-    from controller.mqtt.client import KitClient
+    from controller.host.clients import kit_client
 
     settings, order = prepare(config, {"action": "result", "run": run})
-    with KitClient(settings.mqtt, settings.kit, run=run) as client:
+    with kit_client(settings, run=run) as client:
         client.order(order)
         fetched = client.follow()
         report = report_of(client, settings, fetched, out) if out else None
         if sweeps:
-            with KitClient(settings.mqtt, settings.kit, run=fetched.get("source", run)) as holder:
+            with kit_client(settings, run=fetched.get("source", run)) as holder:
                 holder.sweeps = {} if "source" in fetched else client.sweeps
                 holder.fetch_sweeps()
             about = {"name": run} | fetched.get("measurement", {})

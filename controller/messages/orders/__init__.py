@@ -12,6 +12,7 @@ from controller.messages.orders.control import (
     ZeroOrder,
 )
 from controller.messages.orders.fields import Order
+from controller.messages.orders.housekeeping import DeleteOrder, LabelOrder
 from controller.messages.orders.measurements import (
     AlignOrder,
     CalibrateOrder,
@@ -39,6 +40,7 @@ ORDERS: dict[str, type[Order]] = {
     for model in (
         *(ScanOrder, CalibrateOrder, CorrectOrder, AbortOrder, PauseOrder, ResumeOrder, HomeOrder, JogOrder, ZeroOrder),
         *(SphereOrder, SurveyOrder, AlignOrder, ThroughOrder),
+        *(LabelOrder, DeleteOrder),
         *(LevelOrder, StatusOrder, RunsOrder, ResultOrder, SweepsOrder, InventoryOrder, PiecesOrder),
     )
 }

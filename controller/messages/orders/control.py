@@ -44,6 +44,7 @@ class JogOrder(TowerOrder):
 
     action: Literal["jog"]
     by_deg: float = Field(ge=-720, le=720, description="How far; negative turns back.")
+    either_way: bool = Field(False, description="If the travel ends first, go the other way round to that direction.")
 
 
 class ZeroOrder(TowerOrder):

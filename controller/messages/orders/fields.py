@@ -21,6 +21,7 @@ from controller.names import NAME_PATTERN, check_name
 from correction import GAIN_METHODS, MAX_MODES, METHODS, Limit, Mask
 
 MAX_FREQUENCIES = 64
+MAX_LABEL, MAX_NOTE, MAX_SEARCH = 200, 2000, 200
 
 
 def _check_step(step: object) -> object:
@@ -158,3 +159,11 @@ class Order(Message):
     @property
     def expired(self) -> bool:
         return self.expires_at is not None and time.time() > self.expires_at.timestamp()
+
+
+class Labelled(Order):
+    """What people write about a run, for its report and for finding it."""
+
+    title: str | None = Field(None, max_length=MAX_LABEL, description="Heads the run on the page and in its report.")
+    antenna: str | None = Field(None, max_length=MAX_LABEL, description="The antenna's model or serial number.")
+    operator: str | None = Field(None, max_length=MAX_LABEL, description="Who measured it.")

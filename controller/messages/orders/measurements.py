@@ -8,9 +8,11 @@ from pydantic import Field, model_validator
 from controller.errors import Refusal
 from controller.messages.orders.fields import (
     MAX_FREQUENCIES,
+    MAX_NOTE,
     BudgetGroup,
     Frequencies,
     Gain,
+    Labelled,
     MaskLimit,
     Method,
     Modes,
@@ -27,7 +29,7 @@ MAX_REPEATING_ID = 52  # leaves room for each run's number
 METHOD_OPTIONS = ("calibration", "gate_ns", "range_m", "echo_path_m", "cable_delay_ns", "known", "known_free")
 
 
-class Measurement(Order):
+class Measurement(Labelled):
     frequencies_hz: Frequencies = Field(description="One pattern is made for each.")
     bandwidth_hz: float | None = Field(None, ge=1e3, le=1e12, description="The band swept around each frequency.")
     aperture_m: float | None = Field(
@@ -40,7 +42,8 @@ class Measurement(Order):
     step_deg: Step = Field(5.0, description="The angle between sweeps. `auto` takes only as many as the antenna needs.")
     start_deg: float = Field(0.0, ge=-360, le=360, description="The first angle.")
     stop_deg: float | None = Field(None, ge=-360, le=720, description="The last angle; by default a full turn.")
-    note: str = Field("", max_length=2000, description="Free text, kept with the run.")
+    motion: Literal["step", "continuous"] = Field("step", description="With `step`, the tower stops for each sweep.")
+    note: str = Field("", max_length=MAX_NOTE, description="Free text, kept with the run.")
     dry_run: bool = Field(False, description="Only reply with the plan and how long it would take.")
     start_at: Start | None = Field(None, description="Wait until this time, like `2030-01-31T02:00:00+01:00`.")
     repeat_s: float | None = Field(None, ge=1, le=1e9, description="Repeat this often, as runs `<id>-1`, `<id>-2`…")
@@ -214,11 +217,12 @@ class ThroughOrder(Measurement):
         return self
 
 
-class CorrectOrder(Correcting):
-    """Correct a stored run again. The result is a new run, and the old one stays as it is."""
+class CorrectOrder(Correcting, Labelled):
+    """Correct a stored run again. The result is a new run, which takes the old one's labels unless it has its own."""
 
     action: Literal["correct"]
-    run: Name = Field(description="The run whose sweeps are used.")
+    run: Name = Field(description="The run whose sweeps are used. It stays as it is.")
+    note: str | None = Field(None, max_length=MAX_NOTE, description="Free text, kept with the run.")
     frequencies_hz: Frequencies | None = Field(None, description="By default, the run's own.")
     bandwidth_hz: float | None = Field(None, ge=1e3, le=1e12, description="By default, the run's own.")
     far_field: bool | None = Field(None, description="For a sphere: transform it or not. By default, as the run did.")

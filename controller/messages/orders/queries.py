@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from controller.messages.orders.fields import Name, Order
+from controller.messages.orders.fields import MAX_SEARCH, Name, Order
 
 
 class Query(Order):
@@ -30,6 +30,7 @@ class RunsOrder(Query):
     action: Literal["runs"]
     limit: int = Field(50, ge=1, le=500, description="How many.")
     before: int = Field(2**53, ge=1, le=2**53, description="Only runs with a lower `number`, for the next page.")
+    search: str = Field("", max_length=MAX_SEARCH, description="Only runs whose id or labels hold all of these words.")
 
 
 class ResultOrder(Query):

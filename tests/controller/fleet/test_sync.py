@@ -266,3 +266,23 @@ def test_a_folder_is_never_shared(pair):
     (pair.store.folder / "daemon.lock").touch()
     with Archive(pair.folder) as above, pytest.raises(StoreError, match="daemon's own"):
         above.open_kit("first")
+
+
+def test_changed_labels_reach_the_archive_in_place_and_a_deleted_run_stays_there(pair):
+    def send(**order):
+        assert pair.service.submit(encode(order)).result(1)["ok"]
+
+    pair.scan("a")
+    pair.scan("b")
+    pair.catch_up()
+    for title in ("First", "Second", ""):
+        send(id=f"l{title}", action="label", run="a", title=title)
+        pair.catch_up()
+        assert pair.archived == pair.own and not pair.counts["runs_added"]
+        assert pair.archive.open_kit("k").store.run("a").labels.get("title", "") == title
+    pair.catch_up()
+    assert len(pair.replies) == 1
+    held = pair.archived
+    send(id="d", action="delete", run="a", force=True)
+    assert pair.catch_up().missed == 0
+    assert pair.archived == held and set(pair.own) == {"b"}
