@@ -15,6 +15,7 @@ from correction.analysis.interpolation import interpolate, interpolation_error
 from correction.analysis.mask import Limit, Mask, check_mask
 from correction.analysis.summary import BAND_COVERS
 from correction.analysis.survey import Survey, survey
+from correction.analysis.three_cuts import ThreeCutEfficiency, efficiency_from_cuts
 from correction.analysis.uncertainty import Budget, uncertainty_budget
 from correction.checks.codes import WARNINGS
 from correction.formats.calibration import Calibration, load_calibration
@@ -53,6 +54,7 @@ from correction.pipeline.captures import correct_captures
 from correction.pipeline.cut import correct, correct_frequencies
 from correction.pipeline.sphere import check_far_field, correct_sphere, default_frequencies_hz, far_field
 from correction.pipeline.sphere_echoes import SPHERE_METHODS, check_method, gate_sphere_band
+from correction.pipeline.three_cuts import correct_three_cuts
 from correction.pipeline.whole_band import correct_band
 from correction.report.notebook import plot, plot_band, plot_comparison, save_band_figures
 from correction.report.page import write_report
@@ -92,6 +94,7 @@ __all__ = [
     "Sphere",
     "SpherePattern",
     "Survey",
+    "ThreeCutEfficiency",
     "apply_gain",
     "bandwidth_for_aperture_hz",
     "beam_figures",
@@ -107,9 +110,11 @@ __all__ = [
     "correct_captures",
     "correct_frequencies",
     "correct_sphere",
+    "correct_three_cuts",
     "default_frequencies_hz",
     "describe_file",
     "direct_levels",
+    "efficiency_from_cuts",
     "far_field",
     "file_kind",
     "format_for",

@@ -103,6 +103,8 @@ class Pattern:
         from the turning axis, in the antenna's own frame: x points at the probe at 0°, and y at 90°.
     room_response : RoomResponse
         From `deconvolution`: the room's complex `weights` and their `level_db`, at its own `angles_deg`.
+    label : str
+        What tells it from a run's other patterns at the same frequency, such as its plane.
     warnings : tuple of Caveat
         Empty when nothing speaks against the pattern.
 
@@ -142,6 +144,7 @@ class Pattern:
     offset_m: tuple[float, ...] | None = None
     phase_centre_m: tuple[float, ...] | None = None
     room_response: RoomResponse | None = None
+    label: str | None = None
 
     @cached_property
     def figures(self) -> dict[str, Any]:
@@ -170,7 +173,7 @@ class Pattern:
 
     def to_json(self) -> dict[str, Any]:
         """Return the pattern as plain JSON values, without the keys that it lacks."""
-        data: dict[str, Any] = {"method": self.method}
+        data: dict[str, Any] = {"method": self.method} | ({"label": self.label} if self.label else {})
         data |= {key: float(value) for key in _NUMBERS if (value := getattr(self, key)) is not None}
         data |= {key: np.round(value, 6).tolist() for key in _PER_ANGLE if (value := getattr(self, key)) is not None}
         data |= {"field_re": self.field.real.tolist(), "field_im": self.field.imag.tolist()}
@@ -192,6 +195,7 @@ class Pattern:
                 raise InputError("its lists differ in length")
             values |= {key: float(data[key]) for key in _NUMBERS if key in data}
             values["gain_method"] = str(data["gain_method"]) if data.get("gain_method") else None
+            values["label"] = str(data["label"]) if data.get("label") else None
             values["mask"] = MaskResult.from_json(data["mask"]) if "mask" in data else None
             values |= antenna_from_json(data, axes=2)
             return cls(method=str(data["method"]), **values)
