@@ -1,5 +1,9 @@
 """A simulated kit with a broker and settings to match. The only module that knows the mocks."""
 
+import fcntl
+import json
+import os
+import sys
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -41,9 +45,13 @@ def simulate(
     speed: float = 20.0,
     web_port: int | None = None,
     range_m: float | None = None,
+    overrides: dict[str, Any] | None = None,
     **parts: Any,
 ) -> Iterator[Simulation]:
-    """Writes `folder`/kit.toml once everything listens. `parts` chooses the instruments."""
+    """Writes `folder`/kit.toml once everything listens. `parts` chooses the instruments.
+
+    `overrides` replaces settings, or whole tables of them. With an `mqtt` table there, no broker is run.
+    """
     folder = folder.resolve()
     folder.mkdir(parents=True, exist_ok=True)
     config = folder / "kit.toml"
@@ -59,7 +67,8 @@ def simulate(
             raise Refusal(str(error)) from None
         if recording and recording.reflection and recording.reflection.calibrated:
             kit.calibrate_vna()
-        host, port = broker or (LOOPBACK, stack.enter_context(embedded_broker()))
+        overrides = overrides or {}
+        host, port = broker or (LOOPBACK, 0 if "mqtt" in overrides else stack.enter_context(embedded_broker()))
         protocol = "auto" if broker else "3.1.1"  # all that the embedded broker speaks
         recovery = {key: wait_s / speed for key, wait_s in RecoverySettings().model_dump().items()}
         settings = {
@@ -71,6 +80,7 @@ def simulate(
             "limits": {"allowed_bands": [kit.span_hz]} if replay else None,  # all that the recording holds
             "web": None if web_port is None else {"port": web_port},
             **kit.settings(),
+            **overrides,
         }
         draft = config.with_suffix(".part")
         draft.write_text(HEADER + to_toml(settings), encoding="utf-8")
@@ -105,3 +115,22 @@ def _remove_stale(config: Path) -> None:
     if config.exists() and HEADER.encode() not in config.read_bytes():
         raise Refusal(f"{config} is not a simulated kit's, and would be overwritten; choose another --dir")
     config.unlink(missing_ok=True)
+
+
+def serve_for_page(folder: Path, page_url: str, choice: dict[str, Any]) -> None:
+    """The child process of `quietzone start`. It prints its settings' path, and ends when standard input closes."""
+    folder.mkdir(parents=True, exist_ok=True)
+    overrides = {"simulated": True, "mqtt": {"enabled": False}}
+    parts = choice | {"sphere": "roll" if choice["sphere"] else None}
+    with (folder / "mocks.log").open("a") as log:
+        fcntl.flock(log, fcntl.LOCK_EX)  # the child of a killed daemon may still be taking its serial ports away
+        log.truncate(0)
+        with simulate(folder, name="simulated", web_port=0, overrides=overrides, **parts) as sim:
+            sim.kit.calibrate_vna()
+            print(sim.config, flush=True)
+            os.dup2(log.fileno(), sys.stderr.fileno())  # nobody reads the pipe from now on
+            sys.stdin.read()
+
+
+if __name__ == "__main__":
+    serve_for_page(Path(sys.argv[1]), sys.argv[2], json.loads(sys.argv[3]))

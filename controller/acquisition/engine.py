@@ -12,6 +12,7 @@ from controller import __version__
 from controller.acquisition.alignment import Aligner
 from controller.acquisition.instruments import Instruments, NeedsPerson
 from controller.acquisition.manual_commands import run_manual_commands
+from controller.acquisition.manual_scanner import ManualScanner
 from controller.acquisition.scanner import Scanner
 from controller.acquisition.slip import Slipped, Unproven
 from controller.errors import Refusal
@@ -44,6 +45,7 @@ class FailureStreak:
     since: float
     count: int = 0
     told: str = ""
+    prompt_id: str | None = None  # of the last prompt before the last failure
 
 
 class Engine:
@@ -133,6 +135,8 @@ class Engine:
         streak.count, streak.told = streak.count + 1, str(error)
         self._control.retry_at = now + min(recovery.retry_s * 2 ** min(streak.count - 1, 20), recovery.max_retry_s)
         retrying = mark and isinstance(error, InstrumentError)
+        if streak.prompt_id != self._live.prompts.last_shown_id:  # the time since was a person's, not the failure's
+            streak.prompt_id, retrying = self._live.prompts.last_shown_id, False
         if not retrying:
             streak.since = now  # a full disk or an absent person is waited for
         if not retrying or streak.count > QUIET_RETRIES:
@@ -204,7 +208,9 @@ class Engine:
         capabilities = self._connect()
         self.instruments_tried.set()
         require_room(self._store, self._settings)
-        scanner = Scanner(run.id, self._instruments, self._store, self._live, self._settings)
+        parts = run.id, self._instruments, self._store, self._live, self._settings
+        by_hand = any(tower.is_manual for tower in self._settings.towers.values())
+        scanner = ManualScanner(*parts, self._control) if by_hand else Scanner(*parts)
         if begun := bool(self._store.sweep_indices(run.id)):
             check_allowed(plan := Plan.model_validate(run.plan), self._settings, capabilities)
         else:  # planned again, since the instruments may not have answered when the order came

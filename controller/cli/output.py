@@ -1,7 +1,10 @@
 """What commands print: results to standard output, progress to standard error."""
 
 import json
+import os
 import sys
+import threading
+import webbrowser
 from pathlib import Path
 from typing import Any
 
@@ -74,3 +77,9 @@ def show_result(result: dict[str, Any], report: Path | None, as_json: bool) -> N
     if result.get("state", "done") != "done":
         tell(f"error: {result.get('error', 'the run was aborted')}")
         raise typer.Exit(1)
+
+
+def open_in_browser(url: str) -> None:
+    # A text browser would take over the terminal.
+    if sys.platform == "darwin" or {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & os.environ.keys():
+        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from controller.cli.output import tell
-from controller.mqtt.client import KitClient
+from controller.host.clients import Client, kit_client
 from controller.results.reports import report_run
 from controller.settings import Settings
 from controller.units import show_duration
@@ -25,7 +25,7 @@ class Followed(NamedTuple):
 def follow_order(settings: Settings, order: dict[str, Any], out: Path | None) -> Followed:
     if out:
         out.mkdir(parents=True, exist_ok=True)  # better to fail now than after the scan
-    with KitClient(settings.mqtt, settings.kit, run=order["id"]) as client:
+    with kit_client(settings, run=order["id"]) as client:
         client.wait_online()
         ordered_at = time.monotonic()
         reply = client.order(order)
@@ -41,17 +41,17 @@ def follow_order(settings: Settings, order: dict[str, Any], out: Path | None) ->
     return Followed(result, report, ordered_at, ended_at)
 
 
-def report_of(client: KitClient, settings: Settings, result: dict[str, Any], out: Path) -> Path:
+def report_of(client: Client, settings: Settings, result: dict[str, Any], out: Path) -> Path:
     if "spheres" in result:  # its report needs no sweeps
         return report_run(out, result, [])
     with ExitStack() as stack:
         if "source" in result:
-            client = stack.enter_context(KitClient(settings.mqtt, settings.kit, run=result["source"]))
+            client = stack.enter_context(kit_client(settings, run=result["source"]))
         client.fetch_sweeps()
         return report_run(out, result, list(client.sweeps.values()))
 
 
-def _show_progress(client: KitClient, run_id: str, reply: dict[str, Any]) -> dict[str, Any]:
+def _show_progress(client: Client, run_id: str, reply: dict[str, Any]) -> dict[str, Any]:
     counted = (BarColumn(), MofNCompleteColumn()) if "sweeps" in reply else ()  # a correction measures nothing
     columns = (TextColumn(run_id), *counted, TextColumn("{task.description}", markup=False))
     with Progress(*columns, console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False) as bar:
@@ -73,5 +73,9 @@ def _show_progress(client: KitClient, run_id: str, reply: dict[str, Any]) -> dic
                 bar.update(task, description="queued" if run_id in client.status.get("queue", ()) else "correcting")
 
         result = client.follow(update)
-        bar.update(task, completed=len(client.sweeps) or None, description=result["state"])
+        bar.update(
+            task,
+            completed=len(client.sweeps) or (reply.get("sweeps") if result["state"] == "done" else None),
+            description=result["state"],
+        )
     return result

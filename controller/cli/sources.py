@@ -26,7 +26,7 @@ StoreFolder = Annotated[
 def store_folder(config: Path | None, store: Path | None) -> Path | None:
     from controller.settings import load_settings
 
-    return store or (load_settings(config).data_dir if config else None)
+    return store or (load_settings(config, need_instruments=False).data_dir if config else None)
 
 
 def find_source(

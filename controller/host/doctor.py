@@ -247,6 +247,8 @@ def _trial_band(info: VnaInfo, allowed: list[tuple[float, float]]) -> Band:
 
 
 def _check_tower(name: str, settings: TowerSettings, move: bool, pin_factory: Any) -> Check:
+    if settings.is_manual:
+        return Check(name, True, "turned by hand; aim it at the probe with its pointer at 0°, and follow the prompts")
     try:
         with closing(make_tower(settings, Waiter(), pin_factory)) as tower:
             tower.open()

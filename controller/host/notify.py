@@ -4,6 +4,7 @@ import logging
 import os
 import socket
 import time
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from controller.errors import Failure
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 TICK_S = 1.0
+POLL_S = 0.25
 MAX_STATUS_CHARS = 300
 
 
@@ -44,9 +46,12 @@ class Notifier:
             self._failing = True
 
 
-def supervise(daemon: "Daemon", notifier: Notifier, stop: StopSignal) -> None:
-    """Returns when asked to stop. The watchdog is fed only while the hardware thread gets on."""
-    tick_s = min(TICK_S, notifier.watchdog_s / 4 or TICK_S)
+def supervise(
+    daemon: "Daemon", notifier: Notifier, stop: StopSignal, wants_restart: Callable[[], bool] = lambda: False
+) -> None:
+    """Returns when asked to stop or restart. The watchdog is fed only while the hardware thread gets on."""
+    tick_s = min(POLL_S, notifier.watchdog_s / 4 or POLL_S)
+    restarting = False
     fed_for, shown, look_at = None, "", 0.0
     notifier.send("READY=1")
     try:
@@ -58,11 +63,11 @@ def supervise(daemon: "Daemon", notifier: Notifier, stop: StopSignal) -> None:
                 look_at = time.monotonic() + TICK_S
                 if (line := _status_line(daemon)) != shown:
                     notifier.send(f"STATUS={(shown := line)}")
-            if stop.wait(tick_s):
+            if stop.wait(tick_s) or (restarting := wants_restart()):
                 return
         raise Failure("the daemon met a bug; start it again, and it carries on")
     finally:
-        notifier.send("STOPPING=1", "STATUS=stopping")
+        notifier.send(*(["STATUS=restarting"] if restarting else ["STOPPING=1", "STATUS=stopping"]))
 
 
 def _status_line(daemon: "Daemon") -> str:

@@ -2,10 +2,11 @@
 
 import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 
 from controller.messages.published import Health, Progress
+from controller.state.prompts import Prompts
 
 log = logging.getLogger(__name__)
 
@@ -15,6 +16,7 @@ class LiveStatus:
 
     def __init__(self) -> None:
         self.progress: Progress | None = None
+        self.prompts = Prompts(self.announce)
         self.instruments: dict[str, Health] = {}
         self.broker = Health(ok=False, detail="not connected yet")
         self.fault: str | None = None  # what keeps the kit from measuring; only this makes the state `fault`
@@ -53,6 +55,12 @@ class LiveStatus:
             self._faults = {other: text for other, text in self._faults.items() if other != name}
         log.info("%s: the fault has cleared", name)
         self.announce()
+
+    def reset(self, keep: Container[str]) -> None:
+        """Between two daemons. Only the faults named in `keep` stay."""
+        self.progress, self.fault, self.instruments = None, None, {}
+        with self._lock:
+            self._faults = {name: text for name, text in self._faults.items() if name in keep}
 
     def announce(self) -> None:
         """Wake every listener: the status or the store has changed."""

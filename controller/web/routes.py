@@ -12,10 +12,19 @@ from controller.messages.orders import ORDERS
 from controller.messages.orders.fields import MAX_FREQUENCIES, MAX_SEARCH
 from controller.messages.published import Reply, Result
 from controller.web.import_models import MAX_IMPORT_BYTES, ImportQuery, ReadingQuery, Understood, Uploaded, UploadQuery
-from controller.web.models import Choices, KitStatus, Live, Problem, RunEntry, RunList, UploadedMask, UploadedReference
-from controller.web.setup_models import SetupChecks, SetupSaved, SetupState
-from controller.web.models import SimulationOffer
+from controller.web.models import (
+    Choices,
+    KitStatus,
+    Live,
+    Problem,
+    RunEntry,
+    RunList,
+    SimulationOffer,
+    UploadedMask,
+    UploadedReference,
+)
 from controller.web.plot_models import BandGain, SweptBands, SweptResponse
+from controller.web.setup_models import SetupChecks, SetupSaved, SetupState
 
 MAX_UPLOAD_BYTES = 20_000_000
 SCHEMAS = "#/components/schemas/"

@@ -3,10 +3,12 @@
 import logging
 import socket
 import threading
+from contextlib import ExitStack
 
 import uvicorn
 
 from controller.service import Service
+from controller.web.address_file import publish_address
 from controller.web.api import Api
 from controller.web.events import EventStream
 from controller.web.guard import Guard
@@ -67,7 +69,11 @@ class WebServer:
             if self._stop.wait(self._service.settings.recovery.max_retry_s):
                 return
             self.listener = self._listen()
-        with self.listener:
+        with self.listener, ExitStack() as stack:
+            try:
+                stack.enter_context(publish_address(self._service.store.folder, self.url or ""))
+            except OSError as error:
+                log.warning("commands will not find a kit that has no broker: %s; check the disk", error)
             self._server.run([self.listener])
 
     def stop(self) -> None:

@@ -1,10 +1,7 @@
 """Commands that need no hardware."""
 
-import os
 import sys
 import tempfile
-import threading
-import webbrowser
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 

@@ -16,24 +16,20 @@ from controller.errors import Refusal
 
 def serve(config: opt.Config, record: opt.Record = None) -> None:
     """Run the daemon: take orders, measure, correct and publish."""
-    from controller.daemon import Daemon
-    from controller.host.notify import Notifier, supervise
+    from controller.host.notify import Notifier
     from controller.host.process import start_logging, stop_signal
     from controller.host.recording import try_recording
-    from controller.mqtt.security import load_credentials
-    from controller.settings import load_settings
-    from controller.state.live_status import LiveStatus
+    from controller.host.runner import Runner
 
-    settings = load_settings(config)
-    load_credentials(settings.mqtt)  # a bad file stops start-up
+    runner = Runner(config)
     start_logging()
-    notifier, live = Notifier(), LiveStatus()
-    if 0 < notifier.watchdog_s < 3 * settings.receiver.timeout_s:
+    notifier = Notifier()
+    if 0 < notifier.watchdog_s < 3 * runner.settings.receiver.timeout_s:
         logging.warning("a slow VNA may pass for a hang; raise WatchdogSec to three times vna.timeout_s")
     with stop_signal() as stop, ExitStack() as stack:
         if record:
-            try_recording(stack, record, settings, "serve", live)
-        supervise(stack.enter_context(Daemon(settings, live=live)), notifier, stop)
+            try_recording(stack, record, runner.settings, "serve", runner.live)
+        runner.run(notifier, stop)
 
 
 def report(
@@ -63,7 +59,7 @@ def backup(config: opt.Config, out: Annotated[Path, typer.Option(metavar="FILE",
 
     if out.exists():
         raise Refusal(f"--out: {out} exists; choose a new file")
-    with Store(load_settings(config).data_dir) as store:
+    with Store(load_settings(config, need_instruments=False).data_dir) as store:
         store.db.copy_to(out)
     print(f"Backup: {out}")
 
@@ -76,7 +72,7 @@ def salvage(config: opt.Config, out: Annotated[Path, typer.Option(metavar="FILE"
 
     if out.exists():
         raise Refusal(f"--out: {out} exists; choose a new file")
-    with Store(load_settings(config).data_dir, read_only=True) as store:
+    with Store(load_settings(config, need_instruments=False).data_dir, read_only=True) as store:
         saved = salvage_store(store, out)
     print(f"Whole runs: {saved.whole_runs}. Sweeps saved: {saved.sweeps}.")
     for run_id, loss in saved.harmed.items():

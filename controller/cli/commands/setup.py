@@ -24,7 +24,7 @@ FLAGS = {
 }
 QUESTIONS = {
     "kit": "The kit's name",
-    "mqtt.host": "The MQTT broker, as HOST or HOST:PORT",
+    "mqtt.host": "The MQTT broker, as HOST or HOST:PORT, or none",
     "vna.driver": "The VNA",
     "vna.address": "The VNA's host, VISA address or serial port",
     "tower.driver": "The tower",
@@ -37,7 +37,7 @@ def init(
         "kit.toml"
     ),
     kit: Annotated[str | None, typer.Option(metavar="NAME", help="The kit's name.")] = None,
-    broker: Annotated[str | None, typer.Option(metavar="HOST[:PORT]", help="The MQTT broker.")] = None,
+    broker: Annotated[str | None, typer.Option(metavar="HOST[:PORT]", help="The MQTT broker, or none.")] = None,
     vna: Annotated[
         str | None, typer.Option(metavar="DRIVER", help="The VNA's driver, like anritsu; auto asks it.")
     ] = None,
@@ -56,7 +56,7 @@ def init(
 
     if os.path.lexists(config) and not force:
         raise Refusal(f"{config} exists; add --force to replace it, or name another with --config")
-    values: dict[str, Any] = {"vna.antenna_port": antenna_port}
+    values: dict[str, Any] = {"vna.antenna_port": antenna_port, "web.port": initial_settings.FIELDS["web.port"].default}
     for key, text in zip(FLAGS, (kit, data_dir, broker, vna, vna_address, tower, tower_address), strict=True):
         if text is not None:
             values |= initial_settings.read_answer(key, text)
@@ -70,7 +70,7 @@ def init(
     }
     if sys.stdin and sys.stdin.isatty() and initial_settings.missing(usual | values):
         for key in ("kit", "mqtt.host", "vna.driver", "tower.driver"):
-            if key not in values:
+            if key not in values and (key != "mqtt.host" or values.get("mqtt.enabled", True)):
                 values = _ask(key, usual.get(key)) | values
         while keys := initial_settings.missing(usual | values):
             values |= _ask(keys[0], None)

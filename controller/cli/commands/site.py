@@ -43,13 +43,15 @@ def run_order(config: Path, order: dict[str, Any], as_json: bool, out: Path | No
 
 
 def show_plan(config: Path, order: dict[str, Any], as_json: bool) -> None:
-    from controller.mqtt.client import KitClient
+    from controller.host.clients import kit_client
 
     settings, order = prepare(config, order | {"dry_run": True})
     try:
-        with KitClient(settings.mqtt.model_copy(update={"timeout_s": QUICK_S}), settings.kit) as client:
+        with kit_client(settings, timeout_s=QUICK_S) as client:
             plan = client.order(order)
     except Failure:
+        if not settings.has_instruments:
+            raise
         tell("The kit does not answer, so this plan is made from its settings, without the instruments' limits.")
         plan = _plan_here(settings, order)
     if as_json:

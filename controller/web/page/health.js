@@ -36,7 +36,8 @@ watch(["status"], ({ status }) => {
   if (!status) return;
   const parts = { ...(status.broker && { broker: status.broker }), ...status.instruments };
   const names = new Set([...Object.keys(parts), ...status.towers]);
-  fill($("health"), [...names].map((name) => row(name, parts[name], status)));
+  const none = el("li", {}, el("span", {}, "No instruments yet"), el("a", { href: "/setup" }, "Set them up"));
+  fill($("health"), [...names].map((name) => row(name, parts[name], status)), !status.has_instruments && none);
   setText($("kit-name"), status.kit);
   const disk = status.free_disk_bytes != null && `${Number((status.free_disk_bytes / 1e9).toPrecision(2))} GB free`;
   const unsent = status.unsent && `${status.unsent} unsent`;

@@ -12,6 +12,7 @@ import "./run-list.js";
 import "./scan-form.js";
 import "./shown-run.js";
 import "./views.js";
+import "./welcome.js";
 import { connect } from "./link.js";
 
 connect();
