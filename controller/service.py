@@ -67,6 +67,9 @@ class Service:
             "abort": self._abort,
             "pause": self._pause,
             "resume": self._resume,
+            "confirm": self._answer_prompt,
+            "redo": self._answer_prompt,
+            "auto_advance": self._auto_advance,
             "status": lambda _: {"status": self.status().model_dump(exclude_none=True)},
             "runs": lambda order: {"runs": store.list_runs(order.limit, order.before, order.search)},
             "result": self._result,
@@ -80,6 +83,7 @@ class Service:
         self._save("broker", lambda: store.use_broker(settings.mqtt.enabled))
         try:
             control.paused = bool(store.recall("paused"))
+            live.prompts.auto_advance = bool(store.recall("auto_advance"))
             if damage := store.recall("damage"):
                 store.db.note_damage(damage)
         except StoreDamaged:  # it shows in the status
@@ -175,6 +179,7 @@ class Service:
             faults=live.faults or None,
             unsent=store.unsent(),
             progress=progress if progress and progress.run in measuring else None,
+            prompt=prompt if (prompt := live.prompts.current) and prompt.run in measuring else None,
             queue=queue,
             scheduled=store.run_ids("scheduled"),
             instruments=live.instruments,
@@ -345,6 +350,15 @@ class Service:
         self.store.remember("paused", False)
         self._control.paused, self._control.retry_at = False, 0.0
         return {"run": order.run} if order.run else {}
+
+    def _answer_prompt(self, order: orders.ConfirmOrder | orders.RedoOrder) -> Reply:
+        self.live.prompts.answer(order.prompt, order.action)
+        return {}
+
+    def _auto_advance(self, order: orders.AutoAdvanceOrder) -> Reply:
+        self.store.remember("auto_advance", order.enabled)
+        self.live.prompts.auto_advance = order.enabled
+        return {}
 
     def _result(self, order: orders.ResultOrder) -> Reply:
         run = self._find(order.run)

@@ -1,4 +1,4 @@
-"""Frequencies and durations as people type and read them."""
+"""Frequencies, angles and durations as people type and read them."""
 
 import math
 import re
@@ -10,6 +10,7 @@ from controller.errors import Refusal, shorten
 _FREQUENCY = re.compile(r"\s*\+?((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?)\s*([kmg]?)(?:hz)?\s*", re.IGNORECASE)
 _EXPONENTS = {"": 0, "k": 3, "m": 6, "g": 9}
 MAX_FREQUENCIES = 2001
+MAX_ANGLES = 20_000
 
 
 def parse_hz(text: str | float) -> float:
@@ -92,3 +93,31 @@ def show_duration(duration_s: float) -> str:
     if duration_s < 90:
         return f"{duration_s:.0f} s"
     return f"{duration_s / 60:.1f} min" if duration_s < 5400 else f"{duration_s / 3600:.1f} h"
+
+
+def parse_angles_deg(text: str | None) -> list[float] | None:
+    """Read `0,15,40`, or `START:STOP:STEP` with both ends included."""
+    if text is None:
+        return None
+    try:
+        numbers = [float(cell) for cell in re.split(":" if ":" in text else r"[,\s]+", text.replace("−", "-").strip())]
+        if ":" not in text:
+            return numbers
+        start, stop, step = numbers
+        steps = (stop - start) / step
+        if 0 <= steps < MAX_ANGLES and math.isclose(steps, round(steps), abs_tol=1e-6):
+            return [round(start + index * step, 9) for index in range(round(steps) + 1)]
+    except (ValueError, ZeroDivisionError):
+        pass
+    raise Refusal(
+        f"--angles: cannot read {text!r:.60}; write 0,15,40 or START:STOP:STEP with whole steps, like 0:355:5"
+    )
+
+
+def parse_variables(pairs: list[str]) -> dict[str, str]:
+    variables: dict[str, str] = {}
+    for role, _, name in (pair.partition("=") for pair in pairs):
+        if not name or role.strip() in variables:
+            raise Refusal(f"--variable {role!r:.40}: give each role once, with its name, like angle=az")
+        variables[role.strip()] = name
+    return variables

@@ -6,19 +6,16 @@ import numpy as np
 
 from controller.cli.output import tell
 from controller.errors import Refusal
+from controller.results.proposed_frequencies import proposed_hz
 from controller.results.sources import Source
 from controller.units import BareNumber, show_hz
-from correction import MIN_BAND_POINTS, Reference, Scan
+from correction import Reference, Scan
 
 Span = tuple[float, float]
 
 SLACK = 0.005  # files round their frequencies
 LOWEST_HZ = 9e3  # no VNA starts lower, so a smaller number is not in hertz
 HIGHEST_GHZ = 100
-MAX_TAKEN = 12
-RESONANT_DB, DIP_DB = 10, 6
-EDGE = 0.1  # of the band: nearer to its end, too little is left on one side to remove echoes with
-GAP_STEPS = 10
 
 
 def span_of(found: Scan | Reference) -> Span | None:
@@ -85,40 +82,7 @@ def chosen_hz(given: Sequence[float] | None, found: Scan | Reference) -> list[fl
     """Empty only for a pattern that states no frequency, when none is given either."""
     if given:
         return with_units(given, span_of(found))
-    if isinstance(found, Reference):
-        if len(held_hz := found.frequencies_hz) <= MAX_TAKEN:
-            return list(held_hz)
-        f_hz, why = _nearest(held_hz, (min(held_hz) + max(held_hz)) / 2), "the band's centre"
-    elif resonance_hz := _resonance_hz(found):
-        f_hz, why = resonance_hz, "the antenna's resonance"
-    else:
-        f_hz, why = centre_hz(found.frequency_hz), "the band's centre"
-    tell(f"No --freq was given, so this is at {why}, {show_hz(f_hz)}.")
-    return [f_hz]
-
-
-def centre_hz(swept_hz: np.ndarray) -> float:
-    """Of a sweep in segments, the centre of the one with most points."""
-    if len(swept_hz) < MIN_BAND_POINTS:
-        return float(swept_hz[len(swept_hz) // 2])
-    steps_hz = np.diff(swept_hz)
-    longest = max(np.split(swept_hz, np.flatnonzero(steps_hz > GAP_STEPS * np.median(steps_hz)) + 1), key=len)
-    return float(longest[0] + longest[-1]) / 2
-
-
-def _nearest(held_hz: Sequence[float], wanted_hz: float) -> float:
-    return min(held_hz, key=lambda f_hz: abs(f_hz - wanted_hz))
-
-
-def _resonance_hz(scan: Scan) -> float | None:
-    """The best match well inside the sweep, if it is a clear dip."""
-    if scan.reflection is None:
-        return None
-    at_hz, (low_hz, high_hz) = scan.reflection.frequency_hz, scan.frequency_hz[[0, -1]]
-    inside = np.abs(at_hz - (low_hz + high_hz) / 2) <= (0.5 - EDGE) * (high_hz - low_hz)
-    if inside.sum() < 3:
-        return None
-    loss_db = -20 * np.log10(np.maximum(np.abs(scan.reflection.s11[inside]), 1e-10))
-    best = int(loss_db.argmax())
-    rise_db = loss_db[best] - max(loss_db[: best + 1].min(), loss_db[best:].min())
-    return float(at_hz[inside][best]) if loss_db[best] >= RESONANT_DB and rise_db >= DIP_DB else None
+    frequencies_hz, why = proposed_hz(found)
+    if why:
+        tell(f"No --freq was given, so this is at {why}, {show_hz(frequencies_hz[0])}.")
+    return frequencies_hz

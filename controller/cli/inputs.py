@@ -1,6 +1,5 @@
 """Read users' scans: the options that say what a file does not, and the progress bar."""
 
-import math
 import re
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -13,12 +12,11 @@ import typer
 from controller.cli.option_groups import grouped
 from controller.cli.output import printable, tell
 from controller.errors import Refusal
-from controller.units import show_hz
+from controller.units import parse_angles_deg, parse_variables, show_hz
 from correction import Pattern, Reference, Reflection, Scan, Sphere, SpherePattern, load_cut, load_scan, load_sphere
 
 BAR_AFTER_S = 0.3
 LISTED = 8
-MAX_ANGLES = 20_000
 ROLES = "frequency, angle, s21, re, im, db, mag, phase"
 
 
@@ -83,38 +81,11 @@ def _scan_options(
     units = {"frequency_unit": frequency_unit, "angle_unit": angle_unit, "phase_unit": phase_unit}
     chosen = {"parameter": parameter, "rows": rows, "files": files, "name_pattern": name_pattern}
     matching = reflection_options(reflection, antenna_port, reflection_calibrated)
-    return {"angles_deg": parse_angles_deg(angles), "variables": _variables(variable or [])} | units | chosen | matching
+    parsed = {"angles_deg": parse_angles_deg(angles), "variables": parse_variables(variable or [])}
+    return parsed | units | chosen | matching
 
 
 with_scan_options = grouped(reading=_scan_options)
-
-
-def parse_angles_deg(text: str | None) -> list[float] | None:
-    """Read `0,15,40`, or `START:STOP:STEP` with both ends included."""
-    if text is None:
-        return None
-    try:
-        numbers = [float(cell) for cell in re.split(":" if ":" in text else r"[,\s]+", text.replace("−", "-").strip())]
-        if ":" not in text:
-            return numbers
-        start, stop, step = numbers
-        steps = (stop - start) / step
-        if 0 <= steps < MAX_ANGLES and math.isclose(steps, round(steps), abs_tol=1e-6):
-            return [round(start + index * step, 9) for index in range(round(steps) + 1)]
-    except (ValueError, ZeroDivisionError):
-        pass
-    raise Refusal(
-        f"--angles: cannot read {text!r:.60}; write 0,15,40 or START:STOP:STEP with whole steps, like 0:355:5"
-    )
-
-
-def _variables(pairs: list[str]) -> dict[str, str]:
-    variables: dict[str, str] = {}
-    for role, _, name in (pair.partition("=") for pair in pairs):
-        if not name or role.strip() in variables:
-            raise Refusal(f"--variable {role!r:.40}: give each role once, with its name, like angle=az")
-        variables[role.strip()] = name
-    return variables
 
 
 def read_scan(source: str | Path | list[Path], reading: ScanOptions | None = None) -> Scan:

@@ -30,7 +30,7 @@ SPARE_MODES = 4
 class Plan(BaseModel):
     model_config = ConfigDict(frozen=True)
 
-    bandwidths_hz: list[float]  # one for each frequency of the order
+    bandwidths_hz: list[float]  # one for each frequency of the order; 0 leaves it to the method
     bands: list[Band]
     positions_deg: list[float]  # of the tower, in the order of measuring
     route: Route | None = None  # a sphere's way, in their place

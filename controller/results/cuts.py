@@ -26,6 +26,7 @@ from controller.results.budget import budgets
 from controller.results.gain import with_gain
 from controller.results.reflection_warning import with_reflection_warning
 from controller.results.spheres import sphere_result, with_plain_drift
+from controller.results.turning_warnings import with_turning_warnings
 from controller.results.whole_band import whole_bands
 from controller.store import Run, Store
 from controller.store.records import to_captures, to_scans
@@ -91,7 +92,7 @@ def compute_result(store: Store, run: Run) -> Json:
     for pattern in _all_corrected(store, source, wanted_hz, order.bandwidth_hz, options | compared, scans):
         if isinstance(order, Correcting) and order.gain:
             pattern = with_gain(store, order, source, pattern, partial(_corrected, store, options=options))
-        pattern = with_reflection_warning(pattern, source)
+        pattern = with_turning_warnings(with_reflection_warning(pattern, source), source)
         patterns.append(check_mask(pattern, mask) if mask else pattern)
     if isinstance(order, ScanOrder | CorrectOrder):
         found, withheld = _bands_and_budgets(store, order, source, scans, patterns, options)
@@ -155,7 +156,7 @@ def _all_corrected(
         "repeat": to_scans(store.sweeps(run.id, "drift")) or None,
     }
     patterns = []
-    for width_hz, alike_hz in groupby(frequencies_hz, lambda f_hz: bandwidth_hz or planned_hz.get(f_hz)):
+    for width_hz, alike_hz in groupby(frequencies_hz, lambda f_hz: bandwidth_hz or planned_hz.get(f_hz) or None):
         patterns += correct_frequencies(scans, alike_hz, bandwidth_hz=width_hz, **options)
     if order.step_deg != "auto" or run.state in ("aborted", "failed") or len(patterns[0].angles_deg) * FINE_DEG >= 360:
         return patterns

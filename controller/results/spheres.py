@@ -14,6 +14,7 @@ from controller.planning.plan import Plan
 from controller.planning.validation import known_sweeps
 from controller.results.gain import with_gain
 from controller.results.reflection_warning import with_reflection_warning
+from controller.results.turning_warnings import with_turning_warnings
 from controller.store import Run, Store, StoredSweep
 from controller.store.records import to_captures, to_spheres
 from correction import SPEED_OF_LIGHT_M_PER_S, Caveat, Pattern, SpherePattern, correct_sphere, far_field, load_probe
@@ -48,7 +49,10 @@ def sphere_result(
     known |= {"known_free": simulated} if simulated else {}
     again = next(iter(store.sweeps(source.id, "drift")), None)
     planned_hz = dict(zip(measurement.frequencies_hz, plan.bandwidths_hz, strict=True))
-    options: dict[str, Any] = {"method": order.method, "boresight": plan.route.boresight}
+    options: dict[str, Any] = {
+        "method": order.method,
+        "boresight": None if source.is_imported else plan.route.boresight,
+    }
     patterns = []
     for frequency_hz in order.frequencies_hz or measurement.frequencies_hz:
         if captures:
@@ -58,19 +62,20 @@ def sphere_result(
             pattern = correct_sphere(
                 bands[at],
                 frequency_hz,
-                bandwidth_hz=order.bandwidth_hz or planned_hz.get(frequency_hz),
+                bandwidth_hz=order.bandwidth_hz or planned_hz.get(frequency_hz) or None,
                 gate_ns=order.gate_ns,
                 repeat=(sweeps[again.index].bands[at].s21, again.bands[at].s21) if again else None,
                 **known,
                 **options,
             )
+        options["boresight"] = pattern.boresight  # a file names none, and one antenna has one
         warnings = _grid_warnings(sweeps, plan) + (
             () if transform or simulated else _range_warnings(pattern, measurement.aperture_m)
         )
         if order.method == "deconvolution" and plan.route.two_sided:
             warnings += (Caveat("room_seen_two_ways", TWO_WAYS),)
         pattern = replace(pattern, warnings=pattern.warnings + warnings)
-        pattern = with_reflection_warning(pattern, source)
+        pattern = with_turning_warnings(with_reflection_warning(pattern, source), source)
         if transform:
             modes = order.modes or measurement.modes
             pattern = far_field(pattern, probe=probe, aperture_m=measurement.aperture_m, modes=modes)

@@ -11,6 +11,7 @@ from correction import Captures, Reflection, Scan, Sphere
 from firmware_host import Capture, Sweep
 
 ENDED = ("done", "failed", "aborted")
+IMPORTED_FROM = "imported_from"  # the fact that names an imported run's file
 LABELS = ("title", "antenna", "operator", "note")
 
 
@@ -28,6 +29,10 @@ class Run:
     order: dict[str, Any]
     plan: dict[str, Any] | None
     facts: dict[str, Any]  # how it was measured
+
+    @property
+    def is_imported(self) -> bool:
+        return IMPORTED_FROM in self.facts
 
     @property
     def labels(self) -> dict[str, str]:

@@ -14,6 +14,7 @@ from controller.store import Run, Store
 Query = TypeVar("Query", bound=BaseModel)
 
 BODY_TIMEOUT_S = 120.0
+REPEATED = ("frequency_hz", "gate_ns", "variable")
 
 
 def find_run(request: Request, store: Store) -> Run:
@@ -24,25 +25,25 @@ def find_run(request: Request, store: Store) -> Run:
 
 def read_query(request: Request, model: type[Query]) -> Query:
     fields: dict[str, Any] = dict(request.query_params)
-    if "frequency_hz" in fields:
-        fields["frequency_hz"] = request.query_params.getlist("frequency_hz")
+    fields |= {name: request.query_params.getlist(name) for name in REPEATED if name in fields}
     try:
         return model.model_validate(fields)
     except ValidationError as error:
         raise Refusal(explain(error, model)) from None
 
 
-async def read_body(request: Request, max_bytes: int) -> AsyncIterator[bytes]:
+async def read_body(request: Request, max_bytes: int, timeout_s: float | None = None) -> AsyncIterator[bytes]:
     too_large = HTTPException(413, f"the body is over the limit of {max_bytes / 1e6:g} MB; send less")
     if int(request.headers.get("content-length", 0)) > max_bytes:
         raise too_large
-    chunks, size, deadline = request.stream(), 0, asyncio.get_running_loop().time() + BODY_TIMEOUT_S
+    timeout_s = timeout_s or BODY_TIMEOUT_S
+    chunks, size, deadline = request.stream(), 0, asyncio.get_running_loop().time() + timeout_s
     while True:
         try:
             async with asyncio.timeout_at(deadline):
                 chunk = await anext(chunks, None)
         except TimeoutError:
-            raise HTTPException(408, f"the body took over {BODY_TIMEOUT_S:.0f} s to come; send it again") from None
+            raise HTTPException(408, f"the body took over {timeout_s:.0f} s to come; send it again") from None
         if chunk is None:
             return
         if (size := size + len(chunk)) > max_bytes:
