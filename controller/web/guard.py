@@ -19,7 +19,10 @@ from controller.settings.models import WebSettings
 REQUESTS_PER_S, REQUEST_BURST = 100, 1000  # from one address
 MAX_CLIENTS = 1024
 COOKIE_S = 90 * 86_400
-POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
+POLICY = (  # plotly.js writes its own styles; scripts come from the kit's files alone
+    "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; base-uri 'none'; "
+    "form-action 'self'; frame-ancestors 'none'"
+)
 WRONG_TOKEN = '<p role="alert">That is not this kit’s token. Check it, and try again.</p>'
 HEADERS = {
     "content-security-policy": POLICY,
@@ -95,7 +98,5 @@ class Guard:
             form = files(__package__).joinpath("sign-in.html").read_text(encoding="utf-8")
             if "token" in request.query_params:
                 form = form.replace("<!-- wrong -->", WRONG_TOKEN)
-            return HTMLResponse(
-                form, 401, challenge | {"content-security-policy": f"{POLICY}; style-src 'unsafe-inline'"}
-            )
+            return HTMLResponse(form, 401, challenge)
         return refusal(401, "this kit needs its token; send Authorization: Bearer <token>", challenge)

@@ -20,6 +20,9 @@ export function normalised(levelsDb) {
   return levelsDb.map((each) => each - peakDb);
 }
 
+export const shifted = (line, byDb) =>
+  ({ ...line, points: line.points.map((point) => ({ ...point, level: point.level + byDb, low: point.low + byDb })) });
+
 export const outline = ({ points, closed }) => (closed ? [...points, { ...points[0], angle: points[0].angle + 360 }] : points);
 
 // Interpolated between samples, and null where the curve has none.

@@ -1,16 +1,12 @@
 // The run on display: growing, or as its result.
 import { order } from "./api.js";
-import { liveCurves, resultCurves } from "./curves.js";
 import { $, fill, offer, say, setText, show, task } from "./dom.js";
-import { figureRows, finding, findings, partsOf } from "./figures.js";
-import { drawMatch } from "./match.js";
-import { drawPolar } from "./polar.js";
-import { drawMap, QUANTITIES } from "./sphere-map.js";
+import { figureRows, finding, findings, partsOf, warningsOf } from "./figures.js";
+import { drawPlots } from "./plot-choice.js";
 import { state, update, watch } from "./state.js";
 import { frequencies, hertz, moment } from "./units.js";
 
 const STAGES = { queued: "Waiting its turn", scheduled: "Scheduled", scanning: "Measuring", correcting: "Removing the room" };
-const UNPLOTTED = ["align", "survey", "through"];
 
 function about({ shown, status }, part, preview) {
   if (!shown) return "Order a scan, and its pattern grows here.";
@@ -23,7 +19,7 @@ function about({ shown, status }, part, preview) {
     result?.source && `from ${result.source}`,
     preview?.row,
     result && entry?.ended_at && moment(entry.ended_at),
-    result && part?.warnings?.length === 0 && "no warnings",
+    result && part?.warnings && !warningsOf(result, part).length && "no warnings",
   ].filter(Boolean).join(" · ");
 }
 
@@ -33,51 +29,30 @@ function choosePart(parts) {
   return parts[$("frequency").selectedIndex];
 }
 
-function drawPlots({ shown, overlays }, part, preview) {
-  const spanDb = Number($("span").value);
-  const isMap = Boolean(part?.theta_deg);
-  const isPolar = Boolean(part?.angles_deg) || (!shown?.result && !UNPLOTTED.includes(shown?.entry?.action));
-  show($("map"), isMap);
-  show($("quantity-choice"), isMap);
-  show($("polar"), isPolar);
-  show($("plots"), isMap || isPolar);
-  show($("span-choice"), isMap || isPolar);
-  show($("marker"), isMap || part?.angles_deg);
-  show($("band-covers"), part?.low_db);
-  drawMatch(part?.match);
-  if (isMap) {
-    offer($("quantity"), Object.entries(QUANTITIES).filter(([key]) => part[key]));
-    drawMap(part, $("quantity").value, spanDb);
-  } else if (isPolar) {
-    const curves = !part ? [] : preview ? liveCurves(part) : resultCurves(part);
-    const headDeg = shown?.result ? null : preview?.newest_deg;
-    drawPolar({ run: shown?.id, curves, overlays: part ? overlays : [], spanDb, headDeg, gainDbi: part?.peak_gain_dbi });
-  }
-}
-
 function render() {
   const { shown, live, status } = state;
   const result = shown?.result;
   // A run that was cut short keeps its preview, unless its sweeps were withdrawn.
   const isEmpty = result ? !shown.entry?.sweeps : status?.progress?.run === shown?.id && !status?.progress?.done;
   const preview = shown && live?.run === shown.id && !isEmpty && result?.state !== "done" ? live : null;
-  const part = choosePart(preview?.patterns ?? (result ? partsOf(result) : []));
+  const parts = preview?.patterns ?? (result ? partsOf(result) : []);
+  const part = choosePart(parts);
   const note = shown?.entry?.note || result?.measurement?.note || "";
   setText($("run-title"), shown?.id ?? "No run yet");
   setText($("run-about"), about(state, part, preview));
   setText($("run-note"), note);
   show($("run-note"), note);
   fill($("findings"), result ? findings(shown, part) : shown?.error && finding("bad", "Not loaded.", shown.error));
-  const figures = figureRows(part);
+  const figures = figureRows(part, result);
   fill($("figures"), figures);
   show($("numbers"), figures.length);
   show($("unfinished"), result && result.state !== "done" && shown.entry?.action !== "correct");
   show($("compare"), part?.angles_deg);
-  drawPlots(state, part, preview);
+  drawPlots({ shown, parts, part, preview, overlays: state.overlays });
   update({ frequencyHz: part?.angles_deg ? part.frequency_hz : null });
 }
 
-for (const id of ["frequency", "quantity", "span"]) $(id).addEventListener("change", render);
+$("frequency").addEventListener("change", render);
 $("finish").addEventListener("click", task($("finish-said"), () => order({ action: "resume", run: state.shown.id }).then(() => "")));
 
 watch(["shown"], () => say($("finish-said")));

@@ -15,7 +15,6 @@ const ofMatch = (write) => (match) => write(match) + (match.calibrated ? "" : ",
 const FIGURES = [
   ["peak_gain_dbi", "Peak gain, realised", dbi],
   ["peak_gain_without_mismatch_dbi", "Gain without mismatch", dbi],
-  ["gain_doubt_db", "Level doubt", fine],
   ["peak_directivity_dbi", "Directivity", dbi],
   ["efficiency_percent", "Efficiency", (value) => `${fixed(value)} %`],
   ["beam_deg", "Beam direction", (value) => degrees(Number(value.toFixed(1)) % 360)],
@@ -26,6 +25,7 @@ const FIGURES = [
   ["front_to_back_db", "Front to back", db],
   ["side_lobe_db", "Side lobe", db],
   ["ripple_db", "Ripple", db],
+  ["budget", "Uncertainty of the pattern", (budget) => `± ${fine(budget.expanded_db)}, k = ${budget.coverage_factor}`],
   ["nulls", "Nulls", some((each) => `${Math.round(each.angle_deg)}°`)],
   ["axial_ratio_db", "Axial ratio", db],
   ["cross_polar_db", "Cross-polar", db],
@@ -61,30 +61,51 @@ export const partsOf = (result) =>
   [result.patterns, result.spheres, result.surveys, result.cables, result.alignment && [result.alignment]]
     .find((parts) => parts?.length) ?? [];
 
-export function figureRows(part) {
+// The level's uncertainty stands beside each gain, and a mask's verdict beside the figure that it limits.
+function remarks(key, part) {
+  const checks = (part.mask?.checks ?? []).filter((check) => check.figure === key);
+  const isPassed = checks.every((check) => check.passed);
+  return [
+    key.startsWith("peak_gain") && part.level_doubt_db != null && ` ± ${fine(part.level_doubt_db)}`,
+    checks.length && el("span", { class: `verdict ${isPassed ? "good" : "bad"}` }, isPassed ? " passes" : " fails"),
+  ];
+}
+
+export function figureRows(part, result) {
   const values = {
     ...part,
     ...part?.figures,
-    gain_doubt_db: part?.peak_gain_dbi == null ? null : part.level_doubt_db,
+    budget: result?.budgets?.find((each) => each.frequency_hz === part?.frequency_hz),
     swept_match: part?.match?.curve_hz && part.match,
     resonance_hz: part?.match?.resonance_hz,
   };
   return FIGURES.filter(([key]) => values[key] != null)
-    .map(([key, name, write]) => el("div", {}, el("dt", {}, name), el("dd", {}, write(values[key]))));
+    .map(([key, name, write]) => el("div", {}, el("dt", {}, name), el("dd", {}, write(values[key]), remarks(key, part))));
 }
 
 export const finding = (tone, title, text) => el("p", { class: `finding ${tone}` }, el("b", {}, `${title} `), text);
 
+export const warningsOf = (result, part) => [part, ...(result.bands ?? []), ...(result.budgets ?? [])].flatMap((each) => each?.warnings ?? []);
+
+// Folded into one line, so that no number of them pushes the figures out of sight.
+function warnings(messages) {
+  const title = messages.length > 1 ? `${messages.length} warnings.` : "Warning.";
+  return el("details", { class: "finding warn" },
+    el("summary", { "data-key": "warnings" }, el("b", {}, `${title} `), el("span", {}, messages[0])),
+    messages.slice(1).map((message) => el("p", {}, message)));
+}
+
 export function findings({ entry, result }, part) {
   const kept = entry?.sweeps ? `Sweeps kept: ${entry.sweeps}.` : entry?.action === "correct" ? "" : "No sweep was stored.";
   const others = partsOf(result).filter((each) => each !== part && (each.warnings?.length || each.mask?.passed === false));
+  const messages = warningsOf(result, part).map((warning) => warning.message);
   return [
     result.state === "failed" && finding("bad", "Failed.", sentence(result.error)),
     result.state === "aborted" && finding("warn", "Aborted.", entry ? kept : ""),
     !part && entry?.sweeps && ["scan", "calibrate"].includes(entry.action) &&
       finding("busy", "Advice.", "Correct again makes a pattern from the angles that were measured."),
     part?.mask && finding(part.mask.passed ? "good" : "bad", part.mask.passed ? "Mask passed." : "Mask failed.", part.mask.worst),
-    ...(part?.warnings ?? []).map((warning) => finding("warn", "Warning.", warning.message)),
+    messages.length && warnings(messages),
     ...(part?.advice ?? []).map((text) => finding("busy", "Advice.", text)),
     others.length && finding("warn", "Also check", `${frequencies(others.map((each) => each.frequency_hz))}: warnings, or a failed mask.`),
   ];

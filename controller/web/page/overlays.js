@@ -1,6 +1,7 @@
 // Other patterns on the plot: earlier runs, and an uploaded reference.
 import { request, runPath, SLOW_MS } from "./api.js";
 import { curve, normalised } from "./curves.js";
+import { peaksOf } from "./cut-view.js";
 import { $, el, fill, offer, say, show, task } from "./dom.js";
 import { state, update, watch } from "./state.js";
 import { hertz } from "./units.js";
@@ -20,7 +21,8 @@ function query() {
 function runCurve([id, { kind, patterns }]) {
   const off = (pattern) => Math.abs(pattern.frequency_hz - state.frequencyHz);
   const pattern = patterns.reduce((best, each) => (off(each) < off(best) ? each : best));
-  return curve(off(pattern) ? `${id} at ${hertz(pattern.frequency_hz)}` : id, kind, pattern.angles_deg, pattern.level_db);
+  const name = off(pattern) ? `${id} at ${hertz(pattern.frequency_hz)}` : id;
+  return { ...curve(name, kind, pattern.angles_deg, pattern.level_db), peaks: peaksOf(pattern) };
 }
 
 function row(name, remove) {

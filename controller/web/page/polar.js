@@ -1,11 +1,14 @@
 // The polar plot, 0° at the top and clockwise as in the reports, and its marker.
-import { apart, outline, valueAt, wrap } from "./curves.js";
-import { $, el, fill, pointerIn, setText, svg } from "./dom.js";
-import { db, degrees, fixed } from "./units.js";
+// It is plain SVG, so that the first screen and a growing scan need not wait for the plotting library.
+import { MARKER_KEYS } from "./chart.js";
+import { cutReadings } from "./cut-view.js";
+import { apart, outline, wrap } from "./curves.js";
+import { $, fill, pointerIn, svg } from "./dom.js";
+import { showReadings } from "./legend.js";
+import { degrees, fixed } from "./units.js";
 
 const RADIUS = 204;
 const ARC_DEG = 2; // longer strokes are bent to follow the rings
-const KEYS = { ArrowRight: 1, ArrowUp: 1, ArrowLeft: -1, ArrowDown: -1, PageUp: 6, PageDown: -6 };
 
 const plot = $("polar");
 const [grid, lines, labels, marker] = [svg("g"), svg("g"), svg("g"), svg("g")];
@@ -42,7 +45,7 @@ function drawGraticule() {
     steps(12).map((at) => label(30 * at, RADIUS + (at % 6 ? 27 : 20), `${30 * at}°`)),
   );
   const named = [0, ...rings].filter((each) => each % majorDb === 0);
-  fill(labels, named.map((each) => label(165, radius(each) - (each ? 0 : 9), each ? fixed(each, 0) : "0 dB", "ring")));
+  fill(labels, named.map((each) => label(165, radius(each) - (each ? 0 : 9), fixed(each + view.topDb, 0) + (each ? "" : ` ${view.unit}`), "ring")));
 }
 
 function trace(points, key) {
@@ -68,17 +71,6 @@ function markedPoint() {
   return points.reduce((best, point) => (score(point) < score(best) ? point : best));
 }
 
-function reading(line, angleDeg) {
-  const level = valueAt(line, angleDeg);
-  if (level === null) return "–";
-  return line.kind === "band" ? `${fixed(valueAt(line, angleDeg, "low"))} to ${fixed(level)}` : db(level);
-}
-
-function swatch(kind) {
-  return svg("svg", { viewBox: "0 0 20 10", "aria-hidden": true },
-    kind && svg("path", { class: kind, d: kind === "band" ? "M0 0H20V10H0Z" : "M0 5H20" }));
-}
-
 function drawMarker() {
   if (!view.curves.length) {
     plot.setAttribute("aria-valuetext", "No pattern");
@@ -88,17 +80,11 @@ function drawMarker() {
   const angleDeg = wrap(point.angle);
   const [cx, cy] = place(angleDeg, radius(point.level));
   fill(marker, svg("path", { class: "cursor", d: spoke(angleDeg, 0, RADIUS) }), svg("circle", { class: "dot", cx, cy, r: 4 }));
-  const named = [...view.curves, ...view.overlays].filter((line) => line.name);
-  const rows = named.map((line) => [line.kind, line.name, reading(line, angleDeg)]);
-  if (view.gainDbi != null) rows.push([null, "Gain", db(point.level + view.gainDbi, "dBi")]);
-  if (view.curves.some((line) => line.kind === "limit")) rows.push(["limit", "Mask", ""]);
-  setText($("marker-at"), degrees(angleDeg));
-  fill($("legend"), rows.map(([kind, name, value]) => el("li", {}, swatch(kind), el("span", {}, name), el("b", {}, value))));
   plot.setAttribute("aria-valuenow", angleDeg);
-  plot.setAttribute("aria-valuetext", [degrees(angleDeg), ...rows.map((row) => row.slice(1).join(" "))].join(", "));
+  plot.setAttribute("aria-valuetext", showReadings(degrees(angleDeg), cutReadings(view, angleDeg)));
 }
 
-// `headDeg` is the newest angle of a growing pattern.
+// `next` is from cut-view.js. Its `headDeg` is the newest angle of a growing pattern.
 export function drawPolar(next) {
   if (next.run !== view.run || (next.headDeg == null) !== (view.headDeg == null)) wantedDeg = null;
   view = next;
@@ -120,8 +106,8 @@ for (const name of ["pointerdown", "pointermove"]) {
 }
 plot.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && moveMarker(null));
 plot.addEventListener("keydown", (event) => {
-  if (!view.curves.length || event.altKey || !(event.key in KEYS || event.key === "Home")) return;
+  if (!view.curves.length || event.altKey || !(event.key in MARKER_KEYS || event.key === "Home")) return;
   event.preventDefault();
   const { points } = view.curves[0];
-  moveMarker(event.key === "Home" ? null : points.at((points.indexOf(markedPoint()) + KEYS[event.key]) % points.length).angle);
+  moveMarker(event.key === "Home" ? null : points.at((points.indexOf(markedPoint()) + MARKER_KEYS[event.key]) % points.length).angle);
 });

@@ -1,11 +1,12 @@
 // A sphere as a map over θ and φ, and its marker.
 import { apart } from "./curves.js";
 import { $, el, fill, pointerIn, setText, svg } from "./dom.js";
+import { showReadings } from "./legend.js";
 import { db, fixed } from "./units.js";
 
 export const QUANTITIES = { level_db: "Total", co_db: "Co-polar", cross_db: "Cross-polar", rhcp_db: "Right-hand", lhcp_db: "Left-hand" };
 const ABSOLUTE = [["directivity_dbi", "Directivity", "dBi"], ["gain_dbi", "Gain", "dBi"], ["axial_ratio_db", "Axial ratio", "dB"]];
-const RAMP = [[12, 16, 44], [32, 62, 128], [24, 128, 160], [96, 192, 140], [250, 240, 150]]; // lightness rises throughout
+export const RAMP = [[12, 16, 44], [32, 62, 128], [24, 128, 160], [96, 192, 140], [250, 240, 150]]; // lightness rises throughout
 const KEYS = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
 const PIXELS_PER_DEG = 4;
 const BAR = { x: 90, y: 220, width: 180, height: 8 };
@@ -66,12 +67,10 @@ export function drawMap(next, quantity, spanDb) {
 function drawMarker() {
   const [theta, phi] = [sphere.theta_deg[row], sphere.phi_deg[column]];
   fill(marker, svg("circle", { class: "cross", cx: phi, cy: theta, r: 4 }));
-  setText($("marker-at"), `θ ${theta}°, φ ${phi}°`);
   const rows = [...Object.entries(QUANTITIES), ...ABSOLUTE]
     .filter(([key]) => sphere[key])
-    .map(([key, name, unit]) => [name, db(sphere[key][row][column], unit)]);
-  fill($("legend"), rows.map(([name, value]) => el("li", {}, el("span", {}, name), el("b", {}, value))));
-  return rows;
+    .map(([key, name, unit]) => [null, name, db(sphere[key][row][column], unit)]);
+  return showReadings(`θ ${theta}°, φ ${phi}°`, rows);
 }
 
 for (const name of ["pointerdown", "pointermove"]) {
@@ -88,6 +87,5 @@ plot.addEventListener("keydown", (event) => {
   const [down, right] = KEYS[event.key];
   row = Math.min(sphere.theta_deg.length - 1, Math.max(0, row + down));
   column = (column + right + sphere.phi_deg.length) % sphere.phi_deg.length;
-  const rows = drawMarker();
-  setText($("spoken"), [$("marker-at").textContent, ...rows.map((each) => each.join(" "))].join(", "));
+  setText($("spoken"), drawMarker());
 });

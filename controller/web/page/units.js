@@ -7,8 +7,15 @@ export function fixed(value, digits = 1) {
   return value < 0 && Number(text) ? `−${text}` : text;
 }
 
+export const signed = (value) => fixed(value).replace(/^(?!−|0\.0$)/, "+");
 export const db = (value, unit = "dB") => `${fixed(value)} ${unit}`;
 export const degrees = (value) => `${fixed(value)}°`;
+
+// A tower's angle, from −180° to 180°: aiming goes to either side of zero, and a whole turn is no turn.
+export function direction(value) {
+  const tenths = ((Math.round(10 * value) % 3600) + 3600) % 3600;
+  return degrees((tenths > 1800 ? tenths - 3600 : tenths) / 10);
+}
 
 export function hertz(valueHz, digits = 7) {
   const [scale, unit] = [[1e9, "GHz"], [1e6, "MHz"], [1e3, "kHz"]].find(([each]) => valueHz >= each) ?? [1, "Hz"];
