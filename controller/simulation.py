@@ -4,24 +4,30 @@ import fcntl
 import json
 import os
 import sys
+import time
 import zipfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Container, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from controller.errors import Refusal
+from controller.errors import Failure, Refusal
 from controller.mqtt.embedded_broker import LOOPBACK, embedded_broker
+from controller.settings import load_settings
 from controller.settings.files import to_toml
 from controller.settings.models import RecoverySettings
 from correction import Scan, load_scan
 from hw_mocks import SimulatedKit
 
+if TYPE_CHECKING:
+    from controller.service import Service
+
 KIT_NAME = "sim"
 MAX_SCALAR_BYTES = 1024
+HAND_POLL_S, HAND_IDLE_S = 0.025, 0.2
 MAX_RANGE_M = 1e4
 LEAST_WAITS_S = {
     "give_up_s": 60.0,
@@ -88,6 +94,48 @@ def simulate(
         yield Simulation(kit, config)
 
 
+@contextmanager
+def hand_beside(sim: Simulation, service: "Service", taps_for: Container[str] = ()) -> Iterator[None]:
+    """Turns any manual towers for a daemon in this process. It confirms the prompts of the runs in `taps_for`."""
+
+    def read_prompt() -> dict[str, Any] | None:
+        return prompt.model_dump() if (prompt := service.live.prompts.current) else None
+
+    def tap(prompt_id: str) -> None:
+        if (prompt := read_prompt()) and prompt["run"] in taps_for:
+            service.submit(json.dumps({"id": f"tap-{prompt_id}", "action": "confirm", "prompt": prompt_id}).encode())
+
+    with sim.kit.hand(read_prompt, tap) if sim.kit.needs_hand else nullcontext():
+        yield
+
+
+@contextmanager
+def hand_afar(sim: Simulation) -> Iterator[None]:
+    """Turns any manual towers for a daemon in another process, which may come and go. The user confirms."""
+    if not sim.kit.needs_hand:
+        yield
+        return
+    from controller.mqtt.client import KitClient
+    from controller.web.client import HttpClient
+
+    settings, listener = load_settings(sim.config), None
+
+    def read_prompt() -> dict[str, Any] | None:
+        nonlocal listener
+        try:
+            if settings.mqtt.enabled:
+                listener = listener or stack.enter_context(KitClient(settings.mqtt, settings.kit))
+                return listener.listen(HAND_POLL_S).get("prompt")
+            status = HttpClient(settings).wait_online()
+        except (Failure, Refusal):  # no daemon or broker is there yet, so nothing is asked
+            status = {}
+        time.sleep(HAND_POLL_S if status.get("state") == "scanning" else HAND_IDLE_S)
+        return status.get("prompt")
+
+    with ExitStack() as stack, sim.kit.hand(read_prompt):
+        yield
+
+
 def recorded_range_m(path: Path) -> float | None:
     """The distance between the antennas, if the recording is an .npz that states one."""
     if path.suffix.lower() != ".npz" or not zipfile.is_zipfile(path):
@@ -117,20 +165,26 @@ def _remove_stale(config: Path) -> None:
     config.unlink(missing_ok=True)
 
 
-def serve_for_page(folder: Path, page_url: str, choice: dict[str, Any]) -> None:
-    """The child process of `quietzone start`. It prints its settings' path, and ends when standard input closes."""
+def serve_for_page(folder: Path, choice: dict[str, Any]) -> None:
+    """The child process of `quietzone start`. It prints its settings' path, and ends when standard input closes.
+
+    Each line of that input is the prompt that the page now shows, as JSON. The simulated hand turns the table by it.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     overrides = {"simulated": True, "mqtt": {"enabled": False}}
     parts = choice | {"sphere": "roll" if choice["sphere"] else None}
     with (folder / "mocks.log").open("a") as log:
         fcntl.flock(log, fcntl.LOCK_EX)  # the child of a killed daemon may still be taking its serial ports away
         log.truncate(0)
-        with simulate(folder, name="simulated", web_port=0, overrides=overrides, **parts) as sim:
+        with simulate(folder, name="simulated", web_port=0, overrides=overrides, **parts) as sim, hand_afar(sim):
             sim.kit.calibrate_vna()
             print(sim.config, flush=True)
             os.dup2(log.fileno(), sys.stderr.fileno())  # nobody reads the pipe from now on
-            sys.stdin.read()
+            prompt = None
+            with sim.kit.hand(lambda: prompt) if sim.kit.needs_hand else nullcontext():
+                for line in sys.stdin:
+                    prompt = json.loads(line)
 
 
 if __name__ == "__main__":
-    serve_for_page(Path(sys.argv[1]), sys.argv[2], json.loads(sys.argv[3]))
+    serve_for_page(Path(sys.argv[1]), json.loads(sys.argv[2]))

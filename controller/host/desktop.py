@@ -3,8 +3,10 @@
 import errno
 import fcntl
 import logging
+import os
 import socket
 import subprocess
+import threading
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -16,6 +18,7 @@ from controller.errors import Failure, Refusal
 from controller.host.runner import Runner, checked_settings
 from controller.settings import Settings, load_settings
 from controller.settings.models import WebSettings
+from controller.state.live_status import LiveStatus
 from controller.web.address_file import publish_address, published_address
 from controller.web.models import SimulationChoice
 from controller.web.server import listen
@@ -110,11 +113,12 @@ class DesktopRunner(Runner):
     def _start_mocks(self, stack: ExitStack, choice: SimulationChoice) -> Settings:
         """They end when their standard input closes, as it does even if this process is killed."""
         folder = self._choice_path.with_name(f"{choice.vna}-{choice.tower}" + "-sphere" * choice.sphere)
-        self._mocks = mocks = start_module("controller.simulation", folder, self.url, choice.model_dump_json())
+        self._mocks = mocks = start_module("controller.simulation", folder, choice.model_dump_json())
         stack.callback(self._stop_mocks, mocks)
-        assert mocks.stdout
+        assert mocks.stdin and mocks.stdout
         if not (config := mocks.stdout.readline().strip()):
             raise Failure(crash_reason(mocks, mocks.communicate()[1]))
+        stack.enter_context(self.live.listening(_PromptRelay(self.live, mocks.stdin.fileno())))
         return load_settings(Path(config))
 
     def _stop_mocks(self, mocks: "subprocess.Popen[str]") -> None:
@@ -127,6 +131,27 @@ class DesktopRunner(Runner):
             except subprocess.TimeoutExpired:
                 log.warning("the simulated instruments did not stop, and are killed")
                 mocks.kill()
+
+
+class _PromptRelay(threading.Event):
+    """Shows each prompt to the simulated hand at once, so that nobody who reads the page can tap before it has come."""
+
+    def __init__(self, live: LiveStatus, pipe: int) -> None:
+        super().__init__()
+        os.set_blocking(pipe, False)  # the hardware thread must never wait for it
+        self._live, self._pipe = live, pipe
+        self._sent = "null"
+        self._sending = threading.Lock()
+
+    def set(self) -> None:
+        with self._sending:
+            text = prompt.model_dump_json() if (prompt := self._live.prompts.current) else "null"
+            try:
+                if text != self._sent:
+                    os.write(self._pipe, f"{text}\n".encode())
+                    self._sent = text
+            except OSError as error:
+                log.warning("the simulated hand cannot be reached: %s", error)
 
 
 def _claim(stack: ExitStack, folder: Path) -> None:

@@ -70,6 +70,22 @@ def test_a_rule_deletes_only_what_was_delivered_and_is_not_needed(store, rule, k
     assert store.seen_order("a")
 
 
+def test_with_no_broker_nothing_waits_and_a_later_broker_gets_the_results(store):
+    scheduler_with(store, [{"id": name} for name in ("old", "unsent", "kept", "queued")])
+    store.end_run("old", "done")
+    store.end_run("unsent", "done")
+    store.use_broker(False)
+    store.end_run("kept", "done")
+    assert store.unsent() == 0
+    assert [message.run for message in store.outbox(0, 9)] == ["old", "unsent"]
+    delete_old_runs(store, RetentionSettings(keep_runs=2), START)
+    assert {run["id"] for run in store.list_runs(9)} == {"unsent", "kept", "queued"}
+    store.use_broker(True)
+    assert [message.run for message in store.outbox(0, 9)] == ["unsent", "kept"]
+    delete_old_runs(store, RetentionSettings(keep_days=0.5), START)
+    assert len(store.list_runs(9)) == 3
+
+
 @pytest.mark.parametrize("back_s", [365 * DAY_S, 120])
 def test_a_repeating_scan_goes_on_at_its_pace_when_the_date_steps_back(store, back_s):
     scheduler = scheduler_with(store, [{"id": "n", "start_at": START, "repeat_s": 60}])
