@@ -70,7 +70,7 @@ def test_a_search_takes_text_as_text_and_looks_through_every_page(kit):
         for number in range(450):
             kit.store.add_run({"id": f"r{number}", "action": "scan", "note": "a horn"}, None)
     kit.send(action="label", run="r3", antenna="SN_1\\")
-    for search in ("%", "łUKASZ'S", "horn 50", "4.25 ghz", "4250"):
+    for search in ("%", "łUKASZ'S", "horn 50%", "4.25 ghz", "4250"):
         assert kit.found(search) == ["old"]
     assert kit.found("_") == kit.found("\\") == ["r3"]
     assert kit.found("' OR 1=1 --") == []

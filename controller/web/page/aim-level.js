@@ -3,7 +3,7 @@ import { positionDeg } from "./aim-towers.js";
 import { order, SLOW_MS } from "./api.js";
 import { $, fill, say, setText, svg } from "./dom.js";
 import { state, watch } from "./state.js";
-import { db, degrees, fixed, hertz, parseFrequencies } from "./units.js";
+import { db, direction, fixed, hertz, parseFrequencies } from "./units.js";
 
 const READINGS = 120;
 const PAUSE_MS = 150;
@@ -67,7 +67,7 @@ function render() {
   const last = readings.at(-1);
   setText($("level"), peak ? fixed(last) : "--.-");
   setText($("peak"), peak ? db(peak.levelDb) : "–");
-  setText($("below-peak"), peak?.atDeg == null ? "" : `at ${degrees(peak.atDeg)}`);
+  setText($("below-peak"), peak?.atDeg == null ? "" : `at ${direction(peak.atDeg)}`);
   const topDb = peak ? 2 * Math.ceil(peak.levelDb / 2 + 0.25) : 0;
   const spanDb = [8, 20, 40, 80].find((each) => topDb - each <= Math.min(...readings)) ?? 160;
   const y = (levelDb) => TOP + (BOTTOM - TOP) * Math.min(1, (topDb - levelDb) / spanDb);

@@ -3,10 +3,12 @@ import { order, SLOW_MS } from "./api.js";
 import { $, offer, say, setText, task } from "./dom.js";
 import { partName } from "./health.js";
 import { state, watch } from "./state.js";
-import { degrees } from "./units.js";
+import { direction } from "./units.js";
 
 const CONFIRM_MS = 4000;
 const LAG_MS = 1000;
+const LONG_JOG_MS = 3000;
+const LONG_JOG = "Still turning. At the end of its travel, the tower goes the other way round to spare its cable.";
 const SCANNING = "The kit is scanning. Pause it to aim.";
 
 const said = $("tower-said");
@@ -24,7 +26,7 @@ export function positionDeg() {
 
 function render() {
   const isScanning = state.status?.state === "scanning";
-  setText($("position"), positionDeg() == null ? "unknown" : degrees(positionDeg()));
+  setText($("position"), positionDeg() == null ? "unknown" : direction(positionDeg()));
   for (const button of movers) {
     button.disabled = isScanning;
     button.setAttribute("aria-disabled", moving);
@@ -34,13 +36,15 @@ function render() {
 }
 
 const move = task(said, async ({ currentTarget: button }) => {
-  const fields = button.dataset.by ? { action: "jog", by_deg: Number(button.dataset.by) } : { action: button.id };
+  const fields = button.dataset.by ? { action: "jog", by_deg: Number(button.dataset.by), either_way: true } : { action: button.id };
   const confirmed = button.classList.contains("armed");
   armZero(fields.action === "zero" && !confirmed);
   if (fields.action === "zero" && !confirmed) return "Press again to call this direction 0°.";
   moving = true;
   wasStopped = false;
   render();
+  const fromDeg = positionDeg();
+  const explaining = fields.by_deg && setTimeout(say, LONG_JOG_MS, said, LONG_JOG);
   try {
     const tower = $("tower").value;
     const reply = await order({ ...fields, tower }, SLOW_MS);
@@ -50,9 +54,11 @@ const move = task(said, async ({ currentTarget: button }) => {
     if (wasStopped && error.refused) return "Stopped.";
     throw error;
   } finally {
+    clearTimeout(explaining);
     moving = false;
     render();
   }
+  if (fields.by_deg && fromDeg != null && Math.abs(arrival.deg - fromDeg) > 180) return "Its travel ends here, so it went the other way round.";
   return { zero: "This direction is now 0°.", home: "Homed." }[fields.action];
 });
 

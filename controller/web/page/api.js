@@ -36,12 +36,17 @@ export function newId(prefix, randomBytes = 2) {
 // The kit's errors start with the field of the order, which the page calls by another name, and may name an option.
 const FIELDS = {
   action: "", run: "", upload: "", id: "Name: ", frequencies_hz: "Frequency: ", frequency_hz: "Frequency: ",
-  bandwidth_hz: "Bandwidth: ", step_deg: "Step: ", gate_ns: "Gate: ", by_deg: "",
+  bandwidth_hz: "Bandwidth: ", step_deg: "Step: ", gate_ns: "Gate: ", by_deg: "", start_deg: "First angle: ", stop_deg: "Last angle: ",
+  power_dbm: "Power: ", range_m: "Range: ", whole_band: "Whole band: ", force: "",
 };
 
 export function sentence(error) {
   const text = error
+    .replace(/^(gain|mask)[.[][\w.[\]]+: /, "$1: ")
     .replace(/^(\w+)[.\d[\]]*: /, (whole, field) => (Object.hasOwn(FIELDS, field) ? FIELDS[field] : whole))
-    .replace(/(?<!a )\b\w+ \(--[\w-]+, ([^)]+)\)/g, "$1");
+    .replace(/(?<!a )\b\w+ \(--[\w-]+, ([^)]+)\)/g, "$1")
+    .replace(/\b\w+_gain_dbi \(--(\w+)-gain\)/g, "the $1's gain")
+    .replace(/cable_loss_db \(--cable-loss; /, "the cables' loss (")
+    .replace(/above start_deg/, "above the first angle");
   return text.replace(/^[a-z]+(?=[ :])/, (word) => word[0].toUpperCase() + word.slice(1)).replace(/[^.?]$/, "$&.");
 }

@@ -1,7 +1,7 @@
 // Correcting the run on display with another method. The result is a new run.
 import { newId, order, request, runPath } from "./api.js";
+import { correctionFields } from "./correction-fields.js";
 import { $, say, show, task } from "./dom.js";
-import { methodFields } from "./method-fields.js";
 import { state, watch } from "./state.js";
 import { openRun } from "./views.js";
 
@@ -11,11 +11,27 @@ const KEPT = ["frequencies_hz", "bandwidth_hz", "range_m", "reference", "fit_ref
 export const isSphere = () => Boolean(state.shown?.result?.spheres) || state.shown?.entry?.action === "sphere";
 
 const form = $("correct-form");
-const method = methodFields($("correct-method"), isSphere);
+const correction = correctionFields($("correct-method"), $("correct-gain"), "As before");
+let choices = null; // those of the run on display
+
+const refresh = () => correction.refresh(choices, isSphere());
+
+async function loadChoices() {
+  const { shown } = state;
+  if (!$("again").open || $("again").hidden) return;
+  const answer = await request(`/api/choices?${new URLSearchParams({ run: shown.id })}`).catch((error) => error);
+  if (shown.id !== state.shown?.id) return;
+  if (answer instanceof Error) return say($("correct-said"), answer.message, true);
+  choices = answer;
+  refresh();
+}
+
+form.addEventListener("input", refresh);
+$("again").addEventListener("toggle", loadChoices);
 
 form.addEventListener("submit", task($("correct-said"), async () => {
   const run = state.shown.id;
-  const fields = { ...method.read(), ...(isSphere() && { far_field: form.elements.far_field.checked }) };
+  const fields = { ...correction.read(), ...(isSphere() && { far_field: form.elements.far_field.checked }) };
   const before = await request(`${runPath(run)}/order`);
   const kept = KEPT.filter((name) => name in before && (name !== "bandwidth_hz" || before.action === "correct"));
   const id = newId(fields.method ?? "correct");
@@ -25,10 +41,10 @@ form.addEventListener("submit", task($("correct-said"), async () => {
 
 watch(["shown"], ({ shown }) => {
   const { entry, result } = shown ?? {};
-  const hasSweeps = result?.patterns.length || result?.spheres || entry?.sweeps || entry?.action === "correct";
+  const hasSweeps = entry?.sweeps || entry?.action === "correct";
   show($("again"), result && hasSweeps && !["through", "survey"].includes(entry?.action));
   show($("correct-transform"), isSphere());
   form.elements.far_field.checked = result?.spheres?.[0].modes != null;
   say($("correct-said"));
-  method.refresh();
+  loadChoices();
 });

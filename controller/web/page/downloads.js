@@ -5,8 +5,9 @@ import { $, el, offer, say, show, task } from "./dom.js";
 import { state, watch } from "./state.js";
 
 const KEEP_MS = 60_000;
+const REPORTS = ["pdf", "html"];
 const NAMES = {
-  html: "Report (HTML)", npz: "NumPy (npz)", mat: "MATLAB (mat)", touchstone: "Touchstone (zip)", msi: "MSI Planet",
+  pdf: "Report (PDF)", html: "Report (HTML)", npz: "NumPy (npz)", mat: "MATLAB (mat)", touchstone: "Touchstone (zip)", msi: "MSI Planet",
   ffs: "CST (ffs)", ffd: "HFSS (ffd)", json: "Result (JSON)",
 };
 
@@ -18,9 +19,8 @@ async function asFile(response) {
   return { name, blob: await response.blob() };
 }
 
-$("download-form").addEventListener("submit", task(said, async () => {
-  const [{ id }, format] = [state.shown, $("format").value];
-  const raw = $("raw").checked && !$("raw").disabled;
+async function download(format, raw, said) {
+  const { id } = state.shown;
   say(said, "Preparing the file…");
   const path = format === "json" ? runPath(id) : `${runPath(id)}/download?${new URLSearchParams({ format, raw })}`;
   const { name = `${id}.${format}`, blob } = await request(path, { read: asFile, timeoutMs: SLOW_MS });
@@ -28,15 +28,21 @@ $("download-form").addEventListener("submit", task(said, async () => {
   el("a", { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), KEEP_MS);
   return `Downloaded ${name}.`;
-}));
+}
+
+$("download-form").addEventListener("submit", task(said, () => download($("format").value, $("raw").checked && !$("raw").disabled, said)));
+for (const format of REPORTS) {
+  $(`${format}-report`).addEventListener("click", task($("run-said"), () => download(format, false, $("run-said"))));
+}
 
 function allowRaw() {
-  $("raw").disabled = ["html", "json"].includes($("format").value);
+  $("raw").disabled = [...REPORTS, "json"].includes($("format").value);
 }
 $("format").addEventListener("change", allowRaw);
 
 watch(["shown"], ({ shown }) => {
   show($("save"), shown?.result);
+  for (const format of REPORTS) show($(`${format}-report`), hasPattern(shown?.result));
   $("raw").checked = !hasPattern(shown?.result);
   say(said);
 });
@@ -44,7 +50,7 @@ watch(["shown", "choices"], ({ shown, choices }) => {
   if (!choices || !shown?.result) return;
   const isBare = !hasPattern(shown.result) && shown.entry?.sweeps === 0; // such as an alignment
   const all = isBare ? [] : choices[isSphere() ? "sphere_formats" : "formats"];
-  const formats = all.filter((each) => each !== "html" || hasPattern(shown.result));
+  const formats = all.filter((each) => !REPORTS.includes(each) || hasPattern(shown.result));
   offer($("format"), [...formats, "json"].map((each) => [each, NAMES[each] ?? each.toUpperCase()]));
   allowRaw();
 });

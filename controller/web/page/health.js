@@ -2,7 +2,7 @@
 import { order, sentence } from "./api.js";
 import { $, el, fill, say, setText, show, task } from "./dom.js";
 import { watch } from "./state.js";
-import { degrees, hertz } from "./units.js";
+import { direction, hertz } from "./units.js";
 
 const STATES = { idle: ["Ready", "good"], scanning: ["Scanning", "busy"], paused: ["Paused", "warn"], fault: ["Fault", "bad"] };
 const NAMES = { broker: "Broker", vna: "VNA", tower: "Antenna tower" };
@@ -16,7 +16,7 @@ function row(name, health, status) {
   const isLost = isTower && health?.ok && health.position_deg == null;
   let [tone, word] = !health ? ["", "Not tried yet"] : !health.ok ? ["bad", "Fault"] : ["good", "OK"];
   if (isLost) [tone, word] = ["warn", "Position unknown"];
-  else if (isTower && health?.ok) word = `OK · ${degrees(health.position_deg)}`;
+  else if (isTower && health?.ok) word = `OK · ${direction(health.position_deg)}`;
   const covers = health?.ok && !isTower && name !== "broker" && status.range_hz;
   return el("li", {},
     el("span", { class: `lamp ${tone}` }, partName(name)),

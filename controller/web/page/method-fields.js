@@ -1,50 +1,55 @@
 // A choice of method, with the fields that the chosen one needs.
 import { el, offer, show } from "./dom.js";
-import { state, watch } from "./state.js";
-import { parseNumber } from "./units.js";
+import { CUT_ACTIONS, numberField, readFields, runField } from "./order-fields.js";
 
-const NUMBERS = {
-  range_m: ["Range, m"],
-  echo_path_m: ["Shortest echo path, m"],
-  cable_delay_ns: ["Cable delay, ns"],
-  gate_ns: ["Gate start, ns", "Gate stop, ns"],
-};
-const RUNS = { calibration: "Calibration", known: "Known antenna, in this room", known_free: "Known antenna, in free space" };
-
-export function methodFields(parent, isSphere) {
-  const method = el("select", { name: "method", change: refresh });
-  const fields = {};
-  for (const [name, label] of Object.entries(RUNS)) fields[name] = el("div", {}, el("label", {}, label, el("select")));
-  for (const [name, labels] of Object.entries(NUMBERS)) {
-    const inputs = labels.map((label) => el("label", {}, label, el("input", { inputmode: "decimal" })));
-    fields[name] = el("div", { class: inputs.length > 1 ? "pair" : null }, inputs);
-  }
-  parent.append(el("label", {}, "Method", method), ...Object.values(fields));
-
-  function refresh() {
-    const methods = state.choices?.[isSphere() ? "sphere_methods" : "methods"];
-    if (methods) offer(method, Object.keys(methods).map((name) => [name, name]));
-    if (!methods && method.value) return;
-    for (const [name, field] of Object.entries(fields)) show(field, methods?.[method.value].includes(name));
-    for (const name of Object.keys(RUNS)) {
-      const actions = name === "calibration" ? ["calibrate"] : isSphere() ? ["sphere"] : ["scan", "calibrate"];
-      const runs = (state.runs ?? []).filter((run) => run.state === "done" && actions.includes(run.action));
-      const none = name === "calibration" ? "The newest, or the gate below" : "Choose a run";
-      offer(fields[name].querySelector("select"), [["", none], ...runs.map((run) => [run.id, run.id])]);
-    }
-  }
-
+function gateField() {
+  const ends = [numberField("Gate start, ns"), numberField("Gate stop, ns")];
   function read() {
-    const values = method.value ? { method: method.value } : {};
-    for (const [name, field] of Object.entries(fields)) {
-      const texts = [...field.querySelectorAll("input, select")].map((input) => input.value.trim());
-      if (field.hidden || !texts.some(Boolean)) continue;
-      const given = name in RUNS ? texts : texts.map((text, at) => parseNumber(text, NUMBERS[name][at]));
-      values[name] = given.length > 1 ? given : given[0];
-    }
+    const values = ends.map((end) => end.read());
+    if (values.every((value) => value === undefined)) return undefined;
+    if (values.includes(undefined)) throw new Error("Gate: give both its start and its stop.");
     return values;
   }
+  return { node: el("div", { class: "pair" }, ends.map((end) => end.node)), read };
+}
 
-  watch(["choices", "runs"], refresh);
+export function methodFields(parent) {
+  const method = el("select", { name: "method" });
+  const range = numberField("Range, m");
+  const wholeBand = el("input", { type: "checkbox" });
+  const fields = {
+    calibration: runField("Calibration", "The newest, or the gate below"),
+    gate_ns: gateField(),
+    echo_path_m: numberField("Shortest echo path, m"),
+    cable_delay_ns: numberField("Cable delay, ns"),
+    known: runField("Known antenna, in this room"),
+    known_free: runField("Known antenna, in free space"),
+    whole_band: {
+      node: el("label", { class: "check" }, wholeBand, "Correct the whole band"),
+      read: () => wholeBand.checked || undefined,
+    },
+  };
+  parent.append(el("div", { class: "pair" }, el("label", {}, "Method", method), range.node), ...Object.values(fields).map((field) => field.node));
+  for (const field of Object.values(fields)) show(field.node, false);
+  let needs = [];
+  let usualRangeM;
+
+  function refresh(choices, isSphere) {
+    const methods = isSphere ? choices.sphere_methods : choices.methods;
+    offer(method, Object.keys(methods).map((name) => [name, name]));
+    needs = methods[method.value];
+    for (const [name, field] of Object.entries(fields)) show(field.node, needs.includes(name));
+    show(fields.whole_band.node, method.value === "auto" && !isSphere && choices.options.includes("whole_band"));
+    fields.calibration.list(choices, ["calibrate"]);
+    for (const field of [fields.known, fields.known_free]) field.list(choices, isSphere ? ["sphere"] : CUT_ACTIONS);
+    usualRangeM = (!isSphere && choices.range_m) || undefined; // a sphere takes its radius from the settings
+    range.input.placeholder = usualRangeM ?? "if known";
+  }
+
+  function read(needsRange) {
+    const rangeM = range.read() ?? (needsRange || needs.includes("range_m") ? usualRangeM : undefined);
+    return { ...(method.value && { method: method.value }), ...(rangeM !== undefined && { range_m: rangeM }), ...readFields(fields) };
+  }
+
   return { read, refresh };
 }

@@ -1,7 +1,7 @@
 // Ordering a scan, with its duration shown first.
 import { newId, order } from "./api.js";
-import { $, el, fill, say, setText, show, task } from "./dom.js";
-import { methodFields } from "./method-fields.js";
+import { correctionFields } from "./correction-fields.js";
+import { $, el, fill, offer, say, setText, show, task } from "./dom.js";
 import { state, watch } from "./state.js";
 import { duration, frequencies, hertz, parseFrequencies, parseHertz, parseNumber } from "./units.js";
 import { openRun } from "./views.js";
@@ -9,22 +9,51 @@ import { openRun } from "./views.js";
 const TYPING_MS = 300;
 const BANDWIDTHS_HZ = [1e6, 2e10];
 const HINT = "A frequency is all it needs. Separate several with semicolons.";
+const MOTIONS = { step: "Stop and go", continuous: "Continuous" };
+const NUMBERS = { start_deg: "First angle", stop_deg: "Last angle", power_dbm: "Power" };
+const LABELS = ["title", "antenna", "operator", "note"];
 
 const form = $("scan-form");
 const inputs = form.elements;
 const isSphere = () => inputs.action.value === "sphere";
-const method = methodFields($("scan-method"), isSphere);
+const isThrough = () => inputs.action.value === "through";
+const correction = correctionFields($("scan-method"), $("scan-gain"), "Not measured");
+
+// What is in a field that this order has no use for is left out.
+const typed = (name) => (inputs[name].closest("[hidden]") ? "" : inputs[name].value.trim());
+const filled = (names, parse) => Object.fromEntries(names.filter(typed).map((name) => [name, parse(typed(name), name)]));
+
+function refresh() {
+  const { choices, status } = state;
+  if (!choices) return;
+  const sweeps = choices.options.includes("bandwidth_hz");
+  const hasGain = Object.keys(choices.gain_methods).length > 0;
+  const shapes = [["scan", "One cut"], status.can_sphere && ["sphere", "Sphere"], hasGain && ["through", "Cables joined, for gain"]];
+  offer(inputs.action, shapes.filter(Boolean));
+  offer(inputs.motion, choices.motions.map((name) => [name, MOTIONS[name] ?? name]));
+  const visible = {
+    action: inputs.action.length > 1, far_field: isSphere(), step: !isThrough(), motion: !isThrough(),
+    start_deg: inputs.action.value === "scan", stop_deg: inputs.action.value === "scan",
+    bandwidth: sweeps, power_dbm: choices.options.includes("power_dbm"),
+  };
+  for (const [name, isVisible] of Object.entries(visible)) show(inputs[name].closest("label"), isVisible);
+  show($("scan-method"), !isThrough());
+  show($("gain-and-mask"), !isThrough() && (hasGain || !isSphere()));
+  inputs.step.placeholder = isSphere() ? "10" : sweeps ? "5, or auto" : "5";
+  correction.refresh(choices, isSphere());
+}
 
 function read() {
-  const [step, bandwidth, note] = [inputs.step, inputs.bandwidth, inputs.note].map((input) => input.value.trim());
+  const [step, bandwidth] = ["step", "bandwidth"].map(typed);
   return {
     action: inputs.action.value,
     frequencies_hz: parseFrequencies(inputs.frequency.value, state.status.range_hz),
     ...(step && { step_deg: step.toLowerCase() === "auto" ? "auto" : parseNumber(step, "Step") }),
     ...(bandwidth && { bandwidth_hz: parseHertz(bandwidth, BANDWIDTHS_HZ) }),
-    ...(note && { note }),
+    ...filled(Object.keys(NUMBERS), (text, name) => parseNumber(text, NUMBERS[name])),
+    ...filled(["motion", ...LABELS], (text) => text),
     ...(isSphere() && { far_field: inputs.far_field.checked }),
-    ...method.read(),
+    ...(!isThrough() && correction.read()),
   };
 }
 
@@ -36,7 +65,7 @@ async function describe() {
   return [
     el("b", {}, `${frequencies(fields.frequencies_hz)} · about ${duration(plan.duration_s)}`),
     el("br"),
-    `${plan.sweeps} sweeps in ${plan.step_deg}° steps${width}${plan.may_grow ? "; may take longer" : ""}`,
+    isThrough() ? "One sweep. Join the two cables first." : `${plan.sweeps} sweeps in ${plan.step_deg}° steps${width}${plan.may_grow ? "; may take longer" : ""}`,
   ];
 }
 
@@ -59,9 +88,7 @@ form.addEventListener("input", () => {
   unanswered = null;
   asked++;
   say($("scan-said"));
-  method.refresh();
-  show($("transform"), isSphere());
-  inputs.step.placeholder = isSphere() ? "10" : "5, or auto";
+  refresh();
   clearTimeout(typing);
   typing = setTimeout(estimate, TYPING_MS);
 });
@@ -76,16 +103,16 @@ form.addEventListener("submit", task($("scan-said"), async () => {
     throw error;
   });
   unanswered = null;
-  if (reply.duplicate && !isRetry) throw new Error(`Name: the kit has a run named ${id} already; choose another.`);
+  if (reply.duplicate && !isRetry) throw new Error(`Name: the kit has had a run named ${id} already; choose another.`);
   inputs.run.value = "";
   if (waits) return `Queued ${id}.`;
   openRun();
   return "";
 }));
 
+watch(["choices"], refresh);
 watch(["fresh"], estimate);
 watch(["status"], ({ status }) => {
-  show($("shape"), status?.can_sphere);
   setText($("start"), !status || status.state === "idle" ? "Start scan" : "Queue scan");
   if (status?.state === "idle" && !$("scan-said").classList.contains("error")) say($("scan-said"));
 });

@@ -13,20 +13,38 @@ function latest({ status, runs }) {
   const active = status.progress?.run ?? runs.find((run) => ["scanning", "correcting"].includes(run.state))?.id;
   const leftTheQueue = (run) => run.state === "aborted" && !run.sweeps;
   const ended = (runs.find((run) => run.ended_at && !leftTheQueue(run)) ?? runs.find((run) => run.ended_at))?.id;
+  if (!runs.some((run) => run.id === followed)) followed = ended; // it has been deleted
   followed = active ?? (ended === newest ? followed : ended);
   newest = ended;
   return followed;
 }
 
 let wanted = null;
+let latestEntry = null; // its labels may change while its result is on the way
+let older = null; // the chosen run, if it is not among those loaded
+
+async function loadOlder(id) {
+  if (older?.id !== id || older.runs !== state.runs) {
+    const found = request(`${runPath(id)}/entry`).catch(() => undefined); // the request for its result tells why
+    older = { id, runs: state.runs, found };
+  }
+  const mine = older;
+  mine.entry = await mine.found;
+}
 
 async function choose() {
   if (!state.fresh || !state.runs) return;
   const id = state.pinned ?? latest(state);
-  const entry = state.runs.find((run) => run.id === id);
+  if (state.pinned && !state.runs.some((run) => run.id === id)) await loadOlder(id);
+  if (id !== (state.pinned ?? followed)) return; // another was chosen meanwhile
+  const entry = state.runs.find((run) => run.id === id) ?? (older && older.id === id ? older.entry : undefined);
   const isRunning = state.status.progress?.run === id || (entry && !entry.ended_at);
   const mark = JSON.stringify([id, isRunning, entry ? [entry.state, entry.ended_at] : state.status.changes]);
-  if (mark === wanted) return;
+  latestEntry = entry;
+  if (mark === wanted) {
+    if (state.shown && JSON.stringify(entry) !== JSON.stringify(state.shown.entry)) update({ shown: { ...state.shown, entry } });
+    return;
+  }
   wanted = mark;
   if (!id) return update({ shown: null });
   if (isRunning || state.shown?.id !== id) update({ shown: { id, entry } });
@@ -34,11 +52,11 @@ async function choose() {
   const answer = await request(runPath(id), { timeoutMs: SLOW_MS }).catch((error) => error);
   if (mark !== wanted) return;
   if (answer instanceof Error) {
-    update({ shown: { id, entry, error: answer.message } });
+    update({ shown: { id, entry: latestEntry, error: answer.message } });
     if (answer.status === 404) return;
     setTimeout(retry, RETRY_MS);
   } else if (answer.patterns) {
-    update({ shown: { id, entry, result: answer } });
+    update({ shown: { id, entry: latestEntry, result: answer } });
     setText($("spoken"), `${id}: ${answer.state}`);
   }
 }
