@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from itertools import takewhile
 
 from controller.web.import_models import ReadingQuery
 
@@ -19,20 +20,23 @@ ANSWERS = {
     "parameter": r"--parameter (S\d\d)",
     "reflection": r"^if (.+) is the turning antenna's reflection",
 }
-WHOLE_SCANS = re.compile(r"^(.+) and (.+) are each a whole scan")
+TWO_SCANS = re.compile(r"^(.+) and (.+) (?:are each a whole scan|(both hold sweeps))")
 
 
 def with_field_names(message: str) -> str:
     return OPTION.sub(lambda found: found[1].replace("-", "_"), message)
 
 
-def without_options(message: str) -> str:
-    """The cause alone, since a control stands in for the advice."""
+def without_options(message: str, in_their_place: str = "") -> str:
+    """Advice is cut where it comes to an option, since a control stands in for that."""
     cause, *advice = message.removesuffix(INSPECT).split("; ")
-    cause = re.sub(r", name it with --reflection$", ", choose it as such", cause)
-    cause = re.sub(r"(?<=[:,]) (?:add|give|say|choose) .*--.*", " choose below", cause)
-    cause = OPTION.sub(lambda found: _plain(found[1].replace("-", "_")), cause)
-    return "; ".join([cause, *(each for each in advice if not OPTION.search(each))])
+    cause = cause.replace("name it with --reflection", "choose it as such")
+    clauses = [OPTION.sub(lambda found: _plain(found[1].replace("-", "_")), cause)]
+    for each in advice:
+        ways = each.split(", or ")
+        kept = list(takewhile(lambda way: not OPTION.search(way), ways))
+        clauses.append(", or ".join(kept if kept == ways or not in_their_place else [*kept, in_their_place]))
+    return "; ".join(filter(None, clauses))
 
 
 def _plain(name: str) -> str:
@@ -47,6 +51,6 @@ def asked_for(messages: Iterable[str]) -> dict[str, list[str]]:
             asks[name] = re.findall(ANSWERS[name], message) if name in ANSWERS else []
         for role, name in re.findall(r"--variable ([a-z0-9]+)=([^\s,;]+)", message):
             asks.setdefault(f"variable.{role}", []).extend([] if name == "NAME" else [name])
-        if scans := WHOLE_SCANS.match(message):
-            asks["files"] = list(scans.groups())
+        if scans := TWO_SCANS.match(message):
+            asks["files"] = [name + "/*" * bool(scans[3]) for name in scans.group(1, 2)]
     return asks

@@ -47,7 +47,7 @@ class Imports:
             async with upload.in_use:
                 found = await self._read(upload, read_query(request, ReadingQuery), [])
         except Refusal as error:
-            answer = Understood(problem=without_options(str(error)), asks=asked_for([str(error)]))
+            answer = Understood(problem=without_options(str(error), "say more below"), asks=asked_for([str(error)]))
         else:
             notes = found["notes"] + [TOO_FEW_POINTS] * _has_too_few_points(found)
             asks = asked_for(notes) | found.get("asks", {})

@@ -1,4 +1,4 @@
-// The controls that say what a file does not. Those that the kit asks for stand in the open, and the rest under Options.
+// The controls that say what a file does not. Those that the kit asks for stand in the open, and the rest are folded away.
 import { el, fill, offer, show } from "./dom.js";
 
 const same = (...names) => names.map((name) => [name, name]);
@@ -23,6 +23,16 @@ const CHOICES = {
   ...Object.fromEntries(Object.entries(ROLES).map(([role, words]) => [`variable.${role}`, [`Column or array of the ${words}`, "its name"]])),
 };
 
+let lists = 0;
+
+// These are examples, so anything else may be typed too.
+function suggest(label, answers) {
+  const id = `import-answers-${++lists}`, input = label.lastChild;
+  input.before(el("datalist", { id }, answers.map((value) => el("option", { value }))));
+  input.setAttribute("list", id);
+  input.placeholder = answers.join(" or ");
+}
+
 export function readingChoices(asked, others, onChange) {
   const labels = {};
   const control = (name) => labels[name].lastChild;
@@ -43,10 +53,8 @@ export function readingChoices(asked, others, onChange) {
     for (const [name, answers] of Object.entries(asks)) {
       const kind = CHOICES[name]?.[1];
       if (kind === undefined || labels[name].parentNode === asked || (kind === null && !answers.length)) continue;
-      if (!Array.isArray(kind) && answers.length && !control(name).value) {
-        control(name).replaceWith(el("select", { change: onChange }));
-        offer(control(name), [["", "Automatic"], ...same(...answers)]);
-      }
+      if (kind === null) offer(control(name), [["", "Automatic"], ...same(...answers)]);
+      else if (!Array.isArray(kind) && answers.length) suggest(labels[name], answers);
       if (isNeeded && control(name).options) control(name).options[0].textContent = "Choose…";
       show(labels[name], true);
       const hadFocus = control(name) === document.activeElement;

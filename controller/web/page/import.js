@@ -3,6 +3,7 @@ import { newId, request, sentence, SLOW_MS } from "./api.js";
 import { el, fill, say, setText, show, task } from "./dom.js";
 import { readingChoices } from "./import-choices.js";
 import { methodFields } from "./method-fields.js";
+import { state, watch } from "./state.js";
 import { hertz, parseFrequencies, parseHertz } from "./units.js";
 import { openRun } from "./views.js";
 import { droppedFiles, isJunk, pickedFiles, zipOf } from "./zip.js";
@@ -29,6 +30,10 @@ function send(name, body, onProgress, signal) {
   });
 }
 
+function unreadable(error) {
+  throw error.constructor === Error ? error : new Error("The files could not be read. Check that they are still there, and choose them again.");
+}
+
 function nameOf(files) {
   const tops = [...new Set(files.map(({ path }) => path.split("/")[0]))].sort((a, b) => a.localeCompare(b, "en", { numeric: true }));
   return tops.length === 1 ? tops[0] : `${tops[0]} to ${tops.at(-1)}`;
@@ -42,7 +47,7 @@ function anglesOf({ kind, angles_deg: given, sweeps }) {
 }
 
 function facts(found) {
-  const band = [...new Set([found.start_hz, found.stop_hz])].map((each) => hertz(each)).join(" to ");
+  const band = [...new Set([found.start_hz, found.stop_hz])].map((each) => hertz(each).replace(" ", "\u00a0")).join(" to ");
   return [
     ["Holds", KINDS[found.kind]],
     ["Angles", anglesOf(found)],
@@ -52,7 +57,7 @@ function facts(found) {
 }
 
 export function importPanel() {
-  let upload = null, found = null, runId = null, proposed = "";
+  let upload = null, found = null, runId = null, proposed = "", wasRead = false;
   let sending = new AbortController();
   let reading = Promise.resolve(), readings = 0;
 
@@ -67,7 +72,7 @@ export function importPanel() {
       el("button", { type: "button", click: () => folderPicker.click() }, "Choose a folder"),
       el("button", { type: "button", click: () => filePicker.click() }, "Choose files"),
     ),
-    el("p", { class: "hint" }, `Touchstone, CSV, MATLAB or NumPy, up to ${MAX_MB} MB when zipped`),
+    el("p", { class: "hint" }, `Touchstone, CSV, MATLAB or NumPy, up to ${MAX_MB} MB`),
     filePicker, folderPicker,
   );
   const bar = el("progress", { "aria-label": "Progress of the import", hidden: "" });
@@ -77,7 +82,11 @@ export function importPanel() {
   const notes = el("div", { class: "stack", role: "status" });
   const [asked, others, methodBox] = [0, 1, 2].map(() => el("div", { class: "stack" }));
   const choices = readingChoices(asked, others, () => (reading = understand()));
-  const method = methodFields(methodBox, () => found?.kind === "sphere");
+  const method = methodFields(methodBox);
+  // The kit's own range says nothing of a recording, and a whole band is had by correcting the run again.
+  const refreshMethod = () => state.choices && method.refresh({ ...state.choices, range_m: null, options: [] }, found?.kind === "sphere");
+  methodBox.addEventListener("change", refreshMethod);
+  watch(["choices"], refreshMethod);
   const text = (label, attributes) => el("label", {}, label, el("input", { spellcheck: "false", maxlength: 200, ...attributes }));
   const frequency = text("Pattern at", { name: "frequency", placeholder: "2.45 GHz", maxlength: 1000, autocapitalize: "off" });
   const why = el("p", { class: "hint" });
@@ -101,7 +110,7 @@ export function importPanel() {
 
   function fail(error) {
     progress("");
-    say(status, error instanceof DOMException || error instanceof TypeError ? "The files could not be read. Check that they are still there, and choose them again." : error.message, true);
+    say(status, error.message, true);
   }
 
   async function take(chosen) {
@@ -115,10 +124,10 @@ export function importPanel() {
     upload = found = null;
     show(form, false);
     try {
-      const files = (await chosen).filter(({ path }) => !isJunk(path));
+      const files = (await Promise.resolve(chosen).catch(unreadable)).filter(({ path }) => !isJunk(path));
       if (!files.length) throw new Error("There are no files in that. Choose the folder that holds the sweeps.");
       const label = nameOf(files);
-      const body = files.length === 1 ? files[0].file : await zipOf(files, report(`Packing ${count(files.length, "file")}…`));
+      const body = files.length === 1 ? files[0].file : await zipOf(files, report(`Packing ${count(files.length, "file")}…`)).catch(unreadable);
       if (body.size > MAX_MB * 1e6) throw new Error(`That is ${Math.ceil(body.size / 1e6)} MB, over the limit of ${MAX_MB} MB. Choose only one scan, or zip it.`);
       report("Uploading…")(0);
       upload = await send(files.length === 1 ? files[0].file.name : label, body, (fraction) => signal.aborted || progress("Uploading…", fraction), signal);
@@ -136,10 +145,11 @@ export function importPanel() {
   async function understand() {
     const turn = ++readings;
     found = null;
-    say(said);
-    progress("Reading…");
+    if (form.hidden) progress("Reading…");
+    else say(said, "Reading…"); // below the button, which must not move under a click
     const answer = await request(`/api/uploads/${upload}?${queryOf(choices.read())}`, { timeoutMs: SLOW_MS }).catch((error) => error);
     if (turn !== readings) return;
+    say(said);
     if (answer instanceof Error) return fail(answer);
     progress("");
     [found, runId] = [answer, newId("import", 3)];
@@ -148,20 +158,23 @@ export function importPanel() {
     fill(notes, isRead ? found.notes.map((note) => el("p", { class: "finding" }, sentence(note))) : el("p", { class: "finding warn" }, sentence(found.problem)));
     choices.ask(found.asks, !isRead);
     if (isRead && field("frequency").value === proposed) {
-      field("frequency").value = proposed = found.frequencies_hz.map((each) => hertz(each, 12)).join(", ");
+      field("frequency").value = proposed = found.frequencies_hz.map((each) => hertz(each)).join(", ");
     }
-    setText(why, isRead && found.frequency_reason ? `Proposed: ${found.frequency_reason}. Separate several with commas.` : "");
-    setText(button, found.kind === "levels" ? "Show the pattern" : "Correct this scan");
-    for (const part of [summary, frequency, why, button]) show(part, isRead);
+    setText(why, isRead && found.frequency_reason ? `Proposed: ${found.frequency_reason}. You can list several.` : "");
+    setText(button, !isRead ? "Read it again" : found.kind === "levels" ? "Show the pattern" : "Correct this scan");
+    for (const part of [summary, frequency, why]) show(part, isRead);
+    show(button, isRead || asked.childElementCount);
+    wasRead = isRead;
     show(correcting, isRead && found.kind !== "levels");
-    method.refresh();
+    refreshMethod();
     show(form, true);
   }
 
   async function makeRun() {
-    const wasReady = !button.hidden;
-    await (found ? reading : readings && bar.hidden ? understand() : reading);
-    if (!wasReady || !found || found.problem) return;
+    const hasBeenSeen = wasRead; // or else the user first sees what was understood
+    await reading;
+    if (!found) await (reading = understand());
+    if (!hasBeenSeen || !found || found.problem) return;
     const typed = field("frequency").value.trim(), bandwidth = field("bandwidth").value.trim();
     const rangeHz = found.points ? [found.start_hz, found.stop_hz] : undefined;
     const how = found.kind === "levels" ? {} : { ...method.read(), ...(bandwidth && { bandwidth_hz: parseHertz(bandwidth) }) };
