@@ -33,7 +33,7 @@ def swept_response(store: Store, run: Run, frequency_hz: float) -> Json:
         raise Refusal(f"the run {run.id} holds no sweeps; only a measured scan has S21 against frequency")
     result = store.result(run.id) or {}
     parts = [each for kind in ("patterns", "spheres", "surveys") for each in result.get(kind, ())]
-    part = min(parts, key=lambda each: abs(each["frequency_hz"] - frequency_hz), default={})
+    part: Json = min(parts, key=lambda each: abs(each["frequency_hz"] - frequency_hz), default={})
     axes = [band.frequency_hz for band in sweeps[0].bands]
     index = int(np.argmin([(_outside_hz(hz, frequency_hz) or -np.ptp(hz)) for hz in axes]))
     hz, s21 = axes[index], np.array([sweep.bands[index].s21 for sweep in sweeps])

@@ -16,8 +16,9 @@ function measure(pattern, overlays, isNormalised) {
   return name ? { name, above: (line) => (line.peaks ? line.peaks[name] - own[name] : 0) } : { name: "normalised", above: () => 0 };
 }
 
+// A finished pattern that was imported has levels and no phase, so its field is no S21.
 export function peaksOf({ peak_gain_dbi: gain, field_re: re, field_im: im }) {
-  return { gain, s21: re && 20 * Math.log10(re.reduce((most, each, at) => Math.max(most, Math.hypot(each, im[at])), 0)) };
+  return { gain, s21: im?.some(Boolean) ? 20 * Math.log10(re.reduce((most, each, at) => Math.max(most, Math.hypot(each, im[at])), 0)) : null };
 }
 
 // Levels count from the top of the scale, which stands at `topDb` in `unit`.
