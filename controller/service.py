@@ -58,6 +58,7 @@ class Service:
             "scan": self._measure,
             "calibrate": self._measure,
             "sphere": self._measure,
+            "cuts": self._measure,
             "survey": self._measure,
             "align": self._measure,
             "through": self._measure,

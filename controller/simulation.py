@@ -172,11 +172,11 @@ def serve_for_page(folder: Path, choice: dict[str, Any]) -> None:
     """
     folder.mkdir(parents=True, exist_ok=True)
     overrides = {"simulated": True, "mqtt": {"enabled": False}}
-    parts = choice | {"sphere": "roll" if choice["sphere"] else None}
+    parts: dict[str, Any] = choice | {"sphere": "roll" if choice["sphere"] else None}
     with (folder / "mocks.log").open("a") as log:
         fcntl.flock(log, fcntl.LOCK_EX)  # the child of a killed daemon may still be taking its serial ports away
         log.truncate(0)
-        with simulate(folder, name="simulated", web_port=0, overrides=overrides, **parts) as sim, hand_afar(sim):
+        with simulate(folder, name="simulated", web_port=0, overrides=overrides, **parts) as sim:
             sim.kit.calibrate_vna()
             print(sim.config, flush=True)
             os.dup2(log.fileno(), sys.stderr.fileno())  # nobody reads the pipe from now on

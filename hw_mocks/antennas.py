@@ -36,6 +36,13 @@ class Antenna:
             self.efficiency,
         )
 
+    def turned(self, axes: Real) -> "Antenna":
+        """The same antenna with its x, y and z along the rows of `axes`."""
+        return Antenna(
+            (Dipole(tuple(at @ axes), tuple(along @ axes), *feed) for at, along, *feed in self.dipoles),  # type: ignore[arg-type]
+            self.efficiency,
+        )
+
     def currents(self, frequency_hz: Real) -> Complex:
         """[frequency, dipole], scaled so that the far field's square is the realised gain."""
         return self._currents(np.asarray(frequency_hz, dtype=float).tobytes())

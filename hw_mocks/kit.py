@@ -1,5 +1,7 @@
 """A receiver and towers that share one simulated antenna."""
 
+import time
+from collections.abc import Callable, Collection
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
@@ -7,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hw_mocks.hand import Hand
 from hw_mocks.mechanics import BusyClock, Turntable
 from hw_mocks.polarised_room import RANGE_M, PolarisedRoom
 from hw_mocks.replay import Recording, Replay, load_recording
@@ -40,6 +43,7 @@ class SimulatedKit:
         antenna: str = "yagi",
         room: str = "office",
         antenna_port: int = 1,
+        by_hand: Collection[str] = (),
     ) -> None:
         for kind, name, names in (
             ("VNA", vna, list(VNAS)),
@@ -102,6 +106,9 @@ class SimulatedKit:
                 self.turntables[f"{axis}_tower"] = self.receiver.other_axes[f"{axis}_deg"] = Turntable(
                     speed, self._busy
                 )
+        if unknown := set(by_hand) - self._drivers.keys():
+            raise ValueError(f"This kit has no {min(unknown)} to turn by hand. Choose from {', '.join(self._drivers)}.")
+        self._drivers |= dict.fromkeys(by_hand, "manual")
         if sphere == "elevation":
             self.turntables["roll_tower"].home_deg = -90.0
         self.towers: dict[str, Any] = {}  # once entered
@@ -148,6 +155,25 @@ class SimulatedKit:
         if self._sphere == "elevation" and self.towers:
             tables["roll_tower"] |= {"min_deg": -90.0, "max_deg": 90.0}
         return tables
+
+    @property
+    def needs_hand(self) -> bool:
+        """Whether any of its towers has no motor."""
+        return "manual" in self._drivers.values()
+
+    def hand(
+        self, read_prompt: Callable[[], dict[str, Any] | None], tap: Callable[[str], object] | None = None
+    ) -> Hand:
+        """A person who turns those towers as the status's `prompt` asks, and with `tap` confirms its id. Enter it."""
+        return Hand(self.turntables, self.receiver.person, read_prompt, tap, self._place)
+
+    def _place(self, prompt: dict[str, Any]) -> None:
+        """Mount the antenna and the probe as a prompt asks. The flat room has no polarisation, so nothing changes."""
+        if isinstance(room := self._source, PolarisedRoom):
+            roll = self.turntables.get("roll_tower")
+            room.remount(prompt["placing"]["antenna"], roll.shaft_deg(time.monotonic()) if roll else 0.0)
+            by_hand = "polariser_tower" not in prompt["angles_deg"]
+            room.probe_turn_deg = 90.0 * (by_hand and prompt["placing"].get("probe") == "vertical")
 
     def busy_s(self, start: float, stop: float) -> float:
         """How long anything moved, settled or swept between two readings of `time.monotonic`."""

@@ -16,6 +16,12 @@ from hw_mocks.room import CABLE_S, LIGHT_M_PER_S
 RANGE_M = 1.7
 PROBE_GAIN = 1.5
 MOUNTS = {"roll": 0.0, "elevation": 90.0}  # θ with the first tower at 0
+# Where the antenna's side (x), top (y) and front (z) point in the room, with the first tower at 0.
+MOUNTINGS = {
+    "upright": ((0, 1, 0), (0, 0, 1), (1, 0, 0)),
+    "side": ((0, 0, -1), (0, 1, 0), (1, 0, 0)),
+    "back": ((1, 0, 0), (0, 1, 0), (0, 0, 1)),
+}
 
 
 class Surface(NamedTuple):
@@ -67,6 +73,7 @@ class PolarisedRoom:
         if mount not in MOUNTS:
             raise ValueError(f"There is no simulated mount {mount!r}. Choose from {', '.join(MOUNTS)}.")
         self.mount = mount
+        self.probe_turn_deg = 0.0  # by hand, on its mount
         self.antenna: Antenna
         self.choose(antenna, room)
 
@@ -75,10 +82,15 @@ class PolarisedRoom:
             if name is not None and name not in names:
                 raise ValueError(f"There is no simulated {kind} {name!r}. Choose from {', '.join(names)}.")
         if antenna is not None:
-            made = ANTENNAS[antenna]()
+            self._made = made = ANTENNAS[antenna]()
             self.antenna = made.facing_x() if self.mount == "elevation" else made
         if room is not None:
             self.place(ROOMS[room])
+
+    def remount(self, mounting: str, roll_deg: float) -> None:
+        """Fix the antenna to its mount anew, with the roll where it stands. `upright` is meant for a roll of 0."""
+        frame = _frame(np.array(MOUNTS[self.mount]), np.array(0.0 if mounting == "upright" else roll_deg))
+        self.antenna = self._made.turned(np.array(MOUNTINGS[mounting]) @ frame)
 
     def place(self, surfaces: tuple[Surface, ...]) -> None:
         """A conductor's image of the probe keeps the normal part of its current, and reverses the rest."""
@@ -107,7 +119,7 @@ class PolarisedRoom:
         antenna, (places_m, turns) = self.antenna, self._images
         angles_deg = angle_deg[:1] if np.all(angle_deg == angle_deg[0]) else angle_deg  # a tower at rest
         frame = _frame(angles_deg + MOUNTS[self.mount], np.array(roll_deg))
-        polariser = math.radians(polariser_deg)
+        polariser = math.radians(polariser_deg + self.probe_turn_deg)
         probes = (turns @ [0.0, math.cos(polariser), math.sin(polariser)]) @ frame
         rays_m = (places_m @ frame)[:, :, None] - antenna.position_m  # [angle, path, dipole, xyz]
         length_m = np.linalg.norm(rays_m, axis=-1)

@@ -83,4 +83,6 @@ class Aligner:
             curve, slope, _ = np.polyfit(positions_deg - best_deg, np.log(levels), 2, w=(levels / levels.max()) ** 2)
             if curve < 0:
                 best_deg = float(np.clip(best_deg - slope / (2 * curve), positions_deg[0], positions_deg[-1]))
+        if self._instruments.towers[name].settings.is_manual:
+            best_deg = round(best_deg)  # so that later scans ask for marks that can be read
         return self._move(name, best_deg), float(levels.max())

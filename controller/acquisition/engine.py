@@ -209,7 +209,7 @@ class Engine:
         self.instruments_tried.set()
         require_room(self._store, self._settings)
         parts = run.id, self._instruments, self._store, self._live, self._settings
-        by_hand = any(tower.is_manual for tower in self._settings.towers.values())
+        by_hand = order.action == "cuts" or any(tower.is_manual for tower in self._settings.towers.values())
         scanner = ManualScanner(*parts, self._control) if by_hand else Scanner(*parts)
         if begun := bool(self._store.sweep_indices(run.id)):
             check_allowed(plan := Plan.model_validate(run.plan), self._settings, capabilities)

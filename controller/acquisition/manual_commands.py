@@ -44,6 +44,8 @@ def _run(order: TowerOrder, instruments: Instruments, store: Store) -> dict[str,
     name = order.tower
     with instruments.tower(name) as tower:
         tower.ping()
+    if tower.settings.is_manual and isinstance(order, HomeOrder | JogOrder):
+        raise Refusal(f"action: the {name} has no motor; turn it by hand to face the probe, and set its pointer to 0°")
     if isinstance(order, HomeOrder):
         instruments.home(name)
     elif isinstance(order, JogOrder):
@@ -54,6 +56,8 @@ def _run(order: TowerOrder, instruments: Instruments, store: Store) -> dict[str,
     else:
         if tower.position_deg is not None and (run := store.oldest_run("scanning")):
             raise Refusal(f"a new zero would shift the rest of {run.id}; let it finish, or abort it")
+        if tower.settings.is_manual:  # its own scale says where 0° is, so this undoes what `align` found
+            tower.home()
         instruments.set_zero(name)
     return {"position_deg": instruments.angle_deg(name)}
 

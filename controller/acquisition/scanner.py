@@ -12,6 +12,7 @@ from controller.acquisition.slip import Slipped, Unproven, largest_turn_deg
 from controller.acquisition.sweeper import Sweeper, vna_facts
 from controller.messages.published import Progress
 from controller.planning.plan import Plan
+from controller.planning.route import EARLY_SHARE
 from controller.planning.travel import Stop
 from controller.planning.validation import require_room
 from controller.settings import Settings
@@ -21,7 +22,6 @@ from controller.store.records import Pose
 from firmware_host.errors import SwitchFault
 
 TEST_TURN_TOLERANCES = 4  # large enough to stand out of the noise, and small enough to change a sweep linearly
-EARLY_SHARE = 0.1  # of the sweeps, among which one is chosen to show the drift
 
 
 class Scanner:
@@ -36,7 +36,7 @@ class Scanner:
         self._live = live
         self._settings = settings
         calibration = run.facts.get("vna_calibration") if (run := store.run(run_id)) else None
-        self._measures_reflection = run is not None and run.order["action"] in ("scan", "calibrate", "sphere")
+        self._measures_reflection = run is not None and run.order["action"] in ("scan", "calibrate", "sphere", "cuts")
         self.sweeper = Sweeper(instruments, next(iter(store.sweeps(run_id, limit=1)), None), calibration)
 
     def survey(self, plan: Plan) -> None:
@@ -59,7 +59,7 @@ class Scanner:
         while longer := refine(plan):
             self._store.set_plan(self._run_id, (plan := longer).model_dump())
             repeated = self._measure_missing(plan)
-        again = self._take(plan, repeated)
+        again = self._repeat(plan, repeated)
         self._check_count(plan, again)
         with self._store.transaction():
             self._store.add_sweep(self._run_id, again, "drift")
@@ -116,6 +116,10 @@ class Scanner:
             self.set_progress(len(stored) + taken + 1, plan.count, left_s)
         return repeated
 
+    def _repeat(self, plan: Plan, index: int) -> StoredSweep:
+        """The drift check."""
+        return self._take(plan, index)
+
     def _reflect(self, plan: Plan, stop: Stop) -> ReflectionOutcome | None:
         """None if the run has its reflection, or needs none. Without the port, it might be the probe's."""
         port = self._settings.vna.antenna_port if self._settings.vna else None
@@ -128,12 +132,13 @@ class Scanner:
         bands, angles_deg = self.sweeper.take(plan, plan.bands, onward)
         pose = None
         if route := plan.route:
-            pose = Pose(*route.direction_deg(index), route.points[index][2], angles_deg["roll_tower"])
+            pose = Pose(*route.direction_deg(index), route.points[index][2], angles_deg.get("roll_tower", 0.0))
         return StoredSweep(index, plan.count, angles_deg["tower"], bands, pose=pose)
 
     def _strong_early_index(self, plan: Plan) -> int:
         """A sphere often starts in a null, where no drift can be read."""
-        early = self._store.sweeps(self._run_id, limit=max(int(EARLY_SHARE * plan.count), 2))
+        among = plan.route.drift_indices if plan.route else range(max(int(EARLY_SHARE * plan.count), 2))
+        early = self._store.sweeps(self._run_id, first=among.start, limit=len(among))
         return max(early, key=lambda sweep: np.linalg.norm(sweep.bands[0].s21)).index if early else 0
 
     def _check_stored(self, plan: Plan, last: int) -> None:
@@ -162,7 +167,7 @@ class Scanner:
         at_deg, (low_deg, high_deg) = stop.positions_deg[name], tower.travel_deg
         turn_deg = TEST_TURN_TOLERANCES * allowed_deg
         to_deg = at_deg + turn_deg if at_deg + turn_deg <= high_deg else max(at_deg - turn_deg, low_deg)
-        self.sweeper.start_move(Stop({**stop.positions_deg, name: to_deg}, stop.port))
+        self.sweeper.start_move(stop._replace(positions_deg={**stop.positions_deg, name: to_deg}))
         turned = self._take(plan, now.index)
         return largest_turn_deg(now.bands, earlier.bands, turned.bands, to_deg - at_deg) <= allowed_deg
 

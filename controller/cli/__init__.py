@@ -29,6 +29,7 @@ from controller.cli.commands import (
     site,
     spheres,
     start,
+    turning,
 )
 from controller.cli.help_panels import PanelledCommand
 from controller.cli.output import emit_json
@@ -62,9 +63,10 @@ COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Set up a kit": (setup.init, setup.doctor),
     "On the kit": (install.install, kit.serve, kit.report, kit.backup, kit.salvage, kit.schema),
     "Prepare a site": (site.align, site.survey, gain.through),
-    "Order from a kit": (measure.scan, measure.sphere, measure.recorrect, measure.result, control.status, control.runs),
+    "Order from a kit": (measure.scan, measure.sphere, measure.cuts, measure.recorrect, measure.result, control.status, control.runs),
     "Keep its runs": (control.label, control.delete),
     "Steer a kit": (control.abort, control.pause, control.resume, control.home, control.jog, control.zero),
+    "Turn by hand": (turning.confirm, turning.redo, turning.protractor),
     "Many kits": (fleet.fleet, fleet.collect),
 }
 for panel, commands in COMMANDS.items():

@@ -5,13 +5,16 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rich.console import Console
+from rich.console import Console, Group
+from rich.live import Live
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from controller.cli.output import tell
+from controller.cli.prompt_panel import PromptPanel
 from controller.host.clients import Client, kit_client
 from controller.results.reports import report_run
 from controller.settings import Settings
+from controller.store.records import LABELS
 from controller.units import show_duration
 
 
@@ -22,7 +25,8 @@ class Followed(NamedTuple):
     ended_at: float
 
 
-def follow_order(settings: Settings, order: dict[str, Any], out: Path | None) -> Followed:
+def follow_order(settings: Settings, order: dict[str, Any], out: Path | None, *, prompts: bool = True) -> Followed:
+    """Without `prompts`, somebody else answers those of a tower that is turned by hand."""
     if out:
         out.mkdir(parents=True, exist_ok=True)  # better to fail now than after the scan
     with kit_client(settings, run=order["id"]) as client:
@@ -30,31 +34,45 @@ def follow_order(settings: Settings, order: dict[str, Any], out: Path | None) ->
         ordered_at = time.monotonic()
         reply = client.order(order)
         try:
-            result = _show_progress(client, order["id"], reply)
+            result = _show_progress(client, settings, order["id"], reply, prompts)
         except KeyboardInterrupt:
             tell(f"The kit carries on with {order['id']}; `quietzone abort` stops it.")
             raise
         ended_at = time.monotonic()
         report = (
-            report_of(client, settings, result, out) if out and (result["patterns"] or result.get("spheres")) else None
+            report_of(client, settings, result, out, order)
+            if out and (result["patterns"] or result.get("spheres"))
+            else None
         )
     return Followed(result, report, ordered_at, ended_at)
 
 
-def report_of(client: Client, settings: Settings, result: dict[str, Any], out: Path) -> Path:
+def report_of(
+    client: Client, settings: Settings, result: dict[str, Any], out: Path, order: dict[str, Any] | None = None
+) -> Path:
+    labels = {name: (order or {}).get(name) for name in LABELS}
     if "spheres" in result:  # its report needs no sweeps
-        return report_run(out, result, [])
+        return report_run(out, result, [], labels)
     with ExitStack() as stack:
         if "source" in result:
-            client = stack.enter_context(kit_client(settings, run=result["source"]))
+            stack.enter_context(client := kit_client(settings, run=result["source"]))
         client.fetch_sweeps()
-        return report_run(out, result, list(client.sweeps.values()))
+        return report_run(out, result, list(client.sweeps.values()), labels)
 
 
-def _show_progress(client: Client, run_id: str, reply: dict[str, Any]) -> dict[str, Any]:
+def _show_progress(
+    client: Client, settings: Settings, run_id: str, reply: dict[str, Any], prompts: bool
+) -> dict[str, Any]:
     counted = (BarColumn(), MofNCompleteColumn()) if "sweeps" in reply else ()  # a correction measures nothing
     columns = (TextColumn(run_id), *counted, TextColumn("{task.description}", markup=False))
-    with Progress(*columns, console=Console(stderr=True), refresh_per_second=4, redirect_stdout=False) as bar:
+    console = Console(stderr=True)
+    bar = Progress(*columns, console=console)
+    with ExitStack() as stack:
+        panel = PromptPanel(
+            settings, stack, draws=console.is_interactive, ink="#" if console.options.ascii_only else "█"
+        )
+        stack.enter_context(Live(Group(panel, bar), console=console, refresh_per_second=8, redirect_stdout=False))
+        stack.callback(panel.show, None)
         task = bar.add_task("", total=reply.get("sweeps"))
         told = None
 
@@ -64,6 +82,8 @@ def _show_progress(client: Client, run_id: str, reply: dict[str, Any]) -> dict[s
             if (fault := client.status.get("fault")) and fault != told:
                 tell(f"The kit reports: {fault}")
             told = fault
+            prompt = client.status.get("prompt")
+            panel.show(prompt if prompts and prompt and prompt["run"] == run_id else None)
             if state != "scanning":
                 bar.update(task, description=f"the kit is {state}")
             elif progress.get("run") == run_id:
@@ -78,4 +98,6 @@ def _show_progress(client: Client, run_id: str, reply: dict[str, Any]) -> dict[s
             completed=len(client.sweeps) or (reply.get("sweeps") if result["state"] == "done" else None),
             description=result["state"],
         )
+    if not console.is_interactive:
+        console.print()
     return result

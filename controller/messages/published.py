@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from pydantic.json_schema import models_json_schema
 
 from controller.messages.orders import ORDERS
+from controller.messages.prompt import Prompt
 from controller.store import StoredSweep
 from controller.store.records import CapturedSweep, Pose
 from correction import BAND_COVERS, Reflection
@@ -157,6 +158,7 @@ class Status(BaseModel):
     )
     unsent: int | None = Field(None, description="Messages that wait for the broker.")
     progress: Progress | None = None
+    prompt: Prompt | None = Field(None, description="While the kit waits for the person who turns a tower by hand.")
     queue: list[str] | None = Field(None, description="Runs that wait, the next one first.")
     scheduled: list[str] | None = Field(None, description="Orders that wait for their time.")
     instruments: dict[str, Health] | None = None
@@ -209,6 +211,7 @@ class PatternMessage(BaseModel):
     model_config = ConfigDict(extra="allow")
 
     frequency_hz: float
+    label: str | None = Field(None, description="For three cuts, which have six at each frequency: which it is.")
     method: str
     bandwidth_hz: float
     angles_deg: list[float] = Field(description="Ascending within [0, 360).")
@@ -251,6 +254,9 @@ class Result(BaseModel):
     error: str | None = Field(None, description="Why it failed, and what to do.")
     patterns: list[PatternMessage] = Field(description="One for each frequency, in the order asked.")
     spheres: list[dict[str, Any]] | None = Field(None, description="For a sphere: one for each frequency.")
+    efficiencies: list[dict[str, Any]] | None = Field(
+        None, description="For three cuts: the directivity, the efficiency and their errors at each frequency."
+    )
     bands: list[dict[str, Any]] | None = Field(
         None, description="With `whole_band`: one for each swept band, as `correct-band --json` prints it."
     )

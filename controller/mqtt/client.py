@@ -53,6 +53,11 @@ class KitClient:
             raise Failure(f"the kit {self._kit} {known}; start `quietzone serve` on it, and check its name")
         return self.status
 
+    def listen(self, duration_s: float) -> Json:
+        """The kit's status after so long, whether or not it is online."""
+        self._wait(lambda: False, duration_s)
+        return self.status
+
     def order(self, fields: Json, timeout_s: float | None = None) -> Json:
         """Send an order and return its reply. Raises Refusal if the kit says no."""
         self.wait_online()

@@ -10,6 +10,7 @@ from controller.messages.orders import (
     CalibrateOrder,
     Correcting,
     CorrectOrder,
+    CutsOrder,
     Measurement,
     ScanOrder,
     SphereOrder,
@@ -26,6 +27,7 @@ from controller.results.budget import budgets
 from controller.results.gain import with_gain
 from controller.results.reflection_warning import with_reflection_warning
 from controller.results.spheres import sphere_result, with_plain_drift
+from controller.results.three_cuts import three_cut_result
 from controller.results.turning_warnings import with_turning_warnings
 from controller.results.whole_band import whole_bands
 from controller.store import Run, Store
@@ -60,14 +62,17 @@ def compute_result(store: Store, run: Run) -> Json:
     if isinstance(order, ThroughOrder):
         through = to_scans(store.sweeps(run.id))
         return {"cables": [_cables(through, f_hz) for f_hz in order.frequencies_hz], "measurement": run.facts}
-    assert isinstance(order, ScanOrder | SphereOrder | CalibrateOrder | CorrectOrder)
+    assert isinstance(order, ScanOrder | SphereOrder | CutsOrder | CalibrateOrder | CorrectOrder)
     source = measured_run(store, run)
     measurement = parse_order(source.order)
     assert isinstance(measurement, Measurement)
     origin = ({"source": source.id} if source is not run else {}) | {"measurement": source.facts}
+    standard = partial(_corrected, store, options={})
+    if isinstance(measurement, CutsOrder):
+        assert isinstance(order, CutsOrder | CorrectOrder)
+        return three_cut_result(store, order, source, measurement, standard) | _named_runs(order) | origin
     if isinstance(measurement, SphereOrder):
         assert isinstance(order, SphereOrder | CorrectOrder)
-        standard = partial(_corrected, store, options={})
         return sphere_result(store, order, source, measurement, standard) | _named_runs(order) | origin
     plan = Plan.model_validate(source.plan)
     scans = to_scans(store.sweeps(source.id))

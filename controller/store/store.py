@@ -223,6 +223,14 @@ class Store:
             else:
                 self.remember(NO_BROKER, True)
 
+    def supersede_sweep(self, run_id: str, index: int) -> None:
+        """Make way for a new sweep at this index. The old one stays in the file, but counts for nothing."""
+        old = "SELECT number FROM sweeps WHERE run = ? AND kind = 'planned' AND sweep_index = ?"
+        with self.transaction():
+            if not self.db.execute("SELECT 1 FROM runs WHERE id = ? AND state = 'aborted'", run_id):
+                self.db.execute(f"DELETE FROM outbox WHERE sweep IN ({old})", run_id, index)
+                self.db.execute(f"UPDATE sweeps SET kind = 'superseded' WHERE number IN ({old})", run_id, index)
+
     def send_result(self, run_id: str) -> None:
         self.db.execute(f"INSERT INTO outbox (run) SELECT ? WHERE {HAS_BROKER}", run_id)
 

@@ -25,6 +25,7 @@ from controller.web.guard import refusal
 from controller.web.imports import Imports
 from controller.web.metrics import KitMetrics
 from controller.web.plot_routes import PlotRoutes
+from controller.web.protractor import ProtractorRoutes
 from controller.web.requests import find_run, read_body, read_query
 from controller.web.restarting import Restarter
 from controller.web.routes import (
@@ -50,6 +51,7 @@ class Api:
         self._uploading = asyncio.Semaphore(2)
         groups: list[object] = [  # of handlers
             self,
+            ProtractorRoutes(),
             PlotRoutes(service.store),
             Imports(service),
             SimulatedKitRoutes(service, restarter),

@@ -124,7 +124,7 @@ class EventStream:
             if (run := self._service.store.run(progress.run)) is None or not progress.done:
                 return {}
             # A survey settles the plan before the first sweep, and a slip starts the run over.
-            key = (run.id, run.facts.get("restarts"), progress.count)
+            key = (run.id, (run.facts.get("restarts"), run.facts.get("superseded_sweeps")), progress.count)
             if not (self._preview and self._previewed and self._previewed[0] == key):
                 self._preview = Preview(self._service.store, run)
             self._previewed = key, progress.done

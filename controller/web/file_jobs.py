@@ -26,6 +26,7 @@ JOBS = {  # each function takes the job's folder and its arguments, and returns 
     "import": "controller.results.imports:read_upload",
     "response": "controller.web.plot_jobs:response",
     "band_gain": "controller.web.plot_jobs:band_gain",
+    "protractor": "controller.results.protractor:protractor_job",
     "reference": "controller.web.file_jobs:_reference",
 }
 
@@ -70,6 +71,8 @@ def _download(folder: Path, data_dir: str, run: str, kind: str, raw: bool) -> st
     with Store(Path(data_dir)) as store:
         if kind == "html":
             return str(report_stored(out, store, run).rename(out / f"{run}.html"))
+        if kind == "pdf" and not raw:
+            return str(report_stored(out / f"{run}.pdf", store, run))
         source = stored_source(store, run)
     if source is None:
         raise Refusal(f"the run {run} has been deleted")

@@ -55,7 +55,7 @@ class DeleteQuery(Query):
 
 class DownloadQuery(Query):
     format: Literal["html", "csv", "npz", "mat", "touchstone", "msi", "png", "svg", "pdf", "ffs", "ffd"] = Field(
-        "csv", description="`html` is the report. Several files come as one zip."
+        "csv", description="`html` and `pdf` are the report. Several files come as one zip."
     )
     raw: bool = Field(False, description="The sweeps as measured.")
 
@@ -72,6 +72,10 @@ class ResponseQuery(Query):
     frequency_hz: list[Annotated[float, Field(ge=0)]] = Field(
         min_length=1, max_length=1, description="One frequency, which chooses the band and the pattern."
     )
+
+
+class ProtractorQuery(Query):
+    paper: Literal["a4", "letter"] = Field("a4", description="The size of the page.")
 
 
 @dataclass(frozen=True)
@@ -145,6 +149,7 @@ ROUTES = (
     ),
     Route("GET", "/api/runs/{id}/gain", "band_gain", "The gain across a run's `whole_band`.", BandGain),
     Route("GET", "/plotly.min.js", "plotly", "The page's plotting library.", "text/javascript"),
+    Route("GET", "/api/protractor", "protractor", "A protractor disc to print.", "application/pdf", ProtractorQuery),
     Route("GET", "/metrics", "metrics", "The state, the faults and more, for Prometheus.", "text/plain"),
     Route("GET", "/api/openapi.json", "description", "This description.", "application/json"),
 )

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hw_mocks.mechanics import BusyClock, Turntable
+from hw_mocks.person import Person
 from hw_mocks.vna.ports import NOISE, Ports
 
 POINT_TIME_S = 0.004
@@ -56,6 +57,8 @@ class Receiver:
         self.ports = Ports(source.reflection, antenna_port)
         self.span_hz = source.span_hz
         self.speed = speed
+        self.person = Person(speed)
+        self._began = 0.0  # the sweep that is on the screen
         self.other_axes: dict[str, Turntable] = {}
         self._pose_deg: dict[str, float] = {}
         self.point_time_s = POINT_TIME_S / speed
@@ -101,7 +104,7 @@ class Receiver:
             self.halt()
             self._fill()
             self._angles_deg, self._still, self._filled = [], [], 0
-            self._start = self._counted = time.monotonic() + delay_s
+            self._start = self._counted = self._began = time.monotonic() + delay_s
             self.finished = False
 
     def halt(self) -> None:
@@ -169,7 +172,7 @@ class Receiver:
             self._angles_deg = [self._turntable.angle_deg(at) for at in times]
             self._still = [self._turntable.is_still(at) for at in times]
             self._pose_deg = {name: axis.angle_deg(times[-1]) for name, axis in self.other_axes.items()}
-            self._filled, self.finished = 0, True
+            self._filled, self.finished, self._began = 0, True, times[0]
 
     def _fill(self) -> None:
         done = len(self._still)
@@ -184,6 +187,8 @@ class Receiver:
     def _measure(self, done: int, port: int) -> NDArray[np.complex128]:
         pose = self._pose_deg if port == 2 else {**self._pose_deg, "port": port}
         values = self._source.s21(self.axis_hz[:done], np.array(self._angles_deg), **pose)
+        echo = self.person.echo(self.axis_hz[:done], self._began + (np.arange(done) + 0.5) * self.point_time_s)
+        values *= 1 + echo
         values += self._source.noise * self._random.normal(scale=0.5**0.5, size=2 * done).view(complex)
         # A flexing cable, exaggerated, so that a sweep on the move is wrong even at the nearest recorded angle.
         moving = ~np.array(self._still)

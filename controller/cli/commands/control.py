@@ -52,6 +52,8 @@ def status(config: opt.Config, as_json: opt.AsJson = False) -> None:
         print(f"fault: {now['fault']}")
     if at := now.get("progress"):
         print(f"run {at['run']}: {at['done']} of {at['count']}, {show_duration(at['time_left_s'])} left")
+    if prompt := now.get("prompt"):
+        print(f"prompt {prompt['id']}: {prompt['text']} {prompt.get('hint', '')}".strip())
     for name in ("queue", "scheduled"):
         if now[name]:
             print(f"{name}: {', '.join(now[name])}")

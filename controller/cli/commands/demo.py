@@ -94,13 +94,16 @@ def demo(
         if calibrated and not known:
             raise Refusal("the gate must be calibrated first; give the replayed antenna's pattern as --reference")
         settings = load_settings(sim.config)
-        with Daemon(settings, sim.kit.pin_factory) as daemon:
+        with (
+            Daemon(settings, sim.kit.pin_factory) as daemon,
+            simulation.hand_beside(sim, daemon.service, taps_for=("site", order["id"])),
+        ):
             if daemon.page_url:
                 tell(f"The page is at {daemon.page_url}")
                 open_in_browser(daemon.page_url)
             if calibrated:
-                follow_order(settings, check_order(common | {"id": "site", "action": "calibrate"}), None)
-            run = follow_order(settings, order, out or Path(f"quietzone-{order['id']}"))
+                follow_order(settings, check_order(common | {"id": "site", "action": "calibrate"}), None, prompts=False)
+            run = follow_order(settings, order, out or Path(f"quietzone-{order['id']}"), prompts=False)
             busy_s = sim.kit.busy_s(run.ordered_at, run.ended_at)
             result = run.result | {"timing": {"wall_s": run.ended_at - run.ordered_at, "hardware_s": busy_s}}
             if replay and not known:
@@ -143,8 +146,10 @@ def simulate(
         raise Refusal(f"--kit: {error}") from None
     parts |= {"broker": _address(broker) if broker else None, "probe_tower": probe_tower, "web_port": web}
     parts |= _replayed(replay, reading)
-    with stop_signal() as stop, simulation.simulate(folder, name=kit, **parts) as sim:
+    with stop_signal() as stop, simulation.simulate(folder, name=kit, **parts) as sim, simulation.hand_afar(sim):
         tell(f"The simulated kit is listening. In another terminal:\n  quietzone serve --config {sim.config}")
+        if sim.kit.needs_hand:
+            tell("A simulated hand turns the table when the kit asks. You confirm each angle.")
         stop.wait()
 
 

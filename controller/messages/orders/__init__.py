@@ -18,6 +18,7 @@ from controller.messages.orders.measurements import (
     CalibrateOrder,
     Correcting,
     CorrectOrder,
+    CutsOrder,
     Measurement,
     ScanOrder,
     SphereOrder,
@@ -34,13 +35,15 @@ from controller.messages.orders.queries import (
     StatusOrder,
     SweepsOrder,
 )
+from controller.messages.orders.turning import AutoAdvanceOrder, ConfirmOrder, RedoOrder
 
 ORDERS: dict[str, type[Order]] = {
     get_args(model.model_fields["action"].annotation)[0]: model
     for model in (
         *(ScanOrder, CalibrateOrder, CorrectOrder, AbortOrder, PauseOrder, ResumeOrder, HomeOrder, JogOrder, ZeroOrder),
-        *(SphereOrder, SurveyOrder, AlignOrder, ThroughOrder),
+        *(SphereOrder, CutsOrder, SurveyOrder, AlignOrder, ThroughOrder),
         *(LabelOrder, DeleteOrder),
+        *(ConfirmOrder, RedoOrder, AutoAdvanceOrder),
         *(LevelOrder, StatusOrder, RunsOrder, ResultOrder, SweepsOrder, InventoryOrder, PiecesOrder),
     )
 }
