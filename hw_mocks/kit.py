@@ -158,8 +158,8 @@ class SimulatedKit:
 
     @property
     def needs_hand(self) -> bool:
-        """Whether any of its towers has no motor."""
-        return "manual" in self._drivers.values()
+        """Whether any of its towers has no motor, or its antenna can be mounted anew for three cuts."""
+        return "manual" in self._drivers.values() or self._sphere is not None
 
     def hand(
         self, read_prompt: Callable[[], dict[str, Any] | None], tap: Callable[[str], object] | None = None

@@ -47,7 +47,7 @@ def picture(kits: Mapping[str, Kit], trouble: str | None = None, height: int | N
     for column in COLUMNS:
         table.add_column(column, no_wrap=column not in ("kit", "run"), overflow="fold")
     lines = 4
-    for name, kit in sorted(kits.items(), key=lambda item: (_urgency(item[1]), item[0])):
+    for name, kit in sorted(kits.items(), key=lambda item: (urgency(item[1]), item[0])):
         lines += 1 + len(kit.fault_lines)
         if height and lines > height:
             summary += f" ({len(kits) - table.row_count} not shown; choose with --kit)"
@@ -64,7 +64,7 @@ def _works_with_fault(kit: Kit) -> bool:
     return bool(kit.fault_lines) and kit.online and kit.state != "fault"
 
 
-def _urgency(kit: Kit) -> tuple[bool, bool, int]:
+def urgency(kit: Kit) -> tuple[bool, bool, int]:
     return kit.state != "fault", not _works_with_fault(kit), list(STYLES).index(kit.state)
 
 

@@ -7,7 +7,15 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict
 
 from controller.errors import Refusal
-from controller.messages.orders import AlignOrder, Measurement, ScanOrder, SphereOrder, SurveyOrder, ThroughOrder
+from controller.messages.orders import (
+    AlignOrder,
+    CutsOrder,
+    Measurement,
+    ScanOrder,
+    SphereOrder,
+    SurveyOrder,
+    ThroughOrder,
+)
 from controller.planning.bands import (
     Advice,
     carrier_band,
@@ -16,6 +24,7 @@ from controller.planning.bands import (
 )
 from controller.planning.capabilities import Capabilities
 from controller.planning.route import Route, make_route, moving_s
+from controller.planning.three_cuts import ThreeCutRoute, make_three_cut_route
 from controller.planning.travel import SLACK_DEG, Stop
 from controller.settings import Settings
 from controller.units import show_duration
@@ -33,7 +42,7 @@ class Plan(BaseModel):
     bandwidths_hz: list[float]  # one for each frequency of the order; 0 leaves it to the method
     bands: list[Band]
     positions_deg: list[float]  # of the tower, in the order of measuring
-    route: Route | None = None  # a sphere's way, in their place
+    route: ThreeCutRoute | Route | None = None  # the way of three cuts or of a sphere, in their place
     survey_bands: list[Band] = []  # swept once before the scan, to choose its bandwidth
     zero_deg: float = 0.0
     step_deg: float = 5.0
@@ -79,9 +88,10 @@ class Plan(BaseModel):
             return self.sweep_s
         stops = [*map(self.stop, range(done, self.count)), self.drift_stop(settings.towers["tower"].max_deg)]
         start = [] if from_deg is None else [Stop({"tower": from_deg})]
+        placing_s = self.route.placing_s * (1 - done / self.count) if self.route else 0.0
         surveying_s = sum(band.points for band in self.survey_bands) * self.point_s
         reflections = int(not done and settings.vna is not None and settings.vna.antenna_port is not None)
-        return moving_s(start + stops, settings) + (len(stops) + reflections) * self.sweep_s + surveying_s
+        return moving_s(start + stops, settings) + (len(stops) + reflections) * self.sweep_s + surveying_s + placing_s
 
 
 def make_plan(
@@ -96,9 +106,14 @@ def make_plan(
         assert settings.vna
         bandwidths_hz, bands = choose_bands(order, settings, capabilities, advice)
         point_s = max(settings.vna.point_time_s, 1 / (order.if_bandwidth_hz or math.inf))
-    route, stops_deg = None, [axes["tower"].zero_deg]
-    if isinstance(order, SphereOrder):
-        route, stops_deg = make_route(order, settings, axes), []
+    route: Route | None = None
+    stops_deg = [axes["tower"].zero_deg]
+    if isinstance(order, SphereOrder | CutsOrder):
+        stops_deg = []
+        if isinstance(order, CutsOrder):
+            route = make_three_cut_route(order, settings, axes)
+        else:
+            route = make_route(order, settings, axes)
         if (route.second_port or 0) > capabilities.ports:
             raise Refusal(
                 f"sphere.second_port: this VNA has {capabilities.ports} ports; use a [polariser_tower] instead"

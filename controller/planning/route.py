@@ -14,6 +14,8 @@ from controller.settings import Settings
 Polarisation = Literal["theta", "phi"]
 Point = tuple[float, float, Polarisation]  # the positions of the tower and of the roll tower
 
+EARLY_SHARE = 0.1  # of the sweeps, among which one is chosen to show the drift
+
 
 class Route(BaseModel):
     model_config = ConfigDict(frozen=True)
@@ -41,6 +43,16 @@ class Route(BaseModel):
         return round(tower_deg - self.theta_zero_deg, 4) % 360, round(roll_deg - self.phi_zero_deg, 4) % 360
 
     @property
+    def placing_s(self) -> float:
+        """How long a person takes to mount things anew."""
+        return 0.0
+
+    @property
+    def drift_indices(self) -> range:
+        """The strongest of these points is measured again at the end."""
+        return range(max(int(EARLY_SHARE * len(self.points)), 2))
+
+    @property
     def two_sided(self) -> bool:
         """Whether θ goes both ways. Half of the sphere then sees the room upside down."""
         theta_deg = [self.direction_deg(index)[0] for index in range(len(self.points))]
@@ -63,7 +75,7 @@ def moving_s(stops: Sequence[Stop], settings: Settings) -> float:
 
 
 def make_route(order: SphereOrder, settings: Settings, axes: Mapping[str, Axis]) -> Route:
-    """The quickest of the ways that the towers' travel allows."""
+    """Of the ways that the towers' travel allows, the quickest among those that need a person least often."""
     site, step_deg = settings.sphere, order.step_deg
     assert step_deg != "auto"
     _require_parts(settings)
@@ -77,17 +89,12 @@ def make_route(order: SphereOrder, settings: Settings, axes: Mapping[str, Axis])
     planes_deg = sorted({phi % 180 for phi in order.cuts_phi_deg or [n * step_deg for n in range(planes)]})
     lower, upper = axes["tower"], axes["roll_tower"]
     lower = lower._replace(zero_deg=lower.zero_deg - (90 if site.mount == "elevation" else 0))
-    polariser_deg = None
-    if site.second_port is None:
-        turner = axes["polariser_tower"]
-        polariser_deg = {
-            "theta": turner.position_deg(0, "polariser_tower"),
-            "phi": turner.position_deg(90, "polariser_tower"),
-        }
+    polariser_deg = None if site.second_port else polariser_positions_deg(axes["polariser_tower"])
+    manual = [name for name, tower in settings.towers.items() if tower.is_manual]
     routes = [
         Route(
             points=points,
-            row=len(points) // rows,
+            row=row,
             theta_zero_deg=lower.zero_deg,
             phi_zero_deg=upper.zero_deg,
             polariser_deg=polariser_deg,
@@ -97,10 +104,11 @@ def make_route(order: SphereOrder, settings: Settings, axes: Mapping[str, Axis])
             probe_file=str(site.probe_file) if site.probe_file else None,
         )
         for towers_deg, rolls_deg in _grids(thetas_deg, planes_deg, lower, upper)
-        for points, rows in (
-            (list(_snake([[(a, b) for a in towers_deg] for b in rolls_deg], polariser_deg is None)), len(rolls_deg)),
-            (list(_snake([[(a, b) for b in rolls_deg] for a in towers_deg], polariser_deg is None)), len(towers_deg)),
+        for rows in (
+            [[(a, b) for a in towers_deg] for b in rolls_deg],
+            [[(a, b) for b in rolls_deg] for a in towers_deg],
         )
+        for points, row in _ways(rows, turns_probe=polariser_deg is not None, manual=manual)
     ]
     if not routes:
         raise Refusal(
@@ -109,7 +117,32 @@ def make_route(order: SphereOrder, settings: Settings, axes: Mapping[str, Axis])
         )
     if order.method in ("none", "deconvolution") and not order.cuts_phi_deg and order.max_theta_deg == 180:
         routes = [route for route in routes if not route.two_sided] or routes  # deconvolution needs one room
-    return min(routes, key=lambda route: moving_s([route.stop(n) for n in range(len(route.points))], settings))
+
+    def cost(route: Route) -> tuple[int, float]:
+        stops = [route.stop(n) for n in range(len(route.points))]
+        return hand_changes(stops, manual), moving_s(stops, settings)
+
+    return min(routes, key=cost)
+
+
+def hand_changes(stops: Sequence[Stop], manual: Sequence[str]) -> int:
+    return sum(a.positions_deg.get(name) != b.positions_deg.get(name) for a, b in pairwise(stops) for name in manual)
+
+
+def polariser_positions_deg(axis: Axis) -> dict[Polarisation, float]:
+    return {"theta": axis.position_deg(0, "polariser_tower"), "phi": axis.position_deg(90, "polariser_tower")}
+
+
+def _ways(
+    rows: list[list[tuple[float, float]]], *, turns_probe: bool, manual: Sequence[str]
+) -> Iterator[tuple[list[Point], int]]:
+    """Orders in which to take these rows in both polarisations, each with the points in one row of it."""
+    yield list(_snake(rows, not turns_probe)), 2 * len(rows[0])
+    if turns_probe and "polariser_tower" in manual and len(manual) == 1:  # the probe is then turned only once
+        way = [point for number, row in enumerate(rows) for point in row[:: -1 if number % 2 else 1]]
+        yield [*((*at, "theta") for at in way), *((*at, "phi") for at in reversed(way))], len(rows[0])
+    elif turns_probe and manual:
+        yield list(_snake(rows, True)), 2 * len(rows[0])
 
 
 def _require_parts(settings: Settings) -> None:

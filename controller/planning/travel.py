@@ -52,3 +52,4 @@ class Stop(NamedTuple):
 
     positions_deg: dict[str, float]
     port: int = 2
+    placing: tuple[tuple[str, str], ...] = ()  # what a person must place, and how

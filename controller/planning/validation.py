@@ -5,7 +5,15 @@ from dataclasses import asdict
 from typing import Any
 
 from controller.errors import Refusal
-from controller.messages.orders import CalibrateOrder, Correcting, CorrectOrder, Measurement, ScanOrder, SphereOrder
+from controller.messages.orders import (
+    CalibrateOrder,
+    Correcting,
+    CorrectOrder,
+    CutsOrder,
+    Measurement,
+    ScanOrder,
+    SphereOrder,
+)
 from controller.planning.band_validation import check_whole_band
 from controller.planning.bands import AUTO_BANDWIDTH_HZ, SURVEY_SPAN_HZ, Advice, chooses_band, survey_bands
 from controller.planning.budget_validation import check_budget, repeated_runs
@@ -72,7 +80,7 @@ def plan_order(
             plan = _surveyed(order, settings, store, capabilities, plan)
     if isinstance(order, ScanOrder | CalibrateOrder):
         _check_reference(order, order.frequencies_hz, plan)
-    if isinstance(order, ScanOrder | SphereOrder):
+    if isinstance(order, ScanOrder | SphereOrder | CutsOrder):
         _check_known(order, order.frequencies_hz, store, plan)
         _check_numbers(order, order.frequencies_hz, store, None, plan)
     if isinstance(order, ScanOrder):
@@ -116,8 +124,11 @@ def check_correction(order: CorrectOrder, store: Store, source: Run) -> None:
 def _check_sphere_correction(
     order: CorrectOrder, store: Store, source: Run, plan: Plan, frequencies_hz: list[float]
 ) -> None:
+    is_cuts = source.order["action"] == "cuts"
+    if is_cuts and (order.far_field or order.modes):
+        raise Refusal(f"far_field: {source.id} is three cuts, and the transform needs a sphere; leave it out")
     try:
-        order.check_for_sphere()
+        (order.check_for_cuts if is_cuts else order.check_for_sphere)()
     except InputError as error:
         raise Refusal(str(error)) from None
     if (stored := len(store.sweep_indices(source.id))) < plan.count:

@@ -82,9 +82,10 @@ def _describe_budget(budget: Budget) -> list[str]:
 
 def describe(pattern: dict[str, Any]) -> list[str]:
     levels_db = pattern["level_db"]
+    label = f", {one_line(pattern['label'])}" if pattern.get("label") else ""
     as_given = any(warning["code"] == "not_corrected" for warning in pattern["warnings"])
     lines = [
-        f"{frequency_label(pattern['frequency_hz'])}: {'not corrected' if as_given else _method(pattern)}, "
+        f"{frequency_label(pattern['frequency_hz'])}{label}: {'not corrected' if as_given else _method(pattern)}, "
         f"{len(levels_db)} angles, peak at {pattern['angles_deg'][levels_db.index(max(levels_db))]:g}°"
     ]
     lines += _warnings(pattern)

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from contextlib import suppress
 from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,7 +21,10 @@ from correction import DEFAULT_METHOD
 
 if TYPE_CHECKING:
     from controller.fleet.kit_status import Kit
+    from controller.fleet.link import Link
     from controller.settings.models import MqttSettings
+
+PAGE_PORT = 8090  # beside a kit's own page on the same computer
 
 Broker = Annotated[str | None, typer.Option("--broker", metavar="HOST[:PORT]", help="The broker.")]
 BrokerFile = Annotated[
@@ -39,6 +43,12 @@ def fleet(
     everyone: Annotated[bool, typer.Option("--all", help="Order from every kit.")] = False,
     once: Annotated[bool, typer.Option("--once", help="Show the kits, and exit.")] = False,
     as_json: opt.AsJson = False,
+    web: Annotated[bool, typer.Option("--web", help="Show the kits and their newest results on a page.")] = False,
+    host: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="The page's address (127.0.0.1). Others need a token.")
+    ] = None,
+    port: Annotated[int | None, typer.Option(metavar="N", help=f"The page's port ({PAGE_PORT}).")] = None,
+    token_file: Annotated[Path | None, typer.Option(metavar="FILE", help="One line: the page's token.")] = None,
     freq: opt.AnyFrequencies = None,
     step: Annotated[str | None, typer.Option(metavar="DEG", help="The angle between sweeps (5), or auto.")] = None,
     start: Annotated[float | None, typer.Option(metavar="DEG", help="The first angle.")] = None,
@@ -61,10 +71,19 @@ def fleet(
     settings = broker_settings(broker, config)
     order = how | gating | sweep | when | labels | {"id": run_id, "dry_run": dry_run or None}
     order |= {"step_deg": None if step is None else opt.step_field(step), "start_deg": start, "stop_deg": stop}
+    listening = {"host": host, "port": port, "token_file": token_file}
+    listening = {key: value for key, value in listening.items() if value is not None}
+    if listening and not web:
+        raise Refusal("--host, --port and --token-file belong to the page; add --web")
+    if web and (freq or once or as_json):
+        raise Refusal("--web only shows the kits, until Ctrl-C; leave out --freq, --once and --json")
     if not freq:
         if {key: value for key, value in order.items() if value is not None} != {"method": DEFAULT_METHOD}:
             raise Refusal("these options belong to a scan; add --freq to order one")
-        _show(settings, kit or ["*"], once, as_json)
+        if web:
+            _serve_page(settings, kit or ["*"], listening)
+        else:
+            _show(settings, kit or ["*"], once, as_json)
         return
     if bool(kit) == everyone:
         raise Refusal("say which kits are to scan, with either --kit or --all")
@@ -74,16 +93,44 @@ def fleet(
     _order(settings, kit or ["*"], check_order(order), waits, limit_s, as_json)
 
 
+def _matching(link: "Link", patterns: list[str]) -> dict[str, "Kit"]:
+    return {name: kit for name, kit in link.kits().items() if any(fnmatchcase(name, each) for each in patterns)}
+
+
+def _serve_page(settings: "MqttSettings", patterns: list[str], listening: Fields) -> None:
+    from pydantic import ValidationError
+
+    from controller.fleet.link import Link
+    from controller.fleet.page_server import FleetPage, serving
+    from controller.host.process import stop_signal
+    from controller.settings.models import WebSettings
+
+    try:
+        web = WebSettings.model_validate({"port": PAGE_PORT} | listening)
+    except ValidationError:
+        raise Refusal(
+            "give --host as an IP address and --port from 0 to 65535; any host but loopback needs a --token-file"
+        ) from None
+    try:
+        token = web.load_token()
+    except Refusal as error:
+        raise Refusal(str(error).replace("web.token_file", "--token-file")) from None
+    with stop_signal() as stop, Link(settings, ["+/result"]) as link:
+        link.discover()
+        page = FleetPage(link, partial(_matching, link, patterns))
+        with serving(page, web, token) as url:
+            print(f"The fleet's page is at {url}", flush=True)
+            page.follow(stop.wait)
+
+
 def _show(settings: "MqttSettings", patterns: list[str], once: bool, as_json: bool) -> None:
     from rich.console import Console
 
     from controller.fleet.link import Link
     from controller.fleet.view import picture, watch
 
-    def shown() -> dict[str, "Kit"]:
-        return {name: kit for name, kit in link.kits().items() if any(fnmatchcase(name, each) for each in patterns)}
-
     with Link(settings, asks=False) as link:
+        shown = partial(_matching, link, patterns)
         link.discover()
         if as_json:
             emit_json({"kits": [{"kit": name} | kit.to_json() for name, kit in shown().items()]})

@@ -26,7 +26,7 @@ from controller.cli.output import show_result
 from controller.results.exports import export_source
 from controller.results.sources import measured_source
 from controller.units import show_duration
-from correction import Reference, load_mask
+from correction import DEFAULT_METHOD, Reference, load_mask
 
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Only show the plan and how long it takes.")]
 Wait = Annotated[bool, typer.Option(help="Follow the run to its result.")]
@@ -102,6 +102,32 @@ def sphere(
     """Order a spherical scan in two polarisations, and follow it."""
     order = {"id": run_id, "action": "sphere", "frequencies_hz": freq, "gain": gain} | transform | how | sweep | when
     order |= labels | {"step_deg": step, "cuts_phi_deg": cuts or None, "max_theta_deg": max_theta}
+    _measure(config, order, dry_run, wait, out, as_json)
+
+
+@grouped(gain=gain_field, sweep=sweeping, when=scheduling, labels=labelling)
+def cuts(
+    config: opt.Config,
+    freq: opt.Frequencies,
+    step: Annotated[float, typer.Option(metavar="DEG", help="It must divide 90, and be at most 15.")] = 10.0,
+    bandwidth: opt.Bandwidth = None,
+    method: Annotated[str, typer.Option(metavar="NAME", help="One of auto, gate, none.")] = DEFAULT_METHOD,
+    gate: opt.SphereGate = None,
+    range_m: Annotated[float | None, typer.Option("--range", metavar="M", help="In place of the kit's.")] = None,
+    run_id: opt.NewId = None,
+    dry_run: DryRun = False,
+    wait: Wait = True,
+    out: opt.ReportFolder = None,
+    as_json: opt.AsJson = False,
+    *,
+    gain: Fields | None,
+    sweep: Fields,
+    when: Fields,
+    labels: Fields,
+) -> None:
+    """Order three cuts in two polarisations, for directivity and efficiency. You move the antenna between them."""
+    order = {"id": run_id, "action": "cuts", "frequencies_hz": freq, "step_deg": step, "gain": gain}
+    order |= correcting(bandwidth, method, gate, range_m) | sweep | when | labels
     _measure(config, order, dry_run, wait, out, as_json)
 
 

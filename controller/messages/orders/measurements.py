@@ -26,6 +26,7 @@ from controller.messages.orders.fields import (
 from correction import DEFAULT_METHOD, Mask, check_gain_inputs, check_method
 
 MAX_REPEATING_ID = 52  # leaves room for each run's number
+CUTS_METHODS = ("auto", "gate", "none")
 METHOD_OPTIONS = ("calibration", "gate_ns", "range_m", "echo_path_m", "cable_delay_ns", "known", "known_free")
 
 
@@ -105,13 +106,15 @@ class Correcting(Order):
 
     @property
     def uses_calibration(self) -> bool:
-        return self.method == "gate" and self.gate_ns is None and self.action != "sphere"
+        return self.method == "gate" and self.gate_ns is None and self.action not in ("sphere", "cuts")
 
     @model_validator(mode="after")
     def _suits_the_method(self) -> Self:
         given = {name for name in METHOD_OPTIONS if getattr(self, name) is not None}
         if self.action == "sphere":
             self.check_for_sphere()
+        elif self.action == "cuts":
+            self.check_for_cuts()
         else:
             check_method(self.method, given | ({"calibration"} if self.uses_calibration else set()))
         if self.gate_ns and self.gate_ns[0] >= self.gate_ns[1]:
@@ -129,16 +132,21 @@ class Correcting(Order):
         if self.gain:
             inputs = self.gain.model_dump(exclude={"method"}, exclude_none=True)
             # A sphere's radius may come from the kit's settings.
-            ranged = self.range_m or (self.action in ("sphere", "correct") and self.gain.method == "friis")
+            ranged = self.range_m or (self.action in ("sphere", "cuts", "correct") and self.gain.method == "friis")
             check_gain_inputs(self.gain.method, inputs.keys() | ({"range_m"} if ranged else set()))
         return self
 
-    def check_for_sphere(self) -> None:
+    def check_for_cuts(self) -> None:
+        if self.method not in CUTS_METHODS:
+            raise Refusal(f"method: for three cuts, use one of {', '.join(CUTS_METHODS)}")
+        self.check_for_sphere("three cuts")
+
+    def check_for_sphere(self, kind: str = "a sphere") -> None:
         for name in ("calibration", "echo_path_m", "cable_delay_ns", "reference", "mask", "whole_band", "budget"):
             if (value := getattr(self, name)) is not None and value is not False:
-                raise Refusal(f"{name}: it is for a single cut, not a sphere; leave it out")
+                raise Refusal(f"{name}: it is for a single cut, not {kind}; leave it out")
         if self.gain and self.gain.method not in ("friis", "substitution"):
-            raise Refusal("gain.method: for a sphere, use friis or substitution")
+            raise Refusal(f"gain.method: for {kind}, use friis or substitution")
         given = {name for name in ("gate_ns", "known", "known_free") if getattr(self, name)}
         check_method(self.method, given, sphere=True)
 
@@ -174,6 +182,22 @@ class SphereOrder(Correcting, Measurement):
             raise ValueError("far_field: the transform needs the full grid; leave out cuts_phi_deg")
         if self.modes and not self.far_field:
             raise ValueError("modes: they belong to the transform; add far_field")
+        return self
+
+
+class CutsOrder(Correcting, Measurement):
+    """Measure three cuts at right angles in two polarisations, for directivity and efficiency. A person helps."""
+
+    action: Literal["cuts"]
+    step_deg: Step = Field(10.0, description="The angle between sweeps. It must divide 90, and be at most 15.")
+
+    @model_validator(mode="after")
+    def _full_turns(self) -> Self:
+        assert self.step_deg != "auto"
+        if self.start_deg or self.stop_deg is not None:
+            raise ValueError("start_deg, stop_deg: three cuts are full turns; leave them out")
+        if self.step_deg > 15 or abs(math.remainder(90, self.step_deg)) > 1e-9:
+            raise ValueError("step_deg: it must divide 90 and be at most 15, as 3, 5, 7.5, 10 and 15 do")
         return self
 
 
