@@ -56,6 +56,7 @@ from correction.pipeline.sphere import check_far_field, correct_sphere, default_
 from correction.pipeline.sphere_echoes import SPHERE_METHODS, check_method, gate_sphere_band
 from correction.pipeline.three_cuts import correct_three_cuts
 from correction.pipeline.whole_band import correct_band
+from correction.report.document import ReportCover
 from correction.report.notebook import plot, plot_band, plot_comparison, save_band_figures
 from correction.report.page import write_report
 from correction.report.sphere_page import write_sphere_report
@@ -87,6 +88,7 @@ __all__ = [
     "Pattern",
     "Reference",
     "Reflection",
+    "ReportCover",
     "ResultWarning",
     "SavedResult",
     "Scan",

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import TYPE_CHECKING, Any, cast
 
 import correction
@@ -25,6 +26,8 @@ class Source:
     spheres: list[Sphere] = field(default_factory=list)
     captures: Captures | None = None
     levels: Reference | None = None  # a finished pattern, or sweeps with no phase
+    labels: dict[str, str] = field(default_factory=dict)  # for its report
+    turns: dict[str, list[Scan]] = field(default_factory=dict)  # of three cuts, by names like xz-vertical
 
     @property
     def is_sphere(self) -> bool:
@@ -68,6 +71,11 @@ class Source:
                     return correction.correct_frequencies(self.levels, stated_hz, **how)
                 return [correction.correct(self.levels, **how)]
             held = [Pattern.from_json(each) for each in (self.result or {}).get("patterns", ())]
+            if any(each.label for each in held):
+                if method not in (None, held[0].method) or bandwidth_hz:
+                    raise InputError("its three cuts are corrected together; use `quietzone recorrect`")
+                if not frequencies_hz:
+                    return held
             carrier_hz = [self.captures.carrier_hz] if self.captures else []
             if not (wanted_hz := frequencies_hz or [each.frequency_hz for each in held] or carrier_hz):
                 state = f"is {self.result.get('state', 'empty')}, and " if self.result else ""
@@ -93,6 +101,8 @@ class Source:
 
 
 def stored_source(store: "Store", run_id: str) -> Source | None:
+    from controller.results.reports import stored_labels
+
     if (run := store.run(run_id)) is None:
         return None
     result = store.result(run_id) or {"state": run.state, "patterns": []}
@@ -104,7 +114,8 @@ def stored_source(store: "Store", run_id: str) -> Source | None:
             {"known_free": "a simulated field"} if isinstance(each.order.get("known_free"), list) else {}
         )
         about[label] = {key: value for key, value in told.items() if key not in ("reference", "mask", "note")}
-    return measured_source(run_id, about, result, store.sweeps(measured.id))
+    source = measured_source(run_id, about, result, store.sweeps(measured.id))
+    return replace(source, labels=stored_labels(store, run, result))
 
 
 def measured_source(name: str, about: dict[str, Any], result: dict[str, Any], sweeps: list["StoredSweep"]) -> Source:
@@ -113,6 +124,9 @@ def measured_source(name: str, about: dict[str, Any], result: dict[str, Any], sw
     radius_m = about.get("radius_m")
     if captures := to_captures(sweeps, radius_m):
         return Source(name, about, result, captures=captures)
+    if "efficiencies" in result or about.get("order", {}).get("action") == "cuts":
+        turns = {name: to_scans(list(each)) for name, each in groupby(sorted(sweeps, key=_turn_name), _turn_name)}
+        return Source(name, about, result, turns=turns)
     if not (sweeps and sweeps[0].pose):
         return Source(name, about, result, to_scans(sweeps))
     if len(sweeps) < sweeps[0].count:
@@ -120,6 +134,12 @@ def measured_source(name: str, about: dict[str, Any], result: dict[str, Any], sw
             f"{name} has {len(sweeps)} of its {sweeps[0].count} sweeps, which fill no grid; `resume` it first"
         )
     return Source(name, about, result, spheres=to_spheres(sweeps, radius_m))
+
+
+def _turn_name(sweep: "StoredSweep") -> str:
+    assert sweep.pose
+    plane = ("xz", "yz", "xy")[3 * sweep.index // sweep.count]
+    return f"{plane}-{'vertical' if (sweep.pose.polarisation == 'theta') == (plane == 'xy') else 'horizontal'}"
 
 
 def facts_of(result: dict[str, Any]) -> dict[str, Any]:

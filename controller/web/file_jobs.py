@@ -17,6 +17,7 @@ from controller.child_process import crash_reason, start_module
 from controller.errors import Failure, Refusal
 
 TIMEOUT_S = 300.0
+LONGER_S = {"import": 1800.0}  # a Pi reads a large folder for many minutes
 MAX_WAITING = 4
 SUFFIXES = {"touchstone": "zip"}
 JOBS = {  # each function takes the job's folder and its arguments, and returns what JSON can hold
@@ -40,16 +41,17 @@ class Busy(Failure):
 
 def run_file_job(folder: Path, job: str, /, **arguments: Any) -> Any:
     """Runs one of `JOBS` in a child process. `folder` is the job's own, for what it reads and writes."""
+    timeout_s = LONGER_S.get(job, TIMEOUT_S)
     if not _places.acquire(blocking=False):
         raise Busy("the kit is preparing other files; try again in a moment")
     try:
         with _one_at_a_time, start_module(__name__, folder) as child:
             try:
-                output, complaint = child.communicate(json.dumps([JOBS[job], arguments], default=str), TIMEOUT_S)
+                output, complaint = child.communicate(json.dumps([JOBS[job], arguments], default=str), timeout_s)
             finally:
                 child.kill()
     except subprocess.TimeoutExpired:
-        raise Failure(f"it took over {TIMEOUT_S:.0f} s; use the command line") from None
+        raise Failure(f"it took over {timeout_s:.0f} s; use the command line") from None
     finally:
         _places.release()
     if child.returncode:
@@ -77,7 +79,7 @@ def _download(folder: Path, data_dir: str, run: str, kind: str, raw: bool) -> st
     if source is None:
         raise Refusal(f"the run {run} has been deleted")
     has_pattern = source.result and (source.result["patterns"] or "spheres" in source.result)
-    holds_sweeps = kind in list_formats("scan" if source.scans else "sphere")
+    holds_sweeps = kind in list_formats("scan" if source.scans or source.turns else "sphere")
     if not (has_pattern or (raw and holds_sweeps)):
         raise Refusal(f"the run {run} has no pattern; download it raw as npz or mat, or correct it again first")
     export_source(source, out / f"{run}{'-raw' * raw}.{SUFFIXES.get(kind, kind)}", kind=kind, raw=raw)

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from correction.analysis.about import as_lines
+from correction.analysis.about import as_lines, one_line
 from correction.analysis.summary import BAND_COVERS
 from correction.methods.gate import nearest_alias_s
 from correction.model.angles import arc
@@ -19,7 +19,7 @@ from correction.model.band import Band
 from correction.model.errors import format_hz, frequency_label
 from correction.model.pattern import Pattern
 from correction.plots.corrected_response import corrected_response
-from correction.timedomain.impulse_response import MIN_POINTS, find_direct_path, hann, impulse_response
+from correction.timedomain.impulse_response import find_direct_path, hann, impulse_response
 
 RANGE_DB = 40
 MAP_RANGE_DB = 50
@@ -35,24 +35,28 @@ class Picture(Figure):
 
 
 def save(figure: Figure, file: BinaryIO, kind: str, about: Mapping[str, object]) -> None:
-    """Write a PNG, SVG or PDF, with how it was made in a footer and in its metadata."""
+    """Write a PNG, SVG or PDF. Its footer names the run and the program, and its metadata says how it was made."""
     told = "; ".join(as_lines(about))
-    footer = textwrap.fill(told, int(21 * figure.get_figwidth()), max_lines=12, placeholder=" …")
-    figure.text(0.01, 0, footer, va="top", fontsize=6, color="#5b6675", parse_math=False)
+    named = " · ".join(one_line(str(about[key])) for key in ("name", "written_by") if about.get(key))
+    footer = textwrap.fill(named, int(16 * figure.get_figwidth()), max_lines=2, placeholder=" …")
+    figure.text(0.01, 0, footer, va="top", fontsize=7, color="#5b6675", parse_math=False)
     metadata = {"Subject" if kind == "pdf" else "Description": told}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
         figure.savefig(file, format=kind, dpi=150, facecolor="white", metadata=metadata, bbox_inches="tight")
 
 
-def pattern_png(pattern: Pattern, band: Band | None) -> bytes:
-    """One frequency: its polar plot, and beside it the delay maps if there are sweeps to make them from."""
-    mapped = band is not None and band.points >= MIN_POINTS
-    figure = Figure(figsize=(12.5 if mapped else 5.5, 5.4), dpi=100)
-    draw_polar(figure.add_axes((0.02, 0.15, 0.36, 0.70) if mapped else (0.1, 0.15, 0.8, 0.70), polar=True), pattern)
-    if band is not None and mapped:
-        draw_delay_maps(figure, pattern, band)
-    return png(figure)
+def polar_figure(pattern: Pattern) -> Figure:
+    """For a report, whose own text gives the method, the warnings and what the band covers."""
+    figure = Figure(figsize=(5.2, 4.6), dpi=100)
+    draw_polar(figure.add_axes((0.1, 0.125, 0.8, 0.81), polar=True), pattern, annotated=False)
+    return figure
+
+
+def delay_figure(pattern: Pattern, band: Band) -> Figure:
+    figure = Figure(figsize=(8.6, 3.8), dpi=100)
+    draw_delay_maps(figure, pattern, band)
+    return figure
 
 
 def overview(patterns: Sequence[Pattern]) -> Figure:
@@ -67,7 +71,7 @@ def overview(patterns: Sequence[Pattern]) -> Figure:
     return figure
 
 
-def draw_polar(axes: Any, pattern: Pattern) -> None:
+def draw_polar(axes: Any, pattern: Pattern, *, annotated: bool = True) -> None:
     """Draw the raw, corrected and reference patterns on polar axes, with 0° at the top."""
     order, theta = polar_order(pattern.angles_deg)
 
@@ -75,27 +79,33 @@ def draw_polar(axes: Any, pattern: Pattern) -> None:
         return np.maximum(level_db[order], -RANGE_DB)
 
     marker = "o" if len(order) < 4 else None
-    if not pattern.is_as_given:
+    if not pattern.is_as_given and pattern.method != "none":
         axes.plot(theta, radius(pattern.raw_db), color=RAW, linewidth=1.1, label="Raw")
-    label = "As given" if pattern.is_as_given else "Corrected"
+    label = "As given" if pattern.is_as_given else "As measured" if pattern.method == "none" else "Corrected"
     axes.plot(theta, radius(pattern.level_db), color=CORRECTED, linewidth=2.2, marker=marker, label=label)
     if pattern.reference_db is not None:
         axes.plot(theta, radius(pattern.reference_db), "--", color=REFERENCE, linewidth=1.2, label="Reference")
     if pattern.low_db is not None and pattern.high_db is not None:
         low, high = radius(pattern.low_db), radius(pattern.high_db)
         axes.fill_between(theta, low, high, color=CORRECTED, alpha=0.2, linewidth=0, label="95 % band")
+    style_polar(axes)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.06), ncols=4, frameon=False, fontsize=9, columnspacing=1.2)
+    if annotated:
+        _annotate(axes, pattern)
+
+
+def _annotate(axes: Any, pattern: Pattern) -> None:
+    if pattern.low_db is not None and pattern.high_db is not None:
         note = f"The band covers {BAND_COVERS}."
         axes.text(0.5, -0.165, note, transform=axes.transAxes, ha="center", color="#5b6675", fontsize=8)
-    style_polar(axes)
     title = frequency_label(pattern.frequency_hz) + ("" if pattern.is_as_given else f" · {pattern.method}")
     if pattern.error_db is not None and pattern.is_as_given:
         title += f" · error {pattern.error_db:.1f} dB".replace("-", "−")
     elif pattern.error_db is not None and pattern.raw_error_db is not None:
         title += f" · error {pattern.raw_error_db:.1f} → {pattern.error_db:.1f} dB".replace("-", "−")
     axes.set_title(title, y=1.095, fontsize=12, parse_math=False)
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.06), ncols=4, frameon=False, fontsize=9, columnspacing=1.2)
     if pattern.warnings:
-        codes = "Warning: " + ", ".join(warning.code for warning in pattern.warnings)
+        codes = "Warning: " + ", ".join(dict.fromkeys(each.code.replace("_", " ") for each in pattern.warnings))
         axes.text(0.5, -0.205, codes, transform=axes.transAxes, ha="center", color=ALERT, fontsize=9, parse_math=False)
 
 
@@ -143,7 +153,7 @@ def draw_delay_maps(figure: Figure, pattern: Pattern, band: Band) -> None:
     edges_deg = np.r_[angles_deg[0] - half_deg[0], angles_deg[:-1] + half_deg, angles_deg[-1] + half_deg[-1]]
     span_ns = (delays_ns[0], delays_ns[-1])
     edges_ns = np.linspace(*span_ns, MAP_ROWS + 1)
-    grid = figure.add_gridspec(1, len(maps), left=0.44, right=0.915, bottom=0.15, top=0.84, wspace=0.05)
+    grid = figure.add_gridspec(1, len(maps), left=0.08, right=0.895, bottom=0.15, top=0.84, wspace=0.05)
     panels = [figure.add_subplot(grid[index]) for index in range(len(maps))]
     peak = max(each.max() for each in maps.values())  # a fitted path is the higher if the antenna rings
     for axes, (title, magnitude) in zip(panels, maps.items(), strict=True):
@@ -165,8 +175,8 @@ def draw_delay_maps(figure: Figure, pattern: Pattern, band: Band) -> None:
     if gate_ns:
         before.legend(loc="upper right", fontsize=9, framealpha=0.9)
     heading = f"Power by angle and delay, over {format_hz(pattern.bandwidth_hz)}"
-    figure.text(0.678, 0.917, heading, ha="center", fontsize=12)
-    scale_axes = figure.add_axes((0.925, 0.15, 0.013, 0.69))
+    figure.text(0.49, 0.93, heading, ha="center", fontsize=12)
+    scale_axes = figure.add_axes((0.91, 0.15, 0.015, 0.69))
     figure.colorbar(mesh, cax=scale_axes, label="Power (dB)")
     scale_axes.tick_params(labelsize=9)
 
@@ -178,7 +188,7 @@ def ascending_deg(angles_deg: NDArray[np.float64]) -> NDArray[np.float64]:
     return start + np.r_[0, np.cumsum(steps)]
 
 
-def png(figure: Figure) -> bytes:
+def png(figure: Figure, dpi: float | None = None) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", facecolor="white", pil_kwargs={"compress_level": 3})
+    figure.savefig(buffer, format="png", dpi=dpi or "figure", facecolor="white", pil_kwargs={"compress_level": 3})
     return buffer.getvalue()

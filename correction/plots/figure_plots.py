@@ -25,14 +25,19 @@ PANELS = {
 
 
 def figures_png(rows: Sequence[Mapping[str, Any]]) -> bytes | None:
+    figure = trend_figure(rows)
+    return png(figure) if figure else None
+
+
+def trend_figure(rows: Sequence[Mapping[str, Any]]) -> Figure | None:
     """One panel for each figure that some row has. A row holds `frequency_hz` and figures."""
     rows = sorted(rows, key=lambda row: row["frequency_hz"])
     names = [name for name in PANELS if any(name in row for row in rows)]
     if not names:
         return None
-    columns = min(len(names), 2 if len(names) == 4 else 4 if len(names) == 7 else 3)
+    columns = min(len(names), 2 if len(names) == 4 else 3)
     lines = math.ceil(len(names) / columns)
-    figure = Figure(figsize=(min(11.5, 4.5 * columns), 2.9 * lines), dpi=100, layout="constrained")
+    figure = Figure(figsize=(min(9.5, 4.5 * columns), 2.6 * lines), dpi=100, layout="constrained")
     ghz = np.array([row["frequency_hz"] for row in rows]) / 1e9
     for index, name in enumerate(names, start=1):
         axes, (title, span) = figure.add_subplot(lines, columns, index), PANELS[name]
@@ -53,10 +58,10 @@ def figures_png(rows: Sequence[Mapping[str, Any]]) -> bytes | None:
         axes.set(xlabel="Frequency (GHz)", xlim=(ghz[0] - pad, ghz[-1] + pad))
         axes.set_title(title, fontsize=11)
         axes.grid(color=GRID)
-    return png(figure)
+    return figure
 
 
-def mask_png(pattern: Pattern) -> bytes | None:
+def mask_figure(pattern: Pattern) -> Figure | None:
     """The pattern from −180° to 180°, with each limit on angles."""
     checks = [check for check in pattern.mask.checks if check.figure is None] if pattern.mask else []
     if not checks:
@@ -72,10 +77,10 @@ def mask_png(pattern: Pattern) -> bytes | None:
         turns = [np.c_[np.r_[at_deg, np.nan] + 360 * turn, np.r_[values, np.nan]] for turn in range(-2, 2)]
         return np.vstack(turns)
 
-    figure = Figure(figsize=(11.5, 3.8), dpi=100, layout="constrained")
+    figure = Figure(figsize=(8.6, 3.2), dpi=100, layout="constrained")
     axes = figure.add_subplot(xlabel="Angle (°)", ylabel="Gain (dBi)" if absolute else "Level (dB)", xlim=(-180, 180))
     axes.plot(
-        *repeated(angles_deg, pattern.level_db[order] + shift_db).T, color=CORRECTED, linewidth=2, label="Corrected"
+        *repeated(angles_deg, pattern.level_db[order] + shift_db).T, color=CORRECTED, linewidth=2, label="Pattern"
     )
     drawn: dict[tuple[str, bool], list[Any]] = {}
     for check in checks:
@@ -88,10 +93,13 @@ def mask_png(pattern: Pattern) -> bytes | None:
     for (side, passed), parts in sorted(drawn.items()):
         label = f"{side.capitalize()} limit, {'met' if passed else 'not met'}"
         marker = "v" if side == "upper" else "^"
-        axes.plot(*np.vstack(parts).T, color=REFERENCE if passed else ALERT, marker=marker, markersize=5, label=label)
+        points = np.vstack(parts)
+        marked = np.abs(points[:, 0]) <= 180  # a PDF's markers are not clipped to the axes
+        colour = REFERENCE if passed else ALERT
+        axes.plot(*points.T, color=colour, marker=marker, markersize=5, markevery=marked.tolist(), label=label)
     lowest_db = min(float(np.nanmin(np.vstack(parts)[:, 1])) for parts in drawn.values())
     axes.set_ylim(bottom=min(max(pattern.level_db.min(), -40) + shift_db, lowest_db) - 3)
     axes.set_xticks(range(-180, 181, 30))
     axes.grid(color=GRID)
     figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize=9)
-    return png(figure)
+    return figure

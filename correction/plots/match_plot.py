@@ -9,20 +9,20 @@ from correction.analysis.match_figures import MATCHED_DB
 from correction.analysis.summary import bandwidth_text
 from correction.model.errors import format_hz
 from correction.model.match import Match
-from correction.plots.cut_plots import ALERT, CORRECTED, GRID, RAW, REFERENCE, Picture, png
+from correction.plots.cut_plots import ALERT, CORRECTED, GRID, RAW, REFERENCE, Picture
 
 MAX_SHOWN_DB = 50.0
 MAX_SWEEPS = 6
 MAX_NAMED_BANDS = 3
 
 
-def match_pngs(matches: Sequence[Match | None]) -> list[bytes]:
+def match_figures(matches: Sequence[Match | None]) -> list[Figure]:
     """One picture for each sweep, which the frequencies within it share."""
     sweeps: dict[tuple[float, float], list[Match]] = {}
     for match in matches:
         if match and match.curve_hz:
             sweeps.setdefault((match.curve_hz[0], match.curve_hz[-1]), []).append(match)
-    return [png(return_loss(shared)) for shared in list(sweeps.values())[:MAX_SWEEPS]]
+    return [return_loss(shared) for shared in list(sweeps.values())[:MAX_SWEEPS]]
 
 
 def return_loss(matches: Sequence[Match]) -> Figure:
@@ -31,7 +31,7 @@ def return_loss(matches: Sequence[Match]) -> Figure:
     curve = {hz: db for each in matches for hz, db in zip(each.curve_hz, each.curve_return_loss_db, strict=True)}
     hz, loss_db = np.array(sorted(curve.items())).T
     unit, unit_hz = ("GHz", 1e9) if hz[-1] >= 2e9 else ("MHz", 1e6)
-    figure = Picture(figsize=(11.5, 3.8), dpi=100, layout="constrained")
+    figure = Picture(figsize=(8.6, 3.3), dpi=100, layout="constrained")
     axes = figure.add_subplot(xlabel=f"Frequency ({unit})", ylabel="Return loss (dB)")
     axes.plot(hz / unit_hz, loss_db, "-" if first.calibrated else "--", color=CORRECTED, linewidth=2)
     axes.axhline(MATCHED_DB, color=REFERENCE, linestyle=":", linewidth=1)

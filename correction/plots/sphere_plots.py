@@ -36,6 +36,29 @@ def overview(patterns: Sequence[SpherePattern]) -> Figure:
     return figure
 
 
+def report_figures(pattern: SpherePattern) -> tuple[Figure | None, Figure]:
+    """The solid and the map, if the directions fill a grid, and the cuts. They are sized for a page."""
+    whole = None
+    if _is_area(pattern):
+        whole = Figure(figsize=(8.6, 3.5), dpi=100, layout="constrained")
+        top = whole.add_gridspec(1, 2, width_ratios=(2, 3))
+        _draw_solid(whole.add_subplot(top[0], projection="3d"), pattern)
+        _draw_map(whole.add_subplot(top[1]), pattern)
+    cuts = _cuts(pattern)
+    columns = max(1, min(len(cuts), 3))
+    rows = max(1, math.ceil(len(cuts) / columns))
+    planes = Figure(figsize=(3.2 * columns, 3.6 * rows), dpi=100, layout="constrained")
+    for index, (name, curves) in enumerate(cuts.items(), start=1):
+        _draw_cut(planes.add_subplot(rows, columns, index, polar=True), name, curves)
+    return whole, planes
+
+
+def spectrum_figure(power_db: NDArray[np.float64], modes: int | None) -> Figure:
+    figure = Figure(figsize=(8.6, 2.6), dpi=100, layout="constrained")
+    _draw_spectrum(figure.add_subplot(), power_db, modes)
+    return figure
+
+
 def _heights(pattern: SpherePattern) -> list[float]:
     rows = math.ceil((len(_cuts(pattern)) + (pattern.mode_power_db is not None)) / 4)
     return [4.4] * _is_area(pattern) + [3.8 * rows]
@@ -50,7 +73,7 @@ def _draw(panel: SubFigure, pattern: SpherePattern) -> None:
     title = f"{format_hz(pattern.frequency_hz)} · {pattern.method} · {stage}"
     panel.suptitle(title, fontsize=13, parse_math=False)
     if pattern.warnings:
-        codes = "Warning: " + ", ".join(dict.fromkeys(each.code for each in pattern.warnings))
+        codes = "Warning: " + ", ".join(dict.fromkeys(each.code.replace("_", " ") for each in pattern.warnings))
         panel.supxlabel(codes, color=ALERT, fontsize=9, parse_math=False)
     rows = panel.add_gridspec(len(heights := _heights(pattern)), 1, height_ratios=heights)
     if _is_area(pattern):

@@ -1,1 +1,1 @@
-"""A run's report: `plots` draws, and `page` writes the files."""
+"""A run's report: `content` makes one document, which `html` and `pdf` lay out, and `page` writes the files."""

@@ -1,22 +1,19 @@
-"""Write a run's report: one self-contained page, with a picture and a table beside it."""
+"""Write a run's report: a paged PDF, or one self-contained page with a picture and a table beside it."""
 
-import base64
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from correction.analysis.summary import BAND_COVERS, bandwidth_text, point_text, rounded_hz, vswr_text
 from correction.formats.access import writing
-from correction.formats.networks import as_scan
-from correction.model.band import Band, best_scan, cut_band
-from correction.model.errors import InputError, frequency_label
+from correction.model.errors import InputError
 from correction.model.pattern import Pattern
 from correction.model.scan import Scan
-from correction.report.pdf import names_a_pdf, write_pdf
+from correction.report.document import Document, ReportCover
 
 CURVES = ("level_db", "raw_db", "reference_db", "low_db", "high_db", "gain_dbi")
-MAX_PLOTTED = 12  # a figure takes a good part of a second on a Pi
+MAX_IN_PICTURE = 12
 
 
 def write_report(
@@ -26,6 +23,10 @@ def write_report(
     *,
     title: str,
     details: Mapping[str, str] | None = None,
+    cover: ReportCover | None = None,
+    bands: Sequence[Mapping[str, Any]] = (),
+    budgets: Sequence[Mapping[str, Any]] = (),
+    efficiencies: Sequence[Mapping[str, Any]] = (),
 ) -> Path:
     """Write the report of a cut: report.html, report.png and report.csv.
 
@@ -34,13 +35,17 @@ def write_report(
     folder : str or path
         Where the files go. It is made if need be. A name that ends in .pdf gives one PDF instead.
     patterns : sequence of Pattern
-        One for each frequency.
+        One for each frequency. Page one shows the first.
     scans : sequence of Scan
         The sweeps that the patterns came from. A pattern whose band they lack gets no delay map.
     title : str
         The page's heading.
     details : mapping of str to str, optional
-        Labelled facts about the run, shown under the title.
+        Labelled facts about the run, shown as its set-up.
+    cover : ReportCover, optional
+        The antenna, the operator, the date and the like, for page one.
+    bands, budgets, efficiencies : sequence of dict, optional
+        The `to_json()` of each `CorrectedBand`, `Budget` and `ThreeCutEfficiency` to include.
 
     Returns
     -------
@@ -53,88 +58,48 @@ def write_report(
     >>> correction.write_report("out", [pattern], [], title="Horn").name
     'report.html'
     """
-    from correction.plots import cut_plots, figure_plots, match_plot, room_plot
+    from correction.plots import cut_plots
+    from correction.report.content import cut_document
 
     if not patterns:
         raise InputError("a report needs at least one pattern")
-    shown = cut_plots.spread(len(patterns), MAX_PLOTTED)
-    pictures = {index: cut_plots.pattern_png(patterns[index], _band(patterns[index], scans)) for index in shown}
-    overview = (
-        pictures[0] if len(patterns) == 1 else cut_plots.png(cut_plots.overview([patterns[index] for index in shown]))
-    )
-    masks = {index: png for index in pictures if (png := figure_plots.mask_png(patterns[index]))}
-    rooms = {index: room_plot.room_png(room) for index in pictures if (room := patterns[index].room_response)}
-    rows = [_figures(pattern) for pattern in patterns]
-    trends = figure_plots.figures_png(rows) if len({row["frequency_hz"] for row in rows}) > 1 else None
 
-    match_pictures = match_plot.match_pngs([pattern.match for pattern in patterns])
-    if names_a_pdf(folder):
-        drawn = [png for index in pictures for png in (pictures[index], masks.get(index), rooms.get(index))]
-        return write_pdf(folder, title, details or {}, patterns, list(filter(None, [*drawn, trends, *match_pictures])))
+    def beside() -> dict[str, bytes]:
+        shown = [patterns[index] for index in cut_plots.spread(len(patterns), MAX_IN_PICTURE)]
+        return {"csv": _table(patterns).encode(), "png": cut_plots.png(cut_plots.overview(shown))}
 
-    page = render(
-        "report.html",
-        title=title,
-        details=details or {},
-        patterns=patterns,
-        pictures=pictures,
-        masks=masks,
-        rooms=rooms,
-        trends=trends,
-        match_pictures=match_pictures,
-        as_given=all(pattern.is_as_given for pattern in patterns),
-        band_covers=BAND_COVERS if any(pattern.low_db is not None for pattern in patterns) else None,
-        gained=any(pattern.peak_gain_dbi is not None for pattern in patterns),
-        turned=any(pattern.reference_turn_deg is not None for pattern in patterns),
-        compared=any(pattern.error_db is not None for pattern in patterns),
-    )
-    return write_files(folder, page, overview, _table(patterns).encode())
+    document = cut_document(patterns, scans, title, details or {}, cover or ReportCover(), bands, budgets, efficiencies)
+    return write_document(Path(folder), document, beside)
 
 
-def render(template: str, **values: Any) -> str:
-    from jinja2 import Environment, PackageLoader, StrictUndefined
+def write_document(out: Path, document: Document, beside: Callable[[], dict[str, bytes]]) -> Path:
+    """`beside` gives the other files of a report's folder, by their suffixes."""
+    if out.suffix.lower() == ".pdf" and not out.is_dir():
+        from correction.report.pdf import pdf_bytes
 
-    loader = PackageLoader("correction", "report")
-    environment = Environment(
-        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters.update(hz=frequency_label, tenths=_tenths, base64=lambda png: base64.b64encode(png).decode())
-    environment.filters.update(vswr=vswr_text, bandwidth=bandwidth_text, point=point_text, rounded_hz=rounded_hz)
-    return environment.get_template(template).render(**values)
+        path, contents = out, {out: pdf_bytes(document)}
+    else:
+        from correction.report.html import html_bytes
 
-
-def write_files(folder: str | PathLike[str], page: str, picture: bytes, table: bytes) -> Path:
-    contents = {"csv": table, "png": picture, "html": page.encode(errors="replace")}
-    for suffix, content in contents.items():
-        with writing(Path(folder, f"report.{suffix}")) as file:
+        path = out / "report.html"
+        contents = {path.with_suffix(f".{suffix}"): each for suffix, each in beside().items()}
+        contents[path] = html_bytes(document)
+    for each, content in contents.items():
+        with writing(each) as file:
             file.write(content)
-    return Path(folder, "report.html")
-
-
-def _figures(pattern: Pattern) -> dict[str, Any]:
-    gain = {} if pattern.peak_gain_dbi is None else {"peak_gain_dbi": pattern.peak_gain_dbi}
-    return {"frequency_hz": pattern.frequency_hz} | gain | pattern.figures
-
-
-def _band(pattern: Pattern, scans: Sequence[Scan]) -> Band | None:
-    try:
-        return cut_band(best_scan(as_scan(scans), pattern.frequency_hz), pattern.frequency_hz, pattern.bandwidth_hz)
-    except InputError:
-        return None
-
-
-def _tenths(value: float | None) -> str:
-    return "–" if value is None else f"{round(value, 1) + 0.0:.1f}".replace("-", "−")
+    return path
 
 
 def _table(patterns: Sequence[Pattern]) -> str:
     """Numbers only, under a header that also makes the file a reference."""
     curves = [name for name in CURVES if any(getattr(pattern, name) is not None for pattern in patterns)]
     first = 0 if any(pattern.frequency_hz for pattern in patterns) else 1  # an unstated frequency gets no column
-    lines = [",".join(["frequency_hz", "angle_deg", *curves][first:])]
+    labelled = any(pattern.label for pattern in patterns)  # three cuts, whose rows must be told apart
+    lines = [",".join(["frequency_hz", "angle_deg", *curves][first:] + ["cut"] * labelled)]
     for pattern in patterns:
         columns = [getattr(pattern, name) for name in curves]
+        cut = [re.sub(r"\W+", " ", pattern.label or "").strip()] * labelled
         for index, angle_deg in enumerate(pattern.angles_deg):
             cells = ("" if column is None else f"{column[index]:.4f}" for column in columns)
-            lines.append(",".join([f"{pattern.frequency_hz:.15g}", f"{angle_deg:.9g}", *cells][first:]))
+            lines.append(",".join([f"{pattern.frequency_hz:.15g}", f"{angle_deg:.9g}", *cells][first:] + cut))
     return "\n".join(lines) + "\n"

@@ -1,4 +1,4 @@
-"""Write a sphere's report: one self-contained page, with a picture and a table beside it."""
+"""Write a sphere's report: a paged PDF, or one self-contained page with a picture and a table beside it."""
 
 import io
 from collections.abc import Mapping, Sequence
@@ -7,8 +7,8 @@ from pathlib import Path
 
 from correction.formats.export.spheres import write_csv
 from correction.model.sphere_pattern import SpherePattern, as_patterns
-from correction.report.page import render, write_files
-from correction.report.pdf import names_a_pdf, write_pdf
+from correction.report.document import ReportCover
+from correction.report.page import write_document
 
 
 def write_sphere_report(
@@ -17,6 +17,7 @@ def write_sphere_report(
     *,
     title: str,
     details: Mapping[str, str] | None = None,
+    cover: ReportCover | None = None,
 ) -> Path:
     """Write the report of a sphere: report.html, report.png and report.csv.
 
@@ -29,7 +30,9 @@ def write_sphere_report(
     title : str
         The page's heading.
     details : mapping of str to str, optional
-        Labelled facts about the run, shown under the title.
+        Labelled facts about the run, shown as its set-up.
+    cover : ReportCover, optional
+        The antenna, the operator, the date and the like, for page one.
 
     Returns
     -------
@@ -45,16 +48,13 @@ def write_sphere_report(
     >>> correction.write_sphere_report("out", pattern, title="Dipole").name
     'report.html'
     """
-    from correction.plots import cut_plots, match_plot, room_plot, sphere_plots
+    from correction.plots import cut_plots, sphere_plots
+    from correction.report.content import sphere_document
 
-    patterns = as_patterns(patterns)
-    shown = cut_plots.spread(len(patterns), sphere_plots.MAX_PLOTTED)
-    pictures = {index: cut_plots.png(sphere_plots.overview([patterns[index]])) for index in shown}
-    matches = match_plot.match_pngs([each.match for each in patterns])
-    rooms = {index: room_plot.room_png(room) for index in shown if (room := patterns[index].room_response)}
-    if names_a_pdf(folder):
-        return write_pdf(folder, title, details or {}, patterns, [*pictures.values(), *rooms.values(), *matches])
-    drawn = {"pictures": pictures, "rooms": rooms, "match_pictures": matches}
-    page = render("sphere.html", title=title, details=details or {}, patterns=patterns, **drawn)
-    write_csv(table := io.BytesIO(), patterns, {})
-    return write_files(folder, page, pictures[0], table.getvalue())
+    spheres = as_patterns(patterns)
+
+    def beside() -> dict[str, bytes]:
+        write_csv(table := io.BytesIO(), spheres, {})
+        return {"csv": table.getvalue(), "png": cut_plots.png(sphere_plots.overview(spheres[:1]))}
+
+    return write_document(Path(folder), sphere_document(spheres, title, details or {}, cover or ReportCover()), beside)

@@ -20,11 +20,14 @@ from controller.cli.inputs import (
     with_scan_options,
 )
 from controller.cli.known_field import read_known_field
+from controller.cli.option_groups import grouped
+from controller.cli.order_fields import Fields, labelling
 from controller.cli.output import emit_json, show_result
 from controller.errors import Refusal
 
 
 @with_scan_options
+@grouped(labels=labelling)
 def correct(
     inputs: Inputs,
     freq: opt.FileFrequencies = None,
@@ -49,6 +52,7 @@ def correct(
     out: opt.ReportFolder = None,
     as_json: opt.AsJson = False,
     *,
+    labels: Fields,
     reading: ScanOptions,
 ) -> None:
     """Remove the room from a recorded scan, or from captures of a cut. Levels with no phase are given as they are."""
@@ -96,7 +100,11 @@ def correct(
         patterns = correction.correct_frequencies(found, chosen_hz(freq, found), **shared, **for_sweeps)
         tell_missing_match(found.reflection, patterns)
     patterns = [correction.check_mask(each, limits) if limits else each for each in patterns]
-    report = correction.write_report(out, patterns, scans, title=name_of(source)) if out else None
+    report = None
+    if out:
+        from controller.results.reports import report_patterns
+
+        report = report_patterns(out, patterns, scans, name_of(source), labels)
     show_result({"patterns": [pattern.to_json() for pattern in patterns]}, report, as_json)
 
 

@@ -9,6 +9,8 @@ import typer
 from controller.cli import options as opt
 from controller.cli.frequencies import chosen_hz, source_span, with_units
 from controller.cli.inputs import ScanOptions, with_scan_options
+from controller.cli.option_groups import grouped
+from controller.cli.order_fields import Fields, labelling
 from controller.cli.output import emit_json, tell
 from controller.cli.sources import KitConfig, StoreFolder, exists, find_source, store_folder
 from controller.errors import Refusal
@@ -19,6 +21,7 @@ FORMATS = ", ".join(dict.fromkeys(list_formats("patterns") + list_formats("spher
 
 
 @with_scan_options
+@grouped(labels=labelling)
 def export(
     run: Annotated[str, typer.Argument(metavar="RUN", help="A stored run, a saved result, or a recording.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="Its suffix names the format; a folder gets Touchstone.")],
@@ -35,14 +38,17 @@ def export(
     name: Annotated[str | None, typer.Option(help="The antenna's name in the file.")] = None,
     as_json: opt.AsJson = False,
     *,
+    labels: Fields,
     reading: ScanOptions,
 ) -> None:
-    """Write a run as CSV, NPZ, MATLAB, Touchstone, MSI/Planet, CST .ffs, HFSS .ffd, PNG, SVG or PDF."""
+    """Write a run as CSV, NPZ, MATLAB, Touchstone, MSI/Planet, CST .ffs, HFSS .ffd, PNG, SVG or a PDF report."""
     folder = store_folder(config, store)
     opt.require_new("--out", out, [Path(word) for word in (run, vertical) if word and exists(word)])
     if raw and (method or bandwidth):
         raise Refusal("--raw corrects nothing; leave out --method and --bandwidth")
     source = find_source(run, folder, reading, cut, polarisation)
+    written = {key: text for key, text in (labels | {"antenna": labels["antenna"] or name}).items() if text}
+    source = replace(source, labels=source.labels | written)
     if freq:
         freq = with_units(freq, source_span(source))
     elif source.scans and not (source.result or raw):

@@ -9,6 +9,8 @@ from typing import Annotated
 import typer
 
 from controller.cli import options as opt
+from controller.cli.option_groups import grouped
+from controller.cli.order_fields import Fields, labelling
 from controller.cli.output import show_result
 from controller.cli.sources import KitConfig, StoreFolder, locate_run, store_folder
 from controller.errors import Refusal
@@ -32,14 +34,17 @@ def serve(config: opt.Config, record: opt.Record = None) -> None:
         runner.run(notifier, stop)
 
 
+@grouped(labels=labelling)
 def report(
     run: opt.RunId,
     config: KitConfig = None,
     store: StoreFolder = None,
     out: opt.ReportFolder = None,
     as_json: opt.AsJson = False,
+    *,
+    labels: Fields,
 ) -> None:
-    """Write the report of a stored run."""
+    """Write the report of a stored run. A label given here is for this report alone."""
     from controller.results.reports import report_stored
     from controller.store import Store
 
@@ -48,7 +53,7 @@ def report(
     if (place := locate_run(run, folder)) is None:
         raise Refusal(f"{folder} is an archive; name the run as KIT/RUN")
     with Store(place[0]) as opened:
-        page = report_stored(out or Path(f"quietzone-{run.replace('/', '-')}"), opened, place[1])
+        page = report_stored(out or Path(f"quietzone-{run.replace('/', '-')}"), opened, place[1], labels)
         show_result(opened.result(place[1]) or {}, page, as_json)
 
 

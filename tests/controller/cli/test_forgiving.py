@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+from pypdf import PdfReader
 
 import correction
 from controller.cli import main
@@ -166,3 +167,10 @@ def test_a_budget_takes_a_bare_frequency(run):
 
 def test_short_help(run):
     assert "Usage" in run("correct -h")[0]
+
+
+@pytest.mark.parametrize("command", ["correct", "export"])
+def test_a_files_report_takes_its_labels_as_options(run, tmp_path, command):
+    run(f"{command} levels.csv --out x.pdf --title Trial --antenna H-12 --operator Ada")
+    front = PdfReader(tmp_path / "x.pdf").pages[0].extract_text()
+    assert all(words in front for words in ("Trial", "H-12", "Ada", "as the file gives it"))

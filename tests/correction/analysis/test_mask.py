@@ -115,6 +115,7 @@ def test_the_summary_and_the_report_show_the_numbers(tmp_path):
     ]
     assert Pattern.from_json(patterns[0].to_json()).mask == patterns[0].mask
     page = write_report(tmp_path, patterns, [], title="t").read_text()
-    for text in (page, "\n".join(describe(patterns[0].to_json()))):
-        assert all(word in text for word in ("FAIL", "-0.24 dB", "139.1", "6.3", "friis", "12.5"))
-    assert page.count("<img") == 5
+    summary = "\n".join(describe(patterns[0].to_json()))
+    for text, own in ((page, ("−0.24 dB", "Friis")), (summary, ("-0.24 dB", "friis"))):
+        assert all(word in text for word in ("FAIL", "139.1", "6.3", "12.5", *own))
+    assert page.count("<img") == 4  # each pattern and its mask; two frequencies make no chart

@@ -137,4 +137,4 @@ def test_options_can_be_checked_before_there_is_a_scan():
 def test_the_report_draws_each_method(room, tmp_path):
     scan = room.scan()
     patterns = [correct(scan, 4e9, **options) for options in CHOICES[:5]]
-    assert write_report(tmp_path, patterns, [scan], title="All").read_text().count("data:image/png") == 5
+    assert write_report(tmp_path, patterns, [scan], title="All").read_text().count("Plot: The pattern at") == 5

@@ -40,7 +40,7 @@ def test_a_polar_plot_with_a_band_says_what_it_covers(pattern):
 
 def test_a_cuts_report_gives_the_match_both_gains_and_the_position(pattern, tmp_path):
     page = correction.write_report(tmp_path, [pattern], [], title="Patch").read_text()
-    assert f"<strong>{resonators.return_loss_db(2.3e9):.1f}</strong>" in page
+    assert f"<td>{resonators.return_loss_db(2.3e9):.1f} dB</td>" in page
     assert f"<td>{2 + pattern.match.mismatch_loss_db:.1f}</td>" in page
     for words in ("The return loss against frequency", "x = 100 mm, y = −50 mm", "x = 120 mm", "not the mount"):
         assert words in page

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from correction import Calibration, Caveat, InputError, Pattern, correct, load_reference, write_report
 from correction.model.band import cut_band
 from correction.plots import cut_plots
-from correction.report import page
+from correction.report import content
 
 
 def pictures(path):
@@ -23,19 +23,20 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(room, tmp_path):
     path = write_report(tmp_path / "new", [pattern], [scan], title=text, details={text: text})
     html = path.read_text()
     assert "<b>" not in html
-    assert html.count("&lt;b&gt;") == 5
+    assert html.count("&lt;b&gt;") == 6  # the title, the detail and the warning, twice each
     assert not re.search(r'(src|href)="(?!data:|#)', html)
-    assert pictures(path) == [path.with_suffix(".png").read_bytes()]
+    assert len(pictures(path)) == 2  # the pattern and the delay maps
+    assert all(each.startswith(b"\x89PNG") for each in [*pictures(path), path.with_suffix(".png").read_bytes()])
     table = load_reference(path.with_suffix(".csv"))
     np.testing.assert_allclose(table.level_db(4e9, pattern.angles_deg), pattern.level_db, atol=1e-3)
 
 
 def test_many_frequencies_are_all_tabled_and_some_plotted(room, tmp_path, monkeypatch):
-    monkeypatch.setattr(page, "MAX_PLOTTED", 2)
+    monkeypatch.setattr(content, "MAX_PLOTTED", 2)
     scan = room.scan(angles_deg=[10])
     patterns = [correct(scan, each, method="none") for each in (3.5e9, 3.9e9, 4e9)]
     path = write_report(tmp_path, patterns, [scan], title="Three")
-    assert len(pictures(path)) == 2
+    assert path.read_text().count("Plot: The pattern at") == 2
     assert load_reference(path.with_suffix(".csv")).frequencies_hz == (3.5e9, 3.9e9, 4e9)
     with pytest.raises(InputError, match="at least one"):
         write_report(tmp_path, [], [], title="None")
