@@ -23,7 +23,8 @@ def choices(settings: Settings, store: Store, run: Run | None = None) -> Choices
     ]
     earlier = [each for each in earlier if not (source and each.id == source.id and each.action != "calibrate")]
     actions = [each.action for each in earlier]
-    cuts = actions.count("scan") + actions.count("calibrate")
+    scans = actions.count("scan") + actions.count("calibrate")
+    has_known_sphere = "sphere" in actions and not (source and source.order["action"] == "cuts")
 
     def methods(names: list[str], has_known: bool, absent: set[str]) -> dict[str, list[str]]:
         return {
@@ -38,14 +39,15 @@ def choices(settings: Settings, store: Store, run: Run | None = None) -> Choices
     gain_methods = {
         name: [each for group in needs for each in group if each != "through" or "through" in actions]
         for name, needs in GAIN_METHODS.items()
-        if not has_scope and cuts >= runs_needed.get(name, 0)
+        if not has_scope and scans >= runs_needed.get(name, 0)
     }
     return Choices(
-        methods=methods(list(METHODS), cuts > 0, set() if "calibrate" in actions else {"calibration"}),
-        sphere_methods=methods(list(SPHERE_METHODS), "sphere" in actions, {"calibration"}),
+        methods=methods(list(METHODS), scans > 0, set() if "calibrate" in actions else {"calibration"}),
+        sphere_methods=methods(list(SPHERE_METHODS), has_known_sphere, {"calibration"}),
         gain_methods=gain_methods,
         sphere_gain_methods={name: needs for name, needs in gain_methods.items() if name in SPHERE_GAIN_METHODS},
         motions=[name for name, obstacle in motions(settings).items() if obstacle is None],
+        manual_towers=[name for name, tower in settings.towers.items() if tower.is_manual],
         options=[] if has_scope else SWEEP_OPTIONS,
         mask_figures=list(Mask.FIGURES),
         range_m=source.facts.get("range_m") if source else settings.range_m,

@@ -88,6 +88,7 @@ class Choices(BaseModel):
     gain_methods: dict[str, list[str]] = Field(description="Each with its inputs.")
     sphere_gain_methods: dict[str, list[str]]
     motions: list[str]
+    manual_towers: list[str] = Field(description="Those that a person turns, which cannot jog or home.")
     options: list[str] = Field(description="Fields of an order that only some kits take.")
     mask_figures: list[str] = Field(description="The figures that a mask can limit.")
     range_m: float | None = Field(description="The distance between the antennas, if it is known.")

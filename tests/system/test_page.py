@@ -29,8 +29,15 @@ def wait_for_growth(page):
 
 def test_a_scan_is_ordered_watched_read_and_downloaded_by_keyboard(start_page):
     kit, page = start_page(speed=50)
-    page.keyboard.press("Tab")
-    expect(page.get_by_label("Frequency", exact=True)).to_be_focused()
+
+    def tab_to(selector):
+        for _ in range(40):
+            page.keyboard.press("Tab")
+            if page.evaluate("wanted => document.activeElement.matches(wanted)", selector):
+                return expect(page.locator(selector)).to_have_css("outline-style", "solid")
+        return pytest.fail(f"Tab does not reach {selector}")
+
+    tab_to("#scan-form [name=frequency]")
     page.keyboard.type("90 GHz")
     expect(page.locator("#estimate.error")).to_contain_text("20 GHz")
     page.keyboard.press("Control+A")
@@ -48,13 +55,6 @@ def test_a_scan_is_ordered_watched_read_and_downloaded_by_keyboard(start_page):
     assert (pattern["frequency_hz"], pattern["method"]) == (4.5e9, "auto")
     expect(page.locator("#figures")).to_contain_text(f"{pattern['figures']['beamwidth_deg']:.1f}°")
     expect(page.locator("#polar .band")).to_be_attached()
-
-    def tab_to(selector):
-        for _ in range(30):
-            page.keyboard.press("Tab")
-            if page.evaluate("wanted => document.activeElement.matches(wanted)", selector):
-                return expect(page.locator(selector)).to_have_css("outline-style", "solid")
-        return pytest.fail(f"Tab does not reach {selector}")
 
     tab_to("#polar")
     page.keyboard.press("PageUp")
@@ -153,6 +153,11 @@ def test_aiming_transmits_only_while_it_is_on_and_in_sight(start_page):
     truth_db = float(kit.mocks.truth_db(4e9, [0, 30])[1])
     page.wait_for_function(f"truth => Math.abs({drop}.reduce((a, b) => a - b) - truth) < 0.5", arg=truth_db)
     expect(page.locator("#below-peak")).to_have_text("at 0.0°")
+    for key, reached in [*(("−10°", at) for at in ("20.0", "10.0", "0.0", "−10.0")), ("+10°", "0.0"), ("+1°", "1.0")]:
+        press(page, key)
+        expect(page.locator("#position")).to_have_text(f"{reached}°")
+        assert 0 <= kit.daemon.service.live.instruments["tower"].position_deg <= 360
+    expect(page.locator("#tower-said")).to_contain_text("the other way round")
     press(page, "Set zero")
     press(page, "Confirm")
     expect(page.locator("#position")).to_have_text("0.0°")
@@ -239,6 +244,7 @@ def test_a_result_is_corrected_again_and_compared(start_page, tmp_path):
     page.locator("#compare summary").click()
     press(page, "Add")
     page.get_by_label("Shown at").select_option(label="5 GHz")
+    page.get_by_label("Levels").select_option("normalised")
     page.locator("#polar").hover(position={"x": 2, "y": page.locator("#polar").bounding_box()["height"] / 2})
     level_db = kit.user.result("horn")["patterns"][1]["level_db"][9]  # at 270°
     expect(page.locator("#legend")).to_contain_text(f"horn−{-level_db:.1f} dB")
@@ -263,15 +269,17 @@ def test_a_resonant_antennas_match_is_plotted_and_marked_until_the_vna_is_calibr
     press(page, "Pattern")
     kit.user.order("raw", "scan", frequencies_hz=[2.45e9], step_deg=15)
     assert not kit.user.result("raw")["patterns"][0]["match"]["calibrated"]
-    expect(page.locator("#match-title")).to_have_text("Return loss, not calibrated")
+    press(page, "Return loss")
+    expect(page.locator("#chart .ytitle")).to_have_text("Return loss, not calibrated, dB")
 
     kit.mocks.calibrate_vna()
     gain = {"method": "friis", "probe_gain_dbi": 6, "cable_loss_db": 0}
     kit.user.order("patch", "scan", frequencies_hz=[2.45e9], step_deg=15, range_m=2, gain=gain)
     (pattern,) = kit.user.result("patch")["patterns"]
-    expect(page.locator("#match-title")).to_have_text("Return loss")
-    expect(page.locator("#match-about")).to_contain_text(f"{pattern['match']['return_loss_db']:.1f} dB at 2.45 GHz")
-    expect(page.locator("#return-loss .matched")).to_be_visible()
+    expect(page.locator("#chart .ytitle")).to_have_text("Return loss, dB")
+    expect(page.locator("#plot-about")).to_contain_text(f"{pattern['match']['return_loss_db']:.1f} dB at 2.45 GHz")
+    expect(page.locator("#chart .shapelayer path[style*='opacity: 0.14']")).to_be_visible()  # the matched band
+    press(page, "Polar")
     gain_dbi = f"{pattern['peak_gain_without_mismatch_dbi']:z.1f} dBi".replace("-", "−")
     expect(page.locator("#figures")).to_contain_text(f"Gain without mismatch{gain_dbi}")
     expect(page.locator("#band-covers")).to_contain_text(BAND_COVERS)
@@ -298,7 +306,8 @@ def test_a_sphere_and_a_survey_are_shown(start_page):
     kit.user.order("site", "survey", frequencies_hz=[1.7e9])
     (survey,) = kit.user.result("site")["surveys"]
     expect(page.locator("#figures")).to_contain_text(f"{survey['direct_delay_ns']:.2f} ns")
-    expect(page.locator("#plots")).to_be_hidden()
+    expect(page.locator("#plot-tabs button")).to_have_text(["S21", "Echoes"])
+    expect(page.locator("#legend")).to_contain_text(f"Direct path{survey['direct_delay_ns']:.2f} ns")
 
 
 def test_signing_in_and_reading_frequencies(start_kit, open_page):

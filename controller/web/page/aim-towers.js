@@ -1,6 +1,6 @@
 // Jogging, homing and zeroing a tower.
 import { order, SLOW_MS } from "./api.js";
-import { $, offer, say, setText, task } from "./dom.js";
+import { $, offer, say, setText, show, task } from "./dom.js";
 import { partName } from "./health.js";
 import { state, watch } from "./state.js";
 import { direction } from "./units.js";
@@ -27,6 +27,9 @@ export function positionDeg() {
 function render() {
   const isScanning = state.status?.state === "scanning";
   setText($("position"), positionDeg() == null ? "unknown" : direction(positionDeg()));
+  const isManual = state.choices?.manual_towers.includes($("tower").value);
+  for (const control of [$("jog"), $("home"), $("stop")]) show(control, !isManual);
+  show($("turn-to-aim"), isManual);
   for (const button of movers) {
     button.disabled = isScanning;
     button.setAttribute("aria-disabled", moving);
@@ -91,7 +94,7 @@ $("tower").addEventListener("change", () => {
   render();
 });
 
-watch(["status"], ({ status }) => {
+watch(["status", "choices"], ({ status }) => {
   if (!status) return;
   offer($("tower"), status.towers.map((name) => [name, partName(name)]));
   render();

@@ -4,7 +4,7 @@ import { $, el, fill, say, setText, show, task } from "./dom.js";
 import { connect } from "./link.js";
 import { PARTS } from "./setup-instruments.js";
 import { state, watch } from "./state.js";
-import { db, degrees, fixed, hertz, parseHertz } from "./units.js";
+import { db, degrees, direction, fixed, hertz, parseHertz } from "./units.js";
 
 const LEVEL_PAUSE_MS = 150;
 const METRES_PER_NS = 0.2998;
@@ -24,7 +24,7 @@ function towerPanel(name, { manual, can_home: canHome }) {
   const said = el("p", { class: "said", role: "status" });
   const position = el("span", { class: "medium" });
   const send = task(said, async ({ currentTarget: { dataset } }) => {
-    const by = dataset.by && { by_deg: Number(dataset.by) };
+    const by = dataset.by && { by_deg: Number(dataset.by), either_way: true };
     await order({ action: dataset.action, tower: name, ...by }, SLOW_MS);
     return { home: "Homed.", zero: "This direction is now 0°." }[dataset.action];
   });
@@ -32,7 +32,7 @@ function towerPanel(name, { manual, can_home: canHome }) {
   const stop = task(said, () => order({ action: "abort" }).then(() => "Stopped."));
   watch(["status"], ({ status }) => {
     const atDeg = status?.instruments?.[name]?.position_deg;
-    setText(position, atDeg == null ? "unknown" : degrees(atDeg));
+    setText(position, atDeg == null ? "unknown" : direction(atDeg));
   });
   return el("section", { "aria-label": PARTS[name] },
     el("h2", {}, PARTS[name]),
