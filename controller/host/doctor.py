@@ -70,7 +70,11 @@ def examine(
         held = _is_held(settings.data_dir, stack)
         broker, status = _check_broker(settings, held)
         yield broker
-        if held or status or (held is None and not broker.ok):
+        if not settings.has_instruments:
+            yield Check(
+                "vna", False, "this kit has no instruments yet; run `quietzone start`, and choose Set up my kit"
+            )
+        elif held or status or (held is None and not broker.ok):
             port = settings.vna.antenna_port if settings.vna else None
             yield from (_from_status(name, status, port) for name in (settings.receiver_name, *settings.towers))
             if thorough:

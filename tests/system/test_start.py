@@ -81,9 +81,18 @@ def test_a_taken_port_and_half_a_kit_get_clear_errors(tmp_path):
     config = tmp_path / "kit.toml"
     with pytest.raises(Refusal, match="tower: is required"):
         Runner(config)
+    faults = [check for check in examine(load_settings(config, need_instruments=False)) if not check.ok]
+    assert ["Set up my kit" in check.detail for check in faults] == [True]
     edit_settings(config, vna={"driver": "nanovna", "address": "/dev/null"})
     with pytest.raises(Refusal, match=r"kit\.toml: tower: is required"):
         load_settings(config, need_instruments=False)
+
+
+def test_init_writes_a_page_and_can_leave_the_broker_out(tmp_path):
+    flags = ("--kit", "k", "--broker", "none", "--vna", "nanovna", "--vna-address", "/dev/null", "--tower", "manual")
+    quietzone("init", "--config", tmp_path / "kit.toml", *flags)
+    settings = load_settings(tmp_path / "kit.toml")
+    assert (settings.web.port, settings.mqtt.enabled) == (8080, False)
 
 
 def test_only_instruments_that_have_a_mock_are_offered():

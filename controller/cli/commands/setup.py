@@ -131,7 +131,7 @@ def doctor(
     from controller.host.recording import start_recording
     from controller.settings import load_settings
 
-    settings, checks = load_settings(config), []
+    settings, checks = load_settings(config, need_instruments=bool(record)), []
 
     def show(check: Check) -> None:
         checks.append(check)
