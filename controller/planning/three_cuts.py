@@ -1,6 +1,6 @@
 """The six turns that give three cuts in two polarisations, with one change between each and the next.
 
-Either mount turns the antenna only through circles that hold its z axis. So `xy` always needs a person to mount it anew.
+Either mount turns the antenna only through circles that hold its z axis. So for `xy` a person must mount it anew.
 """
 
 from collections.abc import Mapping

@@ -37,7 +37,7 @@ def swept_response(store: Store, run: Run, frequency_hz: float) -> Json:
     axes = [band.frequency_hz for band in sweeps[0].bands]
     index = int(np.argmin([(_outside_hz(hz, frequency_hz) or -np.ptp(hz)) for hz in axes]))
     hz, s21 = axes[index], np.array([sweep.bands[index].s21 for sweep in sweeps])
-    if "angles_deg" in part:
+    if "angles_deg" in part and "label" not in part:
         row = _nearest([sweep.angle_deg for sweep in sweeps], part["angles_deg"][int(np.argmax(part["level_db"]))])
     else:
         row = int(np.linalg.norm(s21, axis=1).argmax())
@@ -87,6 +87,7 @@ def _corrected(result: Json, hz: NDArray, angle_deg: float) -> Json:
     """What the result knows at this angle: a point for each pattern, and the whole band if it was ordered."""
     cuts = [each for each in result.get("patterns", ()) if each["method"] != "none" and "field_re" in each]
     cuts = sorted((each for each in cuts if not _outside_hz(hz, each["frequency_hz"])), key=lambda c: c["frequency_hz"])
+    cuts = [each for each in cuts if "label" not in each]  # of three cuts, which need not hold the sweep that is shown
     fields = []
     for cut in cuts:
         at = _nearest(cut["angles_deg"], angle_deg)

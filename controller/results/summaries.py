@@ -31,7 +31,8 @@ def _describe_efficiency(found: dict[str, Any]) -> Iterator[str]:
     )
     for kind in ("total", "radiation"):
         if (level_db := found.get(f"{kind}_efficiency_db")) is not None:
-            yield f"  {kind} efficiency {100 * 10 ** (level_db / 10):.0f} % ({level_db:z.1f} ± {found['error_db']:g} dB)"
+            percent = found[f"{kind}_efficiency_percent"]
+            yield f"  {kind} efficiency {percent:.0f} % ({level_db:z.1f} ± {found['error_db']:g} dB)"
     if "total_efficiency_db" not in found:
         yield "  for the efficiency, add a gain with `quietzone recorrect`"
     yield from _warnings(found)

@@ -47,7 +47,8 @@ def correct_three_cuts(
     Returns
     -------
     dict of str to a pair of Pattern
-        What `efficiency_from_cuts` takes. Each has a `label`, and the stronger of a pair has the plane's warnings.
+        What `efficiency_from_cuts` takes. Each has a `label`. The stronger of a pair has the plane's warnings, and
+        the strongest of all has the match.
 
     Examples
     --------
@@ -132,5 +133,12 @@ def _labelled(plane: str, pair: list[Pattern], strongest: Pattern) -> tuple[Patt
     for polarisation, each in zip(POLARISATIONS, pair, strict=True):
         down_db = round(20 * np.log10(_peak(strongest) / _peak(each)))
         label = f"{plane} plane, {polarisation}" + (f", {down_db} dB down" if down_db else "")
-        labelled.append(replace(each, label=label, warnings=warnings if each is stronger else ()))
+        told = replace(
+            each,
+            label=label,
+            warnings=warnings if each is stronger else (),
+            match=each.match if each is strongest else None,
+            level_doubt_db=each.level_doubt_db if each is stronger else None,  # it was judged on the strong sweeps
+        )
+        labelled.append(told)
     return labelled[0], labelled[1]

@@ -14,7 +14,7 @@ const form = $("correct-form");
 const correction = correctionFields($("correct-method"), $("correct-gain"), "As before");
 let choices = null; // those of the run on display
 
-const refresh = () => correction.refresh(choices, isSphere());
+const refresh = () => correction.refresh(choices, isSphere() || Boolean(state.shown?.result?.efficiencies));
 
 async function loadChoices() {
   const { shown } = state;

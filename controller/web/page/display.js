@@ -14,7 +14,7 @@ function about({ shown, status }, part, preview) {
   const stage = entry?.state === "scanning" && status.paused ? "Paused" : STAGES[entry?.state];
   return [
     !result && !shown.error && (stage ?? "Loading"),
-    part?.frequency_hz ? hertz(part.frequency_hz) : frequencies(entry?.frequencies_hz ?? []),
+    part?.frequency_hz ? nameOf(part) : frequencies(entry?.frequencies_hz ?? []),
     part?.method ? `method ${part.method}` : entry?.action !== "scan" && entry?.action,
     result?.source && `from ${result.source}`,
     preview?.row,
@@ -23,8 +23,10 @@ function about({ shown, status }, part, preview) {
   ].filter(Boolean).join(" · ");
 }
 
+const nameOf = ({ frequency_hz, label }) => hertz(frequency_hz) + (label ? `, ${label}` : "");
+
 function choosePart(parts) {
-  offer($("frequency"), parts.map((part) => [part.frequency_hz, hertz(part.frequency_hz)]));
+  offer($("frequency"), parts.map((part) => [`${part.frequency_hz}${part.label ?? ""}`, nameOf(part)]));
   show($("frequency-choice"), parts.length > 1);
   return parts[$("frequency").selectedIndex];
 }
@@ -37,11 +39,7 @@ function render() {
   const preview = shown && live?.run === shown.id && !isEmpty && result?.state !== "done" ? live : null;
   const parts = preview?.patterns ?? (result ? partsOf(result) : []);
   const part = choosePart(parts);
-  const note = shown?.entry?.note || result?.measurement?.note || "";
-  setText($("run-title"), shown?.id ?? "No run yet");
   setText($("run-about"), about(state, part, preview));
-  setText($("run-note"), note);
-  show($("run-note"), note);
   fill($("findings"), result ? findings(shown, part) : shown?.error && finding("bad", "Not loaded.", shown.error));
   const figures = figureRows(part, result);
   fill($("figures"), figures);

@@ -12,7 +12,15 @@ const some = (write) => (list) => list.slice(0, 6).map(write).join(", ") + (list
 const point = (metres) => `${metres.map((each, axis) => `${"xyz"[axis]} ${fixed(1000 * each, 0)}`).join(", ")} mm`;
 const ofMatch = (write) => (match) => write(match) + (match.calibrated ? "" : ", not calibrated");
 
+const efficiency = (kind) => ({ [`${kind}_efficiency_db`]: levelDb, error_db: errorDb }) => {
+  const [low, middle, high] = [-errorDb, 0, errorDb].map((offDb) => fixed(100 * 10 ** ((levelDb + offDb) / 10), 0));
+  return `${middle} % (${low} to ${high})`;
+};
+
 const FIGURES = [
+  ["total_efficiency", "Total efficiency", efficiency("total")],
+  ["radiation_efficiency", "Radiation efficiency", efficiency("radiation")],
+  ["three_cuts", "Directivity", (each) => `${dbi(each.directivity_dbi)} (${fixed(each.directivity_low_dbi)} to ${fixed(each.directivity_high_dbi)})`],
   ["peak_gain_dbi", "Peak gain, realised", dbi],
   ["peak_gain_without_mismatch_dbi", "Gain without mismatch", dbi],
   ["peak_directivity_dbi", "Directivity", dbi],
@@ -71,8 +79,14 @@ function remarks(key, part) {
   ];
 }
 
+const threeCutsAt = (result, part) => (result?.efficiencies ?? []).filter((each) => each.frequency_hz === part?.frequency_hz);
+
 export function figureRows(part, result) {
+  const [cuts] = threeCutsAt(result, part);
   const values = {
+    three_cuts: cuts,
+    total_efficiency: cuts?.total_efficiency_db == null ? null : cuts,
+    radiation_efficiency: cuts?.radiation_efficiency_db == null ? null : cuts,
     ...part,
     ...part?.figures,
     budget: result?.budgets?.find((each) => each.frequency_hz === part?.frequency_hz),
@@ -85,7 +99,7 @@ export function figureRows(part, result) {
 
 export const finding = (tone, title, text) => el("p", { class: `finding ${tone}` }, el("b", {}, `${title} `), text);
 
-export const warningsOf = (result, part) => [part, ...(result.bands ?? []), ...(result.budgets ?? [])].flatMap((each) => each?.warnings ?? []);
+export const warningsOf = (result, part) => [part, ...threeCutsAt(result, part), ...(result.bands ?? []), ...(result.budgets ?? [])].flatMap((each) => each?.warnings ?? []);
 
 // Folded into one line, so that no number of them pushes the figures out of sight.
 function warnings(messages) {
@@ -107,6 +121,6 @@ export function findings({ entry, result }, part) {
     part?.mask && finding(part.mask.passed ? "good" : "bad", part.mask.passed ? "Mask passed." : "Mask failed.", part.mask.worst),
     messages.length && warnings(messages),
     ...(part?.advice ?? []).map((text) => finding("busy", "Advice.", text)),
-    others.length && finding("warn", "Also check", `${frequencies(others.map((each) => each.frequency_hz))}: warnings, or a failed mask.`),
+    others.length && finding("warn", "Also check", `${others.some((each) => each.label) ? others.map((each) => `${hertz(each.frequency_hz)}, ${each.label}`).join("; ") : frequencies(others.map((each) => each.frequency_hz))}: warnings, or a failed mask.`),
   ];
 }

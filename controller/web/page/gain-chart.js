@@ -5,7 +5,9 @@ const LEAST_SPAN_DB = 4;
 
 const gainOf = (part) => part.peak_gain_dbi ?? part.figures?.peak_gain_dbi;
 const directivityOf = (part) => part.figures?.peak_directivity_dbi;
-const having = (parts, value) => parts.filter((part) => value(part) != null).sort((a, b) => a.frequency_hz - b.frequency_hz);
+// Of three cuts, the first pattern at each frequency is the strongest.
+const isFirst = (part, at, parts) => parts.findIndex((each) => each.frequency_hz === part.frequency_hz) === at;
+const having = (parts, value) => parts.filter(isFirst).filter((part) => value(part) != null).sort((a, b) => a.frequency_hz - b.frequency_hz);
 
 export const hasBandGain = (result) => Boolean(result.bands?.length) && having(result.patterns, gainOf).length > 0;
 export const hasGainCurve = (parts) => [gainOf, directivityOf].some((value) => having(parts, value).length > 1);

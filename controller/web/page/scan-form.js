@@ -16,6 +16,7 @@ const LABELS = ["title", "antenna", "operator", "note"];
 const form = $("scan-form");
 const inputs = form.elements;
 const isSphere = () => inputs.action.value === "sphere";
+const isCuts = () => inputs.action.value === "cuts";
 const isThrough = () => inputs.action.value === "through";
 const correction = correctionFields($("scan-method"), $("scan-gain"), "Not measured");
 
@@ -28,7 +29,7 @@ function refresh() {
   if (!choices) return;
   const sweeps = choices.options.includes("bandwidth_hz");
   const hasGain = Object.keys(choices.gain_methods).length > 0;
-  const shapes = [["scan", "One cut"], status.can_sphere && ["sphere", "Sphere"], hasGain && ["through", "Cables joined, for gain"]];
+  const shapes = [["scan", "One cut"], sweeps && ["cuts", "Three cuts, for efficiency"], status.can_sphere && ["sphere", "Sphere"], hasGain && ["through", "Cables joined, for gain"]];
   offer(inputs.action, shapes.filter(Boolean));
   offer(inputs.motion, choices.motions.map((name) => [name, MOTIONS[name] ?? name]));
   const visible = {
@@ -39,8 +40,9 @@ function refresh() {
   for (const [name, isVisible] of Object.entries(visible)) show(inputs[name].closest("label"), isVisible);
   show($("scan-method"), !isThrough());
   show($("gain-and-mask"), !isThrough() && (hasGain || !isSphere()));
-  inputs.step.placeholder = isSphere() ? "10" : sweeps ? "5, or auto" : "5";
-  correction.refresh(choices, isSphere());
+  inputs.step.placeholder = isSphere() || isCuts() ? "10" : sweeps ? "5, or auto" : "5";
+  const { deconvolution: _, ...cutsMethods } = choices.sphere_methods;
+  correction.refresh(isCuts() ? { ...choices, sphere_methods: cutsMethods } : choices, isSphere() || isCuts());
 }
 
 function read() {
@@ -66,6 +68,7 @@ async function describe() {
     el("b", {}, `${frequencies(fields.frequencies_hz)} · about ${duration(plan.duration_s)}`),
     el("br"),
     isThrough() ? "One sweep. Join the two cables first." : `${plan.sweeps} sweeps in ${plan.step_deg}° steps${width}${plan.may_grow ? "; may take longer" : ""}`,
+    isCuts() && ". The page asks you to move the antenna or the probe between turns.",
   ];
 }
 

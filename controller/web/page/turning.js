@@ -60,7 +60,7 @@ function render() {
   if (!last) return;
   const prompt = openPrompt();
   const isAsking = prompt && prompt.waiting !== "unsettled";
-  const turned = last.turn.length ? last.turn : Object.keys(last.angles_deg);
+  const turned = last.turn.length || last.placing?.antenna ? last.turn : Object.keys(last.angles_deg);
   fill($("turn-angles"), turned.map((name) =>
     el("p", {}, el("span", { class: "caption" }, AXES[name]), el("b", { "data-axis": name }, `${last.angles_deg[name]}°`))));
   $("turn").classList.toggle("waiting", !isAsking);
@@ -81,3 +81,4 @@ function render() {
 }
 
 watch(["status", "fresh"], render);
+watch(["choices"], ({ choices }) => choices && show($("protractor"), choices.manual_towers.length));
