@@ -80,6 +80,8 @@ function moved(key) {
   return { x: distance * Math.sin(theta) * Math.cos(phi), y: distance * Math.sin(theta) * Math.sin(phi), z: distance * Math.cos(theta) };
 }
 
+// plotly notes the camera only when a mouse lets go, so the next drawing would undo a finger's turn.
+plot.addEventListener("touchend", () => canvas.querySelector("canvas")?.dispatchEvent(new MouseEvent("mouseup")));
 plot.addEventListener("keydown", (event) => {
   const isOurs = event.key in TURNS || event.key in ZOOMS || event.key === "Home";
   if (!isOurs || event.altKey || event.ctrlKey || event.metaKey || !canvas.layout) return;
