@@ -107,7 +107,7 @@ def parse_angles_deg(text: str | None) -> list[float] | None:
         steps = (stop - start) / step
         if 0 <= steps < MAX_ANGLES and math.isclose(steps, round(steps), abs_tol=1e-6):
             return [round(start + index * step, 9) for index in range(round(steps) + 1)]
-    except (ValueError, ZeroDivisionError):
+    except (ValueError, ZeroDivisionError):  # it is refused below
         pass
     raise Refusal(
         f"--angles: cannot read {text!r:.60}; write 0,15,40 or START:STOP:STEP with whole steps, like 0:355:5"

@@ -23,6 +23,7 @@ from firmware_host import Band, Sweep
 
 STAGED = "staged"  # the folder of that store, and its one run
 MAX_REFLECTION_BYTES = 20_000_000
+MAX_OFFERED = 3
 FOR_SPHERES = ("antenna_port", "reflection_calibrated")
 NOT_TAKEN = {
     "captures": "it holds a scope's captures, which only the command line reads; use `quietzone correct`",
@@ -67,6 +68,7 @@ def read_upload(
         "frequencies_hz": wanted_hz,
         "frequency_reason": why if len(wanted_hz) < len(axis_hz) else "",
         "notes": notes,
+        "asks": {"reflection": names} if (names := _one_port_files(path)) else {},
         "plan": _plan(angles_deg, [Band(float(axis_hz[0]), float(axis_hz[-1]), len(axis_hz))], route),
     }
 
@@ -81,6 +83,16 @@ def _load(path: Path, choices: dict[str, Any], notes: list[str]) -> Scan | Spher
     if choices.get("reflection"):
         choices = choices | {"reflection": _unpack_reflection(path, choices["reflection"])}
     return correction.load_cut(path, **choices, on_note=notes.append)
+
+
+def _one_port_files(path: Path) -> list[str]:
+    """Those of a zip that may be the antenna's reflection. If there are many, they are the sweeps."""
+    if not zipfile.is_zipfile(path):
+        return []
+    with zipfile.ZipFile(path) as archive:
+        names = [name.replace("\\", "/").removeprefix("./") for name in archive.namelist()]
+    names = [name for name in names if name.lower().endswith(".s1p") and "/." not in f"/{name}"]
+    return names if len(names) <= MAX_OFFERED else []
 
 
 def _unpack_reflection(path: Path, name: str) -> Path:

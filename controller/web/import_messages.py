@@ -16,10 +16,6 @@ PLAIN = {
     "files": "the choice of files",
     "parameter": "the chosen transmission",
 }
-ANSWERS = {
-    "parameter": r"--parameter (S\d\d)",
-    "reflection": r"^if (.+) is the turning antenna's reflection",
-}
 TWO_SCANS = re.compile(r"^(.+) and (.+) (?:are each a whole scan|(both hold sweeps))")
 
 
@@ -48,7 +44,7 @@ def asked_for(messages: Iterable[str]) -> dict[str, list[str]]:
     asks: dict[str, list[str]] = {}
     for message in messages:
         for name in (each.replace("-", "_") for each in OPTION.findall(message) if each != "variable"):
-            asks[name] = re.findall(ANSWERS[name], message) if name in ANSWERS else []
+            asks[name] = re.findall(r"--parameter (S\d\d)", message) if name == "parameter" else []
         for role, name in re.findall(r"--variable ([a-z0-9]+)=([^\s,;]+)", message):
             asks.setdefault(f"variable.{role}", []).extend([] if name == "NAME" else [name])
         if scans := TWO_SCANS.match(message):

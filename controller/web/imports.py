@@ -49,7 +49,7 @@ class Imports:
         except Refusal as error:
             answer = Understood(problem=without_options(str(error), "say more below"), asks=asked_for([str(error)]))
         else:
-            notes = found["notes"] + [TOO_FEW_POINTS] * _has_too_few_points(found)
+            notes = found["notes"]
             asks = asked_for(notes) | found.get("asks", {})
             answer = Understood(**found | {"notes": [without_options(note) for note in notes], "asks": asks})
         return JSONResponse(answer.model_dump())
@@ -92,6 +92,7 @@ class Imports:
                 upload.found = await run_in_threadpool(run_file_job, upload.path.parent, "import", **job)
             except Refusal as error:
                 raise Refusal(str(error).removeprefix(f"{upload.path.name}: ")) from None
+            upload.found["notes"] += [TOO_FEW_POINTS] * _has_too_few_points(upload.found)
             upload.read_with = None if upload.found["kind"] == "levels" and frequencies_hz else choices
         return upload.found
 

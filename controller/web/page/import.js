@@ -1,5 +1,5 @@
 // "Correct my scan": drop a recording, see how it was understood, and make it a run. It is uploaded once.
-import { newId, request, sentence, SLOW_MS } from "./api.js";
+import { newId, request, sentence } from "./api.js";
 import { el, fill, say, setText, show, task } from "./dom.js";
 import { readingChoices } from "./import-choices.js";
 import { methodFields } from "./method-fields.js";
@@ -8,7 +8,8 @@ import { hertz, parseFrequencies, parseHertz } from "./units.js";
 import { openRun } from "./views.js";
 import { droppedFiles, isJunk, pickedFiles, zipOf } from "./zip.js";
 
-const MAX_MB = 500;
+const MAX_MB = 500, LARGE_MB = 30;
+const READING_MS = 1_830_000; // a little longer than the kit allows itself
 const KINDS = { scan: "A scan of one cut", sphere: "A sphere", levels: "Levels with no phase" };
 const LABELS = { title: "Title", antenna: "Antenna", operator: "Operator" };
 
@@ -57,7 +58,7 @@ function facts(found) {
 }
 
 export function importPanel() {
-  let upload = null, found = null, runId = null, proposed = "", wasRead = false;
+  let upload = null, found = null, runId = null, proposed = "", wasRead = false, isLarge = false;
   let sending = new AbortController();
   let reading = Promise.resolve(), readings = 0;
 
@@ -129,6 +130,7 @@ export function importPanel() {
       const label = nameOf(files);
       const body = files.length === 1 ? files[0].file : await zipOf(files, report(`Packing ${count(files.length, "file")}…`)).catch(unreadable);
       if (body.size > MAX_MB * 1e6) throw new Error(`That is ${Math.ceil(body.size / 1e6)} MB, over the limit of ${MAX_MB} MB. Choose only one scan, or zip it.`);
+      isLarge = body.size > LARGE_MB * 1e6;
       report("Uploading…")(0);
       upload = await send(files.length === 1 ? files[0].file.name : label, body, (fraction) => signal.aborted || progress("Uploading…", fraction), signal);
       setText(name, label);
@@ -145,9 +147,9 @@ export function importPanel() {
   async function understand() {
     const turn = ++readings;
     found = null;
-    if (form.hidden) progress("Reading…");
+    if (form.hidden) progress(isLarge ? "Reading… So much data can take some minutes." : "Reading…");
     else say(said, "Reading…"); // below the button, which must not move under a click
-    const answer = await request(`/api/uploads/${upload}?${queryOf(choices.read())}`, { timeoutMs: SLOW_MS }).catch((error) => error);
+    const answer = await request(`/api/uploads/${upload}?${queryOf(choices.read())}`, { timeoutMs: READING_MS }).catch((error) => error);
     if (turn !== readings) return;
     say(said);
     if (answer instanceof Error) return fail(answer);
@@ -186,7 +188,7 @@ export function importPanel() {
     };
     const pairs = Object.entries(fields).flatMap(([key, value]) => [value].flat().map((each) => [key, each]));
     say(said, "Storing the sweeps…");
-    const reply = await request(`/api/imports?${queryOf([...pairs, ...choices.read()])}`, { method: "POST", timeoutMs: SLOW_MS });
+    const reply = await request(`/api/imports?${queryOf([...pairs, ...choices.read()])}`, { method: "POST", timeoutMs: READING_MS });
     if (!reply.ok) throw new Error(sentence(reply.error));
     show(form, false);
     openRun(runId);
