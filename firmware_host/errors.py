@@ -5,6 +5,10 @@ class InstrumentError(Exception):
     """The instrument did not do what was asked. Closing and opening it again may help."""
 
 
+class SpikeAtJoin(InstrumentError):
+    """The segments of a sweep do not meet, as when something moves while they are measured."""
+
+
 class PositionLost(InstrumentError):
     """The tower may have moved without being counted. It must be homed or zeroed."""
 

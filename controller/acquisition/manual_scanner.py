@@ -18,6 +18,7 @@ from firmware_host import Waiter
 REDO = "redo"  # the store's key for the sweeps that are still to be redone, so that a restart does not forget them
 UNCHANGED = "The last turn did not change the sweep. If you forgot to turn, go back."
 AGAIN = "Measure this angle again."
+CHECK = "The kit repeats an earlier sweep, to check that its motor kept count."
 DRIFT = "Last, the kit checks for drift. Go back the way that you came, so that the cable unwinds."
 
 
@@ -115,6 +116,7 @@ class ManualScanner(Scanner):
     def _check_stored(self, plan: Plan, last: int) -> None:
         """A scale loses no count, so only motors need the proof."""
         if plan.stop(last).positions_deg.keys() - self._manual:
+            self.sweeper.question = Question(CHECK, needs_tap=True)
             super()._check_stored(plan, last)
 
     def _proves(self, plan: Plan, name: str, earlier: StoredSweep, now: StoredSweep) -> bool:

@@ -13,9 +13,10 @@ from controller.planning.travel import Stop
 from controller.state.live_status import LiveStatus
 from controller.store import StoredSweep
 from firmware_host import Band, Sweep, Waiter
+from firmware_host.errors import SpikeAtJoin
 
 POLL_S = 0.05  # how soon a pause or an abort ends the wait for a tap
-UNSETTLED_SWEEPS, UNSETTLED_STILL_TIMES = 10, 10  # both must pass before the prompt says that the sweeps do not settle
+UNSETTLED_SWEEPS, UNSETTLED_STILL_TIMES = 10, 20  # both must pass before the prompt says that the sweeps do not settle
 UNSETTLED = (
     "The sweeps keep changing. Stop whatever moves near the antennas, such as a person, a fan or a swinging cable. "
     "If you confirm, the kit keeps this sweep as it is, and the result has a warning."
@@ -162,5 +163,9 @@ class ManualSweeper(Sweeper):
         return still
 
     def _sweep(self, plan: Plan) -> StillSweep | None:
-        sweeps, self._angles_deg = super().take(plan, self._bands)
+        try:
+            sweeps, self._angles_deg = super().take(plan, self._bands)
+        except SpikeAtJoin:  # the person is still moving; if it lasts, the prompt says that nothing settles
+            self._detector.restart()
+            return None
         return self._detector.add(sweeps, time.monotonic())

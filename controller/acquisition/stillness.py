@@ -18,10 +18,12 @@ from firmware_host import Sweep
 STILL = 1e-4  # a smaller change does no harm to a pattern
 TURNED = 4e-4  # a larger one is taken for a turn, with no tap
 SAME = 1e-5  # a smaller one means that nothing was turned
+LOUD = 1e-2  # more noise than this may be a table that is still turning
 MAX_DRIFT = 0.03  # of the gain, in level and in radians; so much is put down to the VNA and its cables
 FALSE_ALARMS = 1e-3  # how often noise alone rises above the threshold
 LOUDER_NOISE = 3.0
 DOUBTFUL_SWEEPS = 4  # must agree before noise that is louder than before is believed
+LOUD_STILL_TIMES = 15  # so new noise that is loud must outlast any turn
 MIN_POINTS = 16  # fewer cannot show their own noise
 FEW_POINTS_NOISE = 1e-4  # of the strongest sweep so far, in their case
 
@@ -38,7 +40,7 @@ class Difference(NamedTuple):
         for this, that in zip(these, those, strict=True):
             window = np.hanning(len(this.s21) + 2)[1:-1]
             new, old = (np.fft.ifft(each.s21 * window, norm="ortho") for each in (this, that))
-            drift = np.vdot(old, new) / (np.vdot(old, old).real or 1.0) - 1
+            drift = complex(np.vdot(old, new)) / (float(np.vdot(old, old).real) or 1.0) - 1
             drift *= MAX_DRIFT / max(abs(drift), MAX_DRIFT)
             powers.append(np.abs(new - (1 + drift) * old) ** 2)
             signal += float(np.mean(np.abs(new) ** 2))
@@ -83,21 +85,32 @@ class StillnessDetector:
 
     def add(self, bands: Sequence[Sweep], at: float) -> StillSweep | None:
         """Returns the sweep once all have agreed for `still_s`. `at` is when it ended, on the monotonic clock."""
-        if self._agreeing:
-            # Against the first and not the last, so that a slow movement adds up.
-            difference = Difference.of(bands, self._agreeing[0])
-            noise = self._noise(difference)
-            if not difference.exceeds(STILL, noise):
-                self._agreeing = [self._agreeing[0], *self._agreeing[1:][-DOUBTFUL_SWEEPS:], bands]
-                allowed = STILL * difference.signal
-                familiar = sum(noise) <= LOUDER_NOISE * self._known_noise + allowed
-                if at - self._since < self._still_s or not (familiar or len(self._agreeing) >= DOUBTFUL_SWEEPS):
-                    return None
-                if familiar or self._is_steady(sum(noise), allowed):
-                    self._known_noise, self._agreeing, self._since = sum(noise), [bands], at
-                    return StillSweep(bands, noise)
+        if not self._agreeing:
+            self._begin(bands, at)
+            return None
+        # Against the first and not the last, so that a slow movement adds up.
+        difference = Difference.of(bands, self._agreeing[0])
+        noise, allowed, wait_s = self._noise(difference), STILL * difference.signal, self._still_s
+        if difference.exceeds(STILL, noise):
+            self._begin(bands, at)
+            return None
+        self._agreeing = [self._agreeing[0], *self._agreeing[1:][-DOUBTFUL_SWEEPS:], bands]
+        if sum(noise) > LOUDER_NOISE * self._known_noise + allowed:
+            if len(self._agreeing) < DOUBTFUL_SWEEPS:
+                return None
+            if not self._is_steady(sum(noise), allowed):
+                self._begin(bands, at)
+                return None
+            if sum(noise) > LOUD * difference.signal:
+                wait_s *= LOUD_STILL_TIMES
+        if at - self._since < wait_s:
+            return None
+        self._known_noise = sum(noise)
+        self._begin(bands, at)
+        return StillSweep(bands, noise)
+
+    def _begin(self, bands: Sequence[Sweep], at: float) -> None:
         self._agreeing, self._since = [bands], at
-        return None
 
     def _is_steady(self, noise: float, allowed: float) -> bool:
         """Real noise is as loud between any two sweeps."""

@@ -11,7 +11,7 @@ MAX_NAMED = 6
 
 
 def with_turning_warnings(pattern: AnyPattern, measured: Run) -> AnyPattern:
-    found = []
+    found: list[Caveat] = []
     if indices := measured.facts.get("unchanged_sweeps"):
         message = (
             f"The sweep did not change with the turn to {_name(measured, indices)}. Either that turn was forgotten, "

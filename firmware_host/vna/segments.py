@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_host.errors import InstrumentError, OutOfRange
+from firmware_host.errors import InstrumentError, OutOfRange, SpikeAtJoin
 from firmware_host.vna.limits import check_request
 from firmware_host.vna.protocol import AS_FOUND, Band, Stimulus, Sweep, Vna, VnaInfo, require_reflection
 
@@ -118,7 +118,7 @@ class Segmented:
             # What comes back the same is a true feature, such as a resonance.
             if not _has_spike(s21, join) or np.abs(s21[pair] - before).max() < 0.1 * np.abs(before).max():
                 return patch
-        raise InstrumentError(
+        raise SpikeAtJoin(
             f"The VNA gave a spike at {grid_hz[join] / 1e6:g} MHz, where two segments join, {ATTEMPTS + 1} times. "
             "Check its cables and for interference, or move the band."
         )

@@ -10,6 +10,7 @@ import subprocess
 import termios
 import time
 from contextlib import ExitStack
+from itertools import chain, repeat
 from unittest.mock import Mock
 
 import numpy as np
@@ -24,6 +25,7 @@ from controller.simulation import Simulation, hand_afar
 from controller.store.replication import inventory, read_pieces
 from correction import Scan, correct, load_scan, pattern_error_db
 from firmware_host import InstrumentError
+from firmware_host.errors import SpikeAtJoin
 from tests.support.browser import PHONE, fits, serious_findings
 from tests.support.kits import background, quietzone
 
@@ -157,6 +159,14 @@ def test_waiting_outlasts_a_pause_a_restart_and_a_vna_that_fails(start_kit, monk
         user.order("stop", "abort")
         assert user.result("r")["state"] == "aborted"
         assert "prompt" not in user.state("idle")
+
+
+def test_segments_that_a_moving_person_keeps_from_meeting_are_no_fault(start_kit, monkeypatch):
+    kit = start_kit(tower="manual", speed=SPEED)
+    kit.user.scan("r", **SMALL)
+    monkeypatch.setattr(Sweeper, "_check", Mock(side_effect=chain([SpikeAtJoin("A spike.")], repeat(None))))
+    prompt = obey(kit, asked(kit.user))
+    assert (prompt["done"], prompt.get("hint")) == (1, None)
 
 
 def test_with_no_tap_a_turn_goes_on_and_a_passer_by_does_not(start_kit):

@@ -27,24 +27,24 @@ def test_a_still_room_settles_quickly_through_noise_a_null_and_slow_drift(snr_db
     counts = [
         settle(detector, lambda n: sweep(rng, snr_db=snr_db, gain=np.exp(n * (0.001 + 0.005j))))[0] for _ in range(50)
     ]
-    assert max(counts) <= 6
+    assert counts[0] <= 20  # it learns the noise
+    assert max(counts[1:]) <= 6
     assert np.median(counts) == 2
 
 
 @pytest.mark.parametrize(("snr_db", "echo"), [(60, 0.03), (20, 0.1), (0, 1.0)])
 def test_nothing_is_kept_until_the_person_has_gone(snr_db, echo):
-    rng = np.random.default_rng(1)
-    count, _ = settle(
-        StillnessDetector(1.0), lambda n: sweep(rng, snr_db=snr_db, echo=echo * (n < 10), path_m=3 + n / 20)
-    )
+    rng, detector = np.random.default_rng(1), StillnessDetector(1.0)
+    settle(detector, lambda _: sweep(rng, snr_db=snr_db))
+    count, _ = settle(detector, lambda n: sweep(rng, snr_db=snr_db, echo=echo * (n < 10), path_m=3 + n / 20))
     assert 12 <= count <= 16
 
 
 def test_a_flexing_cable_does_not_pass_for_noise():
     rng, detector = np.random.default_rng(2), StillnessDetector(1.0)
     settle(detector, lambda _: sweep(rng))
-    count, still = settle(detector, lambda n: sweep(rng, snr_db=10 if n < 2 else 60))
-    assert count > 3
+    count, still = settle(detector, lambda n: sweep(rng, snr_db=10 if n < 8 else 60))
+    assert count > 9
     assert not still.differs(settle(detector, lambda _: sweep(rng))[1], SAME)
 
 
