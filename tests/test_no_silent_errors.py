@@ -26,6 +26,7 @@ TELLING = {"warning", "error", "exception", "show_fault"}
 # Each of these reports the end of its thread. Start any other thread with `Daemon._start`.
 THREAD_STARTERS = {
     "controller/daemon.py",
+    "controller/fleet/page_server.py",
     "controller/mqtt/embedded_broker.py",
     "firmware_host/towers/gpio.py",
     "firmware_host/transport/transcript_file.py",

@@ -16,7 +16,7 @@ from starlette.responses import FileResponse, Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
-from controller.errors import Refusal
+from controller.errors import Failure, Refusal
 from controller.fleet.kit_status import Kit
 from controller.fleet.link import Link
 from controller.fleet.newest_results import NewestResults
@@ -47,9 +47,11 @@ class FleetPage:
             ]
         )
 
-    def follow(self, wait_for_stop: Callable[[float], bool]) -> None:
+    def follow(self, server: threading.Thread, wait_for_stop: Callable[[float], bool]) -> None:
         refresh_at = time.monotonic() + REFRESH_S
         while not wait_for_stop(REDRAW_S):
+            if not server.is_alive():
+                raise Failure("the page's server has stopped, for the reason shown above; start the command again")
             self._link.wait(0)
             self._results.step(kits := self._shown())
             self._document = self._describe(kits)
@@ -74,8 +76,8 @@ class FleetPage:
 
 
 @contextmanager
-def serving(page: FleetPage, settings: WebSettings, token: str | None) -> Iterator[str]:
-    """Yields the page's address."""
+def serving(page: FleetPage, settings: WebSettings, token: str | None) -> Iterator[tuple[str, threading.Thread]]:
+    """Yields the page's address and the server's thread."""
     host = settings.host
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -103,7 +105,7 @@ def serving(page: FleetPage, settings: WebSettings, token: str | None) -> Iterat
         url = f"http://{name}:{listener.getsockname()[1]}/"
         thread.start()
         try:
-            yield url
+            yield url, thread
         finally:
             server.should_exit = True
             thread.join()

@@ -69,7 +69,7 @@ def make_three_cut_route(order: CutsOrder, settings: Settings, axes: Mapping[str
     polariser, turner = settings.polariser_tower, None if site.second_port else axes.get("polariser_tower")
     probe_by_hand = not site.second_port and (polariser is None or polariser.is_manual)
     # A table that is turned by hand goes round only once for each plane, if the kit can change polarisation itself.
-    together = settings.tower.is_manual and not probe_by_hand
+    together = settings.towers["tower"].is_manual and not probe_by_hand
     rows = [TURNS[first : first + 1 + together] for first in range(0, len(TURNS), 1 + together)]
     stops = [(at, turn) for row in rows for n, at in enumerate(positions_deg) for turn in row[:: -1 if n % 2 else 1]]
     points: list[Point] = [

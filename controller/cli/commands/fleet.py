@@ -118,9 +118,9 @@ def _serve_page(settings: "MqttSettings", patterns: list[str], listening: Fields
     with stop_signal() as stop, Link(settings, ["+/result"]) as link:
         link.discover()
         page = FleetPage(link, partial(_matching, link, patterns))
-        with serving(page, web, token) as url:
+        with serving(page, web, token) as (url, server):
             print(f"The fleet's page is at {url}", flush=True)
-            page.follow(stop.wait)
+            page.follow(server, stop.wait)
 
 
 def _show(settings: "MqttSettings", patterns: list[str], once: bool, as_json: bool) -> None:
