@@ -111,7 +111,9 @@ class RecoverySettings(Section):
 
 
 class RetentionSettings(Section):
-    keep_days: float | None = Field(None, gt=0, description="Delete runs that are older than this, once any broker has them.")
+    keep_days: float | None = Field(
+        None, gt=0, description="Delete runs that are older than this, once any broker has them."
+    )
     keep_runs: int | None = Field(None, ge=1, description="Likewise, delete runs beyond the newest so many.")
 
 
