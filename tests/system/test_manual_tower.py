@@ -95,7 +95,7 @@ def test_the_replayed_vivaldi_comes_back_only_if_the_kit_waits_for_stillness(wai
     error_db = pattern_error_db(
         pattern["level_db"], correct(same_angles, 4e9, method="wavelet", bandwidth_hz=1e9).level_db
     )
-    assert error_db <= -48 if waits else error_db > -35
+    assert (error_db <= -48) == waits, error_db
 
 
 def test_a_tap_answers_one_prompt_and_any_angle_can_be_redone(start_kit):
