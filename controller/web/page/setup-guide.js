@@ -4,6 +4,7 @@ import { $, el, fill, say, setText, show, task } from "./dom.js";
 import { connect } from "./link.js";
 import { PARTS } from "./setup-instruments.js";
 import { state, watch } from "./state.js";
+import "./turning.js";
 import { db, degrees, direction, fixed, hertz, parseHertz } from "./units.js";
 
 const LEVEL_PAUSE_MS = 150;
