@@ -168,7 +168,7 @@ def test_the_command_line_steers_fetches_and_backs_up(start_kit, tmp_path):
     at = ["--config", kit.config]
     assert "now at 10°" in quietzone("jog", "--by", "10", *at).stdout
     quietzone("pause", *at)
-    quietzone("scan", "--freq", "4GHz", "--step", "30", "--id", "a", "--no-wait", *at)
+    quietzone("scan", "--freq", "4GHz", "--step", "30", "--id", "a", "--title", "Horn", "--no-wait", *at)
     assert "queue: a" in quietzone("status", *at).stdout
     quietzone("abort", "a", *at)
     quietzone("resume", "a", *at)
@@ -178,6 +178,11 @@ def test_the_command_line_steers_fetches_and_backs_up(start_kit, tmp_path):
     again = quietzone_json("recorrect", "a", "--method", "wavelet", "--id", "b", "--out", tmp_path / "b", *at)
     assert (again["source"], again["patterns"][0]["method"]) == ("a", "wavelet")
     assert [run["id"] for run in quietzone_json("runs", *at)["runs"]] == ["b", "a"]
+    quietzone("label", "b", "--operator", "Ada", *at)
+    (line,) = quietzone("runs", "--search", "ada", *at).stdout.splitlines()
+    assert line.startswith("b ") and line.endswith("Horn")
+    assert "sweeps behind b" in quietzone("delete", "a", *at, input="n\n", code=1).stderr
+    assert kit.user.order("gone", "delete", run="b", dry_run=True)["losses"] == []
     (tmp_path / "restored").mkdir()
     quietzone("backup", "--out", tmp_path / "restored/quietzone.db", *at)
     assert "exists" in quietzone("backup", "--out", tmp_path / "restored/quietzone.db", *at, code=2).stderr

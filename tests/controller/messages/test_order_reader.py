@@ -36,6 +36,7 @@ VALID = [
         {"action": "label", "run": "r", "title": "t"},
         *({"action": action} for action in ("pause", "home", "zero", "status", "runs", "inventory")),
         {"action": "jog", "by_deg": 1, "tower": "tower"},
+        *({"action": action} for action in ("confirm", "redo", "auto_advance")),
         {"action": "level", "frequency_hz": 4e9},
         {"action": "sweeps", "run": "r", "indices": [0]},
         {"action": "pieces", "run": "r", "mark": "m", "names": ["run"]},
