@@ -17,7 +17,7 @@ export function s21Chart(response, part, key) {
     line("Corrected, whole band", "corrected", response.corrected_band),
     line("Corrected", "points", response.corrected),
   ].filter(Boolean);
-  const which = part.angles_deg ? "The sweep at the pattern's peak" : "The strongest sweep";
+  const which = part.angles_deg && !part.label ? "The sweep at the pattern's peak" : "The strongest sweep";
   const about = `${which}, ${where(response)}. Ripple in the raw curve comes from echoes.`;
   return frequencyChart({ key, lines, y: { title: "S21, dB" }, homeHz: part.frequency_hz, unit: "dB", about });
 }
