@@ -12,9 +12,9 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from controller.cli.output import tell
 from controller.cli.prompt_panel import PromptPanel
 from controller.host.clients import Client, kit_client
-from controller.results.reports import report_run
+from controller.results.reports import date_text, report_run
 from controller.settings import Settings
-from controller.store.records import LABELS
+from controller.store.records import LABELS, now_text
 from controller.units import show_duration
 
 
@@ -28,7 +28,8 @@ class Followed(NamedTuple):
 def follow_order(settings: Settings, order: dict[str, Any], out: Path | None, *, prompts: bool = True) -> Followed:
     """Without `prompts`, somebody else answers those of a tower that is turned by hand."""
     if out:
-        out.mkdir(parents=True, exist_ok=True)  # better to fail now than after the scan
+        folder = out.parent if out.suffix.lower() == ".pdf" else out
+        folder.mkdir(parents=True, exist_ok=True)  # better to fail now than after the scan
     with kit_client(settings, run=order["id"]) as client:
         client.wait_online()
         ordered_at = time.monotonic()
@@ -52,6 +53,8 @@ def report_of(
 ) -> Path:
     labels = {name: (order or {}).get(name) for name in LABELS}
     if "spheres" in result:  # its report needs no sweeps
+        if order and "source" not in result:  # it has only just been measured
+            labels["date"] = f"measured {date_text(now_text())}"
         return report_run(out, result, [], labels)
     with ExitStack() as stack:
         if "source" in result:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import correction
 from controller.errors import Refusal
+from controller.results.setup_rows import is_simulated
 from controller.results.sources import Source
 from controller.units import show_hz
 
@@ -43,6 +44,8 @@ def export_source(
         raise Refusal(f"{source.name} holds no sweeps; name the stored run or the recorded scan, or leave out --raw")
     if source.is_sphere and vertical:
         raise Refusal(f"--vertical: {source.name} is a sphere, which needs no second cut; leave it out")
+    if is_simulated(source.about):
+        source = replace(source, about={"simulated": "Simulated data"} | source.about)
     kind = correction.format_for("sphere_patterns" if source.is_sphere else "patterns", out, kind)
     if raw and not (frequencies_hz or vertical) and (paths := _save_sweeps(source, out, kind)):
         return Exported(kind, paths)

@@ -28,7 +28,7 @@ def stored_labels(store: Store, run: Run, result: Mapping[str, Any]) -> dict[str
     """A correction has the labels of the run that it corrects, unless it has its own."""
     measured = store.run(result.get("source", run.id)) or run
     first = store.sweeps(measured.id, limit=1)
-    when = _date(first[0].taken_at if first else measured.created_at)
+    when = date_text(first[0].taken_at if first else measured.created_at)
     labels = measured.labels | run.labels | {"date": f"{'imported' if measured.is_imported else 'measured'} {when}"}
     if measured is not run and measured.state in ("aborted", "failed"):
         ending = "was aborted" if measured.state == "aborted" else "failed"
@@ -48,7 +48,7 @@ def report_run(out: Path, result: dict[str, Any], sweeps: Sequence[StoredSweep],
         )
         raise Refusal(f"run {result['run']} ({result['state']}) has no whole pattern to report{fix}{why}")
     ordered = sorted(sweeps, key=lambda sweep: sweep.index)
-    dated = {"date": f"measured {_date(ordered[0].taken_at)}"} if ordered else {}
+    dated = {"date": f"measured {date_text(ordered[0].taken_at)}"} if ordered else {}
     spheres = [SpherePattern.from_json(each) for each in result.get("spheres", ())]
     cuts = [Pattern.from_json(each) for each in result["patterns"]]
     scans = to_scans(ordered) if ordered and not ordered[0].pose and not spheres else []
@@ -85,7 +85,7 @@ def given(labels: Labels | None) -> dict[str, Any]:
     return {key: value for key, value in (labels or {}).items() if value}
 
 
-def _date(iso_text: str) -> str:
+def date_text(iso_text: str) -> str:
     try:
         return f"{datetime.fromisoformat(iso_text).astimezone(UTC):%Y-%m-%d %H:%M} UTC"
     except ValueError:  # a kit's own words for the time are better than none

@@ -48,6 +48,8 @@ def setup_rows(result: Mapping[str, Any]) -> dict[str, str]:
     rows |= {
         label: form.format(_value(facts[key])) for key, (label, form) in FACTS.items() if facts.get(key) is not None
     }
+    if "scope" in facts:
+        rows.pop(FACTS["vna_calibration"][0], None)
     rows |= {label: str(result[key]) for key, label in RUNS.items() if result.get(key)}
     rows |= {label: str(gain[key]) for key, label in GAIN_RUNS.items() if gain.get(key)}
     for key, (label, unit) in GAIN_NUMBERS.items():

@@ -46,8 +46,9 @@ def figure_ranges(pattern: Pattern) -> dict[str, Range]:
     if "ripple_db" in figures:
         moves["ripple_db"] = (level.min() - high.min(), level.min() - low.min())
     # The figures are read from a finer curve than the band's, so the band gives only how far each may move.
+    floors = {"front_to_back_db": 0.0, "ripple_db": 0.0}
     return {
-        name: Range(float(figures[name] + down), float(figures[name] + up))
+        name: Range(max(float(figures[name] + down), floors.get(name, -math.inf)), float(figures[name] + up))
         for name, (down, up) in moves.items()
         if name in figures and not (math.isnan(down) or math.isnan(up))
     }

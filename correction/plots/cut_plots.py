@@ -37,7 +37,7 @@ class Picture(Figure):
 def save(figure: Figure, file: BinaryIO, kind: str, about: Mapping[str, object]) -> None:
     """Write a PNG, SVG or PDF. Its footer names the run and the program, and its metadata says how it was made."""
     told = "; ".join(as_lines(about))
-    named = " · ".join(one_line(str(about[key])) for key in ("name", "written_by") if about.get(key))
+    named = " · ".join(one_line(str(about[key])) for key in ("simulated", "name", "written_by") if about.get(key))
     footer = textwrap.fill(named, int(16 * figure.get_figwidth()), max_lines=2, placeholder=" …")
     figure.text(0.01, 0, footer, va="top", fontsize=7, color="#5b6675", parse_math=False)
     metadata = {"Subject" if kind == "pdf" else "Description": told}

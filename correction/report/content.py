@@ -26,7 +26,7 @@ MAX_SPHERES_PLOTTED = 4
 MIN_CHARTED = 5  # fewer frequencies make no curve
 MAX_BAND_ROWS = 11
 MAX_NULLS = 8
-SIMULATED = Text("These results do not come from a measurement of a real antenna.", "notice", "Simulated data.")
+SIMULATED = Text("This report comes from a simulation, and is no record of a real test.", "notice", "Simulated data.")
 FIGURE_NOTE = (
     "A dash marks a figure that the pattern does not have, or that the scan does not show. The beamwidth is at half "
     "power, and the ripple is the highest level less the lowest."

@@ -76,8 +76,8 @@ def key_figures(
             if key in pattern.figures and not (key == "ripple_db" and "beam_deg" in pattern.figures)
         ]
         if pattern.low_db is None:
-            source = "A pattern taken as given has" if pattern.is_as_given else f"The method “{pattern.method}” gives"
-            covers.append(f"{source} no uncertainty band, so none is stated for the pattern's figures.")
+            source = "taken as given" if pattern.is_as_given else f"by the method “{pattern.method}”"
+            covers.append(f"This pattern, {source}, has no uncertainty band, so none is stated for its figures.")
         else:
             covers.insert(0, f"Each range is what the pattern's 95 % band allows. The band covers {BAND_COVERS}.")
     if match := pattern.match:

@@ -316,17 +316,18 @@ class _Pages:
         cell_mm = WIDTH_MM / len(pictures)
         sizes = [self._size_mm(each, cell_mm, most_height_mm) for each in pictures]
         height_mm = max(height for _, height in sizes)
-        self._make_room(height_mm + CAPTION_MM)
+        extra_mm = 3.2 * (max(len(self._wrap(each.caption, cell_mm - 4, SMALL_PT)) for each in pictures) - 1)
+        self._make_room(height_mm + CAPTION_MM + extra_mm)
         self.pdf.set_fill_color(INK)  # a plot's text takes the colour that was last set
         for index, (picture, (width_mm, own_mm)) in enumerate(zip(pictures, sizes, strict=True)):
             middle_mm = LEFT_MM + (index + 0.5) * cell_mm
             self.pdf.image(
                 _image(picture), middle_mm - width_mm / 2, self.y, width_mm, own_mm, alt_text=picture.caption
             )
-            for count, line in enumerate(self._wrap(picture.caption, cell_mm, SMALL_PT)):
+            for count, line in enumerate(self._wrap(picture.caption, cell_mm - 4, SMALL_PT)):
                 x_mm = middle_mm - self._width_mm(line, SMALL_PT) / 2
                 self._write([line], x_mm, SMALL_PT, MUTED, down_mm=height_mm + 0.5 + 3.2 * count)
-        self.y += height_mm + CAPTION_MM
+        self.y += height_mm + CAPTION_MM + extra_mm
 
 
 def _clipped(lines: list[str], most: int) -> list[str]:

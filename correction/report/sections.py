@@ -118,8 +118,8 @@ def warning_section(patterns: Sequence[AnyPattern], others: Sequence[tuple[str, 
     blocks: list[Block] = []
     for code, messages in first_page.warnings_by_code(patterns).items():
         blocks += [Text(words, "warning", first_page.warning_lead(group)) for words, group in messages.items()]
-        if info := WARNINGS.get(code):
-            blocks.append(Text(info.meaning.replace("`", ""), "note", "What this means:"))
+        if (info := WARNINGS.get(code)) and "`" not in info.meaning:  # a setting's name is no help to this reader
+            blocks.append(Text(info.meaning, "note", "What this means:"))
     return Section("Warnings", blocks + [Text(each.message, "warning", lead) for lead, each in others])
 
 

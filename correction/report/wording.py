@@ -32,6 +32,8 @@ METHODS = {
     "gate-peaks": "A time gate, set from the delays of the strongest arrivals, kept the direct signal.",
     "gate-composite": "A flat time gate with smooth flanks kept the direct signal and rejected later echoes.",
     "deconvolution": "The room's response in angle was found with a known antenna, and divided out.",
+    "hardware-gate": "An oscilloscope recorded a short burst at each angle. Only the part that was steady before "
+    "the first echo arrived was used.",
     "none": "No echoes were removed, so the pattern includes any reflections from the room.",
 }
 GAIN_METHODS = {

@@ -8,7 +8,7 @@ from pypdf import PdfReader
 
 from controller.errors import Refusal
 from controller.results.exports import export_source
-from controller.results.reports import report_run, report_stored
+from controller.results.reports import report_run, report_stored, stored_labels
 from controller.results.sources import stored_source
 from controller.store import Store
 from tests.support.browser import MARKUP, PHONE, fits, serious_findings
@@ -39,6 +39,15 @@ def test_a_runs_report_has_its_labels_and_verdict_and_no_keys_or_paths(start_kit
     page.set_content(report.read_text())
     assert page.locator("h1").inner_text() == MARKUP and "Grace" in page.locator("dl").first.inner_text()
     assert fits(page) and not serious_findings(page)
+
+
+def test_a_correction_of_an_aborted_run_says_so_and_keeps_its_labels(tmp_path):
+    with Store(tmp_path, create=True) as store:
+        store.add_run({"id": "cut", "action": "scan", "antenna": "H-12", "title": "First"}, None)
+        store.end_run("cut", "aborted")
+        store.add_run({"id": "again", "action": "correct", "run": "cut", "title": "Second"}, None)
+        labels = stored_labels(store, store.run("again"), {"source": "cut"})
+    assert (labels["antenna"], labels["title"]) == ("H-12", "Second") and "was aborted" in labels["notice"]
 
 
 def test_a_run_with_no_pattern_says_why_it_has_no_report():
