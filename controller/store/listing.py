@@ -1,6 +1,7 @@
 """The list of runs, with their labels and verdicts, and the search through it."""
 
 import json
+import re
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import islice
@@ -19,11 +20,8 @@ ROWS = f"""SELECT number, id, action, state, created_at, ended_at, delivered,
         json_extract(order_json, {", ".join(f"'$.{name}'" for name in ORDERED)}) AS ordered,
         CASE WHEN json_valid(facts) THEN json_extract(facts, '$.labels') END AS labels
     FROM runs WHERE number < ? ORDER BY number DESC LIMIT ?"""
-# Over every part of a result: its patterns, spheres, surveys, bands and so on.
-VERDICT = """SELECT total(json_array_length(part.value, '$.warnings')), min(json_extract(part.value, '$.mask.passed'))
-    FROM runs, json_each(result) AS top,
-        json_each(CASE top.type WHEN 'array' THEN top.value WHEN 'object' THEN '[' || top.value || ']' END) AS part
-    WHERE number = ? AND part.type = 'object'"""
+# Found as text, since parsing a whole band would take ten times its size in memory. A string's quotes are escaped.
+VERDICT_KEYS = re.compile(r'"warnings": ?(?=\[)|"mask": ?(?=\{)')
 
 
 class RunListing:
@@ -55,10 +53,17 @@ class RunListing:
     def _read_verdict(self, number: int) -> tuple[int | None, bool | None]:
         """Of a run that is done, whose result never changes."""
         try:
-            ((warnings, passed),) = self._db.execute(VERDICT, number)
+            rows = self._db.execute("SELECT result FROM runs WHERE number = ?", number)
+            text, decoder = "".join(row[0] or "" for row in rows), json.JSONDecoder()
+            with self._db.decoding():
+                if "\0" in text:
+                    raise ValueError("no JSON holds a zero byte")
+                found = [decoder.raw_decode(text, key.end())[0] for key in VERDICT_KEYS.finditer(text)]
         except StoreDamaged:  # the status shows `db.damage`
             return None, None
-        return int(warnings), None if passed is None else bool(passed)
+        verdicts = [mask["passed"] for mask in found if isinstance(mask, dict) and "passed" in mask]
+        warnings = {str(warning) for each in found if isinstance(each, list) for warning in each}
+        return len(warnings), all(verdicts) if verdicts else None
 
 
 def _matches(entry: Entry, words: Sequence[str]) -> bool:

@@ -56,7 +56,7 @@ class RunEntry(BaseModel):
     method: str | None
     frequencies_hz: list[float]
     sweeps: int
-    warnings: int | None = Field(description="How many its result has, once it is done.")
+    warnings: int | None = Field(description="How many different ones its result has, once it is done.")
     mask_passed: bool | None = Field(description="Whether every pattern kept to its mask, if it has one.")
 
 

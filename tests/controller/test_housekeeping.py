@@ -82,7 +82,9 @@ def test_the_list_tells_of_warnings_and_masks_at_any_frequency(kit):
     warned = {"warnings": [{"code": "drift", "message": "It drifted."}]}
     kit.measure("clean", {"patterns": [{"warnings": [], "mask": {"passed": True}}], "measured_angles_deg": [0]})
     kit.measure("bad", {"patterns": [{"mask": {"passed": True}}, warned | {"mask": {"passed": False}}]})
-    kit.measure("ball", {"spheres": [warned], "bands": [warned], "source": "text"})
+    kit.measure(
+        "ball", {"spheres": [warned, warned], "bands": [{"warnings": [{"code": "b"}]}], "source": '"warnings":[1]'}
+    )
     kit.send(**SCAN, id="waits")
     verdicts = {run["id"]: (run["warnings"], run["mask_passed"]) for run in kit.store.list_runs(9)}
     assert verdicts == {"clean": (0, True), "bad": (1, False), "ball": (2, None), "waits": (None, None)}
