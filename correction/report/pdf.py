@@ -82,7 +82,7 @@ class _Pages:
         self.block(document.key_figures)
         self.block(document.coverage)
         room_mm = BOTTOM_MM - self.y - CAPTION_MM - 0.1
-        wanted_mm = 11 + sum(self._box_mm(each, 3) for each in document.warnings)
+        wanted_mm = 11 + sum(self._box_mm(each, 12) for each in document.warnings)
         height_mm = min(max(room_mm - wanted_mm, PATTERN_MM[0]), PATTERN_MM[1], room_mm - min(wanted_mm, WARNINGS_MM))
         self._pictures([document.pattern], height_mm)
         self._first_warnings(document.warnings)
@@ -93,7 +93,7 @@ class _Pages:
             self._write(["The checks on this measurement raised no warning."], LEFT_MM)
             return
         self._heading("Warnings in brief")
-        most = next((n for n in (3, 2) if self.y + sum(self._box_mm(each, n) for each in warnings) <= BOTTOM_MM), 1)
+        most = next((n for n in (12, 3, 2) if self.y + sum(self._box_mm(each, n) for each in warnings) <= BOTTOM_MM), 1)
         for index, warning in enumerate(warnings):
             reserved_mm = 0 if index == len(warnings) - 1 else 8.5
             if self.y + self._box_mm(warning, most) + reserved_mm > BOTTOM_MM:
