@@ -3,10 +3,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: bench demo docs faults power-cuts test lint lock
+.PHONY: bench demo docs faults power-cuts start test lint lock
 
 demo: $(VENV)/installed
 	$(BIN)/quietzone demo --out quietzone-demo
+
+start: $(VENV)/installed
+	$(BIN)/quietzone start
 
 # Most tests wait on simulated instruments, so more workers than cores is quicker.
 # They start hundreds of processes, and where Python may not cache bytecode each would compile the source again.
