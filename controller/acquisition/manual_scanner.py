@@ -37,6 +37,7 @@ class ManualScanner(Scanner):
         number, indices = store.recall(REDO) or (None, [])
         self._redo = set(indices) if number == run.number else set[int]()
         self._hint: str | None = None
+        self._last_kept = 0
 
     def _measure_missing(self, plan: Plan) -> int:
         stored = self._store.sweep_indices(self._run_id)
@@ -57,7 +58,9 @@ class ManualScanner(Scanner):
 
     def _ask_for(self, plan: Plan, index: int, place: int, lead: str) -> StoredSweep | None:
         """None if the person goes back from this `place` in the plan."""
-        self.sweeper.question = Question(lead, self._hint, can_redo=place > 0, needs_tap=bool(self._redo))
+        self.sweeper.question = Question(
+            lead, self._hint, can_redo=place > 0, needs_tap=bool(self._redo), doubt_last=self._doubt_last
+        )
         self._hint = None
         self.sweeper.start_move(plan.stop(index))
         try:
@@ -67,6 +70,12 @@ class ManualScanner(Scanner):
             return None
         finally:
             self.sweeper.question = Question()
+
+    def _doubt_last(self) -> None:
+        """The result warns of that angle, unless it is redone."""
+        facts = {"unchanged_sweeps": sorted({*(self._facts.get("unchanged_sweeps") or ()), self._last_kept})}
+        self._facts = self._facts | facts
+        self._store.add_facts(self._run_id, facts)
 
     def _last_setting(self, plan: Plan, last: int) -> set[int]:
         """The sweeps up to `last` for which the person left the towers alone. A motor may have taken many."""
@@ -109,7 +118,7 @@ class ManualScanner(Scanner):
             if self.sweeper.first is None:
                 store.add_facts(self._run_id, vna_facts(sweep.bands, plan))
         self._live.last_sweep_at, self._live.fault = time.monotonic(), None
-        self.sweeper.first = self.sweeper.first or sweep
+        self.sweeper.first, self._last_kept = self.sweeper.first or sweep, index
         self._hint = UNCHANGED if self.sweeper.unchanged else None
         require_room(store, self._settings)
 

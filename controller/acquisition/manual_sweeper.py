@@ -2,6 +2,7 @@
 
 import secrets
 import time
+from collections.abc import Callable
 from typing import NamedTuple
 
 from controller.acquisition.instruments import Instruments
@@ -21,6 +22,10 @@ UNSETTLED = (
     "The sweeps keep changing. Stop whatever moves near the antennas, such as a person, a fan or a swinging cable. "
     "If you confirm, the kit keeps this sweep as it is, and the result has a warning."
 )
+UNDONE = (
+    "The sweeps are again as they were before the last angle, so the kit may have taken a person nearby for a turn. "
+    "Go back, and measure that angle again."
+)
 
 
 class GoBack(Exception):
@@ -34,6 +39,7 @@ class Question(NamedTuple):
     hint: str | None = None
     can_redo: bool = False
     needs_tap: bool = False
+    doubt_last: Callable[[], None] = lambda: None  # called if the last turn proves to have been none
 
 
 class ManualSweeper(Sweeper):
@@ -59,6 +65,7 @@ class ManualSweeper(Sweeper):
         self._detector = StillnessDetector(self._still_s)
         self._last: StillSweep | None = None
         self._last_pose: object = None  # of all that no person turns
+        self._untapped: tuple[dict[str, float], StillSweep] | None = None  # before the last turn, if that had no tap
 
     def take(self, plan: Plan, bands: list[Band], onward: Stop | None = None) -> tuple[list[Sweep], dict[str, float]]:
         """Raises GoBack. The motors go first, so that any change after the prompt is the person's."""
@@ -121,6 +128,8 @@ class ManualSweeper(Sweeper):
         can_watch = bool(self._confirmed_deg) and len(prompt.turn) == 1 and not self.question.needs_tap
         if placing:  # nor how a thing is mounted, which is in doubt from now on
             can_watch, self._placed = False, {}
+        marks_deg, untapped, self._untapped = self._confirmed_deg, self._untapped, None
+        earlier = untapped[1] if untapped and before and untapped[0] != prompt.angles_deg else None
         self._confirmed_deg, self._last, still = {}, None, None  # the person may now turn anything
         if can_watch and prompts.auto_advance and before is None:
             before = self._reference(plan)
@@ -138,8 +147,12 @@ class ManualSweeper(Sweeper):
                 self._detector.restart()
             elif now := self._sweep(plan):
                 if before and now.differs(before, TURNED):
-                    still = now
-                    prompts.go_on()
+                    if earlier and not now.differs(earlier, SAME):
+                        can_watch, prompt = False, prompt.model_copy(update={"hint": UNDONE})
+                        self.question.doubt_last()
+                    else:
+                        still, self._untapped = now, (marks_deg, before)
+                        prompts.go_on()
                 before = now  # which follows a slow drift
 
     def _reference(self, plan: Plan) -> StillSweep | None:

@@ -189,6 +189,23 @@ def test_with_no_tap_a_turn_goes_on_and_a_passer_by_does_not(start_kit):
     assert [sweep["angle_deg"] for sweep in user.sweeps("r")] == [0, 90, 180, 270]
 
 
+def test_with_no_tap_somebody_who_stops_nearby_and_leaves_is_noticed(start_kit, monkeypatch):
+    kit = start_kit(tower="manual", speed=SPEED)
+    user = kit.user
+    user.order("auto", "auto_advance")
+    user.scan("r", **SMALL)
+    prompt = obey(kit, asked(user))
+    with monkeypatch.context() as patch:
+        patch.setattr(kit.mocks.receiver.person, "echo", lambda hz, _: 0.3 * np.exp(-2j * np.pi * hz * 2e-9))
+        prompt = asked(user, prompt)
+    prompt = asked(user, waiting=("tap",))
+    assert (prompt["angles_deg"], prompt["done"]) == ({"tower": 180}, 2)
+    assert "person nearby" in prompt["hint"]
+    with hand(kit):
+        warnings = {each["code"]: each["message"] for each in user.result("r")["patterns"][0]["warnings"]}
+    assert "turn to 90°." in warnings["turn_not_seen"]
+
+
 def test_a_forgotten_turn_and_a_room_that_never_settles_are_warned_of(start_kit):
     kit = start_kit(tower="manual", speed=SPEED)
     user = kit.user
@@ -287,12 +304,17 @@ def test_the_page_takes_a_tap_or_a_key_and_survives_a_reload(start_page):
         asks_for("180°")
         page.get_by_role("button", name="Go back").click()
         asks_for("90°")
+        page.keyboard.press("Space")  # it must not press Go back again
+        asks_for("180°")
+        page.keyboard.press("PageUp")
+        asks_for("90°")
         page.keyboard.press("PageDown")
         asks_for("180°")
         disc = page.request.get(kit.daemon.page_url + page.locator("#turn a").last.get_attribute("href")[1:])
         assert disc.body().startswith(b"%PDF")
         page.get_by_label("Go on with no tap").check()
         kit.user.until(lambda: kit.user.on("status")[-1]["prompt"]["auto_advance"])
+        expect(confirm).to_be_focused()
         confirm.click()
         assert kit.user.result("r")["state"] == "done"
     expect(page.locator("#turn")).to_be_hidden()

@@ -37,6 +37,8 @@ function answer(action) {
 // The second half of a double click, or a key that is held down, must not answer the next prompt.
 $("turn-confirm").addEventListener("click", (event) => event.detail < 2 && answer("confirm"));
 $("turn-back").addEventListener("click", (event) => event.detail < 2 && answer("redo"));
+// After a click elsewhere in the prompt, Space must still confirm, and not press that control again.
+$("turn-keys").addEventListener("click", ({ detail }) => detail && setTimeout(() => $("turn-confirm").focus()));
 $("turn-auto").addEventListener("change", ({ target }) => send({ action: "auto_advance", enabled: target.checked }));
 
 // A presentation clicker sends Page Down and Page Up.
