@@ -16,6 +16,7 @@ from correction.timedomain.raw_field import raw_field
 
 POLARISATIONS = ("horizontal", "vertical")
 MAX_OFF_GRID_STEPS = 0.25
+MIN_POLARISATION_CHANGE = 0.1  # of a turn's raw sweeps; a probe that was turned changes them, and the echoes, far more
 MAX_DELAY_GAP_NS = 1.5  # between two planes' direct paths: 45 cm, far more than a new mounting moves an antenna
 
 
@@ -91,6 +92,12 @@ def _plane(
     found = remove_echoes(
         sphere, frequency_hz, method=method, bandwidth_hz=bandwidth_hz, gate_ns=gate_ns, repeat=repeat
     )
+    if np.linalg.norm(turns[0].s21 - turns[1].s21) < MIN_POLARISATION_CHANGE * np.linalg.norm(turns[0].s21):
+        message = (
+            "Both polarisations of a plane gave the same sweeps, so the probe was probably not turned between them, "
+            "and the directivity and the efficiency are wrong. Measure again, and turn the probe when the kit asks."
+        )
+        found = replace(found, warnings=(*found.warnings, Caveat("same_polarisation", message)))
     shared = ("gate_start_ns", "gate_stop_ns", "drift_db", "drift_deg", "warnings", "level_doubt_db", "match")
     patterns = []
     for turn, component in zip(turns, (found.e_theta, found.e_phi), strict=True):

@@ -97,6 +97,13 @@ def test_empty_cross_polar_turns_stay_empty_and_quiet(antenna):
     assert "cuts_disagree" not in codes(efficiency_from_cuts(cuts))
 
 
+def test_a_probe_that_was_not_turned_is_warned_of_and_a_circular_antenna_is_not():
+    scans, _ = turns_in_a_room(ANTENNAS["helix"]())
+    forgot = [scans["yz"][0], replace(scans["yz"][0], s21=1.01 * scans["yz"][0].s21)]
+    cuts = correct_three_cuts(scans | {"yz": forgot}, HZ)
+    assert [plane for plane, pair in cuts.items() for each in pair if "same_polarisation" in codes(each)] == ["yz"]
+
+
 def test_a_plane_measured_from_elsewhere_is_warned_of_and_uneven_turns_are_refused():
     scans, _ = turns_in_a_room(ANTENNAS["yagi"]())
     late = [replace(each, s21=each.s21 * np.exp(-2j * np.pi * each.frequency_hz * 4e-9)) for each in scans["xy"]]
