@@ -23,7 +23,7 @@ POLICY = (  # plotly.js writes its own styles; scripts come from the kit's files
     "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; base-uri 'none'; "
     "form-action 'self'; frame-ancestors 'none'"
 )
-WRONG_TOKEN = '<p role="alert">That is not this kit’s token. Check it, and try again.</p>'
+WRONG_TOKEN = '<p role="alert">That is not this page’s token. Check it, and try again.</p>'
 HEADERS = {
     "content-security-policy": POLICY,
     "x-content-type-options": "nosniff",

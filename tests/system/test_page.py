@@ -316,7 +316,7 @@ def test_signing_in_and_reading_frequencies(start_kit, open_page):
     expect(page.get_by_role("alert")).to_have_count(0)
     page.get_by_label("Token").fill("wrong")
     press(page, "Sign in")
-    expect(page.get_by_role("alert")).to_contain_text("not this kit’s token")
+    expect(page.get_by_role("alert")).to_contain_text("not this page’s token")
     page.get_by_label("Token").fill(TOKEN)
     press(page, "Sign in")
     expect(page.locator("#state")).to_have_text("Ready")

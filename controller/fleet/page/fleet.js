@@ -31,8 +31,8 @@ function pattern({ angles_deg: angles, level_db: levels }) {
   return svg("svg", { viewBox: "-32 -32 64 64", role: "img", "aria-label": `Pattern, over ${SPAN_DB} dB` }, rings, svg("path", { d }));
 }
 
-function newest(result, name) {
-  if (!result) return [];
+function newest({ result, kit: name, state }) {
+  if (!result) return state === "offline" ? [el("p", { class: "whole hint" }, "Its newest result will show once it is back.")] : [];
   const figures = Object.entries(FIGURES).map(([key, words]) => key in result && words(result[key]));
   const outcome = result.state !== "done" ? joined(result.state, result.error) : result.passed === false && "Fails its mask";
   return [
@@ -67,7 +67,7 @@ function card(kit) {
   if (held.text !== (held.text = JSON.stringify(kit))) {
     const wasOpen = held.node.querySelector("details")?.open;
     held.node.classList.toggle("faulty", kit.faults.length > 0);
-    fill(held.node, status(kit), newest(kit.result, kit.kit));
+    fill(held.node, status(kit), newest(kit));
     if (wasOpen) held.node.querySelector("details")?.setAttribute("open", "");
   }
   return held.node;

@@ -109,9 +109,21 @@ function warnings(messages) {
     messages.slice(1).map((message) => el("p", {}, message)));
 }
 
+// What the run's other frequencies or cuts add to the warnings on display.
+function elsewhere(others, messages) {
+  const named = (parts) => parts.some((each) => each.label)
+    ? parts.map((each) => `${hertz(each.frequency_hz)}, ${each.label}`).join("; ")
+    : frequencies(parts.map((each) => each.frequency_hz));
+  const failed = others.filter((each) => each.mask?.passed === false);
+  const warned = others.filter((each) => each.warnings?.some(({ message }) => !messages.includes(message)));
+  return [
+    failed.length && finding("bad", "Also check", `${named(failed)}, where the mask fails.`),
+    warned.length && finding("warn", "Also check", `${named(warned)}, for ${messages.length ? "other " : ""}warnings.`),
+  ];
+}
+
 export function findings({ entry, result }, part) {
   const kept = entry?.sweeps ? `Sweeps kept: ${entry.sweeps}.` : entry?.action === "correct" ? "" : "No sweep was stored.";
-  const others = partsOf(result).filter((each) => each !== part && (each.warnings?.length || each.mask?.passed === false));
   const messages = warningsOf(result, part).map((warning) => warning.message);
   return [
     result.state === "failed" && finding("bad", "Failed.", sentence(result.error)),
@@ -121,6 +133,6 @@ export function findings({ entry, result }, part) {
     part?.mask && finding(part.mask.passed ? "good" : "bad", part.mask.passed ? "Mask passed." : "Mask failed.", part.mask.worst),
     messages.length && warnings(messages),
     ...(part?.advice ?? []).map((text) => finding("busy", "Advice.", text)),
-    others.length && finding("warn", "Also check", `${others.some((each) => each.label) ? others.map((each) => `${hertz(each.frequency_hz)}, ${each.label}`).join("; ") : frequencies(others.map((each) => each.frequency_hz))}: warnings, or a failed mask.`),
+    ...elsewhere(partsOf(result).filter((each) => each !== part), messages),
   ];
 }
