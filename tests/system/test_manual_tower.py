@@ -318,3 +318,4 @@ def test_the_page_takes_a_tap_or_a_key_and_survives_a_reload(start_page):
         confirm.click()
         assert kit.user.result("r")["state"] == "done"
     expect(page.locator("#turn")).to_be_hidden()
+    expect(page.locator("#run-title")).to_be_focused()

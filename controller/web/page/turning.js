@@ -5,6 +5,7 @@ import { state, watch } from "./state.js";
 
 const AXES = { tower: "Table", probe_tower: "Probe", roll_tower: "Roll", polariser_tower: "Polariser" };
 const LABELS = { tap: "Measure", turn: "Measure", still: "Stand still…", unsettled: "Keep it anyway" };
+const OFFLINE = "Leave the table as it is. The scan carries on when the kit answers again.";
 
 const said = $("turn-said");
 let answeredId = null;
@@ -58,6 +59,7 @@ function render() {
   const isMeasuring = status?.state === "scanning" && status.progress?.run === last?.run;
   const previous = last;
   last = status?.prompt ?? (isMeasuring ? last : null);
+  if (!last && $("turn").contains(document.activeElement)) $("run-title").focus({ preventScroll: true });
   show($("turn"), last);
   if (!last) return;
   const prompt = openPrompt();
@@ -67,11 +69,12 @@ function render() {
     el("p", {}, el("span", { class: "caption" }, AXES[name]), el("b", { "data-axis": name }, `${last.angles_deg[name]}°`))));
   $("turn").classList.toggle("waiting", !isAsking);
   const watching = prompt?.waiting === "turn" ? " Then step back, and the kit goes on by itself." : "";
-  setText($("turn-text"), prompt ? prompt.text + watching : status.prompt ? "Step back and stand still." : "Measuring.");
+  const meanwhile = !state.fresh ? OFFLINE : status.prompt ? "Step back and stand still." : "Measuring.";
+  setText($("turn-text"), prompt ? prompt.text + watching : meanwhile);
   setText($("turn-hint"), prompt?.hint ?? "");
   show($("turn-hint"), prompt?.hint);
   setText($("turn-count"), `${status.progress?.done ?? last.done} of ${last.count} measured`);
-  setText($("turn-confirm"), LABELS[prompt?.waiting ?? "still"]);
+  setText($("turn-confirm"), state.fresh ? LABELS[prompt?.waiting ?? "still"] : "Wait…");
   $("turn-confirm").setAttribute("aria-disabled", !prompt);
   $("turn-back").setAttribute("aria-disabled", !prompt?.can_redo);
   if (previous?.auto_advance !== last.auto_advance || said.textContent) $("turn-auto").checked = last.auto_advance;
