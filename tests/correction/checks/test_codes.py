@@ -14,7 +14,7 @@ def raised_codes():
             continue
         for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.Call) and ast.unparse(node.func).split(".")[-1] == "Caveat":
-                code = node.args[0] if node.args else next(each.value for each in node.keywords if each.arg == "code")
+                code = node.args[0] if node.args else {each.arg: each.value for each in node.keywords}.get("code")
                 if isinstance(code, ast.Constant):  # any other passes on a code that was raised elsewhere
                     yield code.value
 
