@@ -16,7 +16,6 @@ TOWERS = {
 }
 FACTS = {
     "imported_from": ("Imported from", "{}"),
-    "reading_notes": ("Notes on reading it", "{}"),
     "range_m": ("Distance to the probe", "{} m"),
     "radius_m": ("Radius of the sphere", "{} m"),
     "power_dbm": ("Source power", "{} dBm"),
@@ -48,6 +47,8 @@ def setup_rows(result: Mapping[str, Any]) -> dict[str, str]:
     rows |= {
         label: form.format(_value(facts[key])) for key, (label, form) in FACTS.items() if facts.get(key) is not None
     }
+    if notes := _reading_notes(str(facts.get("reading_notes", ""))):
+        rows["Notes on reading it"] = notes
     if "scope" in facts:
         rows.pop(FACTS["vna_calibration"][0], None)
     rows |= {label: str(result[key]) for key, label in RUNS.items() if result.get(key)}
@@ -61,6 +62,12 @@ def setup_rows(result: Mapping[str, Any]) -> dict[str, str]:
 def is_simulated(facts: Mapping[str, Any]) -> bool:
     identities = " ".join(str(facts.get(key, "")) for key in RECEIVERS)
     return bool(facts.get("simulated")) or facts.get("kit") == SIMULATED_KIT or "simulat" in identities.lower()
+
+
+def _reading_notes(lines: str) -> str:
+    """As sentences. The names of stray files in the user's folder are no business of the report's reader."""
+    notes = [each for each in lines.splitlines() if not each.startswith("skipped ")]
+    return " ".join(f"{each[:1].upper()}{each[1:].removesuffix('.')}." for each in notes)
 
 
 def _identity(answer: str) -> str:

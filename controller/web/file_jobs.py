@@ -67,7 +67,7 @@ def _download(folder: Path, data_dir: str, run: str, kind: str, raw: bool) -> st
     from controller.results.reports import report_stored
     from controller.results.sources import stored_source
     from controller.store import Store
-    from correction import list_formats
+    from correction import InputError, list_formats
 
     out = folder / "out"
     with Store(Path(data_dir)) as store:
@@ -82,7 +82,14 @@ def _download(folder: Path, data_dir: str, run: str, kind: str, raw: bool) -> st
     holds_sweeps = kind in list_formats("scan" if source.scans or source.turns else "sphere")
     if not (has_pattern or (raw and holds_sweeps)):
         raise Refusal(f"the run {run} has no pattern; download it raw as npz or mat, or correct it again first")
-    export_source(source, out / f"{run}{'-raw' * raw}.{SUFFIXES.get(kind, kind)}", kind=kind, raw=raw)
+    if raw and not (source.scans or source.spheres or source.captures or source.turns):
+        raise Refusal(f"the run {run} has no sweeps; download its pattern instead")
+    path = out / f"{run}{'-raw' * raw}.{SUFFIXES.get(kind, kind)}"
+    try:
+        export_source(source, path, kind=kind, raw=raw)
+    except InputError as error:  # whoever downloads has neither that path nor a command line
+        message = str(error).removeprefix(f"{path}: ")
+        raise Refusal(message.replace("give it with --freq", "import the file again with its frequency")) from None
     first, *others = out.iterdir()
     return shutil.make_archive(str(folder / run), "zip", out) if others else str(first)
 

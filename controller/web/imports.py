@@ -24,9 +24,11 @@ from controller.web.import_messages import asked_for, with_field_names, without_
 from controller.web.import_models import CorrectingQuery, ImportQuery, ReadingQuery, Understood, Uploaded, UploadQuery
 from controller.web.requests import read_query
 from controller.web.uploads import Upload, Uploads
-from correction import MIN_BAND_POINTS
+from correction import MIN_BAND_POINTS, bandwidth_for_aperture_hz
 
 SLACK = 0.005  # files round their frequencies
+SLACK_STEPS = 0.52  # just over what the correction allows
+NEED_NO_BAND = ("none", "deconvolution")
 TOO_FEW_POINTS = (
     f"it has fewer than {MIN_BAND_POINTS} frequencies, so echoes cannot be removed, and it is shown as it is"
 )
@@ -101,7 +103,7 @@ class Imports:
         plan = found["plan"] | {"bandwidths_hz": [query.bandwidth_hz or 0.0] * len(order["frequencies_hz"])}
         facts: dict[str, Any] = {IMPORTED_FROM: upload.name}
         if found["notes"]:
-            facts["reading_notes"] = ". ".join(map(without_options, found["notes"]))
+            facts["reading_notes"] = "\n".join(map(without_options, found["notes"]))
         if radius_m := plan["route"] and (query.range_m or plan["route"]["radius_m"]):
             facts["radius_m"] = radius_m
 
@@ -139,6 +141,7 @@ class Imports:
         if checked.uses_calibration:
             find_calibration(self._service.store, checked.calibration, NOT_FAILED)
         self._check_band(order["frequencies_hz"], found)
+        _check_room(order, found)
         return order
 
     def _check_band(self, frequencies_hz: list[float], found: dict[str, Any]) -> None:
@@ -150,6 +153,33 @@ class Imports:
         if mqtt.enabled and found["points"] * JSON_BYTES_PER_POINT > mqtt.max_message_bytes:
             raise Refusal(
                 f"a sweep of {found['points']:,} points does not fit in one message; raise mqtt.max_message_bytes"
+            )
+
+
+def _check_room(order: dict[str, Any], found: dict[str, Any]) -> None:
+    """Echoes are removed with a band on both sides of each frequency. Without one, the run could only fail."""
+    if found["points"] < MIN_BAND_POINTS:
+        return
+    low_hz, high_hz = found["start_hz"], found["stop_hz"]
+    band, step_hz = f"{show_hz(low_hz)} to {show_hz(high_hz)}", (high_hz - low_hz) / (found["points"] - 1)
+    field, wanted_hz = "bandwidth_hz", order.get("bandwidth_hz", 0.0)
+    if not wanted_hz and "aperture_m" in order and order["action"] == "scan":
+        field, wanted_hz = "aperture_m", bandwidth_for_aperture_hz(order["aperture_m"])
+    for frequency_hz in order["frequencies_hz"]:
+        at, room_hz = show_hz(frequency_hz), min(frequency_hz - low_hz, high_hz - frequency_hz)
+        if room_hz < -SLACK_STEPS * step_hz:
+            raise Refusal(f"frequency_hz: {at} is outside the sweep; choose one from {band}")
+        if order["method"] in NEED_NO_BAND:
+            continue
+        if room_hz <= 0:
+            raise Refusal(
+                f"frequency_hz: {at} is at the edge of the sweep ({band}), where echoes cannot be removed; "
+                "choose a frequency further in, or the method none"
+            )
+        if wanted_hz / 2 > room_hz + SLACK_STEPS * step_hz:
+            raise Refusal(
+                f"{field}: it asks for a band of {show_hz(wanted_hz)}, and the sweep ({band}) holds at most "
+                f"{show_hz(2 * room_hz)} around {at}; choose a smaller bandwidth, or leave it out"
             )
 
 

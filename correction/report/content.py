@@ -7,7 +7,7 @@ from typing import Any
 from correction.analysis.about import as_lines, product, with_methods
 from correction.analysis.figure_ranges import figure_ranges
 from correction.formats.networks import as_scan
-from correction.model.band import best_scan, cut_band
+from correction.model.band import best_scan, covers, cut_band, whole_band
 from correction.model.errors import InputError, format_hz
 from correction.model.pattern import Caveat, Pattern
 from correction.model.scan import Scan
@@ -30,6 +30,9 @@ SIMULATED = Text("This report comes from a simulation, and is no record of a rea
 FIGURE_NOTE = (
     "A dash marks a figure that the pattern does not have, or that the scan does not show. The beamwidth is at half "
     "power, and the ripple is the highest level less the lowest."
+)
+NULL_NOTE = (
+    "A null's level is only a guide. Its floor may lie between two angles, and echoes and noise matter most there."
 )
 
 
@@ -146,9 +149,10 @@ def _cut_figures(patterns: Sequence[Pattern]) -> Iterator[Block]:
     yield table
     ranged = " Under each figure is the range that the 95 % band allows." * any(p.low_db is not None for p in patterns)
     yield Text(FIGURE_NOTE + ranged, "note")
-    nulls = [{"Direction and level; each is at least this deep": _nulls(each)} for each in patterns]
+    nulls = [{"Nulls": _nulls(each)} for each in patterns]
     if len(patterns) <= MAX_BAND_ROWS and len((table := by_frequency("Nulls", patterns, nulls)).head) > 1:
-        yield Table("Nulls", ["Frequency", "Nulls, each at least as deep as stated"], table.rows, numeric=False)
+        yield Table("Nulls", ["Frequency", "Nulls, with their level"], table.rows, numeric=False)
+        yield Text(NULL_NOTE, "note")
     if any(each.label for each in patterns):  # several planes make no one curve
         return
     gains = [{} if each.peak_gain_dbi is None else {"peak_gain_dbi": each.peak_gain_dbi} for each in patterns]
@@ -163,7 +167,7 @@ def _column(key: str) -> str:
 def _cut_row(pattern: Pattern) -> dict[str, str]:
     row = {_column(key): first_page.figure_text(pattern, key) for key in FIGURES}
     for key, found in figure_ranges(pattern).items():
-        row[_column(key)] += "\n" + first_page.range_text(found, "").removesuffix(" by the band")
+        row[_column(key)] += "\n" + first_page.figure_range_text(key, found, "").removesuffix(" by the band")
     return row | {_column("peak_gain_dbi"): _gain(pattern), "Warnings": str(len(pattern.warnings) or DASH)}
 
 
@@ -202,7 +206,11 @@ def _whole_band(band: Json) -> Iterator[Block]:
 
 def _delay_map(pattern: Pattern, scans: Sequence[Scan]) -> list[Picture]:
     try:
-        band = cut_band(best_scan(as_scan(scans), pattern.frequency_hz), pattern.frequency_hz, pattern.bandwidth_hz)
+        scan = best_scan(as_scan(scans), pattern.frequency_hz)
+        if pattern.method == "auto" and not covers(scan, pattern.frequency_hz, pattern.bandwidth_hz or 0):
+            band = whole_band(scan, pattern.frequency_hz)  # it used more on one side than on the other
+        else:
+            band = cut_band(scan, pattern.frequency_hz, pattern.bandwidth_hz)
     except InputError:
         return []
     if band.points < MIN_POINTS:

@@ -48,7 +48,10 @@ def rule(check: Check) -> str:
 
 
 def finding(check: Check) -> str:
-    return check.finding.replace(" -", " −")
+    words = check.finding.replace(" -", " −")
+    if check.figure not in FIGURES or check.value is None:
+        return words
+    return "; ".join(filter(None, [number(check.value, FIGURES[check.figure][1], 2), words]))
 
 
 def key_figures(
@@ -71,7 +74,7 @@ def key_figures(
     else:
         ranges = figure_ranges(pattern)
         rows += [
-            [name, figure_text(pattern, key, unit), range_text(ranges.get(key), unit)]
+            [name, figure_text(pattern, key, unit), figure_range_text(key, ranges.get(key), unit)]
             for key, (name, unit) in FIGURES.items()
             if key in pattern.figures and not (key == "ripple_db" and "beam_deg" in pattern.figures)
         ]
@@ -108,6 +111,13 @@ def efficiency_rows(found: Mapping[str, Any]) -> list[list[str]]:
 def figure_text(pattern: Pattern, key: str, unit: str = "") -> str:
     value = pattern.figures.get(key)
     return number(round(value, 1) % 360 if key == "beam_deg" and value is not None else value, unit)
+
+
+def figure_range_text(key: str, found: Range | None, unit: str) -> str:
+    """A direction's range that runs past 360° goes on from 0°."""
+    if key == "beam_deg" and found and 360 <= found.high < math.inf:
+        found = Range(found.low, found.high - 360)
+    return range_text(found, unit)
 
 
 def range_text(found: Range | None, unit: str) -> str:

@@ -156,7 +156,7 @@ def directions(pattern: AnyPattern) -> str:
     first_deg, last_deg = angles_deg[order[[0, -1]]]
     span = f"a part turn from {number(first_deg - 360 * (first_deg > last_deg), '°')} to {number(last_deg, '°')}"
     step_deg = np.median(gaps_deg(angles_deg)[order][:-1])
-    return f"{len(angles_deg)} angles over {'a full turn' if closed else span}, about {step_deg:.2g}° apart"
+    return f"{len(angles_deg)} angles over {'a full turn' if closed else span}, about {step_deg:.3g}° apart"
 
 
 def method_section(patterns: Sequence[AnyPattern], pictures: Sequence[Picture]) -> Section:

@@ -64,6 +64,7 @@ def test_a_simulated_scan_by_hand_outlives_a_reload_and_a_kill(tmp_path, open_pa
         page.get_by_role("button", name="Try a simulated kit").press("Enter")
         expect(page.locator("#leave-simulation")).to_be_visible()
         form = page.locator("#scan-form")
+        expect(form.locator("[name=frequency]")).to_have_attribute("placeholder", "868 MHz")  # it ends at 1.5 GHz
         form.get_by_text("Options").click()
         form.locator("[name=step]").fill("60")
         form.locator("[name=frequency]").fill("1 GHz")

@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 
 import correction
 from controller.results.imports import STAGED, read_upload
+from controller.results.setup_rows import setup_rows
 from controller.store import Store, StoreError
 from controller.web.import_messages import asked_for, with_field_names, without_options
 from tests.support.browser import MARKUP, PHONE, fits, press, serious_findings
@@ -70,6 +71,9 @@ def test_a_refused_or_broken_import_leaves_nothing(start_kit, monkeypatch):
     url = kit.daemon.page_url
     upload = ask(url, "/api/uploads", ZIP).json["upload"]
     assert "outside the sweep" in post(kit, b"", id="a", upload=upload, frequency_hz=9e9).json["error"]
+    assert "at the edge" in post(kit, b"", id="a", upload=upload, frequency_hz=[4e9, 5e9]).json["error"]
+    too_wide = post(kit, b"", id="a", upload=upload, frequency_hz=3.5e9, bandwidth_hz=2e9)
+    assert "at most 1 GHz around 3.5 GHz" in too_wide.json["error"]
     assert "did you mean auto" in post(kit, b"", id="a", upload=upload, method="aut").json["error"]
     assert "choose them again" in post(kit, b"", id="a", upload="gone").json["error"]
     assert ask(url, "/api/imports?id=a", b"", Content_Length="600000000").status == 413
@@ -107,6 +111,14 @@ def test_spheres_and_levels_become_runs(start_kit, tmp_path):
     (pattern,) = kit.user.result("levels")["patterns"]
     assert pattern["level_db"] == pytest.approx([0, -6, -20, -6])
     assert pattern["warnings"][0]["code"] == "not_corrected"
+    refused = ask(kit.daemon.page_url, "/api/runs/levels/download?format=npz").json["error"]
+    assert refused.startswith("this format needs a frequency") and "--" not in refused
+
+
+def test_a_report_has_what_was_assumed_and_no_stray_file():
+    rows = setup_rows({"measurement": {"reading_notes": "skipped a/Thumbs.db\nit holds several cuts"}})
+    assert rows == {"Notes on reading it": "It holds several cuts."}
+    assert setup_rows({"measurement": {"reading_notes": "skipped a/Thumbs.db"}}) == {}
 
 
 def test_what_a_zip_leaves_open_is_asked_with_answers_that_work(tmp_path):

@@ -13,6 +13,7 @@ const NAMES = {
 
 const said = $("download-said");
 const hasPattern = (result) => Boolean(result?.patterns.length || result?.spheres);
+const isLevels = (result) => Boolean(result?.patterns[0]?.warnings.some(({ code }) => code === "not_corrected"));
 
 async function asFile(response) {
   const name = /filename="([^"]+)"/.exec(response.headers.get("content-disposition"))?.[1];
@@ -36,7 +37,7 @@ for (const format of REPORTS) {
 }
 
 function allowRaw() {
-  $("raw").disabled = [...REPORTS, "json"].includes($("format").value);
+  $("raw").disabled = [...REPORTS, "json"].includes($("format").value) || isLevels(state.shown?.result);
 }
 $("format").addEventListener("change", allowRaw);
 
@@ -50,7 +51,7 @@ watch(["shown", "choices"], ({ shown, choices }) => {
   if (!choices || !shown?.result) return;
   const isBare = !hasPattern(shown.result) && shown.entry?.sweeps === 0; // such as an alignment
   const all = isBare ? [] : choices[isSphere() ? "sphere_formats" : "formats"];
-  const formats = all.filter((each) => !REPORTS.includes(each) || hasPattern(shown.result));
+  const formats = all.filter((each) => (!REPORTS.includes(each) || hasPattern(shown.result)) && !(each === "touchstone" && isLevels(shown.result)));
   offer($("format"), [...formats, "json"].map((each) => [each, NAMES[each] ?? each.toUpperCase()]));
   allowRaw();
 });

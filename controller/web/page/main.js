@@ -5,6 +5,7 @@ import "./aim-towers.js";
 import "./correct-again.js";
 import "./display.js";
 import "./downloads.js";
+import "./frequency-example.js";
 import "./health.js";
 import "./import.js";
 import "./overlays.js";

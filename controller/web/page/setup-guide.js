@@ -48,7 +48,7 @@ function towerPanel(name, { manual, can_home: canHome }) {
 }
 
 function frequencyHz(input) {
-  if (!input.value.trim()) throw new Error("Give a frequency at which both antennas work, like 2.45 GHz.");
+  if (!input.value.trim()) throw new Error(`Give a frequency at which both antennas work, like ${input.placeholder}.`);
   const valueHz = parseHertz(input.value, state.status?.range_hz);
   input.value = hertz(valueHz, 12);
   sessionStorage.setItem("frequency", input.value);

@@ -1,5 +1,6 @@
 // "Set up my kit". Each step has its own address, so a reload or the Back button keeps its place.
 import { $, setText, show } from "./dom.js";
+import "./frequency-example.js";
 import { startGuide } from "./setup-guide.js";
 import { askSetup, startInstruments } from "./setup-instruments.js";
 

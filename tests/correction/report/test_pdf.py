@@ -7,7 +7,8 @@ from pypdf import PdfReader
 
 import correction
 from correction import Caveat, Mask, ReportCover, check_mask
-from correction.report import content, pdf, pdf_fonts
+from correction.analysis.figure_ranges import Range
+from correction.report import content, first_page, pdf, pdf_fonts
 from tests import dipoles
 
 
@@ -32,6 +33,7 @@ def test_page_one_has_the_verdict_the_figures_and_a_warning_from_another_frequen
         assert words in front
     for words in ("6.3 dBi ±0.4 dB", "beamwidth 139.1° 13", "not the mount", "At 5 GHz: The cable moved."):
         assert words in front
+    assert "at most 100° (139." in front  # what was found, and not only its margin
     for number, page in enumerate(found, start=1):
         assert f"Page {number} of {len(found)}" in page and "Simulated data" in page
     whole = " ".join(found)
@@ -89,3 +91,16 @@ def test_a_sphere_has_its_figures_on_page_one(tmp_path):
     sphere = correction.correct_sphere(dipoles.sphere(), method="none")
     front = pages(correction.write_sphere_report(tmp_path / "a.pdf", sphere, title="Dipoles"))[0]
     assert f"Directivity {sphere.peak_directivity_dbi:.1f} dBi not estimated" in front
+
+
+def test_the_delay_map_is_there_when_the_frequency_is_off_the_sweeps_centre(room, tmp_path):
+    scan = room.scan()
+    low_hz, high_hz = scan.frequency_hz[[0, -1]]
+    off_centre = correction.correct(scan, low_hz + 0.4 * (high_hz - low_hz))
+    assert off_centre.bandwidth_hz == high_hz - low_hz
+    path = correction.write_report(tmp_path / "a.pdf", [off_centre], [scan], title="Patch")
+    assert "by angle and delay" in " ".join(pages(path))
+
+
+def test_a_directions_range_wraps_at_a_full_turn():
+    assert first_page.figure_range_text("beam_deg", Range(351.5, 361.5), "°") == "351.5° to 1.5°"
