@@ -15,6 +15,10 @@ from tests.support.web import ask
 
 def set_up(page, address):
     page.get_by_role("link", name="Set up my kit").press("Enter")
+    expect(page.get_by_label("Turned by")).to_have_value("manual")
+    press(page, "Check")
+    expect(page.locator("[name='vna.address']")).to_have_attribute("aria-invalid", "true")
+    assert serious_findings(page) == []
     page.get_by_label("VNA address").fill(MARKUP)
     press(page, "Save and continue")
     expect(page.locator("#said")).to_contain_text("VNA address: '<img src=x")
