@@ -69,6 +69,9 @@ export const partsOf = (result) =>
   [result.patterns, result.spheres, result.surveys, result.cables, result.alignment && [result.alignment]]
     .find((parts) => parts?.length) ?? [];
 
+// A mask names a figure by its key.
+const inWords = (text) => text?.replace(/^\w+/, (word) => FIGURES.find(([key]) => key === word)?.[1] ?? word);
+
 // The level's uncertainty stands beside each gain, and a mask's verdict beside the figure that it limits.
 function remarks(key, part) {
   const checks = (part.mask?.checks ?? []).filter((check) => check.figure === key);
@@ -130,7 +133,7 @@ export function findings({ entry, result }, part) {
     result.state === "aborted" && finding("warn", "Aborted.", entry ? kept : ""),
     !part && entry?.sweeps && ["scan", "calibrate"].includes(entry.action) &&
       finding("busy", "Advice.", "Correct again makes a pattern from the angles that were measured."),
-    part?.mask && finding(part.mask.passed ? "good" : "bad", part.mask.passed ? "Mask passed." : "Mask failed.", part.mask.worst),
+    part?.mask && finding(part.mask.passed ? "good" : "bad", part.mask.passed ? "Mask passed." : "Mask failed.", inWords(part.mask.worst)),
     messages.length && warnings(messages),
     ...(part?.advice ?? []).map((text) => finding("busy", "Advice.", text)),
     ...elsewhere(partsOf(result).filter((each) => each !== part), messages),
