@@ -48,10 +48,11 @@ class KitArchive:
                     self.store.remember("archive_of", kit)
             elif owner != kit:  # as where file names ignore letter case
                 raise StoreError(f"{folder} holds the runs of {owner}; move it, or rename one of the kits")
-            if not self.store.recall("archive_keeps_reflections"):  # an older collector's, so list every run again
-                with self.store.transaction():
-                    self.store.remember("archive_cursor", None)
-                    self.store.remember("archive_keeps_reflections", True)
+            for ability in ("archive_keeps_reflections", "archive_keeps_motion"):
+                if not self.store.recall(ability):  # an older collector's, so list every run again
+                    with self.store.transaction():
+                        self.store.remember("archive_cursor", None)
+                        self.store.remember(ability, True)
             self._waiting_bytes = self._count_waiting()
             self.close = stack.pop_all().close
 
@@ -67,12 +68,13 @@ class KitArchive:
                 index, fields = -1, json.dumps(self.put(run, payload.decode().encode()))
             else:
                 sweep = SweepMessage.model_validate_json(payload).to_sweep()
-                blobs = dict(zip(BLOBS, sweep_blobs(sweep), strict=True))
+                blobs = dict(zip(BLOBS, sweep_blobs(sweep), strict=False))  # a message has no times
                 row = SweepRow(
                     **{"number": 0, "kind": "planned", "sweep_index": sweep.index, "sweep_count": sweep.count},
                     **{"angle_deg": sweep.angle_deg, "taken_at": sweep.taken_at},
                     points=encode([len(band.s21) for band in sweep.bands]).decode(),
                     pose=encode(sweep.pose).decode() if sweep.pose else None,
+                    resampled=1 if sweep.resampled else None,
                     **{key: self.put(run, blob) for key, blob in blobs.items() if blob},
                 )
                 index, fields = sweep.index, row.model_dump_json()
@@ -108,8 +110,10 @@ class KitArchive:
         """For labels that have changed on the kit."""
         self._sql("UPDATE runs SET facts = ? WHERE id = ?", facts, run)
 
-    def lacks_reflection(self, run: str) -> bool:
-        """Whether the kit measured one that an older collector left out."""
+    def lacks_columns(self, run: str) -> bool:
+        """Whether the kit has a reflection, or times of moving sweeps, that an older collector left out."""
+        if self._sql("SELECT 1 FROM sweeps WHERE run = ? AND kind = 'moving' AND timing IS NULL LIMIT 1", run):
+            return True
         sql = "SELECT 1 FROM runs WHERE id = ? AND json_extract(facts, '$.reflection') LIKE '%calibrated'"
         return bool(self._sql(sql, run)) and not self.store.has_reflection(run)
 
@@ -173,11 +177,8 @@ class KitArchive:
             self._sql("DELETE FROM runs WHERE id = ?", run_id)
             self._add("runs", run.model_dump(exclude={"sweeps"}), id=run_id, result=result.decode(), delivered=1)
             for sweep in sweeps:
-                axis, s21 = self._piece(run_id, sweep.frequency_hz), self._piece(run_id, sweep.s21)
-                capture = self._piece(run_id, sweep.capture) if sweep.capture else None
-                reflection = self._piece(run_id, sweep.reflection) if sweep.reflection else None
-                sweep.require_readable(axis, s21, capture, reflection)
-                blobs = dict(zip(BLOBS, (axis, s21, capture, reflection), strict=True))
+                blobs = {key: self._piece(run_id, name) for key in BLOBS if (name := getattr(sweep, key))}
+                sweep.require_readable(blobs)
                 self._add("sweeps", sweep.model_dump(exclude={"number"}), run=run_id, **blobs)
             self._sql("INSERT OR REPLACE INTO archive_runs VALUES (?, ?, ?, ?)", run_id, *provenance)
             self.drop(run_id)

@@ -1,11 +1,13 @@
 """A kit's answers to `inventory` and `pieces`, checked before anything of them is stored."""
 
+from collections.abc import Mapping
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, Field, TypeAdapter
 
 from controller.fleet.kit_status import read_object
 from controller.messages.orders.fields import Name
+from controller.store.moving_rows import read_motion, read_timing
 from controller.store.records import Pose
 from controller.store.sweep_rows import read_reflections
 
@@ -77,8 +79,17 @@ class SweepRow(BaseModel):
     s21: Digest
     capture: Digest | None = None
     reflection: Digest | None = None
+    resampled: Literal[1] | None = None
+    pass_number: Count | None = None
+    band: Count | None = None
+    tower: Word | None = None
+    timing: Digest | None = None
+    motion: Digest | None = None
 
-    def require_readable(self, axis: bytes, s21: bytes, capture: bytes | None, reflection: bytes | None) -> None:
+    def require_readable(self, blobs: Mapping[str, bytes]) -> None:
+        axis, s21, capture, reflection = (
+            blobs.get(key, b"") for key in ("frequency_hz", "s21", "capture", "reflection")
+        )
         points = sum(bands := POINTS.validate_json(self.points))
         if len(read_reflections(reflection)) not in (0, len(bands)):
             raise ValueError("a sweep has reflections for other bands than its own")
@@ -86,6 +97,11 @@ class SweepRow(BaseModel):
             POSE.validate_json(self.pose)
         if (len(axis), len(s21)) != (8 * points, 16 * points) or (capture and len(capture) % 16 != 8):
             raise ValueError("a sweep is not as long as it says")
+        if self.timing or self.motion:
+            if None in (self.pass_number, self.band, self.tower, self.timing, self.motion):
+                raise ValueError("a moving sweep lacks its pass, its band, its tower, its times or its motion")
+            read_timing(blobs["timing"], points)
+            read_motion(blobs["motion"])
 
 
 SWEEP_ROWS = TypeAdapter(list[SweepRow])

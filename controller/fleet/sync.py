@@ -108,7 +108,7 @@ class Sync:
         if entry.state not in ENDED:
             self._unfinished.add(entry.id)
             self._found.under_way += [] if entry.state == "scheduled" else [entry.number]
-        elif self._kit_archive.mark(entry.id) != entry.mark or self._kit_archive.lacks_reflection(entry.id):
+        elif self._kit_archive.mark(entry.id) != entry.mark or self._kit_archive.lacks_columns(entry.id):
             yield from self._copy(store_id, entry)
         elif entry.labels and entry.labels != label_marks(self._kit_archive.store, entry.id).get(entry.id):
             texts: list[bytes] = []

@@ -86,6 +86,9 @@ class SweepMessage(BaseModel):
     reflections: list[ReflectionMessage] | None = Field(
         None, description="The antenna's, for each band: with one sweep of a run, if it fits in the message."
     )
+    resampled: bool | None = Field(
+        None, description="True for a quick estimate from sweeps taken while turning. The result uses a better one."
+    )
 
     @classmethod
     def of(cls, run_id: str, sweep: StoredSweep) -> "SweepMessage":
@@ -108,7 +111,7 @@ class SweepMessage(BaseModel):
             traces = {"signal": held.signal.tolist(), "reference": held.reference.tolist()}
             fields["capture"] = CaptureMessage(step_s=held.step_s, **traces)
         fields["reflections"] = [ReflectionMessage.of(each) for each in sweep.reflections] or None
-        return cls(run=run_id, bands=bands, **fields)
+        return cls(run=run_id, bands=bands, resampled=sweep.resampled or None, **fields)
 
     def to_sweep(self) -> StoredSweep:
         bands = [
@@ -125,7 +128,8 @@ class SweepMessage(BaseModel):
         reflections = tuple(each.to_reflection() for each in self.reflections or ())
         if len(reflections) not in (0, len(bands)):
             raise ValueError("a sweep has reflections for other bands than its own")
-        return StoredSweep(self.index, self.count, self.angle_deg, bands, self.taken_at, pose, reflections)
+        where = self.index, self.count, self.angle_deg
+        return StoredSweep(*where, bands, self.taken_at, pose, reflections, bool(self.resampled))
 
     def fit(self, max_bytes: int) -> bytes:
         """A plan leaves room for the sweep alone, and a message that is too large would block all those behind it."""

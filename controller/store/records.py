@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from correction import Captures, Reflection, Scan, Sphere
 from firmware_host import Capture, Sweep
@@ -66,10 +67,32 @@ class StoredSweep:
     taken_at: str = field(default_factory=now_text)
     pose: Pose | None = None
     reflections: Sequence[Reflection] = ()  # the antenna's, one for each band; only one sweep of a run has them
+    resampled: bool = False  # worked out from moving sweeps, not taken at rest
 
     @property
     def capture(self) -> Capture | None:
         return self.bands[0].capture if isinstance(self.bands[0], CapturedSweep) else None
+
+
+@dataclass(frozen=True, kw_only=True)
+class MovingSweep:
+    """One band, swept while a tower turned. A pass is one unbroken turn, and only its own times can be compared.
+
+    `index` is the planned point that the tower was coming to, or the row's last. It tells the row: every planned point
+    that has the same port, and the other towers at the same positions.
+    `readings` are the tower's since the pass's last stored sweep, each as (time_s, position_deg, doubt_s), with the
+    position in the tower's own frame.
+    """
+
+    pass_number: int
+    index: int
+    band: int  # its place among the plan's bands
+    sweep: Sweep
+    time_s: NDArray[np.float64]  # of each point
+    doubt_s: float
+    readings: ArrayLike = ()
+    tower: str = "tower"  # the one that turned
+    taken_at: str = field(default_factory=now_text)
 
 
 @dataclass(frozen=True)

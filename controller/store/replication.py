@@ -17,7 +17,7 @@ from controller.store.records import ENDED
 from controller.store.store import Store
 from controller.store.sweep_rows import read_sweep
 
-BLOBS = ("frequency_hz", "s21", "capture", "reflection")
+BLOBS = ("frequency_hz", "s21", "capture", "reflection", "timing", "motion")
 PAGE_SWEEPS = 100
 MAX_ENTRY_BYTES = 250
 # A done run never changes. Any other may be resumed, and end in the same state within the same second.

@@ -99,6 +99,17 @@ class _Salvage:
                 had = new.db.execute(sql, run_id)[0][0] if state in ("done", "correcting") else held
             if had > held:
                 saved.harmed.setdefault(run_id, f"{had - held} of its {had} sweeps; `resume` measures them again")
+            self._count_moving(run_id)
+
+    def _count_moving(self, run_id: str) -> None:
+        """The resampling copes with a hole, or warns of it, but the result would no longer be the same."""
+        with suppress(StoreDamaged):
+            had, held = (
+                sum(store.count_sweeps(run_id, kind) for kind in ("moving", "still"))
+                for store in (self._old, self._new)
+            )
+            if had > held:
+                self._saved.harmed.setdefault(run_id, f"{had - held} of its {had} raw sweeps; correct it again")
 
     def _stand_in_for(self, run_id: str) -> None:
         """A row to hold the sweeps of a run whose own row is lost. It takes a number that a lost run had."""

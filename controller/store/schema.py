@@ -46,4 +46,12 @@ MIGRATIONS = (
     """
     ALTER TABLE sweeps ADD COLUMN reflection BLOB;
     """,
+    """
+    ALTER TABLE sweeps ADD COLUMN resampled INTEGER;
+    ALTER TABLE sweeps ADD COLUMN pass_number INTEGER;
+    ALTER TABLE sweeps ADD COLUMN band INTEGER;
+    ALTER TABLE sweeps ADD COLUMN tower TEXT;
+    ALTER TABLE sweeps ADD COLUMN timing BLOB;
+    ALTER TABLE sweeps ADD COLUMN motion BLOB;
+    """,
 )

@@ -6,10 +6,14 @@ import zlib
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from controller.store.database import Database
 from controller.store.errors import StoreDamaged
 from controller.store.listing import RunListing
-from controller.store.records import Outgoing, Run, StoredSweep, now_text
+from controller.store.moving_rows import motion_blob, read_motion, read_moving_sweep, timing_blob
+from controller.store.records import MovingSweep, Outgoing, Run, StoredSweep, now_text
 from controller.store.sweep_rows import read_sweep, sweep_blobs
 
 STORE_NAME = "quietzone.db"
@@ -160,23 +164,69 @@ class Store:
         return zlib.crc32(_dump([self.recall("label_changes"), *map(tuple, rows)]).encode())
 
     def add_sweep(self, run_id: str, sweep: StoredSweep, kind: str = "planned") -> None:
-        """A planned sweep and its message are committed together."""
+        """A planned sweep and its message are committed together.
+
+        A `still` sweep checks the timing of moving ones. It has the index of the planned point where it was taken.
+        """
         with self.transaction():
             if self.db.execute("SELECT 1 FROM runs WHERE id = ? AND state = 'aborted'", run_id):
                 return  # nothing follows a result
             (row,) = self.db.execute(
                 "INSERT INTO sweeps (run, kind, sweep_index, sweep_count, angle_deg, taken_at, points,"
-                " frequency_hz, s21, capture, reflection, pose)"
-                " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING number",
+                " frequency_hz, s21, capture, reflection, pose, resampled)"
+                " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) RETURNING number",
                 *(run_id, kind, sweep.index, sweep.count, sweep.angle_deg, sweep.taken_at),
                 _dump([len(band.s21) for band in sweep.bands]),
                 *sweep_blobs(sweep),
                 sweep.pose and _dump(sweep.pose),
+                sweep.resampled or None,
             )
             if kind == "planned":
                 self.db.execute(
                     f"INSERT INTO outbox (run, sweep) SELECT ?, ? WHERE {HAS_BROKER}", run_id, row["number"]
                 )
+
+    def next_pass(self, run_id: str) -> int:
+        """A number that no stored pass of this run has."""
+        return int(self.db.execute("SELECT coalesce(max(pass_number) + 1, 0) FROM sweeps WHERE run = ?", run_id)[0][0])
+
+    def add_moving_sweep(self, run_id: str, moving: MovingSweep) -> None:
+        """It has no one angle, and no message."""
+        self.db.execute(
+            "INSERT INTO sweeps (run, kind, sweep_count, angle_deg, sweep_index, taken_at, points, frequency_hz, s21,"
+            " pass_number, band, tower, timing, motion) SELECT ?1, 'moving', 0, 0, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?"
+            " WHERE NOT EXISTS (SELECT 1 FROM runs WHERE id = ?1 AND state = 'aborted')",
+            *(run_id, int(moving.index), moving.taken_at, _dump([len(moving.sweep.s21)])),
+            *sweep_blobs(StoredSweep(0, 0, 0.0, [moving.sweep]))[:2],
+            *(moving.pass_number, moving.band, moving.tower, timing_blob(moving), motion_blob(moving.readings)),
+        )
+
+    def add_motion(self, run_id: str, pass_number: int, readings: ArrayLike) -> None:
+        """The readings that follow a pass's last sweep. They join its row, so a pass with no sweep keeps none."""
+        with self.transaction():
+            for number, blob in self.db.execute(
+                "SELECT number, motion FROM sweeps WHERE run = ?1 AND kind = 'moving' AND pass_number = ?2"
+                " AND NOT EXISTS (SELECT 1 FROM runs WHERE id = ?1 AND state = 'aborted') ORDER BY number DESC LIMIT 1",
+                *(run_id, pass_number),
+            ):
+                with self.db.decoding():
+                    held = read_motion(blob)
+                self.db.execute(
+                    "UPDATE sweeps SET motion = ? WHERE number = ?", motion_blob(np.append(held, readings)), number
+                )
+
+    def moving_sweeps(self, run_id: str, indices: range = range(2**62)) -> list[MovingSweep]:
+        """In the order of measuring. Those that an older collector archived without their times are left out."""
+        rows = self.db.execute(
+            "SELECT * FROM sweeps WHERE run = ? AND kind = 'moving' AND sweep_index >= ? AND sweep_index < ?"
+            " AND timing IS NOT NULL ORDER BY number",
+            *(run_id, indices.start, indices.stop),
+        )
+        with self.db.decoding():
+            return [read_moving_sweep(row) for row in rows]
+
+    def count_sweeps(self, run_id: str, kind: str) -> int:
+        return int(self.db.execute("SELECT count(*) FROM sweeps WHERE run = ? AND kind = ?", run_id, kind)[0][0])
 
     def sweeps(self, run_id: str, kind: str = "planned", *, first: int = 0, limit: int = -1) -> list[StoredSweep]:
         sql = "SELECT * FROM sweeps WHERE run = ? AND kind = ? AND sweep_index >= ? ORDER BY sweep_index LIMIT ?"
@@ -202,12 +252,20 @@ class Store:
         return bool(self.db.execute(sql, run_id))
 
     def withdraw_sweeps(self, run_id: str, first: int = 0) -> None:
-        """Set aside sweeps whose angles proved wrong. They stay in the file, but count for nothing."""
+        """Set aside sweeps whose angles proved wrong. They stay in the file, but count for nothing.
+
+        Nothing vouches for a moving or still sweep that came after the last planned one that is kept.
+        """
         with self.transaction():
             kept = "SELECT number FROM sweeps WHERE run = ?1 AND sweep_index < ?2"
             self.db.execute(f"DELETE FROM outbox WHERE run = ?1 AND coalesce(sweep, -1) NOT IN ({kept})", run_id, first)
             sql = "UPDATE sweeps SET kind = 'withdrawn' WHERE run = ? AND kind != 'survey' AND sweep_index >= ?"
             self.db.execute(sql, run_id, first)
+            self.db.execute(
+                "UPDATE sweeps SET kind = 'withdrawn' WHERE run = ?1 AND kind IN ('moving', 'still') AND number >"
+                " (SELECT coalesce(max(number), 0) FROM sweeps WHERE run = ?1 AND kind = 'planned')",
+                run_id,
+            )
 
     def use_broker(self, enabled: bool) -> None:
         """With no broker, nothing joins the outbox. When one comes, the results that it has missed are queued."""

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from controller.store.moving_rows import read_moving_sweep
 from controller.store.records import CapturedSweep, Pose, StoredSweep
 from correction import Reflection
 from firmware_host import Capture, Sweep
@@ -44,6 +45,9 @@ def read_reflections(blob: bytes | None) -> Sequence[Reflection]:
 
 
 def _require_whole(row: sqlite3.Row) -> None:
+    if row["timing"] is not None:
+        read_moving_sweep(row)  # its last columns have checksums
+        return
     reflections = read_reflections(row["reflection"])
     last = row["reflection"] or row["capture"] or row["s21"]
     tail = (row["frequency_hz"] + last)[-2 * ZEROED_PAGE_BYTES.stop :]
@@ -66,4 +70,6 @@ def read_sweep(row: sqlite3.Row) -> StoredSweep:
         bands = [CapturedSweep(axes[0], traces[0], capture=Capture(float(numbers[0]), *np.split(numbers[1:], 2)))]
     pose = Pose(*json.loads(row["pose"])) if row["pose"] else None
     where = row["sweep_index"], row["sweep_count"], row["angle_deg"]
-    return StoredSweep(*where, bands, row["taken_at"], pose, read_reflections(row["reflection"]))
+    return StoredSweep(
+        *where, bands, row["taken_at"], pose, read_reflections(row["reflection"]), bool(row["resampled"])
+    )

@@ -44,7 +44,9 @@ def test_a_version_2_store_keeps_every_value_and_then_takes_a_reflection(tmp_pat
         runs, sweeps = (old.execute(f"SELECT * FROM {table}").fetchall() for table in ("runs", "sweeps"))
     with Store(tmp_path) as store:
         assert [tuple(row) for row in store.db.execute("SELECT * FROM runs")] == runs
-        assert [tuple(row) for row in store.db.execute("SELECT * FROM sweeps")] == [(*row, None) for row in sweeps]
+        assert [tuple(row) for row in store.db.execute("SELECT * FROM sweeps")] == [
+            (*row, *[None] * 7) for row in sweeps
+        ]
         first, *rest = store.sweeps("ball")
         reflection = Reflection(first.bands[0].frequency_hz, np.full(21, 0.1j))
         for sweep in (replace(first, reflections=[reflection]), *rest):
