@@ -1,14 +1,119 @@
-"""The ways in which a kit can turn its tower during a scan."""
+"""Whether a run steps or turns, and how fast it may turn before the echoes alias in angle."""
+
+import math
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import TYPE_CHECKING
 
 from controller.errors import Refusal
+from controller.messages.orders import CalibrateOrder, CutsOrder, Measurement, ScanOrder, SphereOrder
+from controller.planning.route import make_route
+from controller.planning.travel import Axis
+from controller.planning.turning import Row, Turning
 from controller.settings import Settings
+from controller.units import show_duration
+from correction import SPEED_OF_LIGHT_M_PER_S
+
+if TYPE_CHECKING:
+    from controller.planning.plan import Plan
+
+UNKNOWN_SIZE_SPACING_DEG = 5.0  # the papers' step, which holds an antenna that reaches 4 wavelengths from the axis
+MAX_SPACING_DEG = 15.0
+EXCESS_MODES = 2.9  # times (kr)^(1/3), for an error of 1 % (Song and Chew, 2001)
+OVERSAMPLING = 1.15  # the rounds are not evenly spaced
+MAX_OVERSAMPLING = 4
+GAP_POINTS = 5  # the pause between two sweeps, in the time of as many points, until it has been measured
+CHECKS = 2  # for each direction in which a run turns
+MIN_ROW_SWEEPS = 8
 
 
-def motions(settings: Settings) -> dict[str, str | None]:
+def motions(settings: Settings, sphere: bool = False) -> dict[str, str | None]:
     """Each motion, with the reason why this kit cannot use it, or None if it can."""
-    return {"step": None, "continuous": "this version sweeps only while the tower stands still"}
+    reasons = [
+        _turn_refusal(name, settings) for name in ("tower", "roll_tower")[: 1 + sphere] if name in settings.towers
+    ]
+    return {"step": None, "continuous": " and ".join(filter(None, reasons)) if all(reasons) else None}
 
 
-def check_motion(motion: str, settings: Settings) -> None:
-    if reason := motions(settings)[motion]:
-        raise Refusal(f"motion: {motion} is not possible, because {reason}; use step")
+def check_motion(order: Measurement, settings: Settings) -> None:
+    if reason := motions(settings, isinstance(order, SphereOrder))[order.motion]:
+        raise Refusal(f"motion: {order.motion} is not possible, because {reason}; use step")
+
+
+def with_motion(order: Measurement, stepped: "Plan", settings: Settings, axes: Mapping[str, Axis]) -> "Plan":
+    """The plan that turns, or the stepped one with the reason why it is the better."""
+    if order.motion == "step":
+        return stepped
+    if reason := _reason_to_step(order, settings):
+        return stepped.model_copy(update={"step_reason": reason})
+    plan = stepped
+    if isinstance(order, SphereOrder):
+        towers = [name for name in ("tower", "roll_tower") if not _turn_refusal(name, settings)]
+        plan = plan.model_copy(update={"route": make_route(order, settings, axes, towers)})
+    rows = _rows(plan, axes["tower"].max_deg)
+    if min(row.count for row in rows) < MIN_ROW_SWEEPS:
+        return stepped.model_copy(update={"step_reason": "there are too few angles in a row to find the timing"})
+    spacing_deg = round_spacing_deg(order, stepped)
+    top_deg_per_s = settings.towers[rows[0].tower].speed_deg_per_s
+    turning = Turning(
+        rows=rows,
+        check_indices=_check_indices(rows),
+        spacing_deg=spacing_deg,
+        max_speed_deg_per_s=top_deg_per_s,
+        round_s=stepped.sweep_s + GAP_POINTS * len(stepped.bands) * stepped.point_s,
+        min_round_s=spacing_deg / MAX_OVERSAMPLING / top_deg_per_s,
+    )
+    plan = plan.model_copy(update={"turning": turning})
+    if (turning_s := plan.duration_s(settings)) >= (stepped_s := stepped.duration_s(settings)):
+        reason = f"stepping is quicker: {show_duration(stepped_s)} against {show_duration(turning_s)}"
+        return stepped.model_copy(update={"step_reason": reason})
+    return plan
+
+
+def round_spacing_deg(order: Measurement, plan: "Plan") -> float:
+    """An echo may come from any side, so a sweep has all the modes of an antenna that reaches r from the axis."""
+    radius_m = (order.offset_m or 0.0) + (order.size_m or order.aperture_m or 0.0) / 2
+    kr = 2 * math.pi * max(band.stop_hz for band in plan.bands) / SPEED_OF_LIGHT_M_PER_S * radius_m
+    modes = kr + EXCESS_MODES * kr ** (1 / 3)
+    spacing_deg = min(360 / (OVERSAMPLING * (2 * modes + 1)), MAX_SPACING_DEG)
+    # An aperture may be much smaller than the antenna, as a Yagi's is, so it can only slow the turn.
+    return spacing_deg if order.size_m else min(spacing_deg, plan.step_deg, UNKNOWN_SIZE_SPACING_DEG)
+
+
+def _turn_refusal(name: str, settings: Settings) -> str | None:
+    tower = settings.towers[name]
+    if tower.is_manual:
+        return f"the {name} is turned by hand"
+    return f"the {name}, a Gdańsk head, does not tell its angle while it turns" if tower.driver == "gdansk" else None
+
+
+def _reason_to_step(order: Measurement, settings: Settings) -> str | None:
+    if isinstance(order, CutsOrder):
+        return "three cuts are measured at rest, as a person handles the antenna between the turns"
+    if not isinstance(order, ScanOrder | CalibrateOrder | SphereOrder):
+        return f"`{order.action}` takes only a few sweeps"
+    if settings.scope:
+        return "a scope does not tell when it captured"
+    if order.step_deg == "auto":
+        return "step_deg is auto, which adds angles between those that it has measured"
+    if order.averages > 1:
+        return "an average of sweeps at different angles would blur the pattern"
+    return None
+
+
+def _rows(plan: "Plan", max_deg: float) -> list[Row]:
+    if not plan.route:
+        end_deg = max(plan.drift_stop(max_deg).positions_deg["tower"], plan.positions_deg[-1])
+        return [Row(tower="tower", first=0, count=plan.count, from_deg=plan.positions_deg[0], to_deg=end_deg)]
+    stops = [plan.stop(index) for index in range(plan.count)]
+    name = "roll_tower" if stops[0].positions_deg["tower"] == stops[1].positions_deg["tower"] else "tower"
+    rests = [stop._replace(positions_deg={**stop.positions_deg, name: 0.0}) for stop in stops]
+    ends = [0, *(index for index in range(1, plan.count) if rests[index] != rests[index - 1]), plan.count]
+    at_deg = [stop.positions_deg.get(name, 0.0) for stop in stops]
+    return [Row(tower=name, first=a, count=b - a, from_deg=at_deg[a], to_deg=at_deg[b - 1]) for a, b in pairwise(ends)]
+
+
+def _check_indices(rows: list[Row]) -> list[int]:
+    """In the middle rows, as a sphere's first ones lie at a pole. Uneven, so that no symmetry blinds them all."""
+    middle = rows[(len(rows) - 1) // 2 :][:2]
+    return [row.first + round(row.count * share) for row in middle for share in (0.14, 0.58)[:CHECKS]]

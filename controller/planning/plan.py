@@ -23,9 +23,11 @@ from controller.planning.bands import (
     usable_range_hz,
 )
 from controller.planning.capabilities import Capabilities
+from controller.planning.motion import with_motion
 from controller.planning.route import Route, make_route, moving_s
 from controller.planning.three_cuts import ThreeCutRoute, make_three_cut_route
 from controller.planning.travel import SLACK_DEG, Stop
+from controller.planning.turning import Turning
 from controller.settings import Settings
 from controller.units import show_duration
 from correction import SPEED_OF_LIGHT_M_PER_S
@@ -49,6 +51,8 @@ class Plan(BaseModel):
     stimulus: Stimulus = Stimulus()
     point_s: float = 0.0  # expected, with averaging
     still: bool = False  # one sweep wherever the tower is, which counts as 0°
+    turning: Turning | None = None  # None if the towers stop for every sweep
+    step_reason: str | None = None  # why they do, although `continuous` was ordered
 
     @property
     def sweep_s(self) -> float:
@@ -91,7 +95,24 @@ class Plan(BaseModel):
         placing_s = self.route.placing_s * (1 - done / self.count) if self.route else 0.0
         surveying_s = sum(band.points for band in self.survey_bands) * self.point_s
         reflections = int(not done and settings.vna is not None and settings.vna.antenna_port is not None)
-        return moving_s(start + stops, settings) + (len(stops) + reflections) * self.sweep_s + surveying_s + placing_s
+        extra_s = reflections * self.sweep_s + surveying_s + placing_s
+        if self.turning:
+            return self._turning_s(self.turning, settings, done, start) + extra_s
+        return moving_s(start + stops, settings) + len(stops) * self.sweep_s + extra_s
+
+    def _turning_s(self, turning: Turning, settings: Settings, done: int, at: list[Stop]) -> float:
+        stops, total_s = [self.stop(index) for index in range(self.count)], 0.0
+        for row in turning.rows:
+            if done < row.indices.stop:
+                first = stops[max(row.first, done)]
+                total_s += moving_s([*at, first], settings) + turning.row_s(row, stops, done, settings)
+                at = [first._replace(positions_deg=first.positions_deg | {row.tower: row.to_deg})]
+        drift = self.drift_stop(settings.towers["tower"].max_deg)
+        return (
+            total_s
+            if at == [drift] and done < self.count
+            else total_s + moving_s([*at, drift], settings) + self.sweep_s
+        )
 
 
 def make_plan(
@@ -131,6 +152,7 @@ def make_plan(
         stimulus=_stimulus(order, settings, capabilities),
         point_s=order.averages * point_s,
     )
+    plan = with_motion(order, plan, settings, axes)
     check_size(plan, settings, capabilities)
     return plan
 

@@ -74,8 +74,11 @@ def moving_s(stops: Sequence[Stop], settings: Settings) -> float:
     )
 
 
-def make_route(order: SphereOrder, settings: Settings, axes: Mapping[str, Axis]) -> Route:
-    """Of the ways that the towers' travel allows, the quickest among those that need a person least often."""
+def make_route(order: SphereOrder, settings: Settings, axes: Mapping[str, Axis], turning: Sequence[str] = ()) -> Route:
+    """Of the ways that the towers' travel allows, the quickest among those that need a person least often.
+
+    With `turning`, every row lies along one of those towers, in one polarisation.
+    """
     site, step_deg = settings.sphere, order.step_deg
     assert step_deg != "auto"
     _require_parts(settings)
@@ -104,11 +107,12 @@ def make_route(order: SphereOrder, settings: Settings, axes: Mapping[str, Axis])
             probe_file=str(site.probe_file) if site.probe_file else None,
         )
         for towers_deg, rolls_deg in _grids(thetas_deg, planes_deg, lower, upper)
-        for rows in (
-            [[(a, b) for a in towers_deg] for b in rolls_deg],
-            [[(a, b) for b in rolls_deg] for a in towers_deg],
+        for along, rows in (
+            ("tower", [[(a, b) for a in towers_deg] for b in rolls_deg]),
+            ("roll_tower", [[(a, b) for b in rolls_deg] for a in towers_deg]),
         )
-        for points, row in _ways(rows, turns_probe=polariser_deg is not None, manual=manual)
+        if along in turning or not turning
+        for points, row in _ways(rows, turns_probe=polariser_deg is not None, manual=manual, turning=bool(turning))
     ]
     if not routes:
         raise Refusal(
@@ -118,9 +122,10 @@ def make_route(order: SphereOrder, settings: Settings, axes: Mapping[str, Axis])
     if order.method in ("none", "deconvolution") and not order.cuts_phi_deg and order.max_theta_deg == 180:
         routes = [route for route in routes if not route.two_sided] or routes  # deconvolution needs one room
 
-    def cost(route: Route) -> tuple[int, float]:
+    def cost(route: Route) -> tuple[int, int, float]:
         stops = [route.stop(n) for n in range(len(route.points))]
-        return hand_changes(stops, manual), moving_s(stops, settings)
+        # A row's ends cost a stop each, and are where resampling is least sure, so long rows come first.
+        return hand_changes(stops, manual), -route.row if turning else 0, moving_s(stops, settings)
 
     return min(routes, key=cost)
 
@@ -134,14 +139,14 @@ def polariser_positions_deg(axis: Axis) -> dict[Polarisation, float]:
 
 
 def _ways(
-    rows: list[list[tuple[float, float]]], *, turns_probe: bool, manual: Sequence[str]
+    rows: list[list[tuple[float, float]]], *, turns_probe: bool, manual: Sequence[str], turning: bool
 ) -> Iterator[tuple[list[Point], int]]:
     """Orders in which to take these rows in both polarisations, each with the points in one row of it."""
-    yield list(_snake(rows, not turns_probe)), 2 * len(rows[0])
+    yield list(_snake(rows, not (turns_probe or turning))), 2 * len(rows[0])
     if turns_probe and "polariser_tower" in manual and len(manual) == 1:  # the probe is then turned only once
         way = [point for number, row in enumerate(rows) for point in row[:: -1 if number % 2 else 1]]
         yield [*((*at, "theta") for at in way), *((*at, "phi") for at in reversed(way))], len(rows[0])
-    elif turns_probe and manual:
+    elif turns_probe and manual and not turning:
         yield list(_snake(rows, True)), 2 * len(rows[0])
 
 

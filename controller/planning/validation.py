@@ -64,7 +64,7 @@ def known_sweeps(store: Store, order: Correcting) -> dict[str, list[StoredSweep]
 def plan_order(
     order: Measurement, settings: Settings, store: Store, capabilities: Capabilities, before: int = 2**62
 ) -> Plan:
-    check_motion(order.motion, settings)
+    check_motion(order, settings)
     if settings.scope and isinstance(order, Correcting):
         check_scope_method(order)
     if isinstance(order, Correcting) and order.uses_calibration:

@@ -43,7 +43,15 @@ class Measurement(Labelled):
     step_deg: Step = Field(5.0, description="The angle between sweeps. `auto` takes only as many as the antenna needs.")
     start_deg: float = Field(0.0, ge=-360, le=360, description="The first angle.")
     stop_deg: float | None = Field(None, ge=-360, le=720, description="The last angle; by default a full turn.")
-    motion: Literal["step", "continuous"] = Field("step", description="With `step`, the tower stops for each sweep.")
+    motion: Literal["step", "continuous"] = Field(
+        "step", description="With `step`, the tower stops for each sweep. With `continuous`, it turns meanwhile."
+    )
+    size_m: float | None = Field(
+        None, ge=1e-3, le=100, description="For `continuous`: the antenna's largest dimension, which sets the speed."
+    )
+    offset_m: float | None = Field(
+        None, ge=0, le=100, description="For `continuous`: how far the antenna's centre is from the axis."
+    )
     note: str = Field("", max_length=MAX_NOTE, description="Free text, kept with the run.")
     dry_run: bool = Field(False, description="Only reply with the plan and how long it would take.")
     start_at: Start | None = Field(None, description="Wait until this time, like `2030-01-31T02:00:00+01:00`.")
