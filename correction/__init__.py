@@ -41,9 +41,11 @@ from correction.model.captures import Captures
 from correction.model.corrected_band import CorrectedBand
 from correction.model.errors import InputError
 from correction.model.match import Match
+from correction.model.motion import Motion, MovingSweeps, TurnTiming
 from correction.model.pattern import Caveat, Pattern, ResultWarning, pattern_error_db
 from correction.model.reference import Reference
 from correction.model.reflection import Reflection
+from correction.model.resampled_turn import ResampledTurn
 from correction.model.scan import Scan
 from correction.model.solver_field import SolverField
 from correction.model.sphere import Sphere
@@ -55,12 +57,14 @@ from correction.pipeline.cut import correct, correct_frequencies
 from correction.pipeline.sphere import check_far_field, correct_sphere, default_frequencies_hz, far_field
 from correction.pipeline.sphere_echoes import SPHERE_METHODS, check_method, gate_sphere_band
 from correction.pipeline.three_cuts import correct_three_cuts
+from correction.pipeline.turn import check_turn, find_turn_timing, resample_turn
 from correction.pipeline.whole_band import correct_band
 from correction.report.document import ReportCover
 from correction.report.notebook import plot, plot_band, plot_comparison, save_band_figures
 from correction.report.page import write_report
 from correction.report.sphere_page import write_sphere_report
 from correction.report.text import summarise
+from correction.timedomain.resampling.coverage import preview_sweep, sweeps_per_turn, uncovered_angles
 
 # Only these are kept from release to release. The names imported with `as` are for the project's own use.
 __all__ = [
@@ -85,10 +89,13 @@ __all__ = [
     "Mask",
     "Match",
     "MethodOptions",
+    "Motion",
+    "MovingSweeps",
     "Pattern",
     "Reference",
     "Reflection",
     "ReportCover",
+    "ResampledTurn",
     "ResultWarning",
     "SavedResult",
     "Scan",
@@ -97,6 +104,7 @@ __all__ = [
     "SpherePattern",
     "Survey",
     "ThreeCutEfficiency",
+    "TurnTiming",
     "apply_gain",
     "bandwidth_for_aperture_hz",
     "beam_figures",
@@ -106,6 +114,7 @@ __all__ = [
     "check_gain_inputs",
     "check_mask",
     "check_method",
+    "check_turn",
     "compare",
     "correct",
     "correct_band",
@@ -119,6 +128,7 @@ __all__ = [
     "efficiency_from_cuts",
     "far_field",
     "file_kind",
+    "find_turn_timing",
     "format_for",
     "gain_by_friis",
     "gain_by_substitution",
@@ -146,7 +156,9 @@ __all__ = [
     "plot",
     "plot_band",
     "plot_comparison",
+    "preview_sweep",
     "quick_look",
+    "resample_turn",
     "save_band",
     "save_band_figures",
     "save_captures",
@@ -156,7 +168,9 @@ __all__ = [
     "save_sphere_patterns",
     "summarise",
     "survey",
+    "sweeps_per_turn",
     "uncertainty_budget",
+    "uncovered_angles",
     "ungated_s21",
     "value_at",
     "write_report",
