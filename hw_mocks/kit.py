@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hw_mocks.hand import Hand
+from hw_mocks.imperfections import Imperfections
 from hw_mocks.mechanics import BusyClock, Turntable
 from hw_mocks.polarised_room import RANGE_M, PolarisedRoom
 from hw_mocks.replay import Recording, Replay, load_recording
@@ -21,7 +22,7 @@ from hw_mocks.vna.anritsu import AnritsuMock
 from hw_mocks.vna.receiver import Receiver
 
 MIN_SPEED, MAX_SPEED = 0.01, 10_000
-FLAT = "Only the three-dimensional room has other antennas, rooms and a far field. Choose a sphere or a scope."
+FLAT = "Only the three-dimensional room has a far field, and can swap its parts. Choose a sphere or a scope."
 
 
 class SimulatedKit:
@@ -44,6 +45,8 @@ class SimulatedKit:
         room: str = "office",
         antenna_port: int = 1,
         by_hand: Collection[str] = (),
+        offset_m: float | None = None,
+        imperfections: Imperfections | None = None,
     ) -> None:
         for kind, name, names in (
             ("VNA", vna, list(VNAS)),
@@ -59,23 +62,26 @@ class SimulatedKit:
             raise ValueError("A second port serves a sphere that a VNA measures. Choose a sphere, and no scope.")
         if antenna_port not in ((1,) if second_port else (1, 2)):
             raise ValueError("The antenna is on port 1 or 2, and on port 1 if the probe has a second port.")
+        if offset_m is not None and (sphere or scope or replay is not None):
+            raise ValueError("Only the flat room's board takes an offset. Leave out the sphere, scope or replay.")
+        imperfections = imperfections or Imperfections()
         self._sphere, self._second_port = sphere, second_port
         self._source: Room | PolarisedRoom | Replay
         if sphere is not None or scope:
             if probe_tower or replay is not None:
                 raise ValueError("The three-dimensional room has no probe tower and replays nothing. Leave those out.")
             self._source = PolarisedRoom("roll" if sphere is None else sphere, antenna, room)
-        elif (antenna, room) != ("yagi", "office"):
-            raise ValueError(FLAT)
         elif replay is None:
-            self._source = Room()
+            self._source = Room(antenna, room, offset_m)
+        elif (antenna, room) != ("yagi", "office"):
+            raise ValueError("A recording has its own antenna and room. Leave those out, or the replay.")
         else:
             self._source = Replay(*replay) if isinstance(replay, tuple) else load_recording(Path(replay))
         self._folder = Path(folder)
         self._busy = BusyClock()
         self._running = ExitStack()
         self.span_hz = self._source.span_hz
-        self.turntable = Turntable(speed, self._busy)
+        self.turntable = Turntable(speed, self._busy, imperfections=imperfections, seed=seed)
         self.receiver = Receiver(
             self._source,
             self.turntable,
@@ -104,11 +110,14 @@ class SimulatedKit:
             if driver:
                 self._drivers[f"{axis}_tower"] = driver
                 self.turntables[f"{axis}_tower"] = self.receiver.other_axes[f"{axis}_deg"] = Turntable(
-                    speed, self._busy
+                    speed, self._busy, imperfections=imperfections, seed=f"{axis} {seed}"
                 )
         if unknown := set(by_hand) - self._drivers.keys():
             raise ValueError(f"This kit has no {min(unknown)} to turn by hand. Choose from {', '.join(self._drivers)}.")
         self._drivers |= dict.fromkeys(by_hand, "manual")
+        for name, driver in self._drivers.items():
+            if driver == "manual":  # a hand turns the table itself, with no gears between
+                self.turntables[name].play_deg = 0.0
         if sphere == "elevation":
             self.turntables["roll_tower"].home_deg = -90.0
         self.towers: dict[str, Any] = {}  # once entered

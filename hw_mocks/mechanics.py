@@ -1,17 +1,26 @@
 """What the simulated instruments share: the antenna's true angle, and a count of their busy time."""
 
 import math
+import random
 import threading
+import time
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterable
+from operator import itemgetter
 from typing import NamedTuple
+
+from hw_mocks.imperfections import IDEAL, Imperfections, Latency
 
 SPEED_DEG_PER_S = 10.0
 ACCELERATION_DEG_PER_S2 = 40.0
 SWAY_S = 0.5
 SWAY_DEG = 6.0  # enough for an early sweep to land on a neighbouring angle of a 5° recording
 SWAY_CYCLES = 3
+PULSE_PAUSE = 0.5  # a stepper counts as stopped once its pulses have paused for this share of the sway
+RIPPLE_PERIOD_DEG = 18.0  # one turn of a pulley that is geared 20 to 1
 HISTORY = 20_000
+START = itemgetter(0)  # of a leg
 
 
 class BusyClock:
@@ -50,6 +59,10 @@ class Phase(NamedTuple):
         elapsed_s = min(max(elapsed_s, 0.0), self.duration_s)
         return (self.speed_deg_per_s + self.acceleration_deg_per_s2 * elapsed_s / 2) * elapsed_s
 
+    def slowed(self, factor: float) -> "Phase":
+        """The same travel at this share of the speed."""
+        return Phase(self.duration_s / factor, self.speed_deg_per_s * factor, self.acceleration_deg_per_s2 * factor**2)
+
 
 def trapezoid(distance_deg: float, speed_deg_per_s: float, acceleration_deg_per_s2: float) -> list[Phase]:
     """The phases of a move from rest to rest."""
@@ -66,6 +79,8 @@ class _Leg(NamedTuple):
     from_deg: float
     phase: Phase
     antenna_deg: float  # at the start
+    set_off: float  # when the tower last started from rest
+    pulse: bool = False  # one step of a motor, which more may follow
 
 
 class Turntable:
@@ -74,8 +89,19 @@ class Turntable:
     A motor either calls `step`, or calls `drive` and, once that motion is over or cut short, `halt`.
     """
 
-    def __init__(self, speed: float, busy: BusyClock, start_deg: float = 0.0, play_deg: float = 0.0) -> None:
-        self.play_deg = play_deg  # how far the shaft turns back before the antenna follows
+    def __init__(
+        self,
+        speed: float,
+        busy: BusyClock,
+        start_deg: float = 0.0,
+        play_deg: float = 0.0,
+        imperfections: Imperfections = IDEAL,
+        seed: int | str = 0,
+    ) -> None:
+        self.imperfections = imperfections
+        self.latency = Latency(imperfections, speed, seed)  # of its controller's wire
+        self._ripple_phase = random.Random(f"ripple {seed}").uniform(0, 2 * math.pi)
+        self.play_deg = play_deg or imperfections.backlash_deg  # how far the shaft turns before the antenna follows
         self.home_deg = 0.0  # the low end of its travel, just above the home switch
         self.speed = speed
         self.busy = busy
@@ -83,16 +109,39 @@ class Turntable:
         self.acceleration_deg_per_s2 = ACCELERATION_DEG_PER_S2 * speed**2
         self.sway_s = SWAY_S / speed
         self.lowest_deg = self.highest_deg = start_deg  # how far the cable was ever wound
-        self._legs = deque([_Leg(-math.inf, start_deg, Phase(0.0, 0.0, 0.0), start_deg)], maxlen=HISTORY)
+        self._legs = [_Leg(-math.inf, start_deg, Phase(0.0, 0.0, 0.0), start_deg, -math.inf)]
         self._driven_since: float | None = None
         self._lock = threading.RLock()
 
     def angle_deg(self, at: float) -> float:
-        """Where the antenna points, sway included."""
-        leg = self._leg(at)
-        swayed = (at - leg.start - leg.phase.duration_s) / self.sway_s
-        sway = (1 - swayed) * math.sin(2 * math.pi * SWAY_CYCLES * swayed) if 0 < swayed < 1 else 0.0
-        return self._antenna_deg(leg, leg.from_deg + leg.phase.travel_deg(at - leg.start)) + SWAY_DEG * sway
+        """Where the antenna points, with backlash, ripple and sway."""
+        leg, swayed = self._leg_and_sway(at)
+        shaft_deg, flaws = leg.from_deg + leg.phase.travel_deg(at - leg.start), self.imperfections
+        if swayed is not None:
+            off_deg = SWAY_DEG * _sway(swayed)
+        else:
+            ripple = math.sin(2 * math.pi * shaft_deg / RIPPLE_PERIOD_DEG + self._ripple_phase)
+            off_deg = flaws.speed_ripple * RIPPLE_PERIOD_DEG / (2 * math.pi) * ripple
+            off_deg -= flaws.start_sway_deg * _sway((at - leg.set_off) / self.sway_s)
+        return self._antenna_deg(leg, shaft_deg) * flaws.travel_factor + off_deg
+
+    def foreseen_deg(self, at: float) -> float:
+        """As `angle_deg`, also for a moment to come. Pulses are taken to go on at their recent rate."""
+        now = time.monotonic()
+        leg, swayed = self._leg_and_sway(now)
+        if at <= now or not leg.pulse or swayed is not None:
+            return self.angle_deg(at)
+        rate = (self.shaft_deg(now) - self.shaft_deg(now - self.sway_s)) / self.sway_s
+        return self.angle_deg(now) + rate * (at - now)
+
+    def reported_deg(self, at: float) -> float:
+        """The shaft's angle as a controller's report gives it."""
+        return self.shaft_deg(at - self.imperfections.report_lag_s / self.speed)
+
+    def settles(self, at: float) -> bool:
+        """Whether the tower has stopped, and still sways."""
+        swayed = self._leg_and_sway(at)[1]
+        return swayed is not None and swayed < 1
 
     def is_still(self, at: float) -> bool:
         leg = self._leg(at)
@@ -108,13 +157,13 @@ class Turntable:
         return leg.from_deg + leg.phase.travel_deg(at - leg.start)
 
     def shaft_deg_per_s(self, at: float) -> float:
-        start, _, phase, _ = self._leg(at)
+        start, _, phase, *_ = self._leg(at)
         moving = 0 <= at - start < phase.duration_s
         return phase.speed_deg_per_s + phase.acceleration_deg_per_s2 * (at - start) if moving else 0.0
 
     def step(self, at: float, delta_deg: float) -> None:
         with self._lock:
-            self._rest(at, self.shaft_deg(at) + delta_deg)
+            self._rest(at, self.shaft_deg(at) + delta_deg, pulse=True)
         self.busy.add(at, at + self.sway_s)
 
     def drive(self, at: float, phases: Iterable[Phase]) -> float:
@@ -122,7 +171,7 @@ class Turntable:
         with self._lock:
             self.halt(at)
             angle_deg = self.shaft_deg(at)
-            for phase in phases:
+            for phase in (asked.slowed(self.imperfections.speed_factor) for asked in phases):
                 if self._driven_since is None:
                     self._driven_since = at
                 self._add_leg(at, angle_deg, phase)
@@ -149,12 +198,17 @@ class Turntable:
             self._rest(at, self.shaft_deg(at))
         self.busy.add(since, at + self.sway_s)
 
-    def _rest(self, at: float, angle_deg: float) -> None:
-        self._add_leg(at, angle_deg, Phase(0.0, 0.0, 0.0))
+    def _rest(self, at: float, angle_deg: float, pulse: bool = False) -> None:
+        self._add_leg(at, angle_deg, Phase(0.0, 0.0, 0.0), pulse)
         self._wind(angle_deg)
 
-    def _add_leg(self, at: float, shaft_deg: float, phase: Phase) -> None:
-        self._legs.append(_Leg(at, shaft_deg, phase, self._antenna_deg(self._legs[-1], shaft_deg)))
+    def _add_leg(self, at: float, shaft_deg: float, phase: Phase, pulse: bool = False) -> None:
+        last = self._legs[-1]
+        goes_on = at - last.start < self.sway_s if last.pulse else last.phase.duration_s > 0
+        antenna_deg = self._antenna_deg(last, shaft_deg)
+        self._legs.append(_Leg(at, shaft_deg, phase, antenna_deg, last.set_off if goes_on else at, pulse))
+        if len(self._legs) > 2 * HISTORY:
+            del self._legs[:HISTORY]
 
     def _antenna_deg(self, leg: _Leg, shaft_deg: float) -> float:
         return min(max(leg.antenna_deg, shaft_deg), shaft_deg + self.play_deg)
@@ -165,4 +219,18 @@ class Turntable:
 
     def _leg(self, at: float) -> _Leg:
         with self._lock:
-            return next((leg for leg in reversed(self._legs) if leg.start <= at), self._legs[0])
+            return self._legs[max(bisect_right(self._legs, at, key=START) - 1, 0)]
+
+    def _leg_and_sway(self, at: float) -> tuple[_Leg, float | None]:
+        """With the leg, how much of the sway after a stop has passed. That is None while the tower turns."""
+        with self._lock:
+            index = max(bisect_right(self._legs, at, key=START), 1)
+            leg = self._legs[index - 1]
+            next_start = self._legs[index].start if index < len(self._legs) else math.inf
+        swayed = (at - leg.start - leg.phase.duration_s) / self.sway_s
+        pulsing = leg.pulse and (swayed < PULSE_PAUSE or next_start - leg.start < self.sway_s)
+        return leg, None if swayed < 0 or pulsing else swayed
+
+
+def _sway(passed: float) -> float:
+    return (1 - passed) * math.sin(2 * math.pi * SWAY_CYCLES * passed) if 0 < passed < 1 else 0.0

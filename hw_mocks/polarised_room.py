@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from hw_mocks.antennas import ANTENNAS, Antenna, Complex, Real
 from hw_mocks.room import CABLE_S, LIGHT_M_PER_S
 
+Angles = Real | float  # one for each point, or one for all
+
 RANGE_M = 1.7
 PROBE_GAIN = 1.5
 MOUNTS = {"roll": 0.0, "elevation": 90.0}  # θ with the first tower at 0
@@ -68,6 +70,7 @@ def _frame(theta_deg: Real, phi_deg: Real) -> Real:
 class PolarisedRoom:
     span_hz = (0.5e9, 8e9)
     noise = 1e-6  # rms, in units of S21
+    is_recorded = False
 
     def __init__(self, mount: str = "roll", antenna: str = "yagi", room: str = "office") -> None:
         if mount not in MOUNTS:
@@ -103,7 +106,7 @@ class PolarisedRoom:
         self._images = np.array(places_m), np.array(turns)
 
     def s21(
-        self, frequency_hz: Real, angle_deg: Real, roll_deg: float = 0.0, polariser_deg: float = 0.0, port: int = 2
+        self, frequency_hz: Real, angle_deg: Real, roll_deg: Angles = 0.0, polariser_deg: Angles = 0.0, port: int = 2
     ) -> Complex:
         """For each pair of a frequency and an angle. Port 3 is the probe's second dipole, at right angles."""
         return np.asarray(self.paths(frequency_hz, angle_deg, roll_deg, polariser_deg + 90 * (port == 3))[0].sum(-1))
@@ -113,14 +116,16 @@ class PolarisedRoom:
         return np.asarray(0.05 * np.exp(-2j * np.pi * frequency_hz * 0.1e-9))
 
     def paths(
-        self, frequency_hz: Real, angle_deg: Real, roll_deg: float = 0.0, polariser_deg: float = 0.0
+        self, frequency_hz: Real, angle_deg: Real, roll_deg: Angles = 0.0, polariser_deg: Angles = 0.0
     ) -> tuple[Complex, Real]:
         """S21 as [point, path], and each path's delay in seconds. The direct path is the first."""
         antenna, (places_m, turns) = self.antenna, self._images
-        angles_deg = angle_deg[:1] if np.all(angle_deg == angle_deg[0]) else angle_deg  # a tower at rest
-        frame = _frame(angles_deg + MOUNTS[self.mount], np.array(roll_deg))
-        polariser = math.radians(polariser_deg + self.probe_turn_deg)
-        probes = (turns @ [0.0, math.cos(polariser), math.sin(polariser)]) @ frame
+        pose_deg = np.array(np.broadcast_arrays(angle_deg, roll_deg, polariser_deg))
+        if np.all(pose_deg == pose_deg[:, :1]):  # the towers are at rest
+            pose_deg = pose_deg[:, :1]
+        frame = _frame(pose_deg[0] + MOUNTS[self.mount], pose_deg[1])
+        polariser = np.radians(pose_deg[2] + self.probe_turn_deg)[:, None, None]
+        probes = (turns[..., 1] * np.cos(polariser) + turns[..., 2] * np.sin(polariser)) @ frame
         rays_m = (places_m @ frame)[:, :, None] - antenna.position_m  # [angle, path, dipole, xyz]
         length_m = np.linalg.norm(rays_m, axis=-1)
         parallel = probes @ antenna.direction.T

@@ -1,7 +1,8 @@
-"""A recorded scan as the source of S21 and reflection: the nearest angle, interpolated in frequency."""
+"""A recorded scan as the source of S21 and reflection: interpolated in frequency, and in angle on the move."""
 
 import csv
 import zipfile
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,8 @@ NEW_NOISE = 0.15  # of the recording's own
 
 
 class Replay:
+    is_recorded = True
+
     def __init__(
         self,
         frequency_hz: ArrayLike,
@@ -38,19 +41,52 @@ class Replay:
             raise ValueError("frequency_hz is more than a fifth of a step off an even grid; record an even sweep")
         self._s21 = _Interpolator(axis_hz, data)
         self._random = np.random.default_rng(0)
+        self._circle_deg, self._circle_rows = np.unique(np.round(angles, 6) % 360, return_index=True)
+        gaps_deg = np.diff(self._circle_deg, append=self._circle_deg[0] + 360)
+        self._is_even_circle = bool(np.ptp(gaps_deg) < MAX_GRID_ERROR_STEPS * gaps_deg.mean())
+        self._modes = lru_cache(maxsize=8)(self._find_modes)
         self.has_reflection = reflection is not None
         if reflection is not None:
             own_hz, values = _checked_reflection(frequency_hz if reflection_hz is None else reflection_hz, reflection)
             # An antenna at the calibration plane has no delay, and its estimate may fall just below zero.
             self._reflection = _Interpolator(own_hz, values[None], earliest=-0.1)
 
-    def s21(self, frequency_hz: NDArray[np.float64], angle_deg: NDArray[np.float64]) -> NDArray[np.complex128]:
-        """S21 for each pair of a frequency and an angle."""
+    def s21(
+        self, frequency_hz: NDArray[np.float64], angle_deg: NDArray[np.float64], moving: NDArray[np.bool_] | None = None
+    ) -> NDArray[np.complex128]:
+        """S21 for each pair of a frequency and an angle. A point at rest gets the nearest recorded angle."""
         angles, inverse = np.unique(angle_deg, return_inverse=True)
         rows = np.abs((angles[:, None] - self._angles_deg + 180) % 360 - 180).argmin(axis=1)[inverse]
+        values = self._s21.at(frequency_hz, rows)
+        if moving is not None and moving.any():
+            between = self._band_limited if self._is_even_circle else self._linear
+            values = np.where(moving, between(frequency_hz, angle_deg), values)
         # Interpolation leaves some delays with no noise at all, as no receiver does, so new frequencies get a little.
         noise = self._random.normal(scale=0.5**0.5, size=2 * len(rows)).view(complex)
-        return self._s21.at(frequency_hz, rows) + noise * NEW_NOISE * self._s21.noise * self._s21.is_new(frequency_hz)
+        return values + noise * NEW_NOISE * self._s21.noise * self._s21.is_new(frequency_hz)
+
+    def _band_limited(
+        self, frequency_hz: NDArray[np.float64], angle_deg: NDArray[np.float64]
+    ) -> NDArray[np.complex128]:
+        """The Fourier series through the recorded angles."""
+        count, angle = len(self._circle_deg), np.radians(angle_deg - self._circle_deg[0])
+        waves = np.exp(1j * np.fft.fftfreq(count, 1 / count)[:, None] * angle)
+        if count % 2 == 0:  # the top mode may turn either way
+            waves[count // 2] = waves[count // 2].real
+        return np.asarray((self._modes(np.asarray(frequency_hz, dtype=float).tobytes()) * waves).sum(axis=0))
+
+    def _find_modes(self, axis: bytes) -> NDArray[np.complex128]:
+        axis_hz = np.frombuffer(axis)
+        sweeps = [self._s21.at(axis_hz, np.array([row])) for row in self._circle_rows]
+        return np.fft.fft(sweeps, axis=0, norm="forward")
+
+    def _linear(self, frequency_hz: NDArray[np.float64], angle_deg: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """For a sector or uneven angles, which have no Fourier series."""
+        first_deg, count = self._circle_deg[0], len(self._circle_deg)
+        position = np.interp((angle_deg - first_deg) % 360, [*(self._circle_deg - first_deg), 360], range(count + 1))
+        below, share = position.astype(np.intp), position % 1
+        low, high = (self._s21.at(frequency_hz, self._circle_rows[(below + step) % count]) for step in (0, 1))
+        return np.asarray(low + share * (high - low))
 
     def reflection(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.complex128]:
         """A port must show something, so without a recorded reflection it is like the probe's."""

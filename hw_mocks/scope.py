@@ -182,7 +182,7 @@ class TdsMock(ScpiMock):
         self._heard = heard
         if self._triggered:
             self.receiver.point_time_s = self._shots() * SHOT_S / self.receiver.speed
-            self.receiver.trigger()
+            self.receiver.trigger(retrace=False)
 
     def _finish(self) -> None:
         self.receiver.advance()

@@ -78,6 +78,7 @@ class MockGrbl(MockTower):
 
     def _write(self, data: bytes) -> None:
         if self._port:
+            self.turntable.latency.wait()
             self._port.write(data)
 
     def _call(self, action: Callable[[], None]) -> None:
@@ -95,9 +96,10 @@ class MockGrbl(MockTower):
             )
             if self._port and self._port.was_opened() and self.reboots_on_open:
                 self.firmware.reboot()
+            if data := self._port.read() if self._port else b"":
+                self.turntable.latency.wait()
             self.firmware.advance()
-            if self._port:
-                self.firmware.receive(self._port.read())
+            self.firmware.receive(data)
             if self._woken in ready:
                 if not os.read(self._woken, 1):
                     return

@@ -154,8 +154,9 @@ class Firmware:
         unit = 25.4 if self.eeprom[13] else 1.0
         offset_deg = self.stored_offset_deg + self._g92_deg
         name, shown_deg = ("MPos", 0.0) if int(self.eeprom[10]) & 1 else ("WPos", -offset_deg)
-        fields = f"{state}|{name}:{(self._machine_deg() + shown_deg) / unit:.3f},0.000,0.000"
-        fields += f"|FS:{abs(self._table.shaft_deg_per_s(now)) * 60:.0f},0"
+        shaft_deg = self._table.reported_deg(now) if state in ("Run", "Jog") else self._table.shaft_deg(now)
+        fields = f"{state}|{name}:{(self._snap(shaft_deg - self._origin_deg) + shown_deg) / unit:.3f},0.000,0.000"
+        fields += f"|FS:{abs(self._table.shaft_deg_per_s(now)) * 60 / self._table.imperfections.speed_factor:.0f},0"
         if self.switch_stuck or (self.switch_works and self._to_switch_deg() <= 1e-6):
             fields += "|Pn:X"
         if self._reports % 10 == 0:

@@ -12,6 +12,10 @@ from hw_mocks.towers.base import MockTower
 from hw_mocks.vna.server import Server
 
 LONG_NAMES = {"\\set_pos": "P", "\\get_pos": "p", "\\stop": "S", "\\set_conf": "C"}
+LONG_NAMES |= {"\\move": "M", "\\set_level": "V", "\\get_level": "v"}
+ARGUMENTS = {"P": 2, "C": 2, "M": 2, "V": 2, "v": 1}
+DIRECTIONS = {"8": 0, "LEFT": 0, "CCW": 0, "16": 1, "RIGHT": 1, "CW": 1}  # the limit that each turns towards
+NOT_AVAILABLE = -11
 LIMIT_NAMES = ("min_az", "max_az", "min_el", "max_el")
 
 
@@ -27,8 +31,11 @@ class _Lines(Server):
             command = LONG_NAMES.get(word, word)
             if command == "q":
                 return
-            arguments = [next(words, ""), next(words, "")] if command in ("P", "C") else []
-            client.sendall(self._rotator.answer(command, arguments).encode())
+            arguments = [next(words, "") for _ in range(ARGUMENTS.get(command, 0))]
+            self._rotator.turntable.latency.wait()
+            answer = self._rotator.answer(command, arguments)
+            self._rotator.turntable.latency.wait()
+            client.sendall(answer.encode())
 
 
 class MockRotctld(MockTower):
@@ -38,7 +45,10 @@ class MockRotctld(MockTower):
         super().__init__(turntable)
         self.limits_deg = [-180.0, 450.0, 0.0, 90.0]
         self.protocol = 1  # 0 up to Hamlib 4.0
-        self.digits = 2  # 0: targets and readings are whole degrees, as on a GS-232A
+        self.digits = 0 if turntable.imperfections.whole_degrees else 2  # of targets and readings; 0 on a GS-232A
+        self.reading_period_s = turntable.imperfections.reading_period_s / turntable.speed
+        self.has_speed = True  # many rotators have one speed, and no such level
+        self.speed_percent = 100
         self.short_deg = 0.0  # the dead band: every move ends this much early
         self.start_delay_s = 0.0
         self.reads_positive = False  # -10° reads as 350°
@@ -88,6 +98,8 @@ class MockRotctld(MockTower):
                 except ValueError:
                     return "RPRT -1\n"
                 return "RPRT 0\n"
+            if command in ("M", "V", "v"):
+                return self._speed_command(now, command, arguments)
             if command == "S":
                 self.elevation.halt(now)
                 speed = table.shaft_deg_per_s(now)
@@ -95,12 +107,29 @@ class MockRotctld(MockTower):
                 self._ends = table.drive(now, [Phase(coast_s, speed, -speed / coast_s)] if speed else [])
                 return "RPRT 0\n"
             if command == "p":
-                azimuth_deg = round(table.shaft_deg(now), self.digits)
+                read_at = now - now % self.reading_period_s if self.reading_period_s else now
+                azimuth_deg = round(table.reported_deg(read_at), self.digits)
                 azimuth_deg += 360 if self.reads_positive and azimuth_deg < 0 else 0
                 azimuth_deg -= self.offsets_deg[0]
                 elevation_deg = round(self.elevation.shaft_deg(now), self.digits) - self.offsets_deg[1]
                 return f"RPRT {self.fault}\n" if self.fault else f"{azimuth_deg:.2f}\n{elevation_deg:.2f}\n"
             return {"\\dump_state": self._state(), "_": "Simulated rotator\n"}.get(command, "")
+
+    def _speed_command(self, now: float, command: str, arguments: list[str]) -> str:
+        """A speed is from 1 to 100, and stays in force. `M` takes -1 for no change, and turns up to a limit."""
+        name, value = arguments[0].upper(), arguments[-1]
+        if command != "M" and (name != "SPEED" or not self.has_speed):
+            return f"RPRT {NOT_AVAILABLE}\n"
+        if command == "v":
+            return f"{self.speed_percent}\n"
+        in_range = value.isdecimal() and 1 <= int(value) <= 100
+        if not (in_range or (command, value) == ("M", "-1")) or (command == "M" and name not in DIRECTIONS):
+            return "RPRT -1\n"
+        if in_range and self.has_speed:
+            self.speed_percent = int(value)
+        if command == "M":
+            self._ends = self._turn(self.turntable, now, self.limits_deg[DIRECTIONS[name]])
+        return "RPRT 0\n"
 
     def _state(self) -> str:
         if self.protocol == 0:
@@ -131,6 +160,8 @@ class MockRotctld(MockTower):
         distance_deg = round(target_deg, self.digits) - table.shaft_deg(now)
         distance_deg -= min(max(distance_deg, -self.short_deg), self.short_deg)
         if abs(distance_deg) > 1e-9 and not self._stalled:
-            phases = trapezoid(distance_deg, table.speed_deg_per_s, table.acceleration_deg_per_s2)
+            phases = trapezoid(
+                distance_deg, table.speed_deg_per_s * self.speed_percent / 100, table.acceleration_deg_per_s2
+            )
             return table.drive(now + self.start_delay_s, phases)
         return now

@@ -186,7 +186,7 @@ class AnritsuMock(ScpiMock):
         return int(made[0]) <= int(now[0]) and int(now[1]) <= int(made[1])
 
     def _pace(self) -> None:
-        self.pace(float(self.state[BANDWIDTH]), float(CHOICES[BANDWIDTH][0]))
+        self.receiver.set_bandwidth(float(self.state[BANDWIDTH]), float(CHOICES[BANDWIDTH][0]))
 
     def _stimulus(self) -> list[str]:
         return [self.state[header] for header in (START, STOP, POINTS)]

@@ -227,7 +227,7 @@ class FamilyMock(ScpiMock):
 
     def _retune(self) -> None:
         self.halt()
-        self.pace(float(self.state[BANDWIDTH]), DEFAULT_BANDWIDTH_HZ)
+        self.receiver.set_bandwidth(float(self.state[BANDWIDTH]), DEFAULT_BANDWIDTH_HZ)
         start_hz, stop_hz, points = self._grid()
         self.receiver.tune((np.geomspace if self.traps.logarithmic else np.linspace)(start_hz, stop_hz, points))
 
@@ -238,11 +238,9 @@ class FamilyMock(ScpiMock):
             return
         if self.trigger_command.startswith("SENS:SWE:MODE"):
             self.state["SENS:SWE:MODE"] = "HOLD"
-        delay_s = self.traps.trigger_delay_s / self.receiver.speed
-        self.receiver.trigger(delay_s)
-        now, duration_s = time.monotonic(), len(self.receiver.axis_hz) * self.receiver.point_time_s
-        self._began, self._ends = now + delay_s, now + delay_s + duration_s
-        self._complete = now + self.traps.opc_fraction * (delay_s + duration_s)
+        self._began = self.receiver.trigger(self.traps.trigger_delay_s / self.receiver.speed)
+        now, self._ends = time.monotonic(), self._began + len(self.receiver.axis_hz) * self.receiver.point_time_s
+        self._complete = now + self.traps.opc_fraction * (self._ends - now)
 
     def _data(self, parameter: str | None) -> bytes | None:
         if parameter not in self.parameters:

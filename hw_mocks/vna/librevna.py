@@ -25,6 +25,7 @@ KEYWORDS = short_forms(
     "SINGLE FINished RUN STIMulus LVL TRACe DATA LIST TYPE PAUSED PARAMeter CALibration ACTIVE SWEEP SWEEPTYPE"
 )
 COMMAND_ERROR = 32
+DEFAULT_BANDWIDTH_HZ = 1000
 TRACES = ("S11", "S12", "S21", "S22")
 
 Traces = dict[str, tuple[NDArray[np.float64], NDArray[np.complex128]]]  # each one's frequencies and values
@@ -71,12 +72,12 @@ class LibreVnaMock(NetworkMock):
         self.attached = False
         self._calibration = "None"
         self.state = {START: f"{self.range_hz[0]:.0f}", STOP: f"{self.range_hz[1]:.0f}", POINTS: "501"}
-        self.state |= {IFBW: "1000", POWER: "-10", AVERAGES: "1", SINGLE: "FALSE", MODE: "VNA"}
+        self.state |= {IFBW: str(DEFAULT_BANDWIDTH_HZ), POWER: "-10", AVERAGES: "1", SINGLE: "FALSE", MODE: "VNA"}
         self._changes: list[Callable[[bytes], bytes]] = []
         self._errors = 0
         self._running, self._old_flag, self._old_traces = True, True, self._traces_now(0)
         self._halted: Traces | None = None  # as STOP left them
-        self._began = self._stale_until = 0.0
+        self._began = self._cleared = self._stale_until = 0.0
         self._tune()
 
     @property
@@ -185,6 +186,7 @@ class LibreVnaMock(NetworkMock):
         return ""
 
     def _tune(self) -> None:
+        self.receiver.set_bandwidth(float(self.state[IFBW]), DEFAULT_BANDWIDTH_HZ)
         self.receiver.tune(np.linspace(int(self.state[START]), int(self.state[STOP]), int(self.state[POINTS])).round())
 
     def _restart(self, single: str, *, retune: bool = False) -> None:
@@ -193,11 +195,11 @@ class LibreVnaMock(NetworkMock):
         self._old_traces = self._traces() if self.traps.trigger_delay_s else self._traces_now(0)
         self.state[SINGLE], self._running, self._halted = single, True, None
         self._stale_until = now + self.traps.stale_flag_s / speed
-        self._began = now + self.traps.trigger_delay_s / speed
+        self._began = self._cleared = now + self.traps.trigger_delay_s / speed
         if retune:
             self._tune()
         if single == "TRUE":
-            self.receiver.trigger(self._began - now)
+            self._began = self.receiver.trigger(self._began - now)
 
     def _counts_as_running(self) -> bool:
         end = self._began + len(self.receiver.axis_hz) * self.receiver.point_time_s
@@ -213,7 +215,7 @@ class LibreVnaMock(NetworkMock):
         receiver, elapsed_s = self.receiver, time.monotonic() - self._began
         if self._halted is not None:
             return self._halted
-        if elapsed_s < 0:
+        if time.monotonic() < self._cleared:
             return self._old_traces
         done = len(receiver.axis_hz)
         if self.state[SINGLE] == "FALSE":

@@ -14,6 +14,7 @@ from hw_mocks.vna.usb_serial import UsbSerialMock
 
 CR, MAX_ARGUMENTS = 13, 4
 BANDWIDTHS_HZ = ("10", "30", "100", "300", "1000")
+DEFAULT_BANDWIDTH_HZ = 1000
 NO_DELAY, NO_OFFSET = 16, 32  # bits of a scan's mask
 TOP_HZ = {"NanoVNA-F_V2": 3e9, "NanoVNA-F_V3": 6.3e9}
 
@@ -121,6 +122,12 @@ class NanoVnaMock(UsbSerialMock):
             self.state["bandwidth"] = int(value) % 512
         return [f"bandwidth {self.state['bandwidth']} ({4000 // (self.state['bandwidth'] + 1)}Hz)"]
 
+    def _bandwidth_hz(self) -> float:
+        value = self.state["bandwidth"]
+        if self.traps.bandwidth == "divider":
+            return 4000 / (value + 1)
+        return value if str(value) in BANDWIDTHS_HZ else DEFAULT_BANDWIDTH_HZ
+
     def _scan(self, arguments: list[str]) -> list[str]:
         most = 4 if self.traps.version >= (0, 7, 1) else 3
         if not 3 <= len(arguments) <= most or not all(word.isdigit() for word in arguments):
@@ -134,6 +141,7 @@ class NanoVnaMock(UsbSerialMock):
         if self.traps.version >= (1, 0, 0):
             self.state["points"] = points
         self._axis_hz = np.linspace(start_hz, stop_hz, points).round()
+        self.receiver.set_bandwidth(self._bandwidth_hz(), DEFAULT_BANDWIDTH_HZ)
         self._s21 = self.measure(self._axis_hz)
         self._s21[0] += self.traps.first_point_spike
         self._s11 = self.receiver.reflection(1, bool(self.state["calibrated"]) and not self._through_only)

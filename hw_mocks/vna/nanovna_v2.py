@@ -95,7 +95,8 @@ class NanoVnaV2Mock(UsbSerialMock):
             old = min(waiting, self.traps.fifo_records, count)
         s11, s21 = self._last[:, index]
         if old < count:
-            fresh = self.measure(axis_hz[old:])
+            since = max(self._emptied, time.monotonic() - self.traps.fifo_records * self.receiver.point_time_s)
+            fresh = self.measure(axis_hz[old:], time.monotonic() if old else since)
             first = int(self._since_clear == 0 and self.traps.old_first_record)
             s21[old + first :] = fresh[first:]
             s11[old + first :] = self.receiver.reflection(1, calibrated=False)[first:]

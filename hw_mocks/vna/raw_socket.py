@@ -18,7 +18,9 @@ class RawSocketServer(Server):
 
     def _talk(self, client: socket.socket, stream: BufferedReader, dropped: threading.Event) -> None:
         while time.monotonic() >= self._down_until and (line := stream.readline(MAX_COMMAND_BYTES)).endswith(b"\n"):
+            self.latency.wait()
             if reply := self._execute(line):
+                reply.ready = max(reply.ready, time.monotonic()) + self.latency.draw_s()
                 for offset in range(0, len(reply.data), self.packet_bytes):
                     if dropped.wait(self.packet_gap_s if offset else max(reply.ready - time.monotonic(), 0)):
                         return

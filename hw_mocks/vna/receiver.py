@@ -1,15 +1,17 @@
 """The measuring half of any mock VNA: each point is taken at its own moment, at the tower's true angle."""
 
+import math
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hw_mocks.imperfections import Latency
 from hw_mocks.mechanics import BusyClock, Turntable
 from hw_mocks.person import Person
 from hw_mocks.vna.ports import NOISE, Ports
@@ -20,10 +22,11 @@ POINT_TIME_S = 0.004
 class Source(Protocol):
     span_hz: tuple[float, float]
     noise: float
+    is_recorded: bool  # then `s21` is also told which points are `moving`
 
     @property
     def s21(self) -> Callable[..., NDArray[np.complex128]]:
-        """Takes a frequency and an angle for each point, and by name other axes' angles, and a port beyond 2."""
+        """Takes a frequency and an angle for each point, and by name other axes' angles and a port beyond 2."""
 
     def reflection(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.complex128]:
         """At the turning antenna's connector."""
@@ -37,6 +40,12 @@ class SweepRecord:
     stop: float
     angle_deg: float
     still: bool
+
+
+class _Point(NamedTuple):
+    angles_deg: tuple[float, ...]  # the tower's, then those of the other axes
+    still: bool
+    settling: bool  # some axis sways after a stop
 
 
 class Receiver:
@@ -60,7 +69,11 @@ class Receiver:
         self.person = Person(speed)
         self._began = 0.0  # the sweep that is on the screen
         self.other_axes: dict[str, Turntable] = {}
-        self._pose_deg: dict[str, float] = {}
+        self.imperfections = turntable.imperfections
+        self.latency = Latency(self.imperfections, speed, f"vna {seed}")
+        self.noise_gain = 1.0  # against that at the default IF bandwidth
+        self._ended = self._tuned = -math.inf
+        self._swept_hz: NDArray[np.float64] | None = None  # the axis of the last triggered sweep
         self.point_time_s = POINT_TIME_S / speed
         self._source, self._turntable, self._busy = source, turntable, busy
         self._random = np.random.default_rng(seed)
@@ -69,8 +82,7 @@ class Receiver:
         self._log: deque[SweepRecord] = deque(maxlen=4096)
         self._start: float | None = None  # of the running sweep
         self._counted = 0.0
-        self._angles_deg: list[float] = []
-        self._still: list[bool] = []
+        self._points: list[_Point] = []
         self._filled = 0
         self.finished = False
         self.tune(np.linspace(*self.span_hz, 201))
@@ -97,15 +109,35 @@ class Receiver:
             self.axis_hz = axis_hz
             self._traces = {port: np.zeros(len(axis_hz), dtype=complex) for port in (2, 3)[: 1 + self.second_port]}
             self._measured_in = np.zeros(len(axis_hz), dtype=int)  # each point's latest fill; 0 for none
-            self._angles_deg, self._still, self._filled = [], [], 0
+            self._points, self._filled, self._tuned = [], 0, time.monotonic()
 
-    def trigger(self, delay_s: float = 0.0) -> None:
+    def set_bandwidth(self, bandwidth_hz: float, default_hz: float) -> None:
+        """A point takes a fixed time, plus the settling of the IF filter. Its noise power is as the bandwidth."""
         with self._lock:
             self.halt()
             self._fill()
-            self._angles_deg, self._still, self._filled = [], [], 0
-            self._start = self._counted = self._began = time.monotonic() + delay_s
-            self.finished = False
+            self.point_time_s = (POINT_TIME_S + 1 / bandwidth_hz - 1 / default_hz) / self.speed
+            self.noise_gain = math.sqrt(bandwidth_hz / default_hz)
+
+    def trigger(self, delay_s: float = 0.0, *, retrace: bool = True) -> float:
+        """Return when the sweep starts. With `retrace`, it first waits out the gap and any change of band."""
+        with self._lock:
+            self.halt()
+            self._fill()
+            self._points, self._filled = [], 0
+            self._counted = time.monotonic() + delay_s
+            self._start = self._began = max(self._counted, self._ready_at() if retrace else -math.inf)
+            self._swept_hz, self.finished = self.axis_hz, False
+            return self._began
+
+    def _ready_at(self) -> float:
+        ready = self._ended + self.imperfections.sweep_gap_s / self.speed
+        old_hz, new_hz = self._swept_hz, self.axis_hz
+        if old_hz is None or np.array_equal(old_hz, new_hz):
+            return ready
+        if 0 <= new_hz[0] - old_hz[-1] <= 2 * np.ptp(old_hz[-2:]):  # the next segment of one band
+            return ready
+        return max(ready, self._tuned + self.imperfections.band_switch_s / self.speed)
 
     def halt(self) -> None:
         with self._lock:
@@ -127,18 +159,26 @@ class Receiver:
                 return
             points = len(self.axis_hz)
             due = min(points, int((time.monotonic() - self._start) / self.point_time_s))
-            axes, last = (self._turntable, *self.other_axes.values()), self._start + (due - 0.5) * self.point_time_s
-            while (index := len(self._still)) < due:
-                at = self._start + (index + 0.5) * self.point_time_s
-                alike = due - index if all(axis.rests(at, last) for axis in axes) else 1
-                self._angles_deg += [self._turntable.angle_deg(at)] * alike
-                self._still += [all(axis.is_still(at) for axis in axes)] * alike
-                self._pose_deg = {name: axis.angle_deg(at) for name, axis in self.other_axes.items()}
+            self._take(self._start, due)
             if due == points:
-                stop = self._start + points * self.point_time_s
+                stop = self._ended = self._start + points * self.point_time_s
                 self._busy.add(min(self._counted, stop), stop)
-                self._log.append(SweepRecord(self._start, stop, self._angles_deg[points // 2], all(self._still)))
+                still = all(point.still for point in self._points)
+                self._log.append(SweepRecord(self._start, stop, self._points[points // 2].angles_deg[0], still))
                 self._start, self.finished = None, True
+
+    def _take(self, start: float, due: int) -> None:
+        """Note where every axis is at each point, up to this count of them."""
+        axes, last = (self._turntable, *self.other_axes.values()), start + (due - 0.5) * self.point_time_s
+        lag_s = self.imperfections.sweep_lag_s / self.speed
+        while (index := len(self._points)) < due:
+            at = start + (index + 0.5) * self.point_time_s
+            moving = [axis for axis in axes if not axis.is_still(at)]
+            angles_deg = tuple(
+                axis.foreseen_deg(at + lag_s) if lag_s and axis in moving else axis.angle_deg(at) for axis in axes
+            )
+            alike = due - index if not moving and all(axis.rests(at, last) for axis in axes) else 1
+            self._points += [_Point(angles_deg, not moving, any(axis.settles(at) for axis in moving))] * alike
 
     def trace(self, port: int = 2) -> NDArray[np.complex128]:
         """What is on the screen: a running sweep has overwritten only part of the one before."""
@@ -156,26 +196,25 @@ class Receiver:
             for fill in np.unique(self._measured_in[self._measured_in > 0]).tolist():
                 points = self._measured_in == fill
                 noise = np.random.default_rng([self._seed, port, fill]).normal(scale=0.5**0.5, size=2 * len(values))
-                values[points] += NOISE * noise.view(complex)[points]
+                values[points] += NOISE * self.noise_gain * noise.view(complex)[points]
             return values
 
     def pose(self) -> tuple[float, dict[str, float], bool]:
         """At the last point measured: the tower's angle, the other axes' by name, and whether all were still."""
         with self._lock:
-            return self._angles_deg[-1], dict(self._pose_deg), self._still[-1]
+            (angle_deg, *others_deg), still, _ = self._points[-1]
+            return angle_deg, dict(zip(self.other_axes, others_deg, strict=True)), still
 
     def free_run(self) -> None:
         """Fill the trace as sweeping without pause has left it. That is nobody's work, so it is not counted."""
         with self._lock:
             self.halt()
-            times = time.monotonic() - self.point_time_s * np.arange(len(self.axis_hz), 0, -1)
-            self._angles_deg = [self._turntable.angle_deg(at) for at in times]
-            self._still = [self._turntable.is_still(at) for at in times]
-            self._pose_deg = {name: axis.angle_deg(times[-1]) for name, axis in self.other_axes.items()}
-            self._filled, self.finished, self._began = 0, True, times[0]
+            self._began = time.monotonic() - self.point_time_s * len(self.axis_hz)
+            self._points, self._filled, self.finished = [], 0, True
+            self._take(self._began, len(self.axis_hz))
 
     def _fill(self) -> None:
-        done = len(self._still)
+        done = len(self._points)
         if done == self._filled:
             return
         for port, trace in self._traces.items():
@@ -185,12 +224,17 @@ class Receiver:
         self._filled = done
 
     def _measure(self, done: int, port: int) -> NDArray[np.complex128]:
-        pose = self._pose_deg if port == 2 else {**self._pose_deg, "port": port}
-        values = self._source.s21(self.axis_hz[:done], np.array(self._angles_deg), **pose)
+        angles_deg, still, settling = map(np.array, zip(*self._points, strict=True))
+        pose: dict[str, Any] = dict(zip(self.other_axes, angles_deg.T[1:], strict=True))
+        if port != 2:
+            pose["port"] = port
+        if self._source.is_recorded:
+            pose["moving"] = ~still
+        values = self._source.s21(self.axis_hz[:done], angles_deg[:, 0], **pose)
         echo = self.person.echo(self.axis_hz[:done], self._began + (np.arange(done) + 0.5) * self.point_time_s)
         values *= 1 + echo
-        values += self._source.noise * self._random.normal(scale=0.5**0.5, size=2 * done).view(complex)
-        # A flexing cable, exaggerated, so that a sweep on the move is wrong even at the nearest recorded angle.
-        moving = ~np.array(self._still)
-        values[moving] *= 0.5 * np.exp(1j * self._random.uniform(-np.pi, np.pi, moving.sum()))
+        noise = self._random.normal(scale=0.5**0.5, size=2 * done).view(complex)
+        values += self._source.noise * self.noise_gain * noise
+        # A cable that swings after a stop, exaggerated, so that no sweep taken too early can pass for a good one.
+        values[settling] *= 0.5 * np.exp(1j * self._random.uniform(-np.pi, np.pi, settling.sum()))
         return values

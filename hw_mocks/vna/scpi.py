@@ -43,6 +43,8 @@ class NetworkMock:
         self.commands: deque[str] = deque(maxlen=4096)  # the latest, in short form
         self.silent = False  # takes commands, answers none
         self._lock = threading.RLock()
+        for server in servers:
+            server.latency = receiver.latency
 
     def __enter__(self) -> Self:
         for server in self._servers:
@@ -101,11 +103,6 @@ class ScpiMock(NetworkMock):
 
     def power_on(self) -> None:
         raise NotImplementedError
-
-    def pace(self, bandwidth_hz: float, default_hz: float) -> None:
-        """A point takes a fixed time, plus the settling of the IF filter."""
-        self.receiver.halt()
-        self.receiver.point_time_s = (POINT_TIME_S + 1 / bandwidth_hz - 1 / default_hz) / self.receiver.speed
 
     def reboot(self, down_s: float = 0.0) -> None:
         with self._lock:

@@ -9,6 +9,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from io import BufferedReader
 
+from hw_mocks.imperfections import Latency
+
 
 @dataclass
 class Reply:
@@ -21,6 +23,7 @@ class Server:
 
     def __init__(self, execute: Callable[[bytes], Reply | None]) -> None:
         self.port = 0
+        self.latency = Latency()
         self._execute = execute
         self._lock = threading.RLock()
         self._clients: dict[socket.socket, tuple[threading.Thread, threading.Event]] = {}

@@ -4,6 +4,7 @@ import os
 import select
 import tempfile
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -13,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hw_mocks.towers.serial_port import SerialPort
-from hw_mocks.vna.receiver import Receiver, SweepRecord
+from hw_mocks.vna.receiver import POINT_TIME_S, Receiver, SweepRecord
 
 SLICE_S = 0.02
 
@@ -49,7 +50,7 @@ class UsbSerialMock:
             "driver": self.driver,
             "address": self.address,
             "timeout_s": min(max(5 / self.receiver.speed, 2.0), 600.0),  # a busy computer is no quicker at speed
-            "point_time_s": self.receiver.point_time_s,
+            "point_time_s": POINT_TIME_S / self.receiver.speed,
         }
 
     def drop_link(self) -> None:
@@ -69,17 +70,19 @@ class UsbSerialMock:
         if measured and self._changes:
             data = self._changes.pop(0)(data)
         device = self._port.descriptors[0]
+        if data:
+            self.receiver.latency.wait()
         while data and not self.silent and not self._stopping.is_set():
             if select.select([], [device], [], SLICE_S)[1]:
                 with suppress(BlockingIOError):
                     data = data[os.write(device, data) :]
 
-    def measure(self, axis_hz: NDArray[np.float64]) -> NDArray[np.complex128]:
-        """S21 at these frequencies, one after another, in the time that takes."""
+    def measure(self, axis_hz: NDArray[np.float64], since: float | None = None) -> NDArray[np.complex128]:
+        """S21 at these frequencies, one after another. A model that never pauses has been at it `since` then."""
         receiver = self.receiver
         receiver.tune(axis_hz)
-        receiver.trigger()
-        wait_s = len(axis_hz) * receiver.point_time_s
+        start = receiver.trigger() if since is None else receiver.trigger(since - time.monotonic(), retrace=False)
+        wait_s = start + len(axis_hz) * receiver.point_time_s - time.monotonic()
         while not receiver.finished and not self._stopping.wait(wait_s):
             receiver.advance()
             wait_s = receiver.point_time_s
@@ -99,4 +102,5 @@ class UsbSerialMock:
     def _run(self) -> None:
         while not self._stopping.is_set():
             if select.select(self._port.descriptors[:1], [], [], SLICE_S)[0]:
+                self.receiver.latency.wait()
                 self.receive(self._port.read())

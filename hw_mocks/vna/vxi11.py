@@ -43,7 +43,10 @@ class Vxi11Server(Server):
     def _talk(self, client: socket.socket, stream: BufferedReader, dropped: threading.Event) -> None:
         link = _Link()
         while True:
-            reply = self._answer(_read_record(stream), link, dropped)
+            call = _read_record(stream)
+            self.latency.wait()
+            reply = self._answer(call, link, dropped)
+            self.latency.wait()
             client.sendall(_words(0x80000000 | len(reply)) + reply)
 
     def _answer(self, call: bytes, link: _Link, dropped: threading.Event) -> bytes:

@@ -100,9 +100,10 @@ def test_a_bad_recording_is_named(tmp_path, name):
         SimulatedKit(tmp_path, replay=tmp_path / name)
 
 
-def test_points_taken_on_the_move_are_wrong_and_logged(tmp_path):
+def test_points_taken_in_the_sway_after_a_stop_are_wrong_and_logged(tmp_path):
     with SimulatedKit(tmp_path, replay=FLAT) as kit:
         kit.turntable.is_still = lambda at: at > kit.receiver._start + 100 * kit.receiver.point_time_s
+        kit.turntable.settles = lambda at: not kit.turntable.is_still(at)
         began = time.monotonic()
         kit.vna.receiver.trigger()
         while not kit.vna.sweeps:

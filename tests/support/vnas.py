@@ -29,5 +29,5 @@ class Bench:
         self.kit.turntable.angle_deg = lambda at: angle_deg + 77  # it may move on now
         sweep = self.vna.read()
         self.error = np.abs(sweep.s21 - Room().s21(sweep.frequency_hz, np.full(len(sweep.s21), angle_deg)))
-        assert self.error.max() < 6 * Room.noise
+        assert self.error.max() < 6 * Room.noise * self.kit.receiver.noise_gain
         return sweep

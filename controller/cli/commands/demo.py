@@ -10,7 +10,7 @@ import typer
 from controller.cli import options as opt
 from controller.cli.inputs import ScanOptions, read_scan, with_scan_options
 from controller.cli.option_groups import grouped
-from controller.cli.order_fields import Motion
+from controller.cli.order_fields import Fields, moving
 from controller.cli.output import open_in_browser, show_result, tell
 from controller.errors import Refusal
 from controller.host.process import on_stop_signals, stop_signal
@@ -35,15 +35,15 @@ def instruments(
     elevation: Annotated[bool, typer.Option("--elevation", help="The same, with elevation in place of roll.")] = False,
     second_port: Annotated[bool, typer.Option("--second-port", help="A dual-polarised probe; needs 4 ports.")] = False,
     scope: Annotated[bool, typer.Option("--scope", help="A scope in the VNA's place, for hardware gating.")] = False,
-    antenna: Annotated[str, typer.Option(metavar="NAME", help="With a sphere or scope: yagi, helix, horn.")] = "yagi",
-    room: Annotated[str, typer.Option(metavar="NAME", help="With these too: office, free, plates, tight.")] = "office",
+    antenna: Annotated[str, typer.Option(metavar="NAME", help="yagi; long-yagi, board; in 3D helix, horn.")] = "yagi",
+    room: Annotated[str, typer.Option(metavar="NAME", help="office; hall; in 3D free, plates, tight.")] = "office",
 ) -> Parts:
     mount = "elevation" if elevation else "roll" if sphere else None
     in_3d = {"sphere": mount, "second_port": second_port, "scope": scope, "antenna": antenna, "room": room}
     return {"vna": vna, "tower": tower, "speed": speed} | in_3d
 
 
-@grouped(parts=instruments, known=opt.read_reference)
+@grouped(parts=instruments, turn=moving, known=opt.read_reference)
 @with_scan_options
 def demo(
     replay: Replay = None,
@@ -52,12 +52,12 @@ def demo(
     aperture: opt.Aperture = None,
     method: opt.Method = DEFAULT_METHOD,
     step: Annotated[str | None, typer.Option(metavar="DEG", help="The angle between sweeps, or auto.")] = None,
-    motion: Motion = None,
     keep: Annotated[bool, typer.Option("--open", help="Open the kit's page, and leave the kit running.")] = False,
     out: opt.ReportFolder = None,
     as_json: opt.AsJson = False,
     *,
     parts: Parts,
+    turn: Fields,
     known: Reference | None,
     reading: ScanOptions,
 ) -> None:
@@ -83,7 +83,7 @@ def demo(
             "frequencies_hz": frequencies_hz,
             "bandwidth_hz": bandwidth,
             "aperture_m": aperture,
-            "motion": motion,
+            **turn,
             "step_deg": opt.step_field(step or ("15" if parts["sphere"] else "5")),
             "reference": known.to_json(frequencies_hz) if known else None,
             "note": f"Simulated instruments replaying {replay.name}" if replay else "Simulated instruments and room",
