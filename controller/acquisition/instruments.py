@@ -165,8 +165,13 @@ class Instruments:
         if errors:
             raise errors[0]
         assert self._vna_info
+        refusals = {name: tower.turn_refusal for name, tower in self.towers.items() if tower.turn_refusal}
+        speeds = {
+            name: list(tower.turn_speeds_deg_per_s) for name, tower in self.towers.items() if name not in refusals
+        }
+        axes = {name: list(self._axis(name)) for name in self.towers}
         return Capabilities.of(
-            asdict(self._vna_info) | {"towers": {name: list(self._axis(name)) for name in self.towers}}
+            asdict(self._vna_info) | {"towers": axes, "turn_refusals": refusals, "turn_speeds_deg_per_s": speeds}
         )
 
     def _axis(self, name: str) -> Axis:

@@ -9,6 +9,7 @@ LONG = 10
 PANELS = {
     "Simulated kit": "vna tower speed sphere elevation second_port scope antenna room probe_tower",
     "Sweeping": "points ifbw power averages",
+    "Motion": "motion size offset",
     "Removing the room": (
         "method bandwidth calibration gate range_m echo_path cable_delay known known_free known_cut known_polarisation"
     ),

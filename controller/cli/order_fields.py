@@ -11,7 +11,16 @@ from controller.units import parse_duration_s, parse_moment
 from correction import DEFAULT_METHOD
 
 Fields = dict[str, Any]
-Motion = Annotated[str | None, typer.Option(metavar="HOW", help="step (the default) or continuous.")]
+
+
+def moving(
+    motion: Annotated[str | None, typer.Option(metavar="HOW", help="step (the default) or continuous.")] = None,
+    size: Annotated[
+        float | None, typer.Option(metavar="M", help="The antenna's largest dimension, which sets a turn's speed.")
+    ] = None,
+    offset: Annotated[float | None, typer.Option(metavar="M", help="From the axis to the antenna's centre.")] = None,
+) -> Fields:
+    return {"motion": motion, "size_m": size, "offset_m": offset}
 
 
 def sweeping(

@@ -83,3 +83,8 @@ def open_in_browser(url: str) -> None:
     # A text browser would take over the terminal.
     if sys.platform == "darwin" or {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & os.environ.keys():
         threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+
+
+def tell_step_reason(reply: dict[str, Any]) -> None:
+    if reason := reply.get("step_reason"):
+        tell(f"The tower will stop for each sweep, because {reason}.")

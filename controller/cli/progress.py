@@ -9,11 +9,12 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
-from controller.cli.output import tell
+from controller.cli.output import tell, tell_step_reason
 from controller.cli.prompt_panel import PromptPanel
 from controller.host.clients import Client, kit_client
 from controller.results.reports import date_text, report_run
 from controller.settings import Settings
+from controller.store import StoredSweep
 from controller.store.records import LABELS, now_text
 from controller.units import show_duration
 
@@ -34,6 +35,7 @@ def follow_order(settings: Settings, order: dict[str, Any], out: Path | None, *,
         client.wait_online()
         ordered_at = time.monotonic()
         reply = client.order(order)
+        tell_step_reason(reply)
         try:
             result = _show_progress(client, settings, order["id"], reply, prompts)
         except KeyboardInterrupt:
@@ -60,7 +62,21 @@ def report_of(
         if "source" in result:
             stack.enter_context(client := kit_client(settings, run=result["source"]))
         client.fetch_sweeps()
-        return report_run(out, result, list(client.sweeps.values()), labels)
+        return report_run(out, result, final_sweeps(client, result.get("source", result["run"])), labels)
+
+
+def final_sweeps(client: Client, run_id: str) -> list[StoredSweep]:
+    """Those that the client has fetched. A continuous run's are only previews, so its raw sweeps are fetched too."""
+    sweeps = [sweep for _, sweep in sorted(client.sweeps.items())]
+    if not any(sweep.resampled for sweep in sweeps):
+        return sweeps
+    from controller.fleet.run_copy import copied_run
+    from controller.results.resampling import measured_sweeps
+
+    with copied_run(client.order, run_id) as store:
+        run = store.run(run_id)
+        assert run
+        return measured_sweeps(store, run).sweeps
 
 
 def _show_progress(

@@ -181,6 +181,9 @@ class Reply(BaseModel):
     duplicate: bool | None = Field(None, description="The kit has had this order before, and does not run it again.")
     sweeps: int | None = Field(None, description="Sweeps planned, or queued again.")
     duration_s: float | None = Field(None, description="How long the measuring should take.")
+    motion: str | None = Field(None, description="If `continuous` was ordered: the motion that is planned.")
+    speed_deg_per_s: float | None = Field(None, description="How fast the tower should turn while it is measured.")
+    step_reason: str | None = Field(None, description="Why the tower will step, although `continuous` was ordered.")
     losses: list[str] | None = Field(None, description="For `delete`: what is lost besides the run itself.")
 
 
@@ -248,6 +251,26 @@ class PatternMessage(BaseModel):
     warnings: list[WarningMessage] = Field(description="Empty for a pattern that can be trusted.")
 
 
+class MotionMessage(BaseModel):
+    """How a run that was ordered as `continuous` was measured."""
+
+    mode: Literal["step", "continuous"]
+    reason: str | None = Field(None, description="Why it stepped.")
+    speed_deg_per_s: float | None = Field(None, description="From the tower's readings.")
+    sweeps_per_turn: int | None = Field(None, description="Of each band, in 360° at that speed.")
+    passes: int | None = Field(None, description="Unbroken stretches of turning.")
+    moving_sweeps: int | None = Field(None, description="Of each band.")
+    still_sweeps: int | None = Field(None, description="Taken at rest, not counting the drift check.")
+    lag_s: float | None = Field(None, description="A point saw the angle that was recorded this long before it.")
+    backlash_deg: float | None = Field(None, description="How far above its reading the antenna is, turning down.")
+    speed_error: float | None = Field(None, description="The share by which the tower ran faster than its readings.")
+    doubt_deg: float | None = Field(None, description="The standard error that is left in the moving sweeps' angles.")
+    disagreement_db: float | None = Field(
+        None, description="Still sweeps against moving ones, relative to the mean power: the median of rows and bands."
+    )
+    error_db: float | None = Field(None, description="What resampling adds, relative to the peak, in the worst row.")
+
+
 class Result(BaseModel):
     """How a run ended."""
 
@@ -278,6 +301,7 @@ class Result(BaseModel):
     gain: dict[str, Any] | None = Field(None, description="The order's `gain`: what the gain rests on.")
     alignment: dict[str, float] | None = Field(None, description="Where `align` left the towers, from their old zeros.")
     measurement: dict[str, Any] | None = Field(None, description="The kit, its instruments and version, and the note.")
+    motion: MotionMessage | None = Field(None, description="If `continuous` was ordered.")
     shortened: str | None = Field(None, description="What was left out to fit in one message.")
 
 

@@ -19,6 +19,8 @@ class Capabilities:
     max_power_dbm: float | None = None
     ports: int = 4
     towers: dict[str, Sequence[float]] = field(default_factory=dict)  # each one's Axis
+    turn_refusals: dict[str, str] = field(default_factory=dict)  # why a tower cannot be measured while it turns
+    turn_speeds_deg_per_s: dict[str, Sequence[float]] = field(default_factory=dict)  # the others' lowest and highest
 
     @classmethod
     def of(cls, told: Mapping[str, Any] | None) -> "Capabilities":

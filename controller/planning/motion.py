@@ -1,14 +1,13 @@
 """Whether a run steps or turns, and how fast it may turn before the echoes alias in angle."""
 
 import math
-from collections.abc import Mapping
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from controller.errors import Refusal
 from controller.messages.orders import CalibrateOrder, CutsOrder, Measurement, ScanOrder, SphereOrder
+from controller.planning.capabilities import Capabilities
 from controller.planning.route import make_route
-from controller.planning.travel import Axis
 from controller.planning.turning import Row, Turning
 from controller.settings import Settings
 from controller.units import show_duration
@@ -25,49 +24,27 @@ MAX_OVERSAMPLING = 4
 GAP_POINTS = 5  # the pause between two sweeps, in the time of as many points, until it has been measured
 CHECKS = 2  # for each direction in which a run turns
 MIN_ROW_SWEEPS = 8
+ROW_TOWERS = ("tower", "roll_tower")
 
 
-def motions(settings: Settings, sphere: bool = False) -> dict[str, str | None]:
-    """Each motion, with the reason why this kit cannot use it, or None if it can."""
-    reasons = [
-        _turn_refusal(name, settings) for name in ("tower", "roll_tower")[: 1 + sphere] if name in settings.towers
-    ]
-    return {"step": None, "continuous": " and ".join(filter(None, reasons)) if all(reasons) else None}
+def motions(settings: Settings, capabilities: Capabilities, sphere: bool = False) -> dict[str, str | None]:
+    """Each motion, with the reason why this kit cannot use it, or None if it can. A sphere may turn either axis."""
+    names = [name for name in (ROW_TOWERS if sphere else ("tower",)) if name in settings.towers]
+    reasons = [_turn_refusal(name, settings, capabilities) for name in names]
+    return {"step": None, "continuous": reasons[0] if all(reasons) else None}
 
 
-def check_motion(order: Measurement, settings: Settings) -> None:
-    if reason := motions(settings, isinstance(order, SphereOrder))[order.motion]:
-        raise Refusal(f"motion: {order.motion} is not possible, because {reason}; use step")
-
-
-def with_motion(order: Measurement, stepped: "Plan", settings: Settings, axes: Mapping[str, Axis]) -> "Plan":
+def with_motion(order: Measurement, stepped: "Plan", settings: Settings, capabilities: Capabilities) -> "Plan":
     """The plan that turns, or the stepped one with the reason why it is the better."""
     if order.motion == "step":
         return stepped
-    if reason := _reason_to_step(order, settings):
-        return stepped.model_copy(update={"step_reason": reason})
-    plan = stepped
-    if isinstance(order, SphereOrder):
-        towers = [name for name in ("tower", "roll_tower") if not _turn_refusal(name, settings)]
-        plan = plan.model_copy(update={"route": make_route(order, settings, axes, towers)})
-    rows = _rows(plan, axes["tower"].max_deg)
-    if min(row.count for row in rows) < MIN_ROW_SWEEPS:
-        return stepped.model_copy(update={"step_reason": "there are too few angles in a row to find the timing"})
-    spacing_deg = round_spacing_deg(order, stepped)
-    top_deg_per_s = settings.towers[rows[0].tower].speed_deg_per_s
-    turning = Turning(
-        rows=rows,
-        check_indices=_check_indices(rows),
-        spacing_deg=spacing_deg,
-        max_speed_deg_per_s=top_deg_per_s,
-        round_s=stepped.sweep_s + GAP_POINTS * len(stepped.bands) * stepped.point_s,
-        min_round_s=spacing_deg / MAX_OVERSAMPLING / top_deg_per_s,
-    )
-    plan = plan.model_copy(update={"turning": turning})
-    if (turning_s := plan.duration_s(settings)) >= (stepped_s := stepped.duration_s(settings)):
-        reason = f"stepping is quicker: {show_duration(stepped_s)} against {show_duration(turning_s)}"
-        return stepped.model_copy(update={"step_reason": reason})
-    return plan
+    if reason := motions(settings, capabilities, isinstance(order, SphereOrder))["continuous"]:
+        raise Refusal(f"motion: continuous is not possible, because {reason}; use step")
+    if not (reason := _order_reason(order, settings)):
+        plan = _turning_plan(order, stepped, settings, capabilities)
+        if not (reason := _plan_reason(plan, stepped, settings, capabilities)):
+            return plan
+    return stepped.model_copy(update={"step_reason": reason})
 
 
 def round_spacing_deg(order: Measurement, plan: "Plan") -> float:
@@ -80,14 +57,53 @@ def round_spacing_deg(order: Measurement, plan: "Plan") -> float:
     return spacing_deg if order.size_m else min(spacing_deg, plan.step_deg, UNKNOWN_SIZE_SPACING_DEG)
 
 
-def _turn_refusal(name: str, settings: Settings) -> str | None:
-    tower = settings.towers[name]
-    if tower.is_manual:
-        return f"the {name} is turned by hand"
-    return f"the {name}, a Gdańsk head, does not tell its angle while it turns" if tower.driver == "gdansk" else None
+def _turn_refusal(name: str, settings: Settings, capabilities: Capabilities) -> str | None:
+    sentence = settings.towers[name].turn_refusal or capabilities.turn_refusals.get(name)
+    return sentence and sentence[0].lower() + sentence[1:].rstrip(".")
 
 
-def _reason_to_step(order: Measurement, settings: Settings) -> str | None:
+def _speeds_deg_per_s(name: str, settings: Settings, capabilities: Capabilities) -> tuple[float, float]:
+    top = settings.towers[name].speed_deg_per_s
+    lowest, highest = capabilities.turn_speeds_deg_per_s.get(name, (top * settings.towers[name].has_fixed_speed, top))
+    return lowest, min(highest, top)
+
+
+def _turning_plan(order: Measurement, plan: "Plan", settings: Settings, capabilities: Capabilities) -> "Plan":
+    axes = capabilities.axes(settings)
+    if isinstance(order, SphereOrder):
+        towers = [name for name in ROW_TOWERS if not _turn_refusal(name, settings, capabilities)]
+        plan = plan.model_copy(update={"route": make_route(order, settings, axes, towers)})
+    rows, spacing_deg = _rows(plan, axes["tower"].max_deg), round_spacing_deg(order, plan)
+    _, top_deg_per_s = _speeds_deg_per_s(rows[0].tower, settings, capabilities)
+    turning = Turning(
+        rows=rows,
+        check_indices=_check_indices(rows),
+        spacing_deg=spacing_deg,
+        max_speed_deg_per_s=top_deg_per_s,
+        round_s=plan.sweep_s + GAP_POINTS * len(plan.bands) * plan.point_s,
+        min_round_s=spacing_deg / MAX_OVERSAMPLING / top_deg_per_s,
+    )
+    return plan.model_copy(update={"turning": turning})
+
+
+def _plan_reason(plan: "Plan", stepped: "Plan", settings: Settings, capabilities: Capabilities) -> str | None:
+    turning, limits = plan.turning, settings.limits
+    assert turning
+    if min(row.count for row in turning.rows) < MIN_ROW_SWEEPS:
+        return "there are too few angles in a row to check the timing"
+    lowest, _ = _speeds_deg_per_s(name := turning.rows[0].tower, settings, capabilities)
+    if lowest * turning.round_s > turning.spacing_deg:
+        needed = turning.spacing_deg / turning.round_s
+        return f"the {name} cannot turn more slowly than {lowest:.3g}°/s, and echoes would alias above {needed:.3g}°/s"
+    if (turning_s := plan.duration_s(settings)) >= (stepped_s := stepped.duration_s(settings)):
+        return f"stepping is quicker: {show_duration(stepped_s)} against {show_duration(turning_s)}"
+    kept = turning.rounds + plan.count  # the planned sweeps are stored too
+    if kept > limits.max_sweeps or kept * plan.points > limits.max_samples:
+        return f"turning would store {kept:,} sweeps of {plan.points:,} points, which is beyond the kit's [limits]"
+    return None
+
+
+def _order_reason(order: Measurement, settings: Settings) -> str | None:
     if isinstance(order, CutsOrder):
         return "three cuts are measured at rest, as a person handles the antenna between the turns"
     if not isinstance(order, ScanOrder | CalibrateOrder | SphereOrder):

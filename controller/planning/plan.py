@@ -108,11 +108,9 @@ class Plan(BaseModel):
                 total_s += moving_s([*at, first], settings) + turning.row_s(row, stops, done, settings)
                 at = [first._replace(positions_deg=first.positions_deg | {row.tower: row.to_deg})]
         drift = self.drift_stop(settings.towers["tower"].max_deg)
-        return (
-            total_s
-            if at == [drift] and done < self.count
-            else total_s + moving_s([*at, drift], settings) + self.sweep_s
-        )
+        if at == [drift] and done < self.count:  # the row's last sweep at rest is the drift check
+            return total_s
+        return total_s + moving_s([*at, drift], settings) + self.sweep_s
 
 
 def make_plan(
@@ -152,7 +150,7 @@ def make_plan(
         stimulus=_stimulus(order, settings, capabilities),
         point_s=order.averages * point_s,
     )
-    plan = with_motion(order, plan, settings, axes)
+    plan = with_motion(order, plan, settings, capabilities)
     check_size(plan, settings, capabilities)
     return plan
 

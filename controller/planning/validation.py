@@ -20,7 +20,6 @@ from controller.planning.budget_validation import check_budget, repeated_runs
 from controller.planning.capabilities import Capabilities
 from controller.planning.gain_validation import check_gain
 from controller.planning.known_field import check_known_field
-from controller.planning.motion import check_motion
 from controller.planning.plan import Plan, make_plan
 from controller.planning.sphere_validation import check_scope_method, check_transform
 from controller.settings import Settings
@@ -55,16 +54,15 @@ def find_calibration(store: Store, name: str | None, states: tuple[str, ...], be
     raise Refusal(f"calibration: this kit has no {which}; order a calibrate first, or use another method")
 
 
-def known_sweeps(store: Store, order: Correcting) -> dict[str, list[StoredSweep]]:
+def known_runs(store: Store, order: Correcting) -> dict[str, Run]:
     """The stored runs that a deconvolution names."""
     names = {field: name for field in ("known", "known_free") if isinstance(name := getattr(order, field), str)}
-    return {field: store.sweeps(_known_run(store, field, name, ("done",)).id) for field, name in names.items()}
+    return {field: _known_run(store, field, name, ("done",)) for field, name in names.items()}
 
 
 def plan_order(
     order: Measurement, settings: Settings, store: Store, capabilities: Capabilities, before: int = 2**62
 ) -> Plan:
-    check_motion(order, settings)
     if settings.scope and isinstance(order, Correcting):
         check_scope_method(order)
     if isinstance(order, Correcting) and order.uses_calibration:
@@ -151,6 +149,12 @@ def describe_plan(order: Measurement, plan: Plan, settings: Settings, from_deg: 
         "sweeps": plan.count,
         "duration_s": round(plan.duration_s(settings, from_deg=from_deg), 1),
     }
+    if order.motion == "continuous":
+        told["motion"] = "continuous" if plan.turning else "step"
+    if plan.turning:
+        told["speed_deg_per_s"] = float(f"{plan.turning.speed_deg_per_s:.4g}")
+    if plan.step_reason:
+        told["step_reason"] = plan.step_reason
     if order.dry_run:
         told |= {"dry_run": True, "step_deg": plan.step_deg, "bands": [asdict(band) for band in plan.bands]}
         told |= {"may_grow": order.step_deg == "auto" or bool(plan.survey_bands)}

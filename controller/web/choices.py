@@ -1,5 +1,6 @@
 """What this kit can be ordered to do, read from the tables and the store so that the page needs no list of its own."""
 
+from controller.planning.capabilities import Capabilities
 from controller.planning.motion import motions
 from controller.planning.sphere_validation import SCOPE_METHODS
 from controller.planning.validation import measured_run
@@ -35,6 +36,7 @@ def choices(settings: Settings, store: Store, run: Run | None = None) -> Choices
             if (name in SCOPE_METHODS or not has_scope) and (name != "deconvolution" or has_known)
         }
 
+    capabilities = Capabilities.of(store.recall("abilities"))
     runs_needed = {"substitution": 1, "three-antenna": 2}
     gain_methods = {
         name: [each for group in needs for each in group if each != "through" or "through" in actions]
@@ -46,7 +48,7 @@ def choices(settings: Settings, store: Store, run: Run | None = None) -> Choices
         sphere_methods=methods(list(SPHERE_METHODS), has_known_sphere, {"calibration"}),
         gain_methods=gain_methods,
         sphere_gain_methods={name: needs for name, needs in gain_methods.items() if name in SPHERE_GAIN_METHODS},
-        motions=[name for name, obstacle in motions(settings).items() if obstacle is None],
+        motions=[name for name, obstacle in motions(settings, capabilities).items() if obstacle is None],
         manual_towers=[name for name, tower in settings.towers.items() if tower.is_manual],
         options=[] if has_scope else SWEEP_OPTIONS,
         mask_figures=list(Mask.FIGURES),

@@ -139,8 +139,7 @@ def test_a_kit_offers_only_what_it_has(kit):
     empty = choices(SETTINGS, kit.store)
     assert "deconvolution" not in empty.methods and empty.methods["gate"] == ["gate_ns"]
     assert empty.gain_methods.keys() == {"friis", "two-antenna"} and "through" not in empty.gain_methods["friis"]
-    assert empty.motions == ["step"]
-    assert "stands still; use step" in kit.send(**SCAN, motion="continuous")["error"]
+    assert empty.motions == ["step", "continuous"]
     kit.measure("a", motion="step")
     assert {"deconvolution", "substitution"} <= {*(one := choices(SETTINGS, kit.store)).methods, *one.gain_methods}
     assert "deconvolution" not in one.sphere_methods

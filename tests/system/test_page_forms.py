@@ -15,7 +15,7 @@ def test_a_run_is_ordered_in_full_labelled_found_and_deleted(start_page, tmp_pat
         summary.click()
     expect(form.get_by_label("Method").locator("option")).to_contain_text(["auto", "gate", "none"])
     expect(form.get_by_label("Method")).not_to_contain_text("deconvolution")
-    expect(form.get_by_label("Motion").locator("option")).to_have_text(["Stop and go"])
+    expect(form.get_by_label("Motion").locator("option")).to_have_text(["Stop and go", "Continuous"])
 
     form.get_by_label("Shape").select_option("through")
     form.get_by_label("Name").fill("cables")

@@ -12,17 +12,17 @@ from controller.cli.commands.site import run_order, show_plan
 from controller.cli.option_groups import grouped
 from controller.cli.order_fields import (
     Fields,
-    Motion,
     analysing,
     correcting,
     correcting_a_sphere,
     gating_a_cut,
     labelling,
+    moving,
     scheduling,
     sweeping,
     transforming,
 )
-from controller.cli.output import show_result
+from controller.cli.output import show_result, tell, tell_step_reason
 from controller.results.exports import export_source
 from controller.results.sources import measured_source
 from controller.units import show_duration
@@ -39,6 +39,7 @@ Wait = Annotated[bool, typer.Option(help="Follow the run to its result.")]
     gain=gain_field,
     analyses=analysing,
     sweep=sweeping,
+    turn=moving,
     when=scheduling,
     labels=labelling,
 )
@@ -48,7 +49,6 @@ def scan(
     step: opt.Step = "5",
     start: Annotated[float | None, typer.Option(metavar="DEG", help="The first angle.")] = None,
     stop: Annotated[float | None, typer.Option(metavar="DEG", help="The last angle; by default a full turn.")] = None,
-    motion: Motion = None,
     calibrate: Annotated[bool, typer.Option("--calibrate", help="Find the site's gate; needs --reference.")] = False,
     fit_reference: opt.FitReference = False,
     mask: opt.MaskFile = None,
@@ -64,6 +64,7 @@ def scan(
     gain: Fields | None,
     analyses: Fields,
     sweep: Fields,
+    turn: Fields,
     when: Fields,
     labels: Fields,
 ) -> None:
@@ -71,12 +72,18 @@ def scan(
     order = {"id": run_id, "action": "calibrate" if calibrate else "scan"} | how | gating | analyses | sweep | when
     order |= {"frequencies_hz": freq, "step_deg": opt.step_field(step), "start_deg": start, "stop_deg": stop}
     order |= {"reference": truth.to_json(freq) if truth else None, "fit_reference": fit_reference or None}
-    order |= labels | {"motion": motion, "gain": gain, "mask": load_mask(mask).to_json() if mask else None}
+    order |= labels | turn | {"gain": gain, "mask": load_mask(mask).to_json() if mask else None}
     _measure(config, order | ({"method": None} if calibrate else {}), dry_run, wait, out, as_json)
 
 
 @grouped(
-    transform=transforming, how=correcting_a_sphere, gain=gain_field, sweep=sweeping, when=scheduling, labels=labelling
+    transform=transforming,
+    how=correcting_a_sphere,
+    gain=gain_field,
+    sweep=sweeping,
+    turn=moving,
+    when=scheduling,
+    labels=labelling,
 )
 def sphere(
     config: opt.Config,
@@ -96,12 +103,13 @@ def sphere(
     how: Fields,
     gain: Fields | None,
     sweep: Fields,
+    turn: Fields,
     when: Fields,
     labels: Fields,
 ) -> None:
     """Order a spherical scan in two polarisations, and follow it."""
     order = {"id": run_id, "action": "sphere", "frequencies_hz": freq, "gain": gain} | transform | how | sweep | when
-    order |= labels | {"step_deg": step, "cuts_phi_deg": cuts or None, "max_theta_deg": max_theta}
+    order |= labels | turn | {"step_deg": step, "cuts_phi_deg": cuts or None, "max_theta_deg": max_theta}
     _measure(config, order, dry_run, wait, out, as_json)
 
 
@@ -165,6 +173,7 @@ def _measure(config: Path, order: Fields, dry_run: bool, wait: bool, out: Path |
         reply = ask(config, order, as_json)
         if not as_json:
             print(f"Ordered {reply['id']}: {reply['sweeps']} sweeps, about {show_duration(reply['duration_s'])}")
+            tell_step_reason(reply)
 
 
 def result(
@@ -177,7 +186,7 @@ def result(
     as_json: opt.AsJson = False,
 ) -> None:
     """Fetch a stored result from the kit."""
-    from controller.cli.progress import report_of
+    from controller.cli.progress import final_sweeps, report_of
     from controller.host.clients import kit_client
 
     settings, order = prepare(config, {"action": "result", "run": run})
@@ -189,7 +198,8 @@ def result(
             with kit_client(settings, run=fetched.get("source", run)) as holder:
                 holder.sweeps = {} if "source" in fetched else client.sweeps
                 holder.fetch_sweeps()
+                held = final_sweeps(holder, fetched.get("source", run))
             about = {"name": run} | fetched.get("measurement", {})
-            source = measured_source(run, about, fetched, [each for _, each in sorted(holder.sweeps.items())])
-            export_source(source, sweeps, raw=True)
+            for remark in export_source(measured_source(run, about, fetched, held), sweeps, raw=True).remarks:
+                tell(remark)
     show_result(fetched, report, as_json)

@@ -8,7 +8,7 @@ import typer
 
 from controller.cli import options as opt
 from controller.cli.commands.control import prepare
-from controller.cli.output import emit_json, show_result, tell
+from controller.cli.output import emit_json, show_result, tell, tell_step_reason
 from controller.errors import Failure
 from controller.units import show_duration, show_hz
 
@@ -58,6 +58,9 @@ def show_plan(config: Path, order: dict[str, Any], as_json: bool) -> None:
         emit_json(plan)
         return
     print(f"{plan['sweeps']} sweeps in steps of {plan['step_deg']:g}°, about {show_duration(plan['duration_s'])}")
+    if speed := plan.get("speed_deg_per_s"):
+        print(f"  measured while turning at {speed:.3g}°/s")
+    tell_step_reason(plan)
     for band in plan["bands"]:
         rest = f"to {show_hz(band['stop_hz'])}, {band['points']} points" if band["points"] > 1 else "alone"
         print(f"  {show_hz(band['start_hz'])} {rest}")

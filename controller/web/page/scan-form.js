@@ -68,6 +68,7 @@ async function describe() {
     el("b", {}, `${frequencies(fields.frequencies_hz)} · about ${duration(plan.duration_s)}`),
     el("br"),
     isThrough() ? "One sweep. Join the two cables first." : `${plan.sweeps} sweeps in ${plan.step_deg}° steps${width}${plan.may_grow ? "; may take longer" : ""}`,
+    plan.step_reason && `. The tower will stop for each sweep, because ${plan.step_reason}`,
     isCuts() && ". The page asks you to move the antenna or the probe between turns.",
   ];
 }

@@ -22,7 +22,19 @@ def test_every_option_has_help_and_every_panel_names_real_options():
 @pytest.mark.parametrize(
     ("command", "titles"),
     [
-        ("scan", ["Sweeping", "Removing the room", "Reference", "Gain", "Whole band and budget", "Labels", "Schedule"]),
+        (
+            "scan",
+            [
+                "Sweeping",
+                "Motion",
+                "Removing the room",
+                "Reference",
+                "Gain",
+                "Whole band and budget",
+                "Labels",
+                "Schedule",
+            ],
+        ),
         ("far-field", ["Removing the room", "Gain", "The antenna's reflection"]),
         ("through", []),
     ],
