@@ -2,9 +2,9 @@
 
 from firmware_host.errors import InstrumentError, OutOfRange, PositionLost
 from firmware_host.scope import Capture, Scope, ScopeSettings, make_scope
-from firmware_host.towers import Tower, TowerSettings, make_tower
+from firmware_host.towers import Reading, Tower, TowerSettings, make_tower
 from firmware_host.vna import Band, ReflectionVna, Stimulus, Sweep, Vna, VnaInfo, VnaSettings, make_vna
-from firmware_host.vna.protocol import Memory
+from firmware_host.vna.protocol import Memory, SweepTiming
 from firmware_host.waiting import Waiter
 
 __all__ = [
@@ -14,11 +14,13 @@ __all__ = [
     "Memory",
     "OutOfRange",
     "PositionLost",
+    "Reading",
     "ReflectionVna",
     "Scope",
     "ScopeSettings",
     "Stimulus",
     "Sweep",
+    "SweepTiming",
     "Tower",
     "TowerSettings",
     "Vna",

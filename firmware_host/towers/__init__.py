@@ -7,7 +7,7 @@ from firmware_host.towers.gdansk import GdanskMotor
 from firmware_host.towers.gpio import GpioMotor
 from firmware_host.towers.grbl import GrblMotor
 from firmware_host.towers.manual import ManualMotor
-from firmware_host.towers.protocol import Motor
+from firmware_host.towers.protocol import Motor, Reading
 from firmware_host.towers.rotctld import RotctldMotor
 from firmware_host.towers.settings import TowerSettings
 from firmware_host.towers.tower import Tower
@@ -50,4 +50,4 @@ def make_tower(settings: TowerSettings, waiter: Waiter, pin_factory: Any = None)
     return Tower(settings, DRIVERS[settings.driver](settings, waiter, pin_factory), waiter)
 
 
-__all__ = ["Tower", "TowerSettings", "make_tower"]
+__all__ = ["Reading", "Tower", "TowerSettings", "make_tower"]

@@ -4,19 +4,22 @@ import logging
 import math
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 from firmware_host.errors import InstrumentError, PositionLost, SwitchFault, SwitchNotFound
 from firmware_host.towers.gpio_chip import header_pin_factory
-from firmware_host.towers.protocol import COARSE_POLLS, Rest
+from firmware_host.towers.protocol import COARSE_POLLS, STEADY_POLLS, Reading, Rest
 from firmware_host.towers.ramps import step_interval_s
 from firmware_host.towers.settings import TowerSettings
+from firmware_host.towers.step_log import thin
 from firmware_host.waiting import Waiter
 
 log = logging.getLogger(__name__)
 
 LOCATE_SLOWDOWN = 4
+RECORD_TOLERANCE_DEG = 0.02  # how far the thinned record of a turn may lie from any of its steps
 
 
 class GpioMotor:
@@ -35,6 +38,7 @@ class GpioMotor:
         self._thread: threading.Thread | None = None
         self._braking = threading.Event()
         self._failure: Exception | None = None
+        self._steps: deque[tuple[float, float, float]] | None = None  # of a turn: each one's bracket and count
 
     def open(self) -> None:
         from gpiozero import InputDevice
@@ -77,6 +81,26 @@ class GpioMotor:
 
     def start(self, angle_deg: float) -> None:
         self._launch(round(angle_deg / self.resolution_deg) - self._count, self._speed)
+
+    def turn_speeds_deg_per_s(self) -> tuple[float, float]:
+        top = self._settings.speed_deg_per_s
+        return min(self.resolution_deg, top), top  # a stop waits for the next step, so that must come within a second
+
+    def start_turn(self, angle_deg: float, speed_deg_per_s: float) -> None:
+        steps = round(angle_deg / self.resolution_deg) - self._count
+        self._launch(steps, speed_deg_per_s / self.resolution_deg, record=True)
+
+    def sample(self) -> tuple[list[Reading], bool]:
+        running = self._thread is not None and self._thread.is_alive()
+        steps = [self._steps.popleft() for _ in range(len(self._steps))] if self._steps else []
+        readings = [Reading.between(before, after, count * self.resolution_deg) for before, after, count in steps]
+        readings = thin(readings, RECORD_TOLERANCE_DEG, STEADY_POLLS * self._settings.poll_s)
+        if not running:
+            readings.append(Reading(time.monotonic(), self.read(), 0.0))
+        return readings, running and time.monotonic() <= self._next_step_at + self._settings.move_margin_s
+
+    def sample_pause_s(self) -> None:
+        """Nothing polls, so nothing competes with the pulses."""
 
     def wait(self) -> Rest:
         settings = self._settings
@@ -186,7 +210,8 @@ class GpioMotor:
         self._waiter.sleep(self._settings.debounce_s)
         return counts[0] if counts else None
 
-    def _launch(self, steps: int, speed: float, watch: Callable[[], None] | None = None) -> None:
+    def _launch(self, steps: int, speed: float, watch: Callable[[], None] | None = None, record: bool = False) -> None:
+        self._steps = deque() if record else None
         self._braking.clear()
         self._next_step_at = self._ends_at = time.monotonic()
         self._thread = threading.Thread(target=self._run, args=(steps, speed, watch), name="tower-steps", daemon=True)
@@ -218,8 +243,11 @@ class GpioMotor:
             self._ends_at = due + (0 if watch else (left - 1) / speed)
             if due > now:
                 time.sleep(due - now)
+            before = time.monotonic()
             self._step(sign)
             self._stepped_at = time.monotonic()
+            if self._steps is not None:  # at the moment of a step the shaft is, on average, half way through it
+                self._steps.append((before, self._stepped_at, self._count - sign / 2))
             done, left = done + 1, left - 1
 
     def _hold(self) -> None:

@@ -10,7 +10,7 @@ import time
 from firmware_host.errors import InstrumentError, PositionLost, SwitchFault, SwitchNotFound
 from firmware_host.towers.grbl_link import GrblLink
 from firmware_host.towers.grbl_settings import MAX_TRAVEL, SOFT_LIMITS, BoardSettings
-from firmware_host.towers.protocol import COARSE_POLLS, Rest
+from firmware_host.towers.protocol import COARSE_POLLS, RAMP_POLLS, STEADY_POLLS, Reading, Rest
 from firmware_host.towers.ramps import travel_time_s
 from firmware_host.towers.settings import TowerSettings
 from firmware_host.towers.switch import locate_switch_deg
@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 JOG_CANCEL = b"\x85"
 LATE_FACTOR = 1.05  # allows for a controller that runs a little behind its own figures
+SLOWEST_STEPS_PER_S = 16e6 / 2**19  # Grbl's 16-bit timer ticks eight times a step, and silently goes no slower
 
 
 class GrblMotor:
@@ -36,6 +37,8 @@ class GrblMotor:
         self._homing = False
         self._board = BoardSettings(settings)
         self._angle_deg = self._target_deg = self._due = self._duration_s = 0.0
+        self._overdue_at = self._ramp_s = self._patience_s = self._progressed_at = 0.0
+        self._arrived_at: float | None = None  # as a reading of a turn showed
 
     def open(self) -> None:
         settings = self._settings
@@ -178,24 +181,67 @@ class GrblMotor:
         return self._link.status().on_switch
 
     def start(self, angle_deg: float) -> None:
-        self._target_deg = angle_deg
-        self._duration_s = self._travel_time_s(angle_deg - self._angle_deg, self._speed_deg_per_s)
-        self._link.command(f"$J=G53 G90 G21 X{angle_deg:.4f} F{self._speed_deg_per_s * 60:.3f}")
-        self._due = time.monotonic() + self._duration_s
+        self.start_turn(angle_deg, self._speed_deg_per_s)
+
+    def turn_speeds_deg_per_s(self) -> tuple[float, float]:
+        is_8_bit = not self._link.is_fluidnc and not self._link.banner.startswith("GrblHAL")
+        lowest = max(SLOWEST_STEPS_PER_S * self.resolution_deg * is_8_bit, 1 / 60)  # all of them stop at F1
+        return min(lowest, self._speed_deg_per_s), self._speed_deg_per_s
+
+    def start_turn(self, angle_deg: float, speed_deg_per_s: float) -> None:
+        settings = self._settings
+        self._target_deg, self._arrived_at = angle_deg, None
+        self._duration_s = self._travel_time_s(angle_deg - self._angle_deg, speed_deg_per_s)
+        self._ramp_s = speed_deg_per_s / self._acceleration_deg_per_s2
+        self._patience_s = settings.move_margin_s + self._travel_time_s(2 * self.resolution_deg, speed_deg_per_s)
+        self._link.command(f"$J=G53 G90 G21 X{angle_deg:.4f} F{speed_deg_per_s * 60:.3f}")
+        self._progressed_at = time.monotonic()
+        self._due = self._progressed_at + self._duration_s
+        self._overdue_at = (
+            self._progressed_at + LATE_FACTOR * self._duration_s + settings.poll_s + settings.move_margin_s
+        )
+
+    def sample(self) -> tuple[list[Reading], bool]:
+        link, before_deg = self._link, self._angle_deg
+        link.waiter = Waiter()
+        try:
+            state, self._angle_deg, _ = link.status()
+        finally:
+            link.waiter = self._waiter
+        if state == "Alarm":  # its count is no longer the tower's angle
+            return [], False
+        if self._angle_deg != before_deg:
+            self._progressed_at = link.reported_at
+        # A turn is too long to wait out: it has stalled once its count stands, and not before.
+        self._overdue_at = self._progressed_at + self._patience_s
+        if self._has_arrived(state):
+            self._arrived_at = link.reported_at
+        turning = self._arrived_at is None and link.asked_at <= self._overdue_at
+        return [Reading.between(link.asked_at, link.reported_at, self._angle_deg)], turning
+
+    def sample_pause_s(self) -> float:
+        poll_s = self._settings.poll_s
+        speeding_up = time.monotonic() < self._due - self._duration_s + self._ramp_s + STEADY_POLLS * poll_s
+        speed_deg_per_s = self._ramp_s * self._acceleration_deg_per_s2
+        braking_deg = speed_deg_per_s * (self._ramp_s / 2 + STEADY_POLLS * poll_s)
+        in_ramp = speeding_up or abs(self._target_deg - self._angle_deg) < braking_deg
+        return poll_s * (RAMP_POLLS if in_ramp else STEADY_POLLS)
+
+    def _has_arrived(self, state: str) -> bool:
+        return state == "Idle" and abs(self._angle_deg - self._target_deg) <= self.resolution_deg / 2 + 0.001
 
     def wait(self) -> Rest:
         poll_s = self._settings.poll_s
         stopped_by = self._due + (LATE_FACTOR - 1) * self._duration_s + poll_s
-        deadline = stopped_by + self._settings.move_margin_s
         on_time = time.monotonic() > stopped_by  # a late caller did not see the stop, and relies on Grbl's figures
         while True:
             asked = time.monotonic()
             state, self._angle_deg, _ = self._link.status()
             now = time.monotonic()
-            if state == "Idle" and abs(self._angle_deg - self._target_deg) <= self.resolution_deg / 2 + 0.001:
-                return Rest(self._angle_deg, stopped_by if on_time else now)
+            if self._has_arrived(state):
+                return Rest(self._angle_deg, self._arrived_at or (stopped_by if on_time else now))
             on_time = False
-            if state == "Alarm" or asked > deadline:
+            if state == "Alarm" or asked > self._overdue_at:
                 try:
                     self.stop()
                 except InstrumentError as error:

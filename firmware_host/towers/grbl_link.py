@@ -53,7 +53,9 @@ class GrblLink:
         self.banner = ""
         self.is_fluidnc = False
         self.settings: dict[str, float] = {}  # by number or, in FluidNC, by path
+        self.asked_at = self.reported_at = 0.0  # the last report was made between these
         self._buffer = b""
+        self._line_began_at = 0.0
         self._expects_restart = False
         self._unanswered: str | None = None
         self._report_owed = False
@@ -100,7 +102,7 @@ class GrblLink:
         self._take(self.line.read(block=False))
         self._status = None
         for _ in range(32):  # a work position is of no use until the offset comes, within 30 reports
-            self._report_owed = True
+            self._report_owed, self.asked_at = True, time.monotonic()
             self.line.write(b"?")
             self._await_report()
             if self._status is not None:
@@ -128,10 +130,14 @@ class GrblLink:
         return True
 
     def _take(self, data: bytes) -> None:
+        now = time.monotonic()
+        if not self._buffer:
+            self._line_began_at = now
         self._buffer += data
         while b"\n" in self._buffer:
             line, _, self._buffer = self._buffer.partition(b"\n")
             self._interpret(line.decode("ascii", "replace").strip())
+            self._line_began_at = now
         self._buffer = self._buffer[-MAX_LINE_BYTES:]
 
     def _interpret(self, line: str) -> None:
@@ -157,7 +163,8 @@ class GrblLink:
             error = SwitchNotFound if line == "ALARM:9" else PositionLost
             raise error(f"The Grbl tower raised {line}: {cause}. Then home it or set zero.")
         elif report := REPORT.match(line):
-            self._report_owed = False
+            # Its first byte counts, as the rest takes 4 ms more on the wire.
+            self._report_owed, self.reported_at = False, max(self._line_began_at, self.asked_at)
             if offset := OFFSET.search(line):
                 self._offset_deg = float(offset[1])
             offset_deg = 0.0 if report[2] == "M" else self._offset_deg

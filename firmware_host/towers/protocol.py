@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 from firmware_host.errors import PositionLost
 
 COARSE_POLLS = 20  # the longest pause in a move, in poll_s: by default five reports a second, as Grbl's manual advises
+RAMP_POLLS, STEADY_POLLS = 2, 10  # the pause between the readings of a turn, in poll_s
 
 
 class HomingRequired(PositionLost):
@@ -16,6 +17,18 @@ class Rest(NamedTuple):
 
     angle_deg: float
     since: float
+
+
+class Reading(NamedTuple):
+    """Where a turning tower was at a monotonic time, and by how much that time may be wrong either way."""
+
+    time_s: float
+    position_deg: float
+    doubt_s: float
+
+    @classmethod
+    def between(cls, earliest: float, latest: float, position_deg: float) -> "Reading":
+        return cls((earliest + latest) / 2, position_deg, (latest - earliest) / 2)
 
 
 class Motor(Protocol):
@@ -56,6 +69,22 @@ class Switched(Protocol):
 
     def rehome(self, home_deg: float) -> tuple[float, Rest]:
         """Home from a count by which homing last ended at `home_deg`. Also return where, by that count, it ends now."""
+
+
+@runtime_checkable
+class Turning(Protocol):
+    """A motor that can tell where it is while it turns steadily. `wait` and `stop` end a turn as they end a move."""
+
+    def turn_speeds_deg_per_s(self) -> tuple[float, float]:
+        """The lowest and the highest steady speed. Valid after `open`."""
+
+    def start_turn(self, angle_deg: float, speed_deg_per_s: float) -> None: ...
+
+    def sample(self) -> tuple[list[Reading], bool]:
+        """New readings, and False once it has arrived or stalled. Any thread may call it, so it uses no waiter."""
+
+    def sample_pause_s(self) -> float | None:
+        """How soon `sample` should be called again, or None if the motor keeps its own record."""
 
 
 @runtime_checkable

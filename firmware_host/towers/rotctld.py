@@ -7,7 +7,7 @@ from collections import Counter
 from weakref import WeakSet
 
 from firmware_host.errors import InstrumentError, PositionLost
-from firmware_host.towers.protocol import COARSE_POLLS, Rest
+from firmware_host.towers.protocol import COARSE_POLLS, Reading, Rest
 from firmware_host.towers.rotctld_link import RotctldLink
 from firmware_host.towers.settings import TowerSettings
 from firmware_host.waiting import Waiter
@@ -34,6 +34,8 @@ class RotctldMotor:
         self._connected = self._moving = self._wraps = False
         self._from_deg = self._target_deg = self._last_deg = 0.0
         self._digit_deg = max(1.0, settings.resolution_deg)  # of the readings, until they prove finer
+        self._asked_at = self._progressed_at = 0.0  # of a turn
+        self._nearest_deg = math.inf
 
     def open(self) -> None:
         self._link = RotctldLink(self._settings.address, self._settings.reply_timeout_s)
@@ -81,6 +83,32 @@ class RotctldMotor:
             wanted[axis] = min(max(wanted[axis], low + margin_deg), high - margin_deg)
         self._target_deg, self._moving = wanted[self._axis], True
         self._link.command(f"P {wanted[0]:.6f} {wanted[1]:.6f}")
+
+    def turn_speeds_deg_per_s(self) -> tuple[float, float]:
+        return self._settings.speed_deg_per_s, self._settings.speed_deg_per_s
+
+    def start_turn(self, angle_deg: float, speed_deg_per_s: float) -> None:
+        """`P` takes no speed. `M` does, but few rotators obey it, and only the host would stop it at the limits."""
+        self._asked_at = time.monotonic()
+        self.start(angle_deg)
+        self._progressed_at, self._nearest_deg = time.monotonic(), abs(self._last_deg - self._target_deg)
+
+    def sample(self) -> tuple[list[Reading], bool]:
+        """A reading may be cached, so only a new one counts. It was made since the one before was asked for."""
+        settings = self._settings
+        before_deg, since, self._asked_at = self._last_deg, self._asked_at, time.monotonic()
+        angle_deg = self.read()
+        now = time.monotonic()
+        left_deg = abs(angle_deg - self._target_deg)
+        if left_deg < self._nearest_deg:
+            self._nearest_deg, self._progressed_at = left_deg, now
+        patience_s = settings.still_s if left_deg <= settings.tolerance_deg else settings.move_margin_s
+        arrived = left_deg <= self.resolution_deg / 2 + DIGIT_DEG / 2
+        turning = not arrived and self._asked_at <= self._progressed_at + patience_s
+        return [Reading.between(since, now, angle_deg)] if angle_deg != before_deg else [], turning
+
+    def sample_pause_s(self) -> float:
+        return self._settings.poll_s
 
     def wait(self) -> Rest:
         settings = self._settings

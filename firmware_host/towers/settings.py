@@ -10,6 +10,8 @@ from firmware_host.towers.rotctld_link import DEFAULT_PORT
 
 Pin = Annotated[int, Field(ge=0, le=27)]
 
+COARSEST_TURN_READING_DEG = 0.5
+
 
 class TowerSettings(BaseModel):
     """How a tower is wired, and how far and fast it may turn."""
@@ -123,6 +125,25 @@ class TowerSettings(BaseModel):
     def is_manual(self) -> bool:
         """Whether a person turns it."""
         return self.driver == "manual"
+
+    @property
+    def turn_refusal(self) -> str | None:
+        """Why such a tower cannot be measured while it turns, as far as the settings tell."""
+        if self.is_manual:
+            return "The tower is turned by hand, so nothing tells its angle while it turns."
+        if self.driver == "gdansk":
+            return "A Gdańsk head starts and stops with a jerk, and its driver records no motion."
+        if self.driver == "rotctld" and self.resolution_deg > COARSEST_TURN_READING_DEG:
+            return (
+                f"The rotator reads its angle in steps of {self.resolution_deg:g}°, and measuring while it turns "
+                f"needs {COARSEST_TURN_READING_DEG:g}° or finer."
+            )
+        return None
+
+    @property
+    def has_fixed_speed(self) -> bool:
+        """Whether it turns at its own speed, whatever is asked. Hamlib's move to an angle takes no speed."""
+        return self.driver == "rotctld"
 
     def clash(self, other: "TowerSettings") -> str | None:
         """What two towers share that they must not, if anything."""

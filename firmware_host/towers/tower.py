@@ -7,7 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from firmware_host.errors import InstrumentError, OutOfRange, PositionLost
-from firmware_host.towers.protocol import Absolute, HomingRequired, Motor, Rest, Switched
+from firmware_host.towers.protocol import RAMP_POLLS, Absolute, HomingRequired, Motor, Reading, Rest, Switched, Turning
+from firmware_host.towers.reading_check import TRIAL_DEG, ReadingCheck, check_readings
+from firmware_host.towers.recorder import TurnRecorder
 from firmware_host.towers.settings import TowerSettings
 from firmware_host.waiting import Waiter
 
@@ -24,6 +26,10 @@ class Tower:
         self._motor, self._waiter = motor, waiter
         self._switch = motor if settings.homing and isinstance(motor, Switched) else None
         self._absolute = motor if isinstance(motor, Absolute) else None
+        self._turning = motor if isinstance(motor, Turning) else None
+        self._recorder: TurnRecorder | None = None
+        self._motion: list[Reading] = []
+        self._trial: ReadingCheck | None = None
         self._is_open = False
         self._travel_deg = settings.min_deg, settings.max_deg
         self._taut = False  # whether the gears' play is known to be taken up from below
@@ -63,6 +69,22 @@ class Tower:
         """The angle last read back, unwrapped, or None if it is unknown."""
         return None if self._zero_deg is None else self._known_position_deg()
 
+    @property
+    def turn_refusal(self) -> str | None:
+        """Why it cannot be measured while it turns, if it cannot. A rotator's answer is final after `check_turn`."""
+        if refusal := self.settings.turn_refusal:
+            return refusal
+        if self._turning is None:
+            return f"The tower's driver, {type(self._motor).__name__}, cannot tell its angle while it turns."
+        return self._trial.refusal if self._trial else None
+
+    @property
+    def turn_speeds_deg_per_s(self) -> tuple[float, float]:
+        """The lowest and the highest speed of a turn, after `open`. A rotator has one, which `check_turn` measures."""
+        if self._trial and not self._trial.refusal:
+            return self._trial.speed_deg_per_s, self._trial.speed_deg_per_s
+        return self._require_turning().turn_speeds_deg_per_s()
+
     def open(self) -> None:
         """Connect. Without an absolute reading, the position is unknown until `home` or `set_zero`."""
         self.close()
@@ -80,7 +102,7 @@ class Tower:
         """Stop and release the motor. Never raises."""
         self.stop()
         self._motor.close()
-        self._is_open = False
+        self._is_open, self._trial = False, None
         self._forget()
 
     def home(self) -> None:
@@ -120,6 +142,9 @@ class Tower:
         was_known = self._zero_deg is not None
         try:
             with self._guard():
+                if self._recorder and self._recorder.turning:  # its readings prove that the controller is there
+                    return
+                self._end_recording()
                 self._motor.ping()
                 if self._absolute and self._target_deg is None:  # another client may have turned it
                     self._take_reading()
@@ -152,6 +177,55 @@ class Tower:
         self._finish()
         self._approach(self._known_zero_deg() + self.settings.direction * position_deg)
 
+    def check_turn(self) -> str | None:
+        """Return `turn_refusal`. A rotator first turns a little and comes back, once, to have its reading judged."""
+        if self.settings.has_fixed_speed and not self._trial and not self.turn_refusal:
+            self._finish()
+            (low, high), here_deg = self._travel_deg, self._known_position_deg()
+            here_deg = min(max(here_deg, low), high)
+            there_deg = max(
+                min(here_deg + TRIAL_DEG, high), max(here_deg - TRIAL_DEG, low), key=lambda x: abs(x - here_deg)
+            )
+            self._turn(there_deg, self.settings.speed_deg_per_s)
+            self._finish()
+            trial = check_readings(self.take_motion())
+            self.start_move(here_deg)
+            self.finish_move()
+            self._trial = trial
+        return self.turn_refusal
+
+    def start_turn(self, position_deg: float, speed_deg_per_s: float) -> None:
+        """Set off straight for an angle at a steady speed, record the motion, and return at once.
+
+        The speed is the nearest within `turn_speeds_deg_per_s`. The gears' play is not taken up, nor allowed for in
+        the readings. Readings of an earlier turn that were not taken are dropped.
+        """
+        self._check_range(position_deg, 1e-9)
+        top = self.settings.speed_deg_per_s
+        if not 0 < speed_deg_per_s <= top * (1 + 1e-9):
+            raise OutOfRange(
+                f"The tower cannot turn at {speed_deg_per_s:g}°/s. Choose above 0 and at most speed_deg_per_s, {top:g}."
+            )
+        self.check_turn()
+        self._require_turning()
+        self._finish()
+        self._turn(position_deg, speed_deg_per_s)
+
+    def follow_turn(self) -> bool:
+        """Take a reading, and return whether it still turns. Raises as `finish_move` does, but does not settle."""
+        if self._recorder:
+            self._recorder.sample()
+            if self._recorder.turning:
+                return True
+        self._finish()
+        return False
+
+    def take_motion(self) -> list[Reading]:
+        """The readings since the last call, in order of time. They begin at rest, and do not cover a `stop`."""
+        self._collect()
+        motion, self._motion = self._motion, []
+        return motion
+
     def finish_move(self) -> float:
         """Return the position read back, once the antenna has stopped and settled."""
         self._finish()
@@ -162,6 +236,7 @@ class Tower:
         """Raise unless the tower has stood where `finish_move` left it. Call it between a sweep and the next move."""
         self._known_zero_deg()
         with self._guard():
+            self._end_recording()
             moved_deg = abs(self._motor.read() - self._rest.angle_deg)
             # A measured angle may flicker by one step.
             if moved_deg > self.resolution_deg * (1 if self._absolute else 0.5) + ROUNDING_DEG:
@@ -173,12 +248,50 @@ class Tower:
             was_known = self._zero_deg is not None
             try:
                 with self._guard():
+                    try:
+                        self._end_recording()
+                    except InstrumentError:
+                        with suppress(InstrumentError):  # the first failure is the one to tell
+                            self._motor.stop()
+                        raise
                     rest = self._motor.stop()
                     if self._target_deg is not None:
                         self._rest, self._target_deg, self._then_deg, self._taut = rest, None, None, False
             except InstrumentError as error:
                 if was_known:
                     log.warning("The tower did not confirm its stop, so its position is unknown: %s", error)
+
+    def _require_turning(self) -> Turning:
+        if self.turn_refusal or self._turning is None:
+            raise OutOfRange(f'{self.turn_refusal} Use motion = "step".')
+        return self._turning
+
+    def _turn(self, position_deg: float, speed_deg_per_s: float) -> None:
+        motor = self._require_turning()
+        target_deg = self._known_zero_deg() + self.settings.direction * position_deg
+        self._motion = [Reading(time.monotonic(), self._known_position_deg(), 0.0)]
+        if abs(target_deg - self._rest.angle_deg) >= self.resolution_deg / 2:
+            self._note_play(target_deg)
+            lowest, highest = motor.turn_speeds_deg_per_s()
+            with self._guard():
+                self._target_deg = target_deg
+                motor.start_turn(target_deg, min(max(speed_deg_per_s, lowest), highest))
+            self._recorder = TurnRecorder(motor)
+
+    def _collect(self) -> None:
+        if self._recorder:
+            sign, zero_deg = self.settings.direction, self._known_zero_deg()
+            for time_s, angle_deg, doubt_s in self._recorder.take():
+                self._motion.append(Reading(time_s, round(sign * (angle_deg - zero_deg), 6) + 0.0, doubt_s))
+
+    def _end_recording(self) -> None:
+        """Take the motor back from the recorder, and raise what that met."""
+        if self._recorder:
+            try:
+                self._recorder.close()
+            finally:
+                self._collect()
+                self._recorder = None
 
     def _take_reading(self) -> None:
         angle_deg = self._motor.read()
@@ -224,8 +337,7 @@ class Tower:
     def _approach(self, target_deg: float) -> None:
         """Set off so as to arrive from below, overshooting first as far as the travel allows."""
         sign, play_deg = self.settings.direction, self.settings.backlash_deg
-        ahead_deg = sign * (target_deg - self._rest.angle_deg)
-        self._taut = ahead_deg >= play_deg or (self._taut and ahead_deg > -self.resolution_deg / 2 - ROUNDING_DEG)
+        self._note_play(target_deg)
         if play_deg and not self._taut and self._zero_deg is not None:
             room_deg = max(sign * (target_deg - self._zero_deg) - self._travel_deg[0], 0.0)
             self._taut = room_deg >= play_deg
@@ -235,6 +347,11 @@ class Tower:
                 return
         self._start(target_deg)
 
+    def _note_play(self, target_deg: float) -> None:
+        ahead_deg = self.settings.direction * (target_deg - self._rest.angle_deg)
+        stays_taut = self._taut and ahead_deg > -self.resolution_deg / 2 - ROUNDING_DEG
+        self._taut = ahead_deg >= self.settings.backlash_deg or stays_taut
+
     def _start(self, target_deg: float) -> None:
         if abs(target_deg - self._rest.angle_deg) >= self.resolution_deg / 2:
             with self._guard():
@@ -243,8 +360,12 @@ class Tower:
 
     def _finish(self) -> None:
         allowed_deg = max(self.resolution_deg, self.settings.tolerance_deg if self._absolute else 0.0)
+        while self._recorder and self._recorder.turning:
+            self._waiter.sleep(RAMP_POLLS * self.settings.poll_s)
+            self._recorder.sample_if_idle()
         while self._target_deg is not None:
             with self._guard():
+                self._end_recording()
                 self._rest = self._motor.wait()
                 missed_deg, self._target_deg = abs(self._rest.angle_deg - self._target_deg), None
                 if missed_deg > allowed_deg + ROUNDING_DEG:

@@ -34,10 +34,16 @@ class UsbSerial:
         self.interrupted = False  # closed by an abort, so the instrument may well be healthy
         self._settings, self._waiter = settings, waiter
         self._line: SerialLine | None = None
+        self.sent_at = 0.0  # the last request
+        self._arrivals: list[tuple[int, float]] = []  # how long its reply had grown, and when
 
     @property
     def is_open(self) -> bool:
         return self._line is not None
+
+    def arrived_at(self, size: int) -> float:
+        """When the last reply was first seen to have so many bytes."""
+        return next(at for length, at in self._arrivals if length >= size)
 
     def error(self, message: str) -> InstrumentError:
         return InstrumentError(f"{self.name}: {message}")
@@ -73,8 +79,13 @@ class UsbSerial:
         allowed_s = self._settings.timeout_s + work_s
         deadline, reply = time.monotonic() + allowed_s, b""
         with self._exchange(what) as line:
+            self.sent_at, self._arrivals = time.monotonic(), []
             line.write(message)
-            while not whole(reply := reply + line.read(block=True)):
+            while True:
+                reply += line.read(block=True)
+                self._arrivals.append((len(reply), time.monotonic()))
+                if whole(reply):
+                    break
                 self._waiter.sleep(0)
                 if time.monotonic() > deadline or len(reply) > MAX_REPLY_BYTES:
                     raise self.error(

@@ -1,5 +1,8 @@
 """A VISA connection that is either in step or closed."""
 
+import statistics
+import time
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -13,6 +16,7 @@ if TYPE_CHECKING:
     from firmware_host.transport.visa_backends import Transport
 
 HURRIED_S = 1.0
+SHORT_REPLY_BYTES = 256
 
 
 class VisaLink:
@@ -26,6 +30,12 @@ class VisaLink:
         self._timeout_s, self._waiter = timeout_s, waiter
         self._wire = Wire(lambda: self._waiter.sleep(0))
         self._transport: Transport | None = None
+        self._round_trips_s: deque[float] = deque(maxlen=15)
+
+    @property
+    def round_trip_s(self) -> float:
+        """How long a query with a short reply has lately taken."""
+        return statistics.median(self._round_trips_s or [0.0])
 
     @property
     def is_open(self) -> bool:
@@ -52,7 +62,11 @@ class VisaLink:
 
     def query(self, command: str, *, extra_s: float = 0.0) -> bytes:
         """`extra_s` lengthens the timeout, for a reply that waits on a sweep."""
-        return self._send(command, reply=True, extra_s=extra_s)
+        asked = time.monotonic()
+        reply = self._send(command, reply=True, extra_s=extra_s)
+        if not extra_s and len(reply) <= SHORT_REPLY_BYTES:
+            self._round_trips_s.append(time.monotonic() - asked)
+        return reply
 
     def close(self) -> None:
         self._wire.allow(min(self._timeout_s, GRACE_S / 2))  # too short for the waiter to be asked

@@ -15,12 +15,13 @@ from firmware_host.vna.protocol import Band, Memory, Stimulus, Sweep, VnaInfo
 from firmware_host.vna.scpi import same
 from firmware_host.vna.scpi_driver import ScpiVna
 from firmware_host.vna.settings import VnaSettings
+from firmware_host.vna.timing import Bracket, poll_pause_s
 from firmware_host.waiting import Waiter
 
 IDENTITY = r"Anritsu,\s*MS20[23]([678])C"
 MIN_HZ, MAX_POINTS = 5e3, 4001
 MAX_HZ = {"6": 6e9, "7": 15e9, "8": 20e9}  # by the model's last digit
-SWEEP_DONE = 256
+TRIGGER, SWEEP_DONE = ":INIT:IMM", 256
 MODE, VNA_MODE = ":INST:NSEL", "26"
 CORRECTION, TRACES = ":SENS:CORR:STAT", ":SENS:TRAC:TOT"
 BANDWIDTH, BANDWIDTHS_HZ = ":SENS:SWE:IFBW", steps((1, 2, 5), 10, 1e5)
@@ -58,7 +59,6 @@ class Anritsu(ScpiVna):
         self._parameter = SET_UP[PARAMETER]
         self._calibrated = False
         self._point_time_s = self._settings.point_time_s
-        self._quickest_s: dict[Band, float] = {}
         self._scale: float | None = None
         self._idle = False  # known to be holding, with the flag set
         self._proven: NDArray[np.complex128] | None = None  # the sweep, if proving it fresh took fetching it
@@ -93,7 +93,14 @@ class Anritsu(ScpiVna):
             if self._scale is None:
                 self._scale = self._find_scale(values)
         self._last_point = values[-1]
-        return Sweep(self._axis_hz.copy(), values / self._scale, self._calibrated, self._bandwidth_hz, self._power_dbm)
+        return Sweep(
+            self._axis_hz.copy(),
+            values / self._scale,
+            self._calibrated,
+            self._bandwidth_hz,
+            self._power_dbm,
+            self._timing,
+        )
 
     def _restore(self) -> None:
         scpi, found = self._scpi, self._scpi.found
@@ -168,7 +175,6 @@ class Anritsu(ScpiVna):
         scpi.require(BANDWIDTH, f"{bandwidth_hz:.15g}")
         self._stimulus, self._bandwidth_hz, self._power_dbm = stimulus, bandwidth_hz, LEVELS_DBM[level]
         self._point_time_s = max(self._settings.point_time_s, 1 / max(bandwidth_hz, 10))
-        self._quickest_s.clear()
         self._last_point = None
 
     def _tune(self, band: Band) -> None:
@@ -187,46 +193,46 @@ class Anritsu(ScpiVna):
         old_point, self._last_point = self._last_point, None
         fell = False
         self._waiter.sleep(0)
-        began = triggered = self._trigger()
+        set_up, was_idle = (band, self._stimulus, self._parameter), self._idle
+        expected_s = self._clock.expected_s(set_up) or 0.0
+        trigger = self._send_trigger(TRIGGER)
+        began = running_at = trigger.earliest
+        triggered = time.monotonic()
         while True:
             asked = time.monotonic()
             may_be_stale = asked - triggered < stale_s
             pause_s = self._settings.poll_s
             if not self._flag():
-                fell = True
+                fell, running_at = True, asked
+                due_in_s = began + expected_s - time.monotonic()
                 # Asking is pointless until it is nearly due.
-                pause_s = max(pause_s, triggered + 0.9 * self._quickest_s.get(band, 0.0) - time.monotonic())
+                pause_s = max(poll_pause_s(pause_s, due_in_s), due_in_s - 0.1 * expected_s)
             elif fell:
                 # Unless it was idle, this rise could be the end of a sweep that was already running.
                 if self._idle or not may_be_stale:
-                    self._note_duration(band, asked - triggered)
                     break
             elif not may_be_stale:
                 values = self._fetch()
                 if old_point is None:
-                    old_point, self._idle, triggered = values[-1], False, self._trigger()
+                    old_point, self._idle, triggered = values[-1], False, self._send_trigger(TRIGGER).latest
                 elif values[-1] != old_point:  # noise makes every measurement differ
                     self._proven = values
                     break
             if asked - began > limit_s:
                 raise self._scpi.error(
-                    f"no fresh sweep ended within {limit_s:.3g} s of :INIT:IMM. "
+                    f"no fresh sweep ended within {limit_s:.3g} s of {TRIGGER}. "
                     "Restart it; if it is only slow, raise vna.point_time_s."
                 )
             self._sleep(pause_s)
+        brackets = trigger, Bracket(running_at, time.monotonic())
+        if was_idle and self._idle:
+            self._timing = self._clock.time(set_up, len(self._axis_hz), *brackets, polled=True)
+        else:
+            self._timing = self._clock.guess(set_up, len(self._axis_hz), *brackets)
         self._idle = True
-
-    def _trigger(self) -> float:
-        self._link.write(":INIT:IMM")
-        return time.monotonic()
 
     def _flag(self) -> bool:
         return bool(int(self._scpi.number(":STAT:OPER?")) & SWEEP_DONE)
-
-    def _note_duration(self, band: Band, duration_s: float) -> None:
-        if len(self._quickest_s) > 256:
-            self._quickest_s.clear()
-        self._quickest_s[band] = min(duration_s, self._quickest_s.get(band, duration_s))
 
     def _fetch(self) -> NDArray[np.complex128]:
         return self._scpi.numbers(DATA, 2 * len(self._axis_hz)).view(np.complex128)

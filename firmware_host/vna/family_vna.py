@@ -18,6 +18,7 @@ from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, 
 from firmware_host.vna.scpi import NOT_A_NUMBER, VALUE, same
 from firmware_host.vna.scpi_driver import ScpiVna
 from firmware_host.vna.settings import VnaSettings
+from firmware_host.vna.timing import Bracket, poll_pause_s
 from firmware_host.waiting import Waiter
 
 log = logging.getLogger(__name__)
@@ -45,7 +46,6 @@ class FamilyVna(ScpiVna):
         super()._forget()
         self._parameter = ""  # none chosen
         self._made: set[str] = set()  # the parameters whose named traces are known to be right
-        self._quickest_s = math.inf
         self._held: NDArray[np.complex128] | None = None  # the trace, if the instrument is known to be holding it
         self._values: NDArray[np.complex128] = np.empty(0, complex)  # of the sweep that was acquired
 
@@ -76,7 +76,7 @@ class FamilyVna(ScpiVna):
             self._choose(parameter)
         stimulus = replace(stimulus, port=AS_FOUND.port)  # the rest of the set-up serves every port
         if (band, stimulus) != (self._band, self._stimulus):
-            self._held, self._quickest_s = None, math.inf
+            self._held = None
             if stimulus != self._stimulus:
                 self._stimulate(stimulus)
             if band != self._band:
@@ -94,7 +94,7 @@ class FamilyVna(ScpiVna):
             calibrated = bool(scpi.number(f"{family.correction}?")) if self._tells_correction else None
             if calibrated and self._parameter in REFLECTIONS:
                 calibrated = self._corrects_reflection()
-        return Sweep(axis_hz, self._values.copy(), calibrated, self._bandwidth_hz, self._power_dbm)
+        return Sweep(axis_hz, self._values.copy(), calibrated, self._bandwidth_hz, self._power_dbm, self._timing)
 
     def _take_control(self) -> None:
         scpi, family = self._scpi, self._family
@@ -264,16 +264,20 @@ class FamilyVna(ScpiVna):
         point_s = max(settings.point_time_s, 1 / max(self._bandwidth_hz, 1))
         limit_s = 5 * len(self._axis_hz) * point_s + 2 * settings.stale_flag_s
         self._waiter.sleep(0)
+        set_up = self._band, self._stimulus, self._parameter
+        expected_s = self._clock.expected_s(set_up) or 0.0
         old = self._fetch() if self._held is None else self._held
         self._held, last_point, only_sweep = None, old[-1], True
-        began = time.monotonic()
-        self._trigger(limit_s)
+        trigger, answered = self._trigger(limit_s, expected_s)
+        began, running_at = trigger.earliest, None
         while True:
+            asked = time.monotonic()
             values = self._fetch()
             size = np.abs(values)
             fresh = (values != old) & (size > self._family.unmeasured) & (size < NOT_A_NUMBER)
             if fresh.all():
                 break
+            running_at = asked
             if time.monotonic() - began > limit_s + settings.timeout_s:
                 raise self._scpi.error(
                     f"no fresh sweep ended within {limit_s + settings.timeout_s:.3g} s of {self._family.trigger}. "
@@ -281,20 +285,28 @@ class FamilyVna(ScpiVna):
                 )
             if fresh[-1] and values[-1] != last_point:  # an older sweep has ended, and may have swallowed the trigger
                 last_point, only_sweep = values[-1], False
-                self._trigger(limit_s)
+                self._trigger(limit_s, expected_s)
             else:
-                self._sleep(settings.poll_s)
+                self._sleep(poll_pause_s(settings.poll_s, began + expected_s - time.monotonic()))
+        if running_at is None:  # *OPC? was right, unless the sweep ended just as the fetch began
+            end = Bracket(answered - self._link.round_trip_s, asked + self._link.round_trip_s / 2)
+        else:
+            end = Bracket(running_at, time.monotonic())
         if only_sweep:
-            self._held, self._quickest_s = values, min(self._quickest_s, time.monotonic() - began)
+            self._held = values
+            self._timing = self._clock.time(set_up, len(values), trigger, end, polled=running_at is not None)
+        else:
+            self._timing = self._clock.guess(set_up, len(values), trigger, end)
         return values
 
-    def _trigger(self, limit_s: float) -> None:
-        self._link.write(self._family.trigger)
+    def _trigger(self, limit_s: float, expected_s: float) -> tuple[Bracket, float]:
+        """When it was triggered, and when it answered *OPC?."""
+        trigger = self._send_trigger(self._family.trigger)
         self._waiter.sleep(0)
-        if self._quickest_s < math.inf:
-            self._sleep(0.8 * self._quickest_s)  # an abort during *OPC? would cost the link
+        self._sleep(trigger.earliest + 0.8 * expected_s - time.monotonic())  # an abort during *OPC? would cost the link
         if (reply := self._link.query("*OPC?", extra_s=limit_s).strip()) not in (b"1", b"+1"):
             raise self._scpi.bad_reply("*OPC?", f"is not 1: {reply[:40]!r}")
+        return trigger, time.monotonic()
 
     def _fetch(self) -> NDArray[np.complex128]:
         query = self._family.data.format(self._parameter)

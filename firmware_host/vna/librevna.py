@@ -13,6 +13,7 @@ from firmware_host.vna.protocol import Band, Memory, Stimulus, Sweep, VnaInfo
 from firmware_host.vna.scpi import same
 from firmware_host.vna.scpi_driver import ScpiVna
 from firmware_host.vna.settings import VnaSettings
+from firmware_host.vna.timing import Bracket, poll_pause_s
 from firmware_host.waiting import Waiter
 
 PORT = 19542
@@ -120,7 +121,9 @@ class LibreVna(ScpiVna):
             if self._link.optional(query) == "TRUE":
                 raise self._scpi.error(fault)
         axis_hz, real, imaginary = self._table.T
-        return Sweep(axis_hz, real + 1j * imaginary, self._calibrated, self._bandwidth_hz, self._power_dbm)
+        return Sweep(
+            axis_hz, real + 1j * imaginary, self._calibrated, self._bandwidth_hz, self._power_dbm, self._timing
+        )
 
     def _restore(self) -> None:
         scpi, found = self._scpi, self._scpi.found
@@ -202,11 +205,12 @@ class LibreVna(ScpiVna):
         else:
             self._fresh_trace(None)
 
-    def _trigger(self) -> float:
+    def _trigger(self) -> Bracket:
         if self._can_halt:
             self._link.write(HALT)
+        sent = time.monotonic()
         self._scpi.change(SINGLE, "TRUE")
-        return time.monotonic()
+        return Bracket(sent, max(time.monotonic(), sent + self._link.round_trip_s))
 
     def _fresh_trace(self, old: bytes | None) -> NDArray[np.float64]:
         """Trigger, and wait for a whole trace that is not `old`; without one, wait out a stale flag.
@@ -215,21 +219,28 @@ class LibreVna(ScpiVna):
         """
         settings = self._settings
         sweep_s = len(self._axis_hz) * max(settings.point_time_s, 1 / max(self._bandwidth_hz, 1))
-        triggered, fell = self._trigger(), False
+        set_up = self._band, self._stimulus, self._parameter
+        expected_s = self._clock.expected_s(set_up) or 0.0
+        trigger, fell = self._trigger(), False
+        running_at = trigger.earliest
         allowed_s = settings.timeout_s + 5 * sweep_s + 2 * settings.stale_flag_s
-        deadline = triggered + allowed_s
+        deadline = trigger.latest + allowed_s
         while (now := time.monotonic()) < deadline:
-            overdue = now - triggered > settings.stale_flag_s
+            overdue = now - trigger.latest > settings.stale_flag_s
             if self._scpi.text(":VNA:ACQ:FIN?") != "TRUE":
-                fell = True
+                fell, running_at = True, now
             elif old is not None or fell or overdue:
+                flagged = time.monotonic()
                 trace = self._link.query(self._data_query)
                 if trace == old and not fell:
-                    triggered = self._trigger() if overdue else triggered
+                    trigger, running_at = self._trigger() if overdue else trigger, now
                 elif (table := self._whole(trace)) is not None:
                     self._held = trace
+                    if old is not None:
+                        end = Bracket(running_at, flagged if fell else time.monotonic())
+                        self._timing = self._clock.time(set_up, len(table), trigger, end, polled=True)
                     return table
-            self._waiter.sleep(settings.poll_s)
+            self._waiter.sleep(poll_pause_s(settings.poll_s, trigger.earliest + expected_s - time.monotonic()))
         raise self._scpi.error(
             f"no fresh sweep of the band came within {allowed_s:.3g} s of {SINGLE} TRUE. "
             "Check its USB cable, and that LibreVNA-GUI is set to a linear frequency sweep."

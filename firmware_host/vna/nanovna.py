@@ -12,9 +12,10 @@ from firmware_host.errors import OutOfRange
 from firmware_host.transport.usb_serial import PROMPT, Kind, UsbSerial
 from firmware_host.vna.limits import nearest
 from firmware_host.vna.nanovna_driver import NanoVnaDriver
-from firmware_host.vna.protocol import Band, Memory, Stimulus, Sweep, VnaInfo
+from firmware_host.vna.protocol import Band, Memory, Stimulus, Sweep, SweepTiming, VnaInfo
 from firmware_host.vna.scpi import IDENTITY
 from firmware_host.vna.settings import VnaSettings
+from firmware_host.vna.timing import Bracket, SweepClock
 from firmware_host.waiting import Waiter
 
 log = logging.getLogger(__name__)
@@ -74,6 +75,8 @@ class NanoVna(NanoVnaDriver):
         self._calibration: set[str] | None = None
         self._if_bandwidth_hz: float | None = None
         self._hides_bandwidth = False
+        self._clock = SweepClock()
+        self._echo_bytes = 0  # of the last reply, up to the end of its echo
 
     def open(self) -> VnaInfo:
         self._forget()
@@ -120,9 +123,10 @@ class NanoVna(NanoVnaDriver):
             self._stimulus = stimulus
         stride = math.ceil((self._model.min_points - 1) / (band.points - 1))  # over 1 if it takes no sweep so short
         points = (band.points - 1) * stride + 1
-        table = self._scan(math.ceil(band.start_hz), math.floor(band.stop_hz), points, channel)[::stride]
+        table, timing = self._scan(math.ceil(band.start_hz), math.floor(band.stop_hz), points, channel)
+        table, timing = table[::stride], SweepTiming(timing.time_s[::stride], timing.doubt_s)
         calibrated = None if self._calibration is None else CORRECTED[channel] <= self._calibration
-        return Sweep(table[:, 0], table[:, 1] + 1j * table[:, 2], calibrated, self._if_bandwidth_hz)
+        return Sweep(table[:, 0], table[:, 1] + 1j * table[:, 2], calibrated, self._if_bandwidth_hz, timing=timing)
 
     def release(self) -> None:
         self._forget()
@@ -150,11 +154,12 @@ class NanoVna(NanoVnaDriver):
         """The lines between a command's echo and the next prompt. What precedes the echo is left over."""
         echo = command.encode("ascii") + b"\r\n"
         reply = self._link.ask(echo[:-1], command, lambda data: data.endswith(PROMPT) and echo in data, work_s)
+        self._echo_bytes = reply.index(echo) + len(echo)
         text = reply.partition(echo)[2].removesuffix(PROMPT).decode("ascii", "replace")
         return [line.strip() for line in text.splitlines() if line.strip()]
 
-    def _scan(self, start_hz: int, stop_hz: int, points: int, channel: int) -> NDArray[np.float64]:
-        """Rows of frequency, real part and imaginary part."""
+    def _scan(self, start_hz: int, stop_hz: int, points: int, channel: int) -> tuple[NDArray[np.float64], SweepTiming]:
+        """Rows of frequency, real part and imaginary part, and their times."""
         if stop_hz - start_hz < points - 1:
             raise OutOfRange(f"{self._link.name} cannot space {points} points under 1 Hz apart. Widen the band.")
         command = f"scan {start_hz} {stop_hz} {points}" + f" {MASK}" * self._has_mask
@@ -167,6 +172,11 @@ class NanoVna(NanoVnaDriver):
         if lines and (limit := re.fullmatch(r"sweep points exceeds range (\d+)", lines[0])):
             self._point_limit = max(int(limit[1]), 3)
             raise self._link.error(f"its firmware takes only {limit[1]} points. Open it again to sweep in segments.")
+        # It echoes the command, sweeps in silence, and only then prints.
+        trigger = Bracket(self._link.sent_at, self._link.arrived_at(self._echo_bytes))
+        printed = self._link.arrived_at(self._echo_bytes + 1)
+        end = Bracket(printed - 2 * trigger.doubt_s, printed)
+        timing = self._clock.time((command, self._stimulus), points, trigger, end, polled=False)
         if self._has_mask:
             table = self._table(command, lines, (points, 5))[:, [0, 1 + 2 * channel, 2 + 2 * channel]]
         else:
@@ -176,7 +186,7 @@ class NanoVna(NanoVnaDriver):
         wanted_hz, step_hz = np.linspace(start_hz, stop_hz, points, retstep=True)
         if np.abs(table[:, 0] - wanted_hz).max() > max(step_hz / 5, 1):
             raise self._link.bad_reply(command, "has other frequencies than were asked for")
-        return table
+        return table, timing
 
     def _table(self, command: str, lines: list[str], shape: tuple[int, int]) -> NDArray[np.float64]:
         try:

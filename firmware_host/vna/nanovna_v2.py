@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from firmware_host.errors import OutOfRange
 from firmware_host.transport.usb_serial import UsbSerial
 from firmware_host.vna.nanovna_driver import NanoVnaDriver
-from firmware_host.vna.protocol import Band, Memory, Stimulus, Sweep, VnaInfo
+from firmware_host.vna.protocol import Band, Memory, Stimulus, Sweep, SweepTiming, VnaInfo
 from firmware_host.vna.segments import whole_hz
 from firmware_host.vna.settings import VnaSettings
+from firmware_host.vna.timing import Bracket, SweepClock
 from firmware_host.waiting import Waiter
 
 READ_1, READ_2, READ_4, READ_FIFO, WRITE_1, WRITE_2, WRITE_8 = 0x10, 0x11, 0x12, 0x18, 0x20, 0x21, 0x23
@@ -34,6 +35,8 @@ class NanoVnaV2(NanoVnaDriver):
         self._lead = 0  # points swept below the band and dropped
         self._in_usb_mode = self._can_leave = False
         self._set_up: tuple[int, int, int] | None = None
+        self._clock = SweepClock()
+        self._round_trip_s = 0.0
 
     def open(self) -> VnaInfo:
         self._forget()
@@ -70,7 +73,8 @@ class NanoVnaV2(NanoVnaDriver):
             self._tune(*set_up)
             self._set_up = set_up
         axis_hz = start_hz + step_hz * np.arange(band.points, dtype=np.float64)
-        return Sweep(axis_hz, self._collect(set_up[2], wave), calibrated=False)  # USB data is always raw
+        values, timing = self._collect(set_up[2], wave)
+        return Sweep(axis_hz, values, calibrated=False, timing=timing)  # USB data is always raw
 
     def release(self) -> None:
         self._forget()
@@ -97,20 +101,26 @@ class NanoVnaV2(NanoVnaDriver):
         request += struct.pack("<BBHBBH", WRITE_2, POINTS, points, WRITE_2, REPEATS, 1)
         request += bytes([READ_4, START, READ_4, START + 4, READ_4, STEP, READ_4, STEP + 4, READ_2, POINTS])
         taken = struct.unpack("<QQH", self._ask(request, "setting the sweep", 18))
+        self._round_trip_s = self._link.arrived_at(18) - self._link.sent_at
         if taken != (start_hz, step_hz, points):
             raise self._link.bad_reply("setting the sweep", f"has another start, step or count: {taken}")
 
-    def _collect(self, points: int, wave: int) -> NDArray[np.complex128]:
+    def _collect(self, points: int, wave: int) -> tuple[NDArray[np.complex128], SweepTiming]:
         """One fresh pass. The first record after clearing may have begun before it, so one more is read."""
         count, what = points + 1, "reading the FIFO"
         request = bytes([WRITE_1, FIFO, 0])
         request += b"".join(bytes([READ_FIFO, FIFO, min(MAX_READ, count - done)]) for done in range(0, count, MAX_READ))
         reply = self._ask(request, what, count * RECORD.itemsize, 10 * count * self._settings.point_time_s)
         records = np.frombuffer(reply, RECORD)[1:]
-        records = records[np.argsort(records["index"])]  # they begin anywhere, and wrap
+        order = np.argsort(records["index"])  # they begin anywhere, and wrap
+        records = records[order]
         if not np.array_equal(records["index"], np.arange(points)):
             raise self._link.bad_reply(what, f"does not hold each of {points} points once")
         waves = (records["waves"][self._lead :] @ np.array([1, 1j])).T
         if not waves[FORWARD].all():
             raise self._link.bad_reply(what, "has points with no outgoing wave")
-        return np.asarray(waves[wave] / waves[FORWARD])
+        sent, done = self._link.sent_at, self._link.arrived_at(len(reply))
+        point_s = (done - sent) / count
+        trigger, end = Bracket(sent, sent + point_s + self._round_trip_s), Bracket(done - self._round_trip_s, done)
+        timing = self._clock.time(self._set_up, points, trigger, end, polled=False)
+        return waves[wave] / waves[FORWARD], SweepTiming(timing.time_s[order][self._lead :], timing.doubt_s)

@@ -1,6 +1,6 @@
 """What every VNA driver offers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -33,6 +33,17 @@ AS_FOUND = Stimulus()
 
 
 @dataclass(frozen=True)
+class SweepTiming:
+    """The monotonic time at which each point was measured, and by how much any may be wrong either way.
+
+    The times need not rise with frequency. A delay inside the instrument that never changes is not in the doubt.
+    """
+
+    time_s: NDArray[np.float64]
+    doubt_s: float
+
+
+@dataclass(frozen=True)
 class Sweep:
     """S21, or the reflection if that was acquired, on the axis that the instrument reported."""
 
@@ -41,6 +52,7 @@ class Sweep:
     calibrated: bool | None = None  # whether the user's calibration was applied; None if it cannot be told
     if_bandwidth_hz: float | None = None  # these two as read back, where the instrument tells
     power_dbm: float | None = None
+    timing: SweepTiming | None = field(default=None, compare=False)  # None if the driver does not tell
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from firmware_host.errors import InstrumentError
 from firmware_host.transport.visa import VisaLink
 from firmware_host.vna.limits import check_axis, check_request, reflection_parameter
-from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, VnaInfo
+from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, SweepTiming, VnaInfo
 from firmware_host.vna.restoring import RestoringDriver
 from firmware_host.vna.scpi import ScpiInstrument, same
 from firmware_host.vna.settings import VnaSettings
+from firmware_host.vna.timing import Bracket, SweepClock
 from firmware_host.waiting import Waiter
 
 log = logging.getLogger(__name__)
@@ -58,6 +59,8 @@ class ScpiVna(ScpiDriver):
         self._axis_hz: NDArray[np.float64] = np.empty(0)
         self._bandwidth_hz = 0.0
         self._power_dbm: float | None = None
+        self._clock = SweepClock()
+        self._timing: SweepTiming | None = None  # of the sweep that was acquired
 
     @abstractmethod
     def _take_control(self) -> None: ...
@@ -87,6 +90,12 @@ class ScpiVna(ScpiDriver):
     def _check_acquired(self) -> None:
         if not self._acquired:
             raise self._scpi.error("there is no finished sweep to read. Acquire one first.")
+
+    def _send_trigger(self, command: str) -> Bracket:
+        """When the instrument got it. On a raw socket the write returns before that."""
+        sent = time.monotonic()
+        self._link.write(command)
+        return Bracket(sent, max(time.monotonic(), sent + self._link.round_trip_s))
 
     def _enter_mode(self, header: str, mode: str) -> None:
         self._scpi.remember(header)

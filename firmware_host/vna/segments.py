@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from firmware_host.errors import InstrumentError, OutOfRange, SpikeAtJoin
 from firmware_host.vna.limits import check_request
-from firmware_host.vna.protocol import AS_FOUND, Band, Stimulus, Sweep, Vna, VnaInfo, require_reflection
+from firmware_host.vna.protocol import AS_FOUND, Band, Stimulus, Sweep, SweepTiming, Vna, VnaInfo, require_reflection
 
 MAX_POINTS = 100_001
 MAX_AVERAGES = 1000
@@ -104,7 +104,8 @@ class Segmented:
             if _has_spike(s21, join):
                 patches.append(self._mend(s21, grid_hz, join, min(PATCH, limit // 2), stimulus))
         axis_hz = np.concatenate([part.frequency_hz for part in parts])
-        return replace(parts[0], frequency_hz=axis_hz, s21=s21, calibrated=_calibrated(parts + patches))
+        timing = None if patches else _joined_timing(parts)  # a patch mixes two moments
+        return replace(parts[0], frequency_hz=axis_hz, s21=s21, calibrated=_calibrated(parts + patches), timing=timing)
 
     def _mend(
         self, s21: NDArray[np.complex128], grid_hz: NDArray[np.float64], join: int, reach: int, stimulus: Stimulus
@@ -156,7 +157,24 @@ def _mean(sweeps: list[Sweep]) -> Sweep:
         return sweeps[0]
     if not all(np.array_equal(one.frequency_hz, other.frequency_hz) for one, other in pairwise(sweeps)):
         raise InstrumentError("The VNA's frequencies changed during an average. Leave its front panel alone.")
-    return replace(sweeps[0], s21=np.mean([sweep.s21 for sweep in sweeps], axis=0), calibrated=_calibrated(sweeps))
+    s21 = np.mean([sweep.s21 for sweep in sweeps], axis=0)
+    return replace(sweeps[0], s21=s21, calibrated=_calibrated(sweeps), timing=_mean_timing(sweeps))
+
+
+def _joined_timing(parts: list[Sweep]) -> SweepTiming | None:
+    timings = [part.timing for part in parts if part.timing]
+    if len(timings) < len(parts):
+        return None
+    return SweepTiming(np.concatenate([each.time_s for each in timings]), max(each.doubt_s for each in timings))
+
+
+def _mean_timing(sweeps: list[Sweep]) -> SweepTiming | None:
+    """An average is smeared over all its sweeps, and its doubt says so."""
+    timings = [sweep.timing for sweep in sweeps if sweep.timing]
+    if len(timings) < len(sweeps):
+        return None
+    time_s = np.mean([each.time_s for each in timings], axis=0)
+    return SweepTiming(time_s, max(float(np.abs(each.time_s - time_s).max()) + each.doubt_s for each in timings))
 
 
 def _calibrated(sweeps: list[Sweep]) -> bool | None:
