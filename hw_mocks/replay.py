@@ -14,10 +14,11 @@ from hw_mocks.vna.ports import probe_reflection
 Recording = tuple[ArrayLike, ...]
 
 MAX_BYTES = 256 * 2**20
-HALF_WIDTH = 24  # samples on each side in the interpolating kernel
+HALF_WIDTH = 48  # samples on each side in the interpolating kernel
 MAX_GRID_ERROR_STEPS = 0.2  # less is an instrument's rounding of an even grid
 # Echoes come after the direct path, so the kernel's pass band is centred this share of 1/Δf later.
-LATE = 0.25
+LATE = 0.38
+MAX_ORDER, FITTED_SAMPLES = 60, 240  # of the linear prediction that continues a recording past its ends
 NEW_NOISE = 0.15  # of the recording's own
 
 
@@ -105,9 +106,9 @@ class _Interpolator:
         power = (np.abs(np.fft.ifft(data * np.hanning(self._count + 2)[1:-1], 2 * self._count)) ** 2).sum(axis=0)
         self.noise = float(np.sqrt(np.quantile(power, 0.1) / len(data) * 4 * self._count / 0.375))  # of one sample
         self._delay = (float(power.argmax()) / (2 * self._count) - earliest) % 1 + earliest  # as a share of 1/Δf
-        # Without the bulk delay the data is smooth, so it can be continued past its ends.
+        # The kernel reaches past the ends, so the data is continued there.
         smooth = data * np.exp(2j * np.pi * self._delay * index)
-        self._smooth = np.pad(smooth, ((0, 0), (HALF_WIDTH, HALF_WIDTH)), mode="reflect", reflect_type="odd")
+        self._smooth = np.hstack([_continued(smooth[:, ::-1])[:, ::-1], smooth, _continued(smooth)])
         self._kernels: dict[bytes, tuple[NDArray[np.intp], NDArray[np.complex128]]] = {}
 
     def is_new(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.bool_]:
@@ -131,6 +132,25 @@ class _Interpolator:
             phase = np.exp(-2j * np.pi * (LATE * offset + self._delay * position))
             self._kernels[key] = columns + HALF_WIDTH, np.sinc(offset) * window * phase
         return self._kernels[key]
+
+
+def _continued(rows: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """The next `HALF_WIDTH` samples of each row, by Burg's linear prediction, which keeps each echo's delay."""
+    forward = backward = rows[:, -FITTED_SAMPLES:]
+    taps, floor = np.ones(1, dtype=complex), 1e-14 * np.vdot(forward, forward).real
+    for _ in range(min(MAX_ORDER, (rows.shape[1] + 1) // 3)):
+        forward, backward = forward[:, 1:], backward[:, :-1]
+        if (power := np.vdot(forward, forward).real + np.vdot(backward, backward).real) <= floor:
+            break
+        coefficient = -2 * np.vdot(backward, forward) / power
+        forward, backward = forward + coefficient * backward, backward + coefficient.conjugate() * forward
+        taps = np.append(taps, 0)
+        taps += coefficient * taps[::-1].conj()
+    order = len(taps) - 1
+    samples = np.pad(rows[:, rows.shape[1] - order :], ((0, 0), (0, HALF_WIDTH)))
+    for index in range(HALF_WIDTH):
+        samples[:, order + index] = -samples[:, index : order + index] @ taps[:0:-1]
+    return samples[:, order:]
 
 
 def load_recording(path: Path) -> Replay:
