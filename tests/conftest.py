@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -5,10 +6,22 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.support.faults.launcher import fork_workers
+
 settings.register_profile("quick", max_examples=30, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would walk through every library and test
+
+
+@pytest.fixture(autouse=True)
+def forked_workers():
+    """A daemon in this process forks its workers, to save their imports. `background` daemons start them afresh."""
+    fork_workers()
 
 
 def missing(reason):

@@ -10,13 +10,26 @@ from controller.settings import load_settings
 from controller.settings.files import to_toml
 from controller.simulation import simulate
 from tests.support.brokers import find_mosquitto
+from tests.support.faults.launcher import Forked
 from tests.support.observer import Observer
 
 COMMAND = [sys.executable, "-m", "controller"]
 
 
+def run(command, input=None, **options):
+    """A fork saves the imports. A wrapper, or an option that a fork cannot follow, gets a new interpreter."""
+    can_fork = command[: len(COMMAND)] == COMMAND and options.keys() <= {"cwd", "stdin"}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": None if input is None else subprocess.PIPE}
+    with (Forked if can_fork else subprocess.Popen)(command, text=True, **pipes | options) as process:
+        try:
+            stdout, stderr = process.communicate(input, timeout=240)
+        finally:
+            process.kill()
+    return subprocess.CompletedProcess(command, process.returncode, stdout, stderr)
+
+
 def quietzone(*words, code=0, **options):
-    done = subprocess.run([*COMMAND, *map(str, words)], capture_output=True, text=True, timeout=240, **options)
+    done = run([*COMMAND, *map(str, words)], **options)
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == code, done.stderr
     return done

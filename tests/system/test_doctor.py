@@ -1,7 +1,6 @@
 import json
 import os
 import resource
-import subprocess
 
 import pytest
 
@@ -10,7 +9,7 @@ from controller.mqtt.embedded_broker import free_port
 from controller.settings import load_settings
 from hw_mocks.towers import TOWERS
 from hw_mocks.vna import VNAS
-from tests.support.kits import COMMAND, edit_settings, quietzone, quietzone_json
+from tests.support.kits import COMMAND, edit_settings, quietzone, quietzone_json, run
 
 
 @pytest.fixture
@@ -20,8 +19,7 @@ def idle(start_kit):
 
 def faults(kit, *prefix, **options):
     """What doctor blames, by name."""
-    words = [*prefix, *COMMAND, "doctor", "--config", kit.config, "--json"]
-    done = subprocess.run(words, capture_output=True, text=True, timeout=120, **options)
+    done = run([*prefix, *COMMAND, "doctor", "--config", kit.config, "--json"], **options)
     assert (done.returncode, done.stderr) == (1, "")
     checks = json.loads(done.stdout)["checks"]
     assert [check["name"] for check in checks] == ["broker", "vna", *load_settings(kit.config).towers, "disk"]

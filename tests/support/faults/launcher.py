@@ -18,6 +18,7 @@ import struct
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import traceback
 from contextlib import suppress
@@ -32,6 +33,7 @@ from tests.support.faults.power import build_shim
 ROOT = Path(__file__).resolve().parents[3]
 NUMBER = struct.Struct("i")
 PRELOADED = ("controller.cli", "controller.daemon", "controller.host.notify", "controller.host.recording", "pyvisa_py")
+PRELOADED_LIBRARIES = ("fpdf", "matplotlib.figure", "scipy.interpolate", "scipy.optimize", "jinja2")
 PRELOADED_PACKAGES = ("correction.methods", "correction.pipeline", "firmware_host", "controller.results")
 _inherited = []  # in a child, its line to the server
 
@@ -64,6 +66,7 @@ class Forked(subprocess.Popen):
 
     def __init__(self, words, clock=None, **options):
         self._clock, self._environment = clock, dict(options.get("env") or os.environ)
+        self._folder = Path(options.get("cwd") or ".").absolute()
         super().__init__(words, **options)
 
     def _execute_child(self, words, *rest):
@@ -73,6 +76,7 @@ class Forked(subprocess.Popen):
             "argv": [str(word) for word in words[words.index("-m") + 1 :]],
             "clock": self._clock and str(self._clock),
             "environment": self._environment,
+            "folder": str(self._folder),
             "file_size": resource.getrlimit(resource.RLIMIT_FSIZE),
         }
         self._news, theirs = os.pipe()
@@ -128,8 +132,11 @@ def _run(request, streams, line):
     for number, stream in enumerate(streams):
         os.dup2(stream, number)
         os.close(stream)
+    sys.stdin, sys.stdout = os.fdopen(0, closefd=False), os.fdopen(1, "w", 1, closefd=False)  # the old ones may seek
     _inherited.append(socket.socket(fileno=line))
     resource.setrlimit(resource.RLIMIT_FSIZE, request["file_size"])
+    os.chdir(request["folder"])
+    os.environ.clear()
     os.environ.update(request["environment"])
     os.nice = lambda _: 0  # or other seeds would starve this one's worker
     fork_workers()
@@ -143,6 +150,7 @@ def _run(request, streams, line):
     except BaseException:
         traceback.print_exc()
         code = 1
+    threading._shutdown()  # as Python does at its exit, so a thread that was left running holds the process
     sys.stdout.flush()
     sys.stderr.flush()
     return code
@@ -169,7 +177,7 @@ def _reap(*_):
 
 
 def serve(descriptor):
-    for name in PRELOADED:
+    for name in PRELOADED + PRELOADED_LIBRARIES:
         importlib.import_module(name)
     for name in PRELOADED_PACKAGES:
         for module in pkgutil.walk_packages(importlib.import_module(name).__path__, f"{name}."):
