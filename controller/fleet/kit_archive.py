@@ -112,7 +112,7 @@ class KitArchive:
 
     def lacks_columns(self, run: str) -> bool:
         """Whether the kit has a reflection, or times of moving sweeps, that an older collector left out."""
-        if self._sql("SELECT 1 FROM sweeps WHERE run = ? AND kind = 'moving' AND timing IS NULL LIMIT 1", run):
+        if self.store.lacks_times(run):
             return True
         sql = "SELECT 1 FROM runs WHERE id = ? AND json_extract(facts, '$.reflection') LIKE '%calibrated'"
         return bool(self._sql(sql, run)) and not self.store.has_reflection(run)

@@ -86,6 +86,18 @@ class Sync:
         found.runs = self._kit_archive.count()
         return found
 
+    def copy_run(self, run_id: str) -> Exchange[None]:
+        """One run alone. Raises RunChanged if it is gone, or has not ended."""
+        after = 0
+        while True:
+            page = Inventory.model_validate((yield {"action": "inventory", "after": after}))
+            for entry in page.runs:
+                if entry.id == run_id and entry.state in ENDED:
+                    return (yield from self._copy(page.store, entry))
+            if not (page.more and page.runs and page.runs[-1].number > after):
+                raise RunChanged
+            after = page.runs[-1].number
+
     def _take_alone(self, store_id: str, entry: Entry) -> Exchange[None]:
         """One bad run must not hold up the rest. It is asked for again at the next sync."""
         try:

@@ -12,8 +12,8 @@ from controller.messages.orders import Correcting
 from controller.messages.orders.parsing import parse_order
 from controller.planning.validation import measured_run
 from controller.results.gain import with_gain
+from controller.results.resampling import measured_scans, measured_sweeps
 from controller.store import Run, Store
-from controller.store.records import to_scans
 from correction import MIN_BAND_POINTS, Pattern, correct
 
 Json = dict[str, Any]
@@ -28,7 +28,7 @@ LEAD_SHARE = 0.15  # of the delays lie before the direct path, where leakage sho
 
 def swept_response(store: Store, run: Run, frequency_hz: float) -> Json:
     """S21 and its impulse response in the band that holds the frequency: at a cut's peak, else the strongest sweep."""
-    sweeps = store.sweeps(measured_run(store, run).id)
+    sweeps = measured_sweeps(store, measured_run(store, run)).sweeps
     if not sweeps:
         raise Refusal(f"the run {run.id} holds no sweeps; only a measured scan has S21 against frequency")
     result = store.result(run.id) or {}
@@ -62,7 +62,7 @@ def whole_band_gain(store: Store, run: Run) -> list[Json]:
     assert isinstance(order, Correcting)
 
     def corrected(other: Run, frequency_hz: float) -> Pattern:
-        return correct(to_scans(store.sweeps(other.id)), frequency_hz, range_m=order.range_m)
+        return correct(measured_scans(store, other), frequency_hz, range_m=order.range_m)
 
     curves = []
     for band in result["bands"]:

@@ -21,11 +21,13 @@ from controller.messages.orders.parsing import parse_order
 from controller.planning.bands import chooses_band
 from controller.planning.known_field import known_field
 from controller.planning.plan import Plan
-from controller.planning.validation import find_calibration, known_sweeps, mask_of, measured_run, reference_of, surveys
+from controller.planning.validation import find_calibration, known_runs, mask_of, measured_run, reference_of, surveys
 from controller.results.angle_sampling import NEVER_ENOUGH
 from controller.results.budget import budgets
 from controller.results.gain import with_gain
 from controller.results.reflection_warning import with_reflection_warning
+from controller.results.resampling import measured_scans, measured_sweeps
+from controller.results.resampling_result import how_measured, input_warnings, with_resampling
 from controller.results.spheres import sphere_result, with_plain_drift
 from controller.results.three_cuts import three_cut_result
 from controller.results.turning_warnings import with_turning_warnings
@@ -67,6 +69,7 @@ def compute_result(store: Store, run: Run) -> Json:
     measurement = parse_order(source.order)
     assert isinstance(measurement, Measurement)
     origin = ({"source": source.id} if source is not run else {}) | {"measurement": source.facts}
+    origin |= how_measured(store, source)
     standard = partial(_corrected, store, options={})
     if isinstance(measurement, CutsOrder):
         assert isinstance(order, CutsOrder | CorrectOrder)
@@ -75,7 +78,7 @@ def compute_result(store: Store, run: Run) -> Json:
         assert isinstance(order, SphereOrder | CorrectOrder)
         return sphere_result(store, order, source, measurement, standard) | _named_runs(order) | origin
     plan = Plan.model_validate(source.plan)
-    scans = to_scans(store.sweeps(source.id))
+    scans = measured_scans(store, source)
     reference = reference_of(order)
     mask = mask_of(order) if isinstance(order, Correcting) else None
     if isinstance(order, CalibrateOrder):
@@ -98,6 +101,8 @@ def compute_result(store: Store, run: Run) -> Json:
         if isinstance(order, Correcting) and order.gain:
             pattern = with_gain(store, order, source, pattern, partial(_corrected, store, options=options))
         pattern = with_turning_warnings(with_reflection_warning(pattern, source), source)
+        if isinstance(order, Correcting):
+            pattern = replace(pattern, warnings=pattern.warnings + input_warnings(store, order, pattern.frequency_hz))
         patterns.append(check_mask(pattern, mask) if mask else pattern)
     if isinstance(order, ScanOrder | CorrectOrder):
         found, withheld = _bands_and_budgets(store, order, source, scans, patterns, options)
@@ -124,7 +129,7 @@ def _bands_and_budgets(
     def correct_run(run: Run) -> list[Pattern]:
         wanted_hz = list(order.frequencies_hz or source.order["frequencies_hz"])
         alone = options | {"reference": None, "fit_reference": False}
-        return _all_corrected(store, run, wanted_hz, bandwidth_hz, alone, to_scans(store.sweeps(run.id)))
+        return _all_corrected(store, run, wanted_hz, bandwidth_hz, alone, measured_scans(store, run))
 
     if order.whole_band:
         try:
@@ -141,7 +146,7 @@ def _bands_and_budgets(
 
 
 def _corrected(store: Store, run: Run, frequency_hz: float, options: Json) -> Pattern:
-    return _all_corrected(store, run, [frequency_hz], None, options, to_scans(store.sweeps(run.id)))[0]
+    return _all_corrected(store, run, [frequency_hz], None, options, measured_scans(store, run))[0]
 
 
 def _all_corrected(
@@ -155,14 +160,16 @@ def _all_corrected(
     planned_hz = dict(zip(order.frequencies_hz, Plan.model_validate(run.plan).bandwidths_hz, strict=True))
     if chooses_band(order, options.get("method", DEFAULT_METHOD)):
         planned_hz = {}
+    measured = measured_sweeps(store, run)
     options = options | {
         "range_m": options.get("range_m") or run.facts.get("range_m"),
         "aperture_m": order.aperture_m,
-        "repeat": to_scans(store.sweeps(run.id, "drift")) or None,
+        "repeat": to_scans([measured.repeat]) if measured.repeat else None,
     }
     patterns = []
     for width_hz, alike_hz in groupby(frequencies_hz, lambda f_hz: bandwidth_hz or planned_hz.get(f_hz) or None):
         patterns += correct_frequencies(scans, alike_hz, bandwidth_hz=width_hz, **options)
+    patterns = [with_resampling(pattern, measured) for pattern in patterns]
     if order.step_deg != "auto" or run.state in ("aborted", "failed") or len(patterns[0].angles_deg) * FINE_DEG >= 360:
         return patterns
     return [filled_in(pattern, options.get("reference")) for pattern in patterns]
@@ -198,7 +205,7 @@ def _method_options(store: Store, run: Run, order: Correcting) -> tuple[Json, Js
         told["calibration"] = site.id
     if simulated := known_field(order):
         options["known_free"] = simulated
-    return options | {field: to_scans(sweeps) for field, sweeps in known_sweeps(store, order).items()}, told
+    return options | {field: measured_scans(store, each) for field, each in known_runs(store, order).items()}, told
 
 
 def _named_runs(order: Correcting) -> Json:

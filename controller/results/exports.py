@@ -48,7 +48,7 @@ def export_source(
         source = replace(source, about={"simulated": "Simulated data"} | source.about)
     kind = correction.format_for("sphere_patterns" if source.is_sphere else "patterns", out, kind)
     if raw and not (frequencies_hz or vertical) and (paths := _save_sweeps(source, out, kind)):
-        return Exported(kind, paths)
+        return Exported(kind, paths, _resampling_remarks(source))
     remade = bool(frequencies_hz or method or bandwidth_hz)
     method = "none" if raw else method
     if source.is_sphere:
@@ -73,6 +73,13 @@ def export_source(
     paths = correction.save_patterns(patterns, out, format=kind, about=source.about, vertical=upright)
     lacking = "There is no vertical cut, which planning tools need; add it with --vertical RUN."
     return Exported(kind, paths, [lacking] if kind == "msi" and not upright else ())
+
+
+def _resampling_remarks(source: Source) -> list[str]:
+    if "resampled" not in source.about:
+        return []
+    as_taken = f"{source.about['resampled']} For the sweeps as they were taken, use `quietzone export --moving`."
+    return [as_taken, *(f"warning ({each.code}): {each.message}" for each in source.sweep_warnings)]
 
 
 def _turn(source: Source, name: str, raw: bool) -> Source:
@@ -104,7 +111,8 @@ def _report(
 
 def _save_sweeps(source: Source, out: Path, kind: str) -> list[Path]:
     """Nothing, if the format holds only patterns."""
-    about = source.about | {"method": f"none: raw {'captures' if source.captures else 'sweeps'}"}
+    held = "raw captures" if source.captures else "resampled sweeps" if "resampled" in source.about else "raw sweeps"
+    about = source.about | {"method": f"none: {held}"}
     if source.captures and kind in correction.list_formats("captures"):
         return correction.save_captures(source.captures, out, format=kind, about=about)
     if source.spheres and kind in correction.list_formats("sphere"):

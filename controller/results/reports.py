@@ -7,6 +7,7 @@ from typing import Any
 
 from controller.errors import Refusal, shorten
 from controller.messages.published import BAND_LEFT_OUT
+from controller.results.resampling import measured_sweeps
 from controller.results.setup_rows import is_simulated, setup_rows
 from controller.store import Run, Store, StoredSweep
 from controller.store.records import to_scans
@@ -20,7 +21,8 @@ def report_stored(out: Path, store: Store, run_id: str, labels: Labels | None = 
     if (run := store.run(run_id)) is None or (result := store.result(run_id)) is None:
         fix = f"it is {run.state}, so wait for it to end" if run else "check the id"
         raise Refusal(f"there is no finished run named {shorten(run_id)}; {fix}")
-    sweeps = [] if "spheres" in result else store.sweeps(result.get("source", run_id))
+    measured = None if "spheres" in result else store.run(result.get("source", run_id))
+    sweeps = measured_sweeps(store, measured).sweeps if measured else []
     return report_run(out, result, sweeps, stored_labels(store, run, result) | given(labels))
 
 

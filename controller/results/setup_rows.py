@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from controller.results.motion_text import motion_rows
 from controller.units import show_hz
 
 SIMULATED_KIT = "sim"  # runs from before the fact `simulated` are known by their kit
@@ -42,6 +43,7 @@ def setup_rows(result: Mapping[str, Any]) -> dict[str, str]:
     facts, gain = result.get("measurement") or {}, result.get("gain") or {}
     rows = {label: _identity(str(facts[key])) for key, label in RECEIVERS.items() if facts.get(key)}
     rows |= {label: _ADDRESS.sub("", str(facts[key])) for key, label in TOWERS.items() if facts.get(key)}
+    rows |= motion_rows(result.get("motion") or {})
     if isinstance(width_hz := facts.get("if_bandwidth_hz"), int | float):
         rows["IF bandwidth"] = show_hz(width_hz)
     rows |= {

@@ -9,10 +9,22 @@ from typing import TYPE_CHECKING, Any, cast
 import correction
 from controller.errors import Refusal
 from controller.units import show_hz
-from correction import Captures, InputError, Pattern, Reference, Scan, Sphere, SpherePattern, default_frequencies_hz
+from correction import (
+    Captures,
+    Caveat,
+    InputError,
+    Pattern,
+    Reference,
+    Scan,
+    Sphere,
+    SpherePattern,
+    default_frequencies_hz,
+)
 
 if TYPE_CHECKING:
     from controller.store import Store, StoredSweep
+
+RESAMPLED = "The tower turned during the sweeps, so S21 was resampled onto these angles."
 
 
 @dataclass(frozen=True)
@@ -28,6 +40,7 @@ class Source:
     levels: Reference | None = None  # a finished pattern, or sweeps with no phase
     labels: dict[str, str] = field(default_factory=dict)  # for its report
     turns: dict[str, list[Scan]] = field(default_factory=dict)  # of three cuts, by names like xz-vertical
+    sweep_warnings: tuple[Caveat, ...] = ()  # of their resampling
 
     @property
     def is_sphere(self) -> bool:
@@ -102,6 +115,7 @@ class Source:
 
 def stored_source(store: "Store", run_id: str) -> Source | None:
     from controller.results.reports import stored_labels
+    from controller.results.resampling import measured_sweeps
 
     if (run := store.run(run_id)) is None:
         return None
@@ -114,14 +128,17 @@ def stored_source(store: "Store", run_id: str) -> Source | None:
             {"known_free": "a simulated field"} if isinstance(each.order.get("known_free"), list) else {}
         )
         about[label] = {key: value for key, value in told.items() if key not in ("reference", "mask", "note")}
-    source = measured_source(run_id, about, result, store.sweeps(measured.id))
-    return replace(source, labels=stored_labels(store, run, result))
+    held = measured_sweeps(store, measured)
+    source = measured_source(run_id, about, result, held.sweeps)
+    return replace(source, labels=stored_labels(store, run, result), sweep_warnings=held.warnings())
 
 
 def measured_source(name: str, about: dict[str, Any], result: dict[str, Any], sweeps: list["StoredSweep"]) -> Source:
     from controller.store.records import to_captures, to_scans, to_spheres
 
     radius_m = about.get("radius_m")
+    if any(sweep.resampled for sweep in sweeps):
+        about = about | {"resampled": RESAMPLED}
     if captures := to_captures(sweeps, radius_m):
         return Source(name, about, result, captures=captures)
     if "efficiencies" in result or about.get("order", {}).get("action") == "cuts":
@@ -144,5 +161,5 @@ def _turn_name(sweep: "StoredSweep") -> str:
 
 def facts_of(result: dict[str, Any]) -> dict[str, Any]:
     measurement = result.get("measurement")
-    told = {key: result[key] for key in ("run", "calibration", "known", "known_free") if key in result}
+    told = {key: result[key] for key in ("run", "calibration", "known", "known_free", "motion") if key in result}
     return told | (measurement if isinstance(measurement, dict) else {})

@@ -11,9 +11,11 @@ from controller.errors import Refusal
 from controller.messages.orders import CorrectOrder, SphereOrder
 from controller.planning.known_field import known_field
 from controller.planning.plan import Plan
-from controller.planning.validation import known_sweeps
+from controller.planning.validation import known_runs
 from controller.results.gain import with_gain
 from controller.results.reflection_warning import with_reflection_warning
+from controller.results.resampling import measured_sweeps
+from controller.results.resampling_result import input_warnings, with_resampling
 from controller.results.turning_warnings import with_turning_warnings
 from controller.store import Run, Store, StoredSweep
 from controller.store.records import to_captures, to_spheres
@@ -35,7 +37,8 @@ def sphere_result(
     correct_run: Callable[[Run, float], Pattern],
 ) -> dict[str, Any]:
     """`correct_run` gives the pattern of a gain standard's scan."""
-    plan, sweeps = Plan.model_validate(source.plan), store.sweeps(source.id)
+    plan, measured = Plan.model_validate(source.plan), measured_sweeps(store, source)
+    sweeps, again = measured.sweeps, measured.repeat
     assert plan.route
     if len(sweeps) < plan.count:
         raise Refusal(f"run: {source.id} has {len(sweeps)} of {plan.count} sweeps; `resume` it first")
@@ -45,9 +48,11 @@ def sphere_result(
     probe = load_probe(Path(plan.route.probe_file)) if transform and plan.route.probe_file else None
     captures = to_captures(sweeps, radius_m)
     bands = [] if captures else to_spheres(sweeps, radius_m)
-    known: dict[str, Any] = {field: to_spheres(each, radius_m) for field, each in known_sweeps(store, order).items()}
+    known: dict[str, Any] = {
+        field: to_spheres(measured_sweeps(store, each).sweeps, radius_m)
+        for field, each in known_runs(store, order).items()
+    }
     known |= {"known_free": simulated} if simulated else {}
-    again = next(iter(store.sweeps(source.id, "drift")), None)
     planned_hz = dict(zip(measurement.frequencies_hz, plan.bandwidths_hz, strict=True))
     options: dict[str, Any] = {
         "method": order.method,
@@ -74,7 +79,8 @@ def sphere_result(
         )
         if order.method == "deconvolution" and plan.route.two_sided:
             warnings += (Caveat("room_seen_two_ways", TWO_WAYS),)
-        pattern = replace(pattern, warnings=pattern.warnings + warnings)
+        warnings += input_warnings(store, order, frequency_hz)
+        pattern = with_resampling(replace(pattern, warnings=pattern.warnings + warnings), measured)
         pattern = with_turning_warnings(with_reflection_warning(pattern, source), source)
         if transform:
             modes = order.modes or measurement.modes

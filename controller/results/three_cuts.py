@@ -12,6 +12,8 @@ from controller.planning.plan import Plan
 from controller.planning.three_cuts import ThreeCutRoute
 from controller.results.gain import with_gain
 from controller.results.reflection_warning import with_reflection_warning
+from controller.results.resampling import measured_sweeps
+from controller.results.resampling_result import with_resampling
 from controller.results.turning_warnings import with_turning_warnings
 from controller.store import Run, Store, StoredSweep
 from controller.store.records import to_scans
@@ -28,11 +30,12 @@ def three_cut_result(
     correct_run: Callable[[Run, float], Pattern],
 ) -> dict[str, Any]:
     """Six patterns for each frequency, the strongest first. `correct_run` gives the pattern of a gain standard."""
-    plan, sweeps = Plan.model_validate(source.plan), store.sweeps(source.id)
+    plan, measured = Plan.model_validate(source.plan), measured_sweeps(store, source)
+    sweeps = measured.sweeps
     assert isinstance(plan.route, ThreeCutRoute)
     if len(sweeps) < plan.count:
         raise Refusal(f"run: {source.id} has {len(sweeps)} of {plan.count} sweeps; `resume` it first")
-    scans, again = _turns(plan.route, sweeps), next(iter(store.sweeps(source.id, "drift")), None)
+    scans, again = _turns(plan.route, sweeps), measured.repeat
     planned_hz = dict(zip(measurement.frequencies_hz, plan.bandwidths_hz, strict=True))
     ranged = order.model_copy(update={"range_m": order.range_m or plan.route.radius_m})
     patterns, efficiencies = [], []
@@ -47,7 +50,7 @@ def three_cut_result(
             repeat=_repeat(sweeps, again, band),
         )
         strongest = max((each for pair in cuts.values() for each in pair), key=_peak_db)
-        lead = with_turning_warnings(with_reflection_warning(strongest, source), source)
+        lead = with_turning_warnings(with_reflection_warning(with_resampling(strongest, measured), source), source)
         lead = with_gain(store, ranged, source, lead, correct_run) if order.gain else lead
         gained = {
             plane: [lead if each is strongest else _with_gain_of(lead, each) for each in pair]

@@ -16,8 +16,8 @@ from controller.messages.orders.parsing import parse_order
 from controller.planning.plan import Plan
 from controller.results.angle_sampling import shortfall
 from controller.results.cuts import compute_result
+from controller.results.resampling import measured_scans
 from controller.store import Run, Store, StoreDamaged, StoreError
-from controller.store.records import to_scans
 from correction import InputError
 
 
@@ -39,7 +39,7 @@ def main(data_dir: Path, to_judge: str = "") -> None:
 def _judge(store: Store, run: Run) -> dict[str, Any]:
     order = parse_order(run.order)
     assert isinstance(order, Measurement)
-    return {"shortfall": shortfall(to_scans(store.sweeps(run.id)), order, Plan.model_validate(run.plan))}
+    return {"shortfall": shortfall(measured_scans(store, run), order, Plan.model_validate(run.plan))}
 
 
 if __name__ == "__main__":

@@ -225,6 +225,26 @@ class Store:
         with self.db.decoding():
             return [read_moving_sweep(row) for row in rows]
 
+    def lacks_times(self, run_id: str) -> bool:
+        """Whether an older collector archived its moving sweeps, and so left out their times."""
+        return bool(
+            self.db.execute("SELECT 1 FROM sweeps WHERE run = ? AND kind = 'moving' AND timing IS NULL LIMIT 1", run_id)
+        )
+
+    def still_sweeps(self, run_id: str) -> list[StoredSweep]:
+        """Those taken at rest, in the order of measuring: checks, and planned sweeps that are not resampled."""
+        rows = self.db.execute(
+            "SELECT * FROM sweeps WHERE run = ? AND kind IN ('still', 'planned') AND resampled IS NULL ORDER BY number",
+            run_id,
+        )
+        with self.db.decoding():  # a check that was also published counts once
+            return [read_sweep(row) for row in {(row["sweep_index"], row["s21"]): row for row in rows}.values()]
+
+    def sweeps_mark(self, run_id: str) -> tuple[object, ...]:
+        """It differs whenever one of the run's sweeps has come, gone or been set aside."""
+        sql = "SELECT kind, count(*), max(number) FROM sweeps WHERE run = ? GROUP BY kind"
+        return tuple(map(tuple, self.db.execute(sql, run_id)))
+
     def count_sweeps(self, run_id: str, kind: str) -> int:
         return int(self.db.execute("SELECT count(*) FROM sweeps WHERE run = ? AND kind = ?", run_id, kind)[0][0])
 

@@ -16,7 +16,8 @@ from tests.support.kits import edit_settings
 
 RUN_COLUMNS = "action, state, created_at, ended_at, facts, order_json, plan, result"
 SWEEP_COLUMNS = (
-    "kind, sweep_index, sweep_count, angle_deg, taken_at, points, frequency_hz, s21, pose, capture, reflection"
+    "kind, sweep_index, sweep_count, angle_deg, taken_at, points, frequency_hz, s21, pose, capture, reflection,"
+    " resampled, pass_number, band, tower, timing, motion"
 )
 
 

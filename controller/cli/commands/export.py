@@ -12,8 +12,8 @@ from controller.cli.inputs import ScanOptions, with_scan_options
 from controller.cli.option_groups import grouped
 from controller.cli.order_fields import Fields, labelling
 from controller.cli.output import emit_json, tell
-from controller.cli.sources import KitConfig, StoreFolder, exists, find_source, store_folder
-from controller.errors import Refusal
+from controller.cli.sources import KitConfig, StoreFolder, exists, find_source, locate_run, store_folder
+from controller.errors import Refusal, shorten
 from controller.results.exports import export_source
 from correction import list_formats
 
@@ -29,6 +29,9 @@ def export(
     store: StoreFolder = None,
     kind: Annotated[str | None, typer.Option("--format", metavar="NAME", help=f"{FORMATS}.")] = None,
     raw: Annotated[bool, typer.Option("--raw/--corrected", help="As measured, or with the room removed.")] = False,
+    moving: Annotated[
+        bool, typer.Option("--moving", help="A continuous run's sweeps as taken, with times and motion, as NPZ.")
+    ] = False,
     freq: opt.FileFrequencies = None,
     method: opt.AnyMethod = None,
     bandwidth: opt.Bandwidth = None,
@@ -44,6 +47,11 @@ def export(
     """Write a run as CSV, NPZ, MATLAB, Touchstone, MSI/Planet, CST .ffs, HFSS .ffd, PNG, SVG or a PDF report."""
     folder = store_folder(config, store)
     opt.require_new("--out", out, [Path(word) for word in (run, vertical) if word and exists(word)])
+    if moving:
+        if freq or method or bandwidth or vertical or kind not in (None, "npz"):
+            raise Refusal("--moving writes every sweep as it was taken, as NPZ; give only the run and --out")
+        _show("npz", [_export_moving(run, folder, out)], as_json)
+        return
     if raw and (method or bandwidth):
         raise Refusal("--raw corrects nothing; leave out --method and --bandwidth")
     source = find_source(run, folder, reading, cut, polarisation)
@@ -65,6 +73,22 @@ def export(
     )
     for remark in remarks:
         tell(remark)
+    _show(kind, paths, as_json)
+
+
+def _export_moving(word: str, folder: Path | None, out: Path) -> Path:
+    from controller.planning.validation import measured_run
+    from controller.results.moving_export import export_moving
+    from controller.store import Store
+
+    if folder and word.isascii() and (place := locate_run(word, folder)):
+        with Store(place[0]) as store:
+            if run := store.run(place[1]):
+                return export_moving(store, measured_run(store, run), out)
+    raise Refusal(f"--moving: there is no stored run named {shorten(word)}; check the id, and --config or --store")
+
+
+def _show(kind: str, paths: list[Path], as_json: bool) -> None:
     if as_json:
         emit_json({"format": kind, "files": [str(path) for path in paths]})
     else:

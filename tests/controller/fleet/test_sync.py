@@ -11,8 +11,10 @@ import pytest
 
 from controller.errors import Failure, Refusal
 from controller.fleet.archive import Archive
+from controller.fleet.run_copy import copied_run
 from controller.fleet.sync import Sync
 from controller.messages.published import SweepMessage, encode, fit_result
+from controller.results.cuts import compute_result
 from controller.results.sources import stored_source
 from controller.service import Service
 from controller.settings import Settings
@@ -23,6 +25,7 @@ from controller.store.deletion import delete_runs
 from correction import Reflection
 from firmware_host import Sweep
 from tests.support.fleets import ended_runs
+from tests.support.moving_runs import add_cut
 
 MAX_BYTES = 10_000
 SETTINGS = Settings(
@@ -286,3 +289,30 @@ def test_changed_labels_reach_the_archive_in_place_and_a_deleted_run_stays_there
     send(id="d", action="delete", run="a", force=True)
     assert pair.catch_up().missed == 0
     assert pair.archived == held and set(pair.own) == {"b"}
+
+
+def test_a_continuous_run_corrects_to_the_same_result_in_the_archive_and_in_a_clients_copy(pair):
+    add_cut(pair.store, lag_s=0.05)
+    pair.store.end_run("turned", "done", **(result := compute_result(pair.store, pair.store.run("turned"))))
+    pair.add_message("turned", range(24), result=False)
+    pair.catch_up()
+    assert pair.archived == pair.own and pair.counts["sweeps_heard"] == 24
+    with copied_run(lambda order: pair.service.submit(encode({"id": "q"} | order)).result(1), "turned") as copy:
+        for store in (pair.archive.open_kit("k").store, copy):
+            assert compute_result(store, store.run("turned")) == result
+
+
+def test_motion_that_an_older_collector_left_out_is_warned_of_and_then_fetched(pair):
+    add_cut(pair.store)
+    pair.store.end_run("turned", "done")
+    pair.catch_up()
+    old = pair.archive.open_kit("k").store
+    old.db.execute(
+        "UPDATE sweeps SET (resampled, pass_number, band, tower, timing, motion) = (?1, ?1, ?1, ?1, ?1, ?1)", None
+    )
+    old.remember("archive_keeps_motion", None)
+    assert [warning.code for warning in stored_source(old, "turned").sweep_warnings] == ["raw_sweeps_missing"]
+    pair.archive.__exit__()
+    pair.archive = pair.stack.enter_context(Archive(pair.folder / "archive"))
+    pair.catch_up()
+    assert pair.archived == pair.own

@@ -25,6 +25,7 @@ def test_a_simulated_kits_store_opens_and_corrects_again(version, tmp_path):
         runs = {run["id"]: (run["state"], run["sweeps"]) for run in store.list_runs(10)}
         held = {"site": ("done", 8), "horn": ("done", 8), "waiting": ("queued", 0), "night": ("scheduled", 0)}
         held |= {"ball": ("done", 16), "captured": ("done", 3)} if version >= 2 else {}
+        held |= {"turned": ("done", 24)} if version >= 4 else {}
         assert runs == held | ({"patch": ("done", 4)} if version >= 3 else {})
         assert [run_id for run_id in runs if store.has_reflection(run_id)] == ["patch"] * (version >= 3)
         assert store.seen_order("horn")
