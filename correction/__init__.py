@@ -2,6 +2,7 @@
 
 from correction.analysis.aiming import AimingMeter, direct_levels, quick_look
 from correction.analysis.comparison import Comparison, compare
+from correction.analysis.echo_profile import EchoProfile, echo_profile
 from correction.analysis.gain import (
     cable_loss,
     gain_by_friis,
@@ -84,6 +85,7 @@ __all__ = [
     "Caveat",
     "Comparison",
     "CorrectedBand",
+    "EchoProfile",
     "InputError",
     "Limit",
     "Mask",
@@ -125,6 +127,7 @@ __all__ = [
     "default_frequencies_hz",
     "describe_file",
     "direct_levels",
+    "echo_profile",
     "efficiency_from_cuts",
     "far_field",
     "file_kind",

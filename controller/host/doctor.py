@@ -18,7 +18,8 @@ from controller.errors import Failure, Refusal
 from controller.host.receiver_contract import ReceiverContract
 from controller.host.tower_contract import MOVE_DEG, TowerContract, describe_moves
 from controller.mqtt.client import KitClient
-from controller.planning.bands import DEFAULT_BANDWIDTH_HZ, DEFAULT_POINTS
+from controller.planning.bands import DEFAULT_BANDWIDTH_HZ
+from controller.planning.points import DEFAULT_POINTS
 from controller.settings import Settings
 from controller.units import show_hz
 from controller.web.client import HttpClient

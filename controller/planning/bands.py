@@ -2,18 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import repeat
 
 from controller.errors import Refusal
 from controller.messages.orders import Measurement, ScanOrder, SphereOrder, SurveyOrder
 from controller.planning.capabilities import Capabilities
+from controller.planning.points import DEFAULT_POINTS, Tolerance, fewest_points
 from controller.settings import Settings
 from controller.units import show_hz
-from correction import METHODS, bandwidth_for_aperture_hz
+from correction import METHODS, EchoProfile, bandwidth_for_aperture_hz
 from firmware_host import Band
 
-DEFAULT_POINTS = 201  # the gate paper's K: more gained nothing in its offices (section 3.3)
 DEFAULT_BANDWIDTH_HZ = 1e9
 AUTO_BANDWIDTH_HZ = 2e9  # at least, as a resonant antenna's ringing is told from echoes only over a wide band
 MIN_CHOSEN_BANDWIDTH_HZ = 20e6
@@ -24,11 +24,13 @@ MIN_PERIOD_S = 32e-9  # of 1/Δf; below it even a small room's echoes wrap onto 
 
 @dataclass(frozen=True)
 class Advice:
-    """What to aim for at one frequency when the order names no bandwidth."""
+    """What to aim for at one frequency, where the order leaves the bandwidth or the points open."""
 
     bandwidth_hz: float = DEFAULT_BANDWIDTH_HZ
     period_s: float = 0.0  # of 1/Δf, so that the room's echoes do not wrap round
     centred: bool = True  # if false, a limit of the kit shortens only its own side of the band
+    tolerance: Tolerance | None = None  # if given, the band gets the fewest points that keep within it
+    rooms: tuple[EchoProfile, ...] = ()  # what the first look showed here, if there has been one
 
 
 def chooses_band(order: Measurement, method: str) -> bool:
@@ -49,7 +51,20 @@ def choose_bands(
             wanted.append(_widest_band(order, frequency_hz, settings, capabilities, aim))
     if isinstance(order, SurveyOrder) and not (order.bandwidth_hz or order.aperture_m):
         return bandwidths_hz, survey_bands(order.frequencies_hz, settings, capabilities)
-    return bandwidths_hz, _merged(wanted, capabilities.max_points)
+    bands = _merged(wanted, capabilities.max_points)
+    return bandwidths_hz, [_thinned(band, order.frequencies_hz, advice) for band in bands] if advice else bands
+
+
+def _thinned(band: Band, frequencies_hz: Sequence[float], advice: Sequence[Advice]) -> Band:
+    """After merging, since a step that suits one frequency may fold an echo onto the direct path at another."""
+    if (tolerance := advice[0].tolerance) is None:
+        return band
+    inside = [aim for hz, aim in zip(frequencies_hz, advice, strict=True) if band.start_hz <= hz <= band.stop_hz]
+    rooms = [room for aim in inside for room in aim.rooms]
+    bandwidth_hz = min((aim.bandwidth_hz for aim in inside), default=math.inf)
+    return replace(
+        band, points=fewest_points(rooms, band.stop_hz - band.start_hz, tolerance, band.points, bandwidth_hz)
+    )
 
 
 def carrier_band(order: Measurement, settings: Settings) -> Band:
@@ -61,7 +76,7 @@ def carrier_band(order: Measurement, settings: Settings) -> Band:
         raise Refusal(
             f"frequencies_hz: this kit's scope sees only its generator's carrier; use {carrier_hz / 1e6:.9g} MHz"
         )
-    for name in ("bandwidth_hz", "points", "if_bandwidth_hz", "power_dbm"):
+    for name in ("bandwidth_hz", "points", "if_bandwidth_hz", "power_dbm", "target_error_db"):
         if getattr(order, name) is not None:
             raise Refusal(f"{name}: this kit has a scope, which does not sweep; leave it out")
     if order.step_deg == "auto":
@@ -70,15 +85,25 @@ def carrier_band(order: Measurement, settings: Settings) -> Band:
     return Band(carrier_hz, carrier_hz, 1)
 
 
-def survey_bands(frequencies_hz: Sequence[float], settings: Settings, capabilities: Capabilities) -> list[Band]:
+def survey_bands(
+    frequencies_hz: Sequence[float], settings: Settings, capabilities: Capabilities, widest_hz: float = SURVEY_SPAN_HZ
+) -> list[Band]:
     """Wide and fine, to see the room's nearest and latest echoes."""
     wanted = []
     for frequency_hz in frequencies_hz:
         low_hz, high_hz = usable_range_hz(frequency_hz, settings, capabilities)
-        span_hz = min(SURVEY_SPAN_HZ, frequency_hz, 2 * (frequency_hz - low_hz), 2 * (high_hz - frequency_hz))
-        points = max(DEFAULT_POINTS, 2 * math.ceil(span_hz * SURVEY_PERIOD_S / 2) + 1)
-        wanted.append(_band(frequency_hz, span_hz, min(points, capabilities.max_points)))
+        span_hz = min(widest_hz, frequency_hz, 2 * (frequency_hz - low_hz), 2 * (high_hz - frequency_hz))
+        wanted.append(_band(frequency_hz, span_hz, _survey_points(span_hz, capabilities)))
     return _merged(wanted, capabilities.max_points)
+
+
+def look_bands(bands: Sequence[Band], capabilities: Capabilities) -> list[Band]:
+    """The same bands, fine enough to see the room's latest echoes."""
+    return [replace(band, points=_survey_points(band.stop_hz - band.start_hz, capabilities)) for band in bands]
+
+
+def _survey_points(span_hz: float, capabilities: Capabilities) -> int:
+    return min(max(DEFAULT_POINTS, 2 * math.ceil(span_hz * SURVEY_PERIOD_S / 2) + 1), capabilities.max_points)
 
 
 def _band(frequency_hz: float, bandwidth_hz: float, points: int) -> Band:
@@ -102,7 +127,7 @@ def _widest_band(
 
 
 def _points(order: Measurement, bandwidth_hz: float, aim: Advice, capabilities: Capabilities) -> int:
-    if order.points is None:
+    if not isinstance(order.points, int):
         advised = 2 * math.ceil(bandwidth_hz * max(aim.period_s, 2 * MIN_PERIOD_S) / 2) + 1  # odd, to hold the centre
         return min(max(DEFAULT_POINTS, advised), capabilities.max_points)
     if order.points < (needed := math.ceil(bandwidth_hz * MIN_PERIOD_S) + 1):

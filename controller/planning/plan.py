@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence, Set
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
@@ -45,7 +45,8 @@ class Plan(BaseModel):
     bands: list[Band]
     positions_deg: list[float]  # of the tower, in the order of measuring
     route: ThreeCutRoute | Route | None = None  # the way of three cuts or of a sphere, in their place
-    survey_bands: list[Band] = []  # swept once before the scan, to choose its bandwidth
+    survey_bands: list[Band] = []  # swept once before the scan, to choose its bandwidth and points
+    basis: Literal["first_look", "last_look", "typical_room"] | None = None  # of that choice
     zero_deg: float = 0.0
     step_deg: float = 5.0
     stimulus: Stimulus = Stimulus()

@@ -1,6 +1,5 @@
 """Check a measuring order against what this kit is and has stored, and plan it."""
 
-from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
@@ -15,21 +14,20 @@ from controller.messages.orders import (
     SphereOrder,
 )
 from controller.planning.band_validation import check_whole_band
-from controller.planning.bands import AUTO_BANDWIDTH_HZ, SURVEY_SPAN_HZ, Advice, chooses_band, survey_bands
+from controller.planning.bands import SURVEY_SPAN_HZ, Advice
 from controller.planning.budget_validation import check_budget, repeated_runs
 from controller.planning.capabilities import Capabilities
+from controller.planning.first_look import with_first_look
 from controller.planning.gain_validation import check_gain
 from controller.planning.known_field import check_known_field
 from controller.planning.plan import Plan, make_plan
 from controller.planning.sphere_validation import check_scope_method, check_transform
 from controller.settings import Settings
-from controller.store import ENDED, Run, Store, StoredSweep, StoreError
-from controller.store.records import to_scans
+from controller.store import ENDED, Run, Store, StoreError
 from controller.units import show_hz
 from correction import InputError, Mask, Reference, Scan, Survey, survey
 
 NOT_FAILED = ("queued", "scanning", "correcting", "done")
-NEED_NO_BANDWIDTH = ("none", "deconvolution")
 
 
 def require_room(store: Store, settings: Settings) -> None:
@@ -70,12 +68,7 @@ def plan_order(
         advice = [Advice(min(Plan.model_validate(site.plan).bandwidths_hz))] * len(order.frequencies_hz)
         plan = make_plan(order, settings, capabilities, advice)
     else:
-        plan = make_plan(order, settings, capabilities)
-        corrects = (
-            isinstance(order, ScanOrder | CalibrateOrder) and getattr(order, "method", 0) not in NEED_NO_BANDWIDTH
-        )
-        if corrects and not (order.bandwidth_hz or order.aperture_m or settings.scope):
-            plan = _surveyed(order, settings, store, capabilities, plan)
+        plan = with_first_look(order, settings, store, capabilities, make_plan(order, settings, capabilities))
     if isinstance(order, ScanOrder | CalibrateOrder):
         _check_reference(order, order.frequencies_hz, plan)
     if isinstance(order, ScanOrder | SphereOrder | CutsOrder):
@@ -158,29 +151,8 @@ def describe_plan(order: Measurement, plan: Plan, settings: Settings, from_deg: 
     if order.dry_run:
         told |= {"dry_run": True, "step_deg": plan.step_deg, "bands": [asdict(band) for band in plan.bands]}
         told |= {"may_grow": order.step_deg == "auto" or bool(plan.survey_bands)}
+        told |= {"basis": plan.basis} if plan.basis else {}
     return told
-
-
-def _surveyed(order: Measurement, settings: Settings, store: Store, capabilities: Capabilities, usual: Plan) -> Plan:
-    """The plan that the run's survey calls for, or until there is one, the likely plan with the bands to survey."""
-    advice = [Advice()] * len(order.frequencies_hz)
-    if sweeps := store.sweeps(order.id, "survey"):
-        rooms = surveys(to_scans(sweeps), order.frequencies_hz)
-        advice = [Advice(room.bandwidth_hz, room.period_ns * 1e-9) for room in rooms]
-    choices, plan = [advice], usual
-    if isinstance(order, ScanOrder) and chooses_band(order, order.method):
-        wide = [Advice(max(each.bandwidth_hz, AUTO_BANDWIDTH_HZ), each.period_s, centred=False) for each in advice]
-        choices.insert(0, wide)
-    for choice in choices:
-        with suppress(Refusal):  # too large; the order is accepted on the usual plan
-            wider = make_plan(order, settings, capabilities, choice)
-            if isinstance(order, ScanOrder) and order.whole_band:
-                check_whole_band(wider, None)
-            plan = wider
-            break
-    if sweeps:
-        return plan
-    return plan.model_copy(update={"survey_bands": survey_bands(order.frequencies_hz, settings, capabilities)})
 
 
 def _known_run(store: Store, field: str, name: str, states: tuple[str, ...]) -> Run:

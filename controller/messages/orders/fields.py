@@ -20,6 +20,7 @@ from controller.errors import shorten, suggest
 from controller.names import NAME_PATTERN, check_name
 from correction import GAIN_METHODS, MAX_MODES, METHODS, Limit, Mask
 
+MIN_POINTS, MAX_POINTS = 21, 20_001
 MAX_FREQUENCIES = 64
 MAX_LABEL, MAX_NOTE, MAX_SEARCH = 200, 2000, 200
 
@@ -43,6 +44,12 @@ def _check_table(table: object) -> object:
     return table
 
 
+def _check_points(value: object) -> object:
+    if value != "auto" and (type(value) is not int or not MIN_POINTS <= value <= MAX_POINTS):
+        raise ValueError(f"give a whole number from {MIN_POINTS} to {MAX_POINTS}, or auto")
+    return value
+
+
 def _check_moment(moment: datetime) -> datetime:
     """`2030` or `20300131` is read as seconds since 1970, and would start a scan at once."""
     if moment.year < 2000:
@@ -55,6 +62,9 @@ Method = Annotated[str, AfterValidator(_check_method), Field(json_schema_extra={
 Moment = Annotated[AwareDatetime, Field(strict=False)]
 Start = Annotated[Moment, AfterValidator(_check_moment)]
 Step = Annotated[float | Literal["auto"], BeforeValidator(_check_step)]
+Points = Annotated[
+    Annotated[int, Field(ge=MIN_POINTS, le=MAX_POINTS)] | Literal["auto"], BeforeValidator(_check_points)
+]
 Modes = Annotated[int, Field(ge=1, le=MAX_MODES)]
 # An error for each wrong item would take far more memory than the order.
 Numbers = Annotated[list[float], Field(fail_fast=True)]

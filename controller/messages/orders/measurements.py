@@ -18,6 +18,7 @@ from controller.messages.orders.fields import (
     Modes,
     Name,
     Order,
+    Points,
     ReferenceCut,
     RunOrField,
     Start,
@@ -26,6 +27,7 @@ from controller.messages.orders.fields import (
 from correction import DEFAULT_METHOD, Mask, check_gain_inputs, check_method
 
 MAX_REPEATING_ID = 52  # leaves room for each run's number
+AUTO_STEP_TARGET_DB = -27.0
 CUTS_METHODS = ("auto", "gate", "none")
 METHOD_OPTIONS = ("calibration", "gate_ns", "range_m", "echo_path_m", "cable_delay_ns", "known", "known_free")
 
@@ -36,7 +38,10 @@ class Measurement(Labelled):
     aperture_m: float | None = Field(
         None, ge=1e-3, le=100, description="The antenna's size; gives the default bandwidth."
     )
-    points: int | None = Field(None, ge=21, le=20_001, description="Points across each bandwidth.")
+    points: Points | None = Field(None, description="Points across each bandwidth. `auto` takes what the room needs.")
+    target_error_db: float | None = Field(
+        None, ge=-60, le=-10, description="For a scan: the RMS error to reach, like -30. A looser one is quicker."
+    )
     if_bandwidth_hz: float | None = Field(None, ge=1, le=1e8, description="By default, as the VNA is set.")
     power_dbm: float | None = Field(None, ge=-150, le=50, description="By default, as the VNA is set.")
     averages: int = Field(1, ge=1, le=1000, description="Sweeps averaged at each angle.")
@@ -58,8 +63,23 @@ class Measurement(Labelled):
     repeat_s: float | None = Field(None, ge=1, le=1e9, description="Repeat this often, as runs `<id>-1`, `<id>-2`…")
     repeat_count: int | None = Field(None, ge=1, description="Stop after so many; by default, when aborted.")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _step_for_target(cls, fields: object) -> object:
+        """A loose target leaves the step to the data. With a tight one, the passes would cost more than they save."""
+        if not isinstance(fields, dict) or fields.get("action") != "scan" or "step_deg" in fields:
+            return fields
+        fixed = fields.get("motion") == "continuous" or fields.get("stop_deg") is not None or fields.get("budget")
+        target_db = fields.get("target_error_db")
+        loose = isinstance(target_db, int | float) and target_db >= AUTO_STEP_TARGET_DB
+        return fields | {"step_deg": "auto"} if loose and not fixed else fields
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.points == "auto" and self.action not in ("scan", "sphere", "calibrate"):
+            raise ValueError("points: auto is for a scan, a sphere or a calibrate; give a number, or leave it out")
+        if self.target_error_db is not None and (self.action, getattr(self, "method", None)) != ("scan", "auto"):
+            raise ValueError("target_error_db: only a scan with the method auto knows its own error; leave it out")
         if self.step_deg == "auto":
             if self.stop_deg is not None or self.action != "scan" or getattr(self, "known", None):
                 raise ValueError(
