@@ -4,7 +4,7 @@ from firmware_host.errors import InstrumentError, OutOfRange, PositionLost
 from firmware_host.scope import Capture, Scope, ScopeSettings, make_scope
 from firmware_host.towers import Reading, Tower, TowerSettings, make_tower
 from firmware_host.vna import Band, ReflectionVna, Stimulus, Sweep, Vna, VnaInfo, VnaSettings, make_vna
-from firmware_host.vna.protocol import Memory, SweepTiming
+from firmware_host.vna.protocol import Memory, MovingVna, SweepTiming
 from firmware_host.waiting import Waiter
 
 __all__ = [
@@ -12,6 +12,7 @@ __all__ = [
     "Capture",
     "InstrumentError",
     "Memory",
+    "MovingVna",
     "OutOfRange",
     "PositionLost",
     "Reading",

@@ -193,11 +193,13 @@ class Anritsu(ScpiVna):
         old_point, self._last_point = self._last_point, None
         fell = False
         self._waiter.sleep(0)
-        set_up, was_idle = (band, self._stimulus, self._parameter), self._idle
-        expected_s = self._clock.expected_s(set_up) or 0.0
+        set_up, was_idle = (band, (self._stimulus, self._parameter)), self._idle
+        expected_s = self._clock.expected_s(set_up)
         trigger = self._send_trigger(TRIGGER)
         began = running_at = trigger.earliest
         triggered = time.monotonic()
+        self._work_meanwhile()
+        limit_s += time.monotonic() - triggered
         while True:
             asked = time.monotonic()
             may_be_stale = asked - triggered < stale_s

@@ -7,7 +7,17 @@ from firmware_host.errors import InstrumentError
 from firmware_host.transport.visa import VisaLink
 from firmware_host.vna import anritsu
 from firmware_host.vna.families import FAMILIES
-from firmware_host.vna.protocol import AS_FOUND, Band, Memory, Stimulus, Sweep, Vna, VnaInfo, require_reflection
+from firmware_host.vna.protocol import (
+    AS_FOUND,
+    Band,
+    Memory,
+    Overlapping,
+    Stimulus,
+    Sweep,
+    Vna,
+    VnaInfo,
+    require_reflection,
+)
 from firmware_host.vna.scpi import ScpiInstrument
 from firmware_host.vna.settings import VnaSettings
 from firmware_host.waiting import Waiter
@@ -69,6 +79,10 @@ class AutoVna:
 
     def acquire_reflection(self, band: Band, port: int, stimulus: Stimulus = AS_FOUND) -> None:
         require_reflection(self._opened()).acquire_reflection(band, port, stimulus)
+
+    def after_trigger(self, work: Callable[[], None] | None) -> None:
+        if isinstance(self._vna, Overlapping):
+            self._vna.after_trigger(work)
 
     def read(self) -> Sweep:
         return self._opened().read()

@@ -264,8 +264,8 @@ class FamilyVna(ScpiVna):
         point_s = max(settings.point_time_s, 1 / max(self._bandwidth_hz, 1))
         limit_s = 5 * len(self._axis_hz) * point_s + 2 * settings.stale_flag_s
         self._waiter.sleep(0)
-        set_up = self._band, self._stimulus, self._parameter
-        expected_s = self._clock.expected_s(set_up) or 0.0
+        set_up = self._band, (self._stimulus, self._parameter)
+        expected_s = self._clock.expected_s(set_up)
         old = self._fetch() if self._held is None else self._held
         self._held, last_point, only_sweep = None, old[-1], True
         trigger, answered = self._trigger(limit_s, expected_s)
@@ -302,6 +302,7 @@ class FamilyVna(ScpiVna):
     def _trigger(self, limit_s: float, expected_s: float) -> tuple[Bracket, float]:
         """When it was triggered, and when it answered *OPC?."""
         trigger = self._send_trigger(self._family.trigger)
+        self._work_meanwhile()
         self._waiter.sleep(0)
         self._sleep(trigger.earliest + 0.8 * expected_s - time.monotonic())  # an abort during *OPC? would cost the link
         if (reply := self._link.query("*OPC?", extra_s=limit_s).strip()) not in (b"1", b"+1"):

@@ -171,7 +171,7 @@ class LibreVna(ScpiVna):
     def _data_query(self) -> str:
         return f":VNA:TRAC:DATA? {self._parameter}"
 
-    def _tune(self, band: Band, stimulus: Stimulus) -> None:
+    def _stimulate(self, stimulus: Stimulus) -> None:
         scpi = self._scpi
         asked_dbm = [level for level in (stimulus.power_dbm, stimulus.max_power_dbm) if level is not None]
         found_dbm = float(scpi.found[POWER]) if stimulus.power_dbm is None else MAX_DBM
@@ -182,6 +182,11 @@ class LibreVna(ScpiVna):
                 "Allow that much, and fit an attenuator."
             )
         self._bandwidth_hz = self._offer(IFBW, round(stimulus.if_bandwidth_hz or float(scpi.found[IFBW])))
+
+    def _tune(self, band: Band, stimulus: Stimulus) -> None:
+        scpi = self._scpi
+        if stimulus != self._stimulus:
+            self._stimulate(stimulus)
         start_hz, stop_hz = math.ceil(band.start_hz), math.floor(band.stop_hz)
         if start_hz >= scpi.number(f"{STOP}?"):
             self._offer(STOP, stop_hz)
@@ -219,12 +224,14 @@ class LibreVna(ScpiVna):
         """
         settings = self._settings
         sweep_s = len(self._axis_hz) * max(settings.point_time_s, 1 / max(self._bandwidth_hz, 1))
-        set_up = self._band, self._stimulus, self._parameter
-        expected_s = self._clock.expected_s(set_up) or 0.0
+        set_up = self._band, (self._stimulus, self._parameter)
+        expected_s = self._clock.expected_s(set_up)
         trigger, fell = self._trigger(), False
         running_at = trigger.earliest
         allowed_s = settings.timeout_s + 5 * sweep_s + 2 * settings.stale_flag_s
-        deadline = trigger.latest + allowed_s
+        if old is not None:
+            self._work_meanwhile()
+        deadline = time.monotonic() + allowed_s
         while (now := time.monotonic()) < deadline:
             overdue = now - trigger.latest > settings.stale_flag_s
             if self._scpi.text(":VNA:ACQ:FIN?") != "TRUE":

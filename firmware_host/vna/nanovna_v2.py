@@ -122,5 +122,5 @@ class NanoVnaV2(NanoVnaDriver):
         sent, done = self._link.sent_at, self._link.arrived_at(len(reply))
         point_s = (done - sent) / count
         trigger, end = Bracket(sent, sent + point_s + self._round_trip_s), Bracket(done - self._round_trip_s, done)
-        timing = self._clock.time(self._set_up, points, trigger, end, polled=False)
+        timing = self._clock.time((self._set_up, None), points, trigger, end, polled=False)
         return waves[wave] / waves[FORWARD], SweepTiming(timing.time_s[order][self._lead :], timing.doubt_s)

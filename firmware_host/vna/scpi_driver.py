@@ -3,6 +3,7 @@
 import logging
 import time
 from abc import abstractmethod
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -21,6 +22,7 @@ from firmware_host.waiting import Waiter
 log = logging.getLogger(__name__)
 
 LONGEST_SLEEP_S = 0.5
+MAX_KNOWN_BANDS = 256
 
 
 class ScpiDriver(RestoringDriver):
@@ -51,6 +53,7 @@ class ScpiVna(ScpiDriver):
     _settings: VnaSettings
     _axis_headers: tuple[str, str, str]  # start, stop and points
     _info: VnaInfo | None = None
+    _work: Callable[[], None] | None = None
 
     def _forget(self) -> None:
         self._in_control = self._acquired = False
@@ -59,6 +62,7 @@ class ScpiVna(ScpiDriver):
         self._axis_hz: NDArray[np.float64] = np.empty(0)
         self._bandwidth_hz = 0.0
         self._power_dbm: float | None = None
+        self._known_axes_hz: dict[Band, NDArray[np.float64]] = {}  # what it made of each band so far
         self._clock = SweepClock()
         self._timing: SweepTiming | None = None  # of the sweep that was acquired
 
@@ -86,6 +90,13 @@ class ScpiVna(ScpiDriver):
                 self._in_control = True
             self._measure(band, stimulus, parameter)
         self._acquired = True
+
+    def after_trigger(self, work: Callable[[], None] | None) -> None:
+        self._work = work
+
+    def _work_meanwhile(self) -> None:
+        if self._work:
+            self._work()
 
     def _check_acquired(self) -> None:
         if not self._acquired:
@@ -127,6 +138,8 @@ class ScpiVna(ScpiDriver):
     def _set_axis(self, band: Band, axis_query: str, form: str = "block") -> NDArray[np.float64]:
         """Write what differs, and return the axis that the instrument made of it."""
         scpi = self._scpi
+        if self._return_to(band, axis_query, form):
+            return self._known_axes_hz[band]
         start, stop, points = self._axis_headers
         wanted = {start: round(band.start_hz), stop: round(band.stop_hz), points: band.points}
         present = {header: scpi.number(f"{header}?") for header in wanted}
@@ -138,7 +151,19 @@ class ScpiVna(ScpiDriver):
         if len(axis_hz) < 2 or np.any(np.diff(axis_hz) < 0):
             raise scpi.bad_reply(axis_query, "is not a rising axis")
         check_axis(self._link.name, band, axis_hz)
+        if len(self._known_axes_hz) < MAX_KNOWN_BANDS:
+            self._known_axes_hz[band] = axis_hz
         return axis_hz
+
+    def _return_to(self, band: Band, axis_query: str, form: str) -> bool:
+        """Go back to a band in two writes. One query proves them both, as the axis that they must give is known."""
+        scpi, known_hz, present = self._scpi, self._known_axes_hz.get(band), self._band
+        if known_hz is None or present is None or band.points != present.points or len(known_hz) != len(self._axis_hz):
+            return False
+        ends = list(zip(self._axis_headers, (band.start_hz, band.stop_hz), strict=False))
+        for header, value_hz in reversed(ends) if band.start_hz >= present.stop_hz else ends:
+            scpi.change(header, round(value_hz))
+        return scpi.settles(lambda: np.array_equal(scpi.numbers(axis_query, len(known_hz), form), known_hz))
 
     def _move(self, header: str, value: int, present: float) -> None:
         """The value may be rounded or clipped, so any change shows that it was taken."""

@@ -10,7 +10,17 @@ from numpy.typing import NDArray
 
 from firmware_host.errors import InstrumentError, OutOfRange, SpikeAtJoin
 from firmware_host.vna.limits import check_request
-from firmware_host.vna.protocol import AS_FOUND, Band, Stimulus, Sweep, SweepTiming, Vna, VnaInfo, require_reflection
+from firmware_host.vna.protocol import (
+    AS_FOUND,
+    Band,
+    Overlapping,
+    Stimulus,
+    Sweep,
+    SweepTiming,
+    Vna,
+    VnaInfo,
+    require_reflection,
+)
 
 MAX_POINTS = 100_001
 MAX_AVERAGES = 1000
@@ -29,6 +39,7 @@ class Segmented:
     def __init__(self, driver: Vna) -> None:
         self.driver = driver
         self._info: VnaInfo | None = None
+        self._overlapping = driver if isinstance(driver, Overlapping) else None
         self._downward = False
         self._taken: list[Sweep] = []
         self._unread = False  # the driver holds one more
@@ -48,13 +59,32 @@ class Segmented:
 
         self._acquire(once, band, stimulus)
 
-    def _acquire(self, once: Acquire, band: Band, stimulus: Stimulus) -> None:
+    def acquire_moving(
+        self, band: Band, stimulus: Stimulus = AS_FOUND, meanwhile: Callable[[], None] | None = None
+    ) -> None:
+        pending = [meanwhile] if meanwhile else []
+
+        def work() -> None:
+            if pending:
+                pending.pop()()
+
+        if self._overlapping:
+            self._overlapping.after_trigger(work)
+        try:
+            self._acquire(self.driver.acquire, band, stimulus, moving=True)
+        finally:
+            if self._overlapping:
+                self._overlapping.after_trigger(None)
+        work()
+
+    def _acquire(self, once: Acquire, band: Band, stimulus: Stimulus, moving: bool = False) -> None:
         self._taken, self._unread, self._acquire_once = [], False, once
         if not 1 <= stimulus.averages <= MAX_AVERAGES:
             raise OutOfRange(f"The VNA cannot average {stimulus.averages} sweeps. Choose 1 to {MAX_AVERAGES}.")
         if self._info and band.points > self._info.max_points:
             # A spike can be measured again only while the antenna is still, so no segment is left for `read`.
-            self._taken = [self._join(_grid_hz(band, self._info), self._info.max_points, stimulus)]
+            join = self._join_moving if moving else self._join
+            self._taken = [join(_grid_hz(band, self._info), self._info.max_points, stimulus)]
         else:
             self._taken, self._unread = self._repeat(band, stimulus), True
 
@@ -106,6 +136,22 @@ class Segmented:
         axis_hz = np.concatenate([part.frequency_hz for part in parts])
         timing = None if patches else _joined_timing(parts)  # a patch mixes two moments
         return replace(parts[0], frequency_hz=axis_hz, s21=s21, calibrated=_calibrated(parts + patches), timing=timing)
+
+    def _join_moving(self, grid_hz: NDArray[np.float64], limit: int, stimulus: Stimulus) -> Sweep:
+        """Motion breaks the trace at every join and hides a spike there, so segments overlap and their ends go."""
+        parts = []
+        for run in np.array_split(np.arange(len(grid_hz)), math.ceil(len(grid_hz) / max(limit - 2, 1))):
+            first = max(run[0] - 1, 0)
+            part, kept = self._measure(grid_hz[first : run[-1] + 2], stimulus), run - first
+            timing = part.timing and replace(part.timing, time_s=part.timing.time_s[kept])
+            parts.append(replace(part, frequency_hz=part.frequency_hz[kept], s21=part.s21[kept], timing=timing))
+        return replace(
+            parts[0],
+            frequency_hz=np.concatenate([part.frequency_hz for part in parts]),
+            s21=np.concatenate([part.s21 for part in parts]),
+            calibrated=_calibrated(parts),
+            timing=_joined_timing(parts),
+        )
 
     def _mend(
         self, s21: NDArray[np.complex128], grid_hz: NDArray[np.float64], join: int, reach: int, stimulus: Stimulus

@@ -1,6 +1,7 @@
 """When each point of a sweep was measured, from the host's clock round its trigger and its end."""
 
 import math
+from collections import deque
 from collections.abc import Hashable
 from typing import NamedTuple
 
@@ -9,6 +10,9 @@ import numpy as np
 from firmware_host.vna.protocol import SweepTiming
 
 MAX_SET_UPS = 512
+RECENT_SWEEPS = 12
+
+SetUp = tuple[Hashable, Hashable]  # the band, and all else that bears on the length of a sweep
 
 
 class Bracket(NamedTuple):
@@ -40,38 +44,47 @@ class _Duration(NamedTuple):
 class SweepClock:
     """Takes the points to be evenly spaced in time, and the sweeps of one set-up to last equally long.
 
-    An instrument settles before it sweeps, and for longer after a change of set-up. So the points are counted back
-    from the end, by the quickest sweep that the set-up has had.
+    An instrument settles before it sweeps, and for longer after a change of band. So the points are counted back from
+    the end, by the quickest sweep that the set-up has had.
     """
 
     def __init__(self) -> None:
-        self._quickest: dict[tuple[Hashable, bool], _Duration] = {}  # by set-up, and whether it was just changed to
-        self._set_up: Hashable = None
+        self._recent: dict[tuple[SetUp, bool], deque[_Duration]] = {}  # by set-up, and whether it was just changed to
+        self._quickest: dict[SetUp, _Duration] = {}
+        self._repeated: dict[Hashable, _Duration] = {}  # the quickest with no change before it, of any band
+        self._set_up: SetUp | None = None
 
-    def expected_s(self, set_up: Hashable) -> float | None:
-        """How long after its trigger the next sweep should end, if one like it has been timed."""
-        known = self._quickest.get((set_up, set_up != self._set_up)) or self._quickest.get((set_up, False))
-        return known and known.likely_s
+    def expected_s(self, set_up: SetUp) -> float:
+        """How long after its trigger the next sweep may end, or 0 if none like it has been timed."""
+        recent = self._recent.get((set_up, set_up != self._set_up)) or self._recent.get((set_up, True))
+        return min(recent).likely_s if recent else 0.0
 
-    def time(self, set_up: Hashable, points: int, trigger: Bracket, end: Bracket, *, polled: bool) -> SweepTiming:
+    def time(self, set_up: SetUp, points: int, trigger: Bracket, end: Bracket, *, polled: bool) -> SweepTiming:
         """`polled` says that the sweep was seen running at `end.earliest`. A reply that is awaited may be seen late."""
-        key, self._set_up = (set_up, set_up != self._set_up), set_up
-        if len(self._quickest) > MAX_SET_UPS:
-            self._quickest.clear()
+        changed, self._set_up = set_up != self._set_up, set_up
+        if len(self._recent) > MAX_SET_UPS:
+            self._recent, self._quickest, self._repeated = {}, {}, {}
         this = _Duration(end.latest - trigger.earliest, trigger.doubt_s + end.doubt_s)
-        usual = self._quickest[key] = min(this, self._quickest.get(key, this))
-        quickest = min(usual, self._quickest.get((set_up, False), usual))
-        soonest = trigger.earliest + usual.likely_s - usual.doubt_s
+        recent = self._recent.setdefault((set_up, changed), deque(maxlen=RECENT_SWEEPS))
+        recent.append(this)
+        usual = sorted(recent)[len(recent) // 4]  # a busy host only ever makes a sweep seem longer
+        quickest = self._quickest[set_up] = min(this, self._quickest.get(set_up, this))
+        kind = points, set_up[1]
+        if not changed:
+            self._repeated[kind] = min(this, self._repeated.get(kind, this))
+        elif (set_up, False) not in self._recent:
+            quickest = min(quickest, self._repeated.get(kind, quickest))
         due_by = trigger.latest + usual.longest_s + usual.doubt_s
         if not polled:
-            end = Bracket(min(end.earliest, soonest), end.latest)
+            end = Bracket(min(end.earliest, trigger.middle + usual.likely_s), end.latest)
         elif end.earliest < due_by:  # the trigger bounds an end that a busy host saw late
+            soonest = trigger.earliest + quickest.likely_s - quickest.doubt_s
             end = Bracket(max(end.earliest, soonest), min(end.latest, due_by))
         # Time that is not accounted for may have passed before the first point, or between any two.
         overdue_s = max(end.earliest - due_by, 0.0)
-        return _spread(points, end.middle, quickest.likely_s, end.doubt_s + quickest.doubt_s + overdue_s)
+        return _spread(points, end.middle, quickest.likely_s, math.hypot(end.doubt_s, quickest.doubt_s) + overdue_s)
 
-    def guess(self, set_up: Hashable, points: int, trigger: Bracket, end: Bracket) -> SweepTiming:
+    def guess(self, set_up: SetUp, points: int, trigger: Bracket, end: Bracket) -> SweepTiming:
         """For a sweep that may not be the trigger's own. Its doubt is all of its length."""
         self._set_up = set_up
         length_s = end.latest - trigger.earliest
