@@ -10,6 +10,7 @@ from typing import Any
 
 import typer
 
+from controller.results.motion_text import motion_rows
 from controller.results.summaries import describe_bands_and_budgets
 from controller.units import show_hz
 from correction import summarise
@@ -66,6 +67,8 @@ def show_result(result: dict[str, Any], report: Path | None, as_json: bool) -> N
             print(f"{show_hz(cables['frequency_hz'])}: the cables lose {cables['loss_db']:.2f} dB")
             for warning in cables["warnings"]:
                 print(f"  warning ({warning['code']}): {warning['message']}")
+        for line in motion_rows(result.get("motion") or {}).values():
+            print(line)
         if "measured_angles_deg" in result:
             print(f"The automatic step measured {len(result['measured_angles_deg'])} angles.")
         for pattern in (*result.get("patterns", ()), *result.get("spheres", ())):
