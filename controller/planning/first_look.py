@@ -26,6 +26,7 @@ from controller.planning.points import (
     choose_if_bandwidth_hz,
     fewest_points,
 )
+from controller.planning.sweep_time import with_point_time
 from controller.settings import Settings
 from controller.store import Store, StoredSweep, StoreError
 from controller.store.records import to_scans
@@ -65,6 +66,8 @@ def with_first_look(
     """The plan that the run's look calls for, or until there is one, the likely plan with the bands to look at."""
     if settings.scope or not (chooses_points(order) or _chooses_bandwidth(order)):
         return usual
+    if order.motion == "continuous":
+        settings = with_point_time(settings, store, order.if_bandwidth_hz)
     if own := store.sweeps(order.id, "survey"):
         return _planned(order, settings, capabilities, usual, own[0], "first_look")
     plan = None

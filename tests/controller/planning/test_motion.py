@@ -8,8 +8,11 @@ from controller.messages.orders.parsing import parse_order
 from controller.planning.capabilities import Capabilities
 from controller.planning.motion import motions
 from controller.planning.plan import Plan
+from controller.planning.sweep_time import note_point_time
 from controller.planning.validation import describe_plan, plan_order
 from controller.settings import Settings
+from controller.store import Store
+from firmware_host import Stimulus, Sweep, SweepTiming
 
 ORDER = {"id": "a", "action": "scan", "frequencies_hz": [4e9], "bandwidth_hz": 1e9, "points": 201}
 SPHERE = {"roll_tower": {"address": "roll"}, "polariser_tower": {"address": "probe"}}
@@ -19,9 +22,9 @@ def settings_of(**tables):
     return Settings.model_validate({"kit": "a", "vna": {"address": "x"}, "tower": {"address": "y"}, **tables})
 
 
-def planned(tables=None, capabilities=None, **fields):
+def planned(tables=None, capabilities=None, store=None, **fields):
     order, settings = parse_order(ORDER | {"motion": "continuous"} | fields), settings_of(**tables or {})
-    plan = plan_order(order, settings, None, capabilities or Capabilities())
+    plan = plan_order(order, settings, store, capabilities or Capabilities())
     return Plan.model_validate(plan.model_dump()), describe_plan(order, plan, settings, 0.0)
 
 
@@ -105,6 +108,18 @@ def test_a_spheres_rows_are_whole_turns_of_a_motor_forth_and_back(tables, along)
     assert all(a.to_deg == b.from_deg for a, b in pairwise(rows))
     assert all(len({plan.route.points[index][2] for index in row.indices}) == 1 for row in rows)
     assert {plan.turning.row_of(index).direction for index in plan.turning.check_indices} == {1, -1}
+
+
+@pytest.mark.parametrize(
+    ("point_s", "doubt_s", "if_bandwidth_hz", "expected_s"),
+    [(0.02, 0, None, 0.02), (0.001, 0, None, 0.001), (0.005, 0.1, None, 0.004), (0.02, 0, 100.0, 0.004)],
+)
+def test_the_speed_follows_the_timing_of_the_look(tmp_path, point_s, doubt_s, if_bandwidth_hz, expected_s):
+    look = Sweep(np.linspace(3e9, 4e9, 101), np.ones(101), timing=SweepTiming(np.arange(101) * point_s, doubt_s))
+    with Store(tmp_path, create=True) as store:
+        note_point_time(store, [look], Stimulus(if_bandwidth_hz))
+        plan, _ = planned(store=store, points=None)
+    assert plan.turning.round_s == pytest.approx(plan.points * expected_s, rel=0.1)
 
 
 def test_the_time_left_falls_as_the_run_goes_on():
