@@ -28,9 +28,10 @@ bench: $(VENV)/installed
 
 SEEDS ?= 200
 FIRST ?= 0
+MOTION ?= step
 JOBS ?= 6
 faults: $(VENV)/installed
-	$(BIN)/python -m tests.support.faults --seeds $(SEEDS) --first $(FIRST) --jobs $(JOBS)
+	$(BIN)/python -m tests.support.faults --seeds $(SEEDS) --first $(FIRST) --jobs $(JOBS) --motion $(MOTION)
 
 power-cuts: $(VENV)/installed
 	$(BIN)/python -m tests.support.faults.power_cuts --jobs $(JOBS)

@@ -9,6 +9,8 @@ from hw_mocks.room import Room
 MAX_SWEEP_RMS = 10 * Room.noise  # two honest sweeps differ by 1.4 times the noise
 MAX_ANGLE_DEG = 0.05
 MAX_PATTERN_CHANGE = 0.005  # of the peak's field
+# While the tower turns, a planned sweep is only a preview, from a few neighbours. The result does not rest on it.
+MAX_PREVIEW_CHANGE = 0.05  # of the strongest sweep's rms
 
 
 @dataclass
@@ -21,6 +23,9 @@ class Record:
     crashes: list
     log: str
     later: list = field(default_factory=list)  # the records of a schedule's other runs
+    moving_sweeps: int = 0
+    committed: dict = field(default_factory=dict)  # row number: (kind, digest), as seen before the faults
+    kept: dict = field(default_factory=dict)  # the same at the end
 
 
 @dataclass
@@ -34,12 +39,33 @@ class Verdict:
 
 def judge(scenario, record, clean):
     verdict = _judge_run(scenario, record, clean)
+    _judge_raw_sweeps(record, verdict)
     for other in (_judge_run(scenario, each, clean) for each in record.later):
         verdict.lost_sweeps += other.lost_sweeps
         verdict.wrong_sweeps += other.wrong_sweeps
         verdict.wrong_patterns += other.wrong_patterns
         verdict.problems += [f"in a later run, {problem}" for problem in other.problems]
     return verdict
+
+
+def _judge_raw_sweeps(record, verdict):
+    """A run that starts over withdraws sweeps, but they stay in the file."""
+    results = [each.stored_result or {} for each in (record, *record.later)]
+    may_withdraw = any(each.get("state") == "failed" or _restarts(each) for each in results)
+    lost, altered = [], []
+    for number, (kind, digest) in record.committed.items():
+        kept_kind, kept_digest = record.kept.get(number, (None, digest))
+        if kept_digest != digest:
+            altered.append(number)
+        elif kept_kind != kind and not (kept_kind == "withdrawn" and may_withdraw):
+            lost.append(number)
+    verdict.lost_sweeps += len(lost)
+    verdict.wrong_sweeps += len(altered)
+    verdict.problems += [f"{what} raw sweeps {rows}" for what, rows in (("lost", lost), ("altered", altered)) if rows]
+
+
+def _restarts(result):
+    return result.get("measurement", {}).get("restarts", 0)
 
 
 def _judge_run(scenario, record, clean):
@@ -58,10 +84,16 @@ def _judge_run(scenario, record, clean):
     heard = {m["index"]: (m["angle_deg"], _s21(m["bands"][0])) for m in record.heard}
     owed = set(record.stored if verdict.stated_failure else range(scenario.count))
     lost = sorted(owed - (record.stored.keys() & heard.keys()))
+    limit = MAX_SWEEP_RMS
+    if scenario.turns:
+        limit = MAX_PREVIEW_CHANGE * max((_rms(s21) for _, s21 in clean.stored.values()), default=0)
+        if result.get("state") == "done" and not record.moving_sweeps:
+            verdict.problems.append("no sweep was taken while turning")
     wrong = [
         i
         for i in sorted(owed)
-        if any(i in got and not _same(got[i], clean.stored[i]) for got in (record.stored, heard))
+        if any(i in got and not _same(got[i], clean.stored[i], limit) for got in (record.stored, heard))
+        or (i in heard and i in record.stored and not _same(heard[i], record.stored[i], MAX_SWEEP_RMS))
     ]
     verdict.lost_sweeps, verdict.wrong_sweeps = len(lost), len(wrong)
     verdict.problems += [f"{what} sweeps {which}" for what, which in (("lost", lost), ("wrong", wrong)) if which]
@@ -83,10 +115,14 @@ def _close(these, those, limit):
     return np.shape(these) == np.shape(those) and bool(np.all(np.abs(np.subtract(these, those)) <= limit))
 
 
-def _same(sweep, clean):
+def _rms(s21):
+    return np.sqrt(np.mean(np.abs(s21) ** 2))
+
+
+def _same(sweep, clean, limit):
     if not _close(sweep[0], clean[0], MAX_ANGLE_DEG) or sweep[1].shape != clean[1].shape:
         return False
-    return np.sqrt(np.mean(np.abs(sweep[1] - clean[1]) ** 2)) <= MAX_SWEEP_RMS
+    return _rms(sweep[1] - clean[1]) <= limit
 
 
 def _same_spheres(spheres, clean):

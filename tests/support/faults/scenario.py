@@ -16,6 +16,7 @@ PASSING = (
     *("vna_drop", "vna_reboot", "vna_late", "vna_garble"),
     *("unplug", "reset", "stall", "slip"),
 )
+OF_A_TURN = ("pause", "abort")  # each is followed by `resume`
 # No software can mend these. The run must fail, with these words in its error.
 LASTING = {"tower_gone": "Gave up", "vna_gone": "Gave up", "always_slips": "Free the tower"}
 KINDS = (*PASSING, *LASTING, "damaged_page")
@@ -24,6 +25,9 @@ LASTING_SHARE = 0.08
 SCHEDULE_SHARE = 0.12
 SLIP_SHARE = 0.2  # on top of its fair share, since only a slip can give wrong numbers in silence
 STEPS_DEG = (20, 30)
+MOTIONS = ("step", "continuous")
+INTERRUPT_SHARE = 0.3  # on top of their fair share
+SWEEPS_A_TURN = 85  # at full speed
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,8 @@ class Scenario:
     tower: str = "grbl"
     sphere: str | None = None  # the mount
     repeats: int = 0  # the runs of a schedule
+    motion: str = "step"
+    whole: bool = False  # a sphere of rows, in place of two planes
 
     @property
     def clean(self):
@@ -51,7 +57,15 @@ class Scenario:
     @property
     def count(self):
         """A sphere has two planes, each in two polarisations."""
-        return 360 // self.step_deg * (4 if self.sphere else 1)
+        return 360 // self.step_deg * self.rows
+
+    @property
+    def rows(self):
+        return 2 * (180 // self.step_deg + 1) if self.whole else 4 if self.sphere else 1
+
+    @property
+    def turns(self):
+        return self.motion == "continuous"
 
     @property
     def expected_error(self):
@@ -72,6 +86,7 @@ class Scenario:
 
     def __str__(self):
         what = f"{self.sphere} sphere" if self.sphere else f"{self.count} angles"
+        what = "whole " * self.whole + what + ", turning" * self.turns
         faults = " ".join(f"{fault.kind}@{fault.after_sweeps}" for fault in self.faults)
         return f"{self.vna}, {self.tower}, {what}{f' × {self.repeats}' if self.repeats else ''}, {faults}"
 
@@ -87,21 +102,34 @@ KITS = (
     Scenario(45, vna="librevna", tower="grblhal", sphere="roll"),
     Scenario(45, vna="ena", tower="rotctld", sphere="roll"),
 )
+TURNING_TOWERS = (*GRBL_TOWERS, *PIN_TOWERS, "rotctld")
+TURNING_KITS = tuple(
+    replace(kit, motion="continuous")
+    for kit in (
+        *(Scenario(10, vna=vna, tower=TURNING_TOWERS[n % len(TURNING_TOWERS)]) for n, vna in enumerate(2 * list(VNAS))),
+        Scenario(15, sphere="roll"),
+        Scenario(15, vna="pna", tower="fluidnc", sphere="elevation"),
+        Scenario(15, vna="ena", tower="rotctld", sphere="roll"),
+        Scenario(36, vna="librevna", tower="grblhal", sphere="roll", whole=True),
+    )
+)
 
 
-def draw(seed):
+def draw(seed, motion="step"):
     rng = random.Random(seed)
-    kit = rng.choice(KITS)
-    kinds = rng.sample([kind for kind in PASSING if kit.can_suffer(kind)], rng.randint(1, 4))
+    kit = rng.choice(KITS if motion == "step" else TURNING_KITS)
+    kinds = rng.sample([kind for kind in PASSING + OF_A_TURN * kit.turns if kit.can_suffer(kind)], rng.randint(1, 4))
     if rng.random() < SLIP_SHARE and kit.can_suffer("slip") and "slip" not in kinds:
         kinds.append("slip")
-    last = kit.count + 1  # the drift check, and the correction after it
+    if kit.turns and rng.random() < INTERRUPT_SHARE and (kind := rng.choice(OF_A_TURN)) not in kinds:
+        kinds.append(kind)
+    last = SWEEPS_A_TURN * kit.rows if kit.turns else kit.count + 1  # the drift check, and the correction after it
     if rng.random() < LASTING_SHARE:
         # A slip is found at the end of a scan, which these never reach.
         lasting = rng.choice([kind for kind in LASTING if kit.can_suffer(kind)])
         kinds = [lasting, *(kind for kind in kinds[1:] if kind != "slip")]
         last //= 2
-    elif not kit.sphere and rng.random() < SCHEDULE_SHARE:
+    elif not kit.sphere and "abort" not in kinds and rng.random() < SCHEDULE_SHARE:
         kit, last = replace(kit, repeats=2), 2 * last
     faults = [
         Fault(kind, rng.randint(0, last), rng.uniform(0, 0.05), rng.uniform(0.05, 1), rng.random()) for kind in kinds

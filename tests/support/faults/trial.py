@@ -15,11 +15,14 @@ from tests.support.faults.daemons import InProcess, Supervised
 from tests.support.faults.judge import Record
 from tests.support.faults.launcher import power_shim
 from tests.support.faults.power import PowerSupply
+from tests.support.faults.raw_sweeps import committed_sweeps
 from tests.support.kits import edit_settings
 from tests.support.observer import Observer
 
 RUN = "trial"
 SPEED = 100
+TURNING_SPEED = 20  # any faster, and a hiccup of the computer is many degrees
+ANTENNA_SIZE_M = 0.15
 POINTS = 101
 YEAR_S = 365 * 86_400
 PATIENCE_S = 0.5  # the daemon's, with an instrument; a fault's length falls on either side of it
@@ -37,13 +40,16 @@ class Trial:
         if scenario.vna.startswith("nanovna"):
             self.order["frequencies_hz"] = [1e9]
         if scenario.sphere:
-            self.order |= {"action": "sphere", "cuts_phi_deg": [0, 90]}
+            self.order |= {"action": "sphere"} | ({} if scenario.whole else {"cuts_phi_deg": [0, 90]})
+        if scenario.turns:
+            self.order |= {"motion": "continuous", "size_m": ANTENNA_SIZE_M}
         if scenario.repeats:
             self.order |= {"repeat_s": 1, "repeat_count": scenario.repeats}
         keeping = f"allow_anonymous true\npersistence true\npersistence_location {folder}/\nmax_queued_messages 0"
         self.broker = stack.enter_context(Mosquitto(folder, keeping))
         self._folder, self._broker_lines = folder, (folder / "mosquitto.conf").read_text().splitlines()
-        parts = {"vna": scenario.vna, "tower": scenario.tower, "sphere": scenario.sphere, "speed": SPEED}
+        parts = {"vna": scenario.vna, "tower": scenario.tower, "sphere": scenario.sphere}
+        parts["speed"] = TURNING_SPEED if scenario.turns else SPEED
         sim = stack.enter_context(simulate(folder / "kit", broker=("127.0.0.1", self.broker.port), **parts))
         edit_settings(
             sim.config,
@@ -67,6 +73,8 @@ class Trial:
         self.ends = []  # (when, what to call)
         self._tower_gone = False
         self._visits, self._visited_at = 0, 0.0
+        self._may_resume, self._resumed_at = set(), 0.0
+        self.committed = {}  # the store's sweeps, as seen before each fault
 
     @property
     def runs(self):
@@ -92,6 +100,9 @@ class Trial:
             self._until(lambda at=fault.after_sweeps: len(self.vna.sweeps) >= at or self._results(), fault.kind)
             time.sleep(fault.delay_s)
             self.tower = self.towers[int(1000 * fault.size) % len(self.towers)]
+            if self.scenario.turns:
+                with suppress(sqlite3.OperationalError):  # an earlier fault may still keep readers out
+                    self.committed = committed_sweeps(self.data_dir) | self.committed
             if end := getattr(self, fault.kind)(fault):
                 self.ends.append((time.monotonic() + fault.lasts_s, end))
         self._until(lambda: self._results() and not self.ends, "the result")
@@ -141,8 +152,27 @@ class Trial:
             else:
                 self.user.publish({"id": f"zero{self._visits}", "action": "zero"})
 
+    def _resume_if_stopped(self):
+        """The order to pause or abort may arrive late, and another fault may take the order to resume."""
+        if time.monotonic() < self._resumed_at + 1:
+            return
+        order = {"id": f"resume-{int(time.monotonic())}", "action": "resume"}
+        states = [result["state"] for result in self.user.on(f"runs/{RUN}/result")]
+        reopened = any(reply["ok"] and reply["id"].startswith("reopen") for reply in self.user.on("reply"))
+        if "abort" in self._may_resume and states[-1:] == ["aborted"] and not reopened:
+            order |= {"id": f"reopen-{int(time.monotonic())}", "run": RUN}
+        elif "pause" not in self._may_resume or self.user.on("status")[-1]["state"] != "paused":
+            return
+        self._resumed_at = time.monotonic()
+        self.user.publish(order)
+
+    def results(self, run):
+        """Without those that only tell of the trial's own abort."""
+        results = self.user.on(f"runs/{run}/result", self.results_since)
+        return [result for result in results if result["state"] != "aborted" or "abort" not in self._kinds]
+
     def _results(self):
-        return all(self.user.on(f"runs/{run}/result", self.results_since) for run in self.runs)
+        return all(self.results(run) for run in self.runs)
 
     def _until(self, condition, what):
         deadline = time.monotonic() + TIMEOUT_S
@@ -157,7 +187,17 @@ class Trial:
                 self._aim_if_asked()
             if "stall" in self._kinds:
                 self._home_if_asked()
+            if self._may_resume:
+                self._resume_if_stopped()
             time.sleep(0.01)
+
+    def pause(self, _):
+        self.user.publish({"id": "pause", "action": "pause"})
+        return lambda: self._may_resume.add("pause")
+
+    def abort(self, _):
+        self.user.publish({"id": "abort", "action": "abort", "run": RUN})
+        return lambda: self._may_resume.add("abort")
 
     def sigkill(self, _):
         self.daemon.stop()
@@ -308,10 +348,11 @@ def run_trial(scenario, folder):
                 stored={sweep.index: (sweep.angle_deg, sweep.bands[0].s21) for sweep in store.sweeps(run)},
                 stored_result=store.result(run),
                 heard=trial.user.sweeps(run),
-                results=trial.user.on(f"runs/{run}/result", trial.results_since),
+                results=trial.results(run),
                 replies=trial.replies(),
                 crashes=trial.daemon.crashes + ["the log has a traceback"] * ("Traceback" in log),
                 log=log,
+                moving_sweeps=store.count_sweeps(run, "moving"),
             )
             for run in trial.runs
         )
@@ -320,4 +361,6 @@ def run_trial(scenario, folder):
         ):  # a schedule is listed beside its runs
             first.crashes.append(f"runs that nobody ordered: {[run['id'] for run in runs]}")
     first.later = later
+    if scenario.turns:
+        first.committed, first.kept = trial.committed, committed_sweeps(trial.data_dir)
     return first

@@ -1,0 +1,17 @@
+"""Fingerprints of the sweeps that a store has committed, read beside the daemon without writing."""
+
+import sqlite3
+from contextlib import closing
+from hashlib import sha256
+
+from controller.store import STORE_NAME
+
+# The motion is left out, since the readings that end a pass are added to its last row.
+COLUMNS = "sweep_index, frequency_hz, s21, pass_number, band, timing"
+
+
+def committed_sweeps(data_dir):
+    """For each row's number, its kind and a digest of what was measured."""
+    with closing(sqlite3.connect(f"{(data_dir / STORE_NAME).as_uri()}?mode=ro", uri=True)) as db:
+        rows = db.execute(f"SELECT number, kind, {COLUMNS} FROM sweeps WHERE run != 'old'").fetchall()
+    return {number: (kind, sha256(repr(measured).encode()).hexdigest()) for number, kind, *measured in rows}
