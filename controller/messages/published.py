@@ -268,7 +268,9 @@ class MotionMessage(BaseModel):
     disagreement_db: float | None = Field(
         None, description="Still sweeps against moving ones, relative to the mean power: the median of rows and bands."
     )
-    error_db: float | None = Field(None, description="What resampling adds, relative to the peak, in the worst row.")
+    error_db: float | None = Field(
+        None, description="What resampling adds: RMS, relative to the peak, in the worst band."
+    )
 
 
 class Result(BaseModel):
@@ -295,6 +297,10 @@ class Result(BaseModel):
     source: str | None = Field(None, description="For a correction: the run that holds the sweeps.")
     measured_angles_deg: list[float] | None = Field(
         None, description="With an automatic step; the rest are interpolated."
+    )
+    sweep: dict[str, Any] | None = Field(None, description="After a first look: the `bands` and `if_bandwidth_hz`.")
+    target: dict[str, Any] | None = Field(
+        None, description="With `target_error_db`: each pattern's `estimated_error_db`, and whether all have `met` it."
     )
     surveys: list[dict[str, Any]] | None = Field(None, description="What a survey found at each frequency.")
     cables: list[dict[str, Any]] | None = Field(None, description="A through's `loss_db` at each frequency.")

@@ -11,7 +11,7 @@ from controller.results.passes import Pass
 from controller.results.reflection_warning import AnyPattern
 from controller.results.resampling import MeasuredSweeps, measured_sweeps
 from controller.store import Run, Store
-from correction import Caveat, Pattern
+from correction import Caveat, Pattern, ResampledTurn
 
 
 def with_resampling(pattern: AnyPattern, measured: MeasuredSweeps) -> AnyPattern:
@@ -49,11 +49,18 @@ def how_measured(store: Store, run: Run) -> dict[str, Any]:
             "moving_sweeps": sum(len(each.bands[0].s21) for each in measured.passes if 0 in each.bands),
             **_pace(list(measured.passes)),
             **{name: round(float(value), 6) for name, value in asdict(turns[0].timing).items()},
-            "error_db": max(turn.error_db for turn in turns),
+            "error_db": max(map(_error_db, measured.turns.values())),
         }
         if compared_db := [turn.disagreement_db for turn in turns if turn.disagreement_db is not None]:
             told["disagreement_db"] = round(float(np.median(compared_db)), 1)
     return {"motion": told}
+
+
+def _error_db(rows: list[ResampledTurn]) -> float:
+    """Each row's own figure is relative to its own peak, which may be a null of the sphere."""
+    peaks = np.array([np.linalg.norm(row.scan.s21, axis=1).max() for row in rows]) ** 2
+    errors = 10 ** (np.array([row.error_db for row in rows]) / 10)
+    return round(float(10 * np.log10(np.mean(errors * peaks) / peaks.max())), 1)
 
 
 def _pace(passes: list[Pass]) -> dict[str, float]:

@@ -129,6 +129,8 @@ def stored_source(store: "Store", run_id: str) -> Source | None:
         )
         about[label] = {key: value for key, value in told.items() if key not in ("reference", "mask", "note")}
     held = measured_sweeps(store, measured)
+    if held.has_previews:  # an older collector does not keep their mark
+        about["resampled"] = RESAMPLED
     source = measured_source(run_id, about, result, held.sweeps)
     return replace(source, labels=stored_labels(store, run, result), sweep_warnings=held.warnings())
 

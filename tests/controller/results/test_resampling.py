@@ -73,7 +73,7 @@ def test_the_resamplings_warnings_and_error_reach_the_pattern_and_what_rests_on_
     for run in ("plain", "turned"):
         add_cut(store, run)
     plain = result_of(store, "plain")["patterns"][0]
-    doubts = {"error": np.full(24, 0.05), "warnings": (correction.Caveat("angles_alias", "Slow down."),)}
+    doubts = {"error": np.full((24, len(FREQUENCY_HZ)), 0.05), "warnings": (correction.Caveat("angles_alias", "Slow down."),)}
     monkeypatch.setattr(
         resampling, "resample_turn", lambda *a, **k: replace(correction.resample_turn(*a, **k), **doubts)
     )
