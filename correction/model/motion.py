@@ -140,7 +140,10 @@ class TurnTiming:
     speed_error: float = 0.0
     doubt_deg: float = 0.0
 
+    def recorded_s(self, motion: Motion, time_s: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return when the record of a pass shows the angles that the antenna had at the given times."""
+        return np.asarray(time_s - self.lag_s + self.speed_error * (time_s - motion.time_s[0]))
+
     def angle_deg(self, motion: Motion, time_s: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return the antenna's angle at the given times of a pass."""
-        time_s = time_s - self.lag_s + self.speed_error * (time_s - motion.time_s[0])
-        return motion.angle_at(time_s) + self.backlash_deg * (motion.direction < 0)
+        return motion.angle_at(self.recorded_s(motion, time_s)) + self.backlash_deg * (motion.direction < 0)

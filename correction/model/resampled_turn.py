@@ -27,12 +27,12 @@ class ResampledTurn:
     disagreement_db : float or None
         How far the still sweeps differ from what the moving ones predict, against the scan's mean power.
         None if there was nothing to compare.
-    error : array, shape (angles,)
-        The standard error that resampling adds to the pattern at each angle, as a share of its peak.
+    error : array, shape (angles, points)
+        The standard error that resampling adds to the pattern at each angle and frequency, as a share of its peak.
 
     Examples
     --------
-    >>> correction.ResampledTurn(scan, correction.TurnTiming(), (), None, np.full(72, 0.001)).error_db
+    >>> correction.ResampledTurn(scan, correction.TurnTiming(), (), None, np.full((72, 201), 0.001)).error_db
     -60.0
     """
 
@@ -57,7 +57,9 @@ class ResampledTurn:
         pattern = replace(pattern, warnings=pattern.warnings + self.warnings)
         if pattern.low_db is None or pattern.high_db is None:
             return pattern
-        margin = SIGMAS * np.interp(pattern.angles_deg, self.scan.angle_deg, self.error, period=360)
+        apart_hz = np.abs(self.scan.frequency_hz - pattern.frequency_hz)
+        error = np.sqrt(np.mean(self.error[:, apart_hz <= apart_hz.min() + pattern.bandwidth_hz / 2] ** 2, axis=1))
+        margin = SIGMAS * np.interp(pattern.angles_deg, self.scan.angle_deg, error, period=360)
         level, low, high = (10 ** (each / 20) for each in (pattern.level_db, pattern.low_db, pattern.high_db))
         bounds = [level - np.hypot(level - low, margin), level + np.hypot(high - level, margin)]
         low_db, high_db = 20 * np.log10(np.clip(bounds, 10 ** (FLOOR_DB / 20), 1))

@@ -3,15 +3,24 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from correction.checks.turning import direct_part, disagreement, turn_warnings
+from correction.model.angles import ZERO_TOLERANCE_DEG
 from correction.model.errors import InputError, real_vector
-from correction.model.motion import TurnTiming
+from correction.model.motion import MovingSweeps, TurnTiming
 from correction.model.pattern import Caveat
 from correction.model.resampled_turn import ResampledTurn
-from correction.model.scan import Scan
-from correction.timedomain.resampling.coverage import preview_sweep
-from correction.timedomain.resampling.samples import Passes, usable_passes
+from correction.model.scan import MAX_SAMPLES, Scan
+from correction.timedomain.resampling.fit import resample, spread_points
+from correction.timedomain.resampling.held_out import HeldOut
+from correction.timedomain.resampling.samples import Passes, placed, prepared, usable_passes, usual_spacing_deg
+from correction.timedomain.resampling.spectrum import learn_spectrum
+from correction.timedomain.resampling.timing import find_timing
+
+MAX_TIMING_TURNS = 12  # more add time, and little else
+MAX_SWEEPS, MAX_ANGLES = 2000, 4000
+USUAL_STEP_DEG, MAX_AVERAGED_DEG = 5.0, 1.5
 
 
 def find_turn_timing(turns: Sequence[tuple[Passes, Scan | None]]) -> TurnTiming:
@@ -32,9 +41,15 @@ def find_turn_timing(turns: Sequence[tuple[Passes, Scan | None]]) -> TurnTiming:
     >>> correction.find_turn_timing([([], scan)]).lag_s
     0.0
     """
-    for passes, still in turns:
-        usable_passes(passes, still)
-    return TurnTiming()
+    if not (isinstance(turns, Sequence) and all(isinstance(each, Sequence) and len(each) == 2 for each in turns)):
+        raise InputError("turns must be a list of (passes, still) pairs, one for each band of each row")
+    moving = [(usable, still) for passes, still in turns if (usable := usable_passes(passes, still))]
+    # Rows may alternate, and both directions must be among those chosen.
+    rising = [each for each in moving if each[0][0].motion.direction > 0]
+    falling = [each for each in moving if each[0][0].motion.direction < 0]
+    most = MAX_TIMING_TURNS // 2 if rising and falling else MAX_TIMING_TURNS
+    chosen = [group[at] for group in (rising, falling) if group for at in spread_points(len(group), most)]
+    return find_timing([_held_out(_prepared(usable, still, USUAL_STEP_DEG), still) for usable, still in chosen])
 
 
 def resample_turn(
@@ -67,9 +82,31 @@ def resample_turn(
     wanted_deg, usable = real_vector(angles_deg, "angles_deg"), usable_passes(passes, still)
     if not (first := usable[0] if usable else still):
         raise InputError("no sweep lies within the recorded motion; give the tower's readings from the same clock")
-    s21 = np.array([preview_sweep(usable, still, each) for each in wanted_deg])
+    if not isinstance(timing, TurnTiming | None):
+        raise InputError(f"timing must be what find_turn_timing returns, not a {type(timing).__name__}")
+    if len(wanted_deg) > (most := min(MAX_ANGLES, MAX_SAMPLES // len(first.frequency_hz))):
+        raise InputError(f"{len(wanted_deg)} angles are over the limit of {most}; ask for a coarser step")
+    step_deg = usual_spacing_deg([wanted_deg[:, None]]) or USUAL_STEP_DEG
+    usable = _prepared(usable, still, step_deg)
+    if timing is None:
+        timing = find_timing([_held_out(usable, still)]) if usable else TurnTiming()
+
+    samples = placed(usable, still, timing)
+    spectrum = learn_spectrum(first.frequency_hz, samples, step_deg)
+    (s21, variance), residual = resample(samples, spectrum.undamped(step_deg), wanted_deg)
+    at_rest = _put_still_sweeps(s21, wanted_deg, still)
     scan = Scan(first.frequency_hz, wanted_deg, s21, *((still.reflection, still.valid) if still else ()))
-    return ResampledTurn(scan, timing or TurnTiming(), (), None, np.zeros(len(wanted_deg)))
+
+    held_out = HeldOut(usable, still, spectrum)
+    differs = disagreement(held_out.residuals(timing), held_out.unit) if held_out else None
+    direct = direct_part(scan, residual, spectrum)
+    # Noise would be in a stepped scan too.
+    variance = np.maximum(variance - 2 * spectrum.noise, 0) * np.clip(differs.over_expected if differs else 1, 1, 10)
+    aliasing = direct.share * variance * ~at_rest[:, None]
+    mistiming = (timing.doubt_deg * direct.slope * ~at_rest) ** 2
+    warnings = turn_warnings(timing, differs, np.sqrt(aliasing.mean()), np.sqrt(mistiming.mean()))
+    disagreement_db = round(float(10 * np.log10(differs.mean + 1e-20)), 2) if differs else None
+    return ResampledTurn(scan, timing, warnings, disagreement_db, np.sqrt(aliasing + mistiming[:, None]))
 
 
 def check_turn(
@@ -94,3 +131,25 @@ def check_turn(
     ()
     """
     return resample_turn(passes, still, angles_deg, timing=timing).warnings
+
+
+def _prepared(passes: list[MovingSweeps], still: Scan | None, step_deg: float) -> list[MovingSweeps]:
+    passes = [prepared(each, min(MAX_AVERAGED_DEG, step_deg / 2)) for each in passes]
+    if (count := sum(len(each.s21) for each in passes) + (len(still.s21) if still else 0)) > MAX_SWEEPS:
+        raise InputError(f"{count} sweeps in one turn are over the limit of {MAX_SWEEPS}; give fewer passes")
+    return passes
+
+
+def _held_out(passes: list[MovingSweeps], still: Scan | None) -> HeldOut:
+    spectrum = learn_spectrum(passes[0].frequency_hz, placed(passes, still, TurnTiming()), USUAL_STEP_DEG)
+    return HeldOut(passes, still, spectrum)
+
+
+def _put_still_sweeps(s21: NDArray[np.complex128], angles_deg: NDArray, still: Scan | None) -> NDArray[np.bool_]:
+    """An angle that was measured at rest keeps its first such sweep, so that the drift check compares raw sweeps."""
+    if not still:
+        return np.zeros(len(angles_deg), bool)
+    same = np.abs(angles_deg[:, None] - still.angle_deg) <= 2 * ZERO_TOLERANCE_DEG
+    at_rest = np.asarray(same.any(axis=1))
+    s21[at_rest] = still.s21[same.argmax(axis=1)[at_rest]]
+    return at_rest
