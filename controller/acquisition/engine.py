@@ -13,8 +13,8 @@ from controller.acquisition.alignment import Aligner
 from controller.acquisition.instruments import Instruments, NeedsPerson
 from controller.acquisition.manual_commands import run_manual_commands
 from controller.acquisition.manual_scanner import ManualScanner
-from controller.acquisition.scanner import Scanner
 from controller.acquisition.slip import Slipped, Unproven
+from controller.acquisition.turning_scanner import TurningScanner
 from controller.errors import Refusal
 from controller.messages.orders import AlignOrder, Measurement
 from controller.messages.orders.parsing import parse_order
@@ -211,7 +211,7 @@ class Engine:
         require_room(self._store, self._settings)
         parts = run.id, self._instruments, self._store, self._live, self._settings
         by_hand = order.action == "cuts" or any(tower.is_manual for tower in self._settings.towers.values())
-        scanner = ManualScanner(*parts, self._control) if by_hand else Scanner(*parts)
+        scanner = (ManualScanner if by_hand else TurningScanner)(*parts, self._control)
         if begun := bool(self._store.sweep_indices(run.id)):
             check_allowed(plan := Plan.model_validate(run.plan), self._settings, capabilities)
         else:  # planned again, since the instruments may not have answered when the order came

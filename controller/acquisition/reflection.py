@@ -29,10 +29,11 @@ class ReflectionOutcome(NamedTuple):
 
 def measure_reflections(instruments: Instruments, plan: Plan, port: int) -> ReflectionOutcome:
     """With the towers at rest."""
+    bands = plan.reflection_bands or plan.bands
     for _ in range(ATTEMPTS):
         try:
             with instruments.vna() as vna:
-                return ReflectionOutcome(port, tuple(sweep_reflection(vna, b, port, plan.stimulus) for b in plan.bands))
+                return ReflectionOutcome(port, tuple(sweep_reflection(vna, b, port, plan.stimulus) for b in bands))
         except InstrumentError as error:
             why = str(error)
         except OutOfRange as error:

@@ -8,11 +8,13 @@ import numpy as np
 
 from controller.acquisition.instruments import Instruments
 from controller.acquisition.reflection import ReflectionOutcome, measure_reflections
+from controller.acquisition.second_look import look_again
 from controller.acquisition.slip import Slipped, Unproven, largest_turn_deg
 from controller.acquisition.sweeper import Sweeper, vna_facts
 from controller.messages.published import Progress
 from controller.planning.plan import Plan
 from controller.planning.route import EARLY_SHARE
+from controller.planning.sweep_time import note_point_time
 from controller.planning.travel import Stop
 from controller.planning.validation import require_room
 from controller.settings import Settings
@@ -43,7 +45,9 @@ class Scanner:
         """One wide sweep at the first angle."""
         self.sweeper.start_move(plan.stop(0))
         bands, angles_deg = self.sweeper.take(plan, plan.survey_bands)
-        self._store.add_sweep(self._run_id, StoredSweep(0, 1, angles_deg["tower"], bands), "survey")
+        with self._store.transaction():
+            self._store.add_sweep(self._run_id, StoredSweep(0, 1, angles_deg["tower"], bands), "survey")
+            note_point_time(self._store, bands, plan.stimulus)
         self._live.last_sweep_at = time.monotonic()
 
     def measure(self, plan: Plan, refine: Callable[[Plan], Plan | None]) -> None:
@@ -97,17 +101,8 @@ class Scanner:
         self.sweeper.start_move(heading(0))
         for taken, index in enumerate(missing):
             outcome = None if taken else self._reflect(plan, plan.stop(index))
-            sweep = self._take(plan, index, heading(taken + 1))
-            sweep = replace(sweep, reflections=outcome.reflections if outcome else ())
-            with self._store.transaction():
-                self._store.add_sweep(self._run_id, sweep)
-                if outcome:
-                    self._store.add_facts(self._run_id, outcome.facts)
-                if self.sweeper.first is None:
-                    self._store.add_facts(self._run_id, vna_facts(sweep.bands, plan))
-            self._live.last_sweep_at = time.monotonic()
-            self.sweeper.first = self.sweeper.first or sweep
-            require_room(self._store, self._settings)
+            self._look_again(plan, index)
+            self._store_planned(plan, self._take(plan, index, heading(taken + 1)), outcome)
             if taken:
                 left_s = (time.monotonic() - started_at) / taken * (len(missing) - taken)
             else:
@@ -115,6 +110,21 @@ class Scanner:
             self._live.fault = None
             self.set_progress(len(stored) + taken + 1, plan.count, left_s)
         return repeated
+
+    def _look_again(self, plan: Plan, index: int) -> None:
+        look_again(plan, index, self._run_id, self._store, self._instruments, self.sweeper)
+
+    def _store_planned(self, plan: Plan, sweep: StoredSweep, outcome: ReflectionOutcome | None = None) -> None:
+        sweep = replace(sweep, reflections=outcome.reflections if outcome else ())
+        with self._store.transaction():
+            self._store.add_sweep(self._run_id, sweep)
+            if outcome:
+                self._store.add_facts(self._run_id, outcome.facts)
+            if self.sweeper.first is None:
+                self._store.add_facts(self._run_id, vna_facts(sweep.bands, plan))
+        self._live.last_sweep_at = time.monotonic()
+        self.sweeper.first = self.sweeper.first or sweep
+        require_room(self._store, self._settings)
 
     def _repeat(self, plan: Plan, index: int) -> StoredSweep:
         """The drift check."""
@@ -138,7 +148,7 @@ class Scanner:
     def _strong_early_index(self, plan: Plan) -> int:
         """A sphere often starts in a null, where no drift can be read."""
         among = plan.route.drift_indices if plan.route else range(max(int(EARLY_SHARE * plan.count), 2))
-        early = self._store.sweeps(self._run_id, first=among.start, limit=len(among))
+        early = [e for e in self._store.sweeps(self._run_id, first=among.start, limit=len(among)) if not e.resampled]
         return max(early, key=lambda sweep: np.linalg.norm(sweep.bands[0].s21)).index if early else 0
 
     def _check_stored(self, plan: Plan, last: int) -> None:
@@ -148,28 +158,40 @@ class Scanner:
         """
         if self._settings.scope:
             raise Unproven("one frequency cannot show that the angles held through the interruption")
-        row = plan.route.row if plan.route else 0
         doubted, kept = list(plan.stop(last).positions_deg), -1
-        for index in sorted({max(last - row * eighths // 8, 0) for eighths in (0, 1, 2, 4, 5, 6, 8)}, reverse=True):
+        for index in sorted(self._indices_to_prove(plan, last), reverse=True):
             (earlier,) = self._store.sweeps(self._run_id, first=index, limit=1)
-            self.sweeper.start_move(plan.stop(index))
-            now = self._take(plan, index)
-            if not (doubted := [name for name in doubted if not self._proves(plan, name, earlier, now)]):
+            if not (doubted := self._unproven_towers(plan, earlier, doubted)):
                 kept = index
                 break
         if kept < last:
             raise Unproven("the sweeps cannot show that the angles held through the interruption", kept + 1)
 
-    def _proves(self, plan: Plan, name: str, earlier: StoredSweep, now: StoredSweep) -> bool:
-        """Whether this tower stands as it did. A small turn shows how much a slip would change the sweep here."""
-        tower, stop = self._instruments.towers[name], plan.stop(now.index)
-        allowed_deg = max(tower.settings.slip_tolerance_deg, tower.resolution_deg)
-        at_deg, (low_deg, high_deg) = stop.positions_deg[name], tower.travel_deg
-        turn_deg = TEST_TURN_TOLERANCES * allowed_deg
-        to_deg = at_deg + turn_deg if at_deg + turn_deg <= high_deg else max(at_deg - turn_deg, low_deg)
-        self.sweeper.start_move(stop._replace(positions_deg={**stop.positions_deg, name: to_deg}))
-        turned = self._take(plan, now.index)
-        return largest_turn_deg(now.bands, earlier.bands, turned.bands, to_deg - at_deg) <= allowed_deg
+    def _indices_to_prove(self, plan: Plan, last: int) -> set[int]:
+        row = plan.route.row if plan.route else 0
+        return {max(last - row * eighths // 8, 0) for eighths in (0, 1, 2, 4, 5, 6, 8)}
+
+    def _unproven_towers(self, plan: Plan, earlier: StoredSweep, doubted: list[str]) -> list[str]:
+        """Those that may not stand as they did. A small turn shows how much a slip would change the sweep here."""
+        stop = plan.stop(earlier.index)
+        self.sweeper.start_move(stop)
+        now, unproven = self._take(plan, earlier.index), []
+        for name in doubted:
+            turn_deg = self._test_turn_deg(name, stop.positions_deg[name])
+            self.sweeper.start_move(stop.with_position(name, stop.positions_deg[name] + turn_deg))
+            turned = self._take(plan, earlier.index)
+            if not largest_turn_deg(now.bands, earlier.bands, turned.bands, turn_deg) <= self._allowed_slip_deg(name):
+                unproven.append(name)
+        return unproven
+
+    def _allowed_slip_deg(self, name: str) -> float:
+        tower = self._instruments.towers[name]
+        return max(tower.settings.slip_tolerance_deg, tower.resolution_deg)
+
+    def _test_turn_deg(self, name: str, at_deg: float) -> float:
+        low_deg, high_deg = self._instruments.towers[name].travel_deg
+        turn_deg = TEST_TURN_TOLERANCES * self._allowed_slip_deg(name)
+        return turn_deg if at_deg + turn_deg <= high_deg else max(-turn_deg, low_deg - at_deg)
 
     def _starts_at_switch(self, plan: Plan) -> bool:
         """Whether homing brings a cut to its first angle, with no travel in which to lose steps."""

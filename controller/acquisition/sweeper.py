@@ -62,7 +62,7 @@ class Sweeper:
                     self.start_move(onward)
             with self._instruments.vna() as vna:
                 sweeps.append(vna.read())
-        self._check(sweeps := sweeps[::way], plan)
+        self.check(sweeps := sweeps[::way], plan)
         return sweeps, angles_deg
 
     def take_still(self, plan: Plan) -> list[Sweep]:
@@ -72,16 +72,19 @@ class Sweeper:
             with self._instruments.vna() as vna:
                 vna.acquire(band, plan.stimulus)
                 sweeps.append(vna.read())
-        self._check(sweeps, plan)
+        self.check(sweeps, plan)
         return sweeps
 
-    def _check(self, sweeps: Sequence[Sweep], plan: Plan) -> None:
+    def check(self, sweeps: Sequence[Sweep], plan: Plan, *, whole: bool = True) -> None:
+        """Unless they are `whole`, the sweeps are of the first bands only, which cannot tell the calibration."""
         with self._instruments.vna():
             if not all(np.isfinite(sweep.s21).all() for sweep in sweeps):
                 raise InstrumentError("the VNA returned values that are not numbers; check it for an overload")
             for sweep, other in zip(sweeps, self.first.bands if self.first else (), strict=False):
                 if not np.array_equal(sweep.frequency_hz, other.frequency_hz):
                     raise InstrumentError("the VNA's frequency axis changed within the run; let nobody else use it")
+        if not whole:
+            return
         before, self._calibration = self._calibration, str(vna_facts(sweeps, plan)["vna_calibration"])
         if self.first and before not in (None, self._calibration):
             raise Slipped("the VNA's calibration was switched during the scan, or does not cover both ports")

@@ -108,6 +108,8 @@ def _order_reason(order: Measurement, settings: Settings) -> str | None:
         return "three cuts are measured at rest, as a person handles the antenna between the turns"
     if not isinstance(order, ScanOrder | CalibrateOrder | SphereOrder):
         return f"`{order.action}` takes only a few sweeps"
+    if by_hand := next((name for name, tower in settings.towers.items() if tower.is_manual), None):
+        return f"a person turns the {by_hand}, so the kit waits at each sweep until the room stands still"
     if settings.scope:
         return "a scope does not tell when it captured"
     if order.step_deg == "auto":

@@ -53,3 +53,6 @@ class Stop(NamedTuple):
     positions_deg: dict[str, float]
     port: int = 2
     placing: tuple[tuple[str, str], ...] = ()  # what a person must place, and how
+
+    def with_position(self, tower: str, position_deg: float) -> "Stop":
+        return self._replace(positions_deg={**self.positions_deg, tower: position_deg})
