@@ -39,6 +39,8 @@ class GpioMotor:
         self._braking = threading.Event()
         self._failure: Exception | None = None
         self._steps: deque[tuple[float, float, float]] | None = None  # of a turn: each one's bracket and count
+        self._last_step = 0.0, 0.0  # the time and count of the last that was sampled
+        self._turn_sign = 1
 
     def open(self) -> None:
         from gpiozero import InputDevice
@@ -88,16 +90,25 @@ class GpioMotor:
 
     def start_turn(self, angle_deg: float, speed_deg_per_s: float) -> None:
         steps = round(angle_deg / self.resolution_deg) - self._count
+        self._turn_sign = 1 if steps > 0 else -1
+        self._last_step = time.monotonic(), self._count - self._turn_sign / 2
         self._launch(steps, speed_deg_per_s / self.resolution_deg, record=True)
 
     def sample(self) -> tuple[list[Reading], bool]:
         running = self._thread is not None and self._thread.is_alive()
+        now, next_step_at = time.monotonic(), self._next_step_at
         steps = [self._steps.popleft() for _ in range(len(self._steps))] if self._steps else []
         readings = [Reading.between(before, after, count * self.resolution_deg) for before, after, count in steps]
         readings = thin(readings, RECORD_TOLERANCE_DEG, STEADY_POLLS * self._settings.poll_s)
+        if steps:
+            self._last_step = steps[-1][1:]
+        stepped_at, count = self._last_step
         if not running:
-            readings.append(Reading(time.monotonic(), self.read(), 0.0))
-        return readings, running and time.monotonic() <= self._next_step_at + self._settings.move_margin_s
+            readings.append(Reading(now, self.read(), 0.0))
+        elif now > stepped_at:  # on the way to the next step, which an overdue pulse has not reached
+            share = (now - stepped_at) / (next_step_at - stepped_at) if next_step_at > now else 0.5
+            readings.append(Reading(now, (count + self._turn_sign * share) * self.resolution_deg, 0.0))
+        return readings, running and now <= next_step_at + self._settings.move_margin_s
 
     def sample_pause_s(self) -> None:
         """Nothing polls, so nothing competes with the pulses."""

@@ -1,5 +1,6 @@
 """Records a turn. A thread takes the readings, as the caller's own is blocked while a VNA sweeps."""
 
+import math
 import threading
 
 from firmware_host.towers.protocol import Reading, Turning
@@ -10,6 +11,7 @@ class TurnRecorder:
 
     def __init__(self, motor: Turning) -> None:
         self.turning = True
+        self.recorded_until = -math.inf
         self._motor = motor
         self._readings: list[Reading] = []
         self._failure: Exception | None = None
@@ -28,7 +30,10 @@ class TurnRecorder:
             except Exception as error:
                 self._failure, readings, turning = error, [], False
             with self._readings_lock:
-                self._readings += readings
+                for reading in readings:
+                    if reading.time_s > self.recorded_until:
+                        self._readings.append(reading)
+                        self.recorded_until = reading.time_s
             self.turning = turning
 
     def sample_if_idle(self) -> None:

@@ -212,11 +212,16 @@ class Tower:
         self._turn(position_deg, speed_deg_per_s)
 
     def follow_turn(self) -> bool:
-        """Take a reading, and return whether it still turns. Raises as `finish_move` does, but does not settle."""
-        if self._recorder:
+        """Take readings until they cover this moment, and return whether it still turns.
+
+        At the end of the turn it raises as `finish_move` does, but need not wait for the antenna to settle.
+        """
+        called_at = time.monotonic()
+        while self._recorder and self._recorder.turning:
             self._recorder.sample()
-            if self._recorder.turning:
+            if self._recorder.turning and self._recorder.recorded_until >= called_at:
                 return True
+            self._waiter.sleep(self.settings.poll_s / 4 * self._recorder.turning)  # a rotator's reading may be cached
         self._finish()
         return False
 

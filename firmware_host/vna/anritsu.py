@@ -198,8 +198,6 @@ class Anritsu(ScpiVna):
         trigger = self._send_trigger(TRIGGER)
         began = running_at = trigger.earliest
         triggered = time.monotonic()
-        self._work_meanwhile()
-        limit_s += time.monotonic() - triggered
         while True:
             asked = time.monotonic()
             may_be_stale = asked - triggered < stale_s

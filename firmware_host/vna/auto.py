@@ -11,7 +11,6 @@ from firmware_host.vna.protocol import (
     AS_FOUND,
     Band,
     Memory,
-    Overlapping,
     Stimulus,
     Sweep,
     Vna,
@@ -79,10 +78,6 @@ class AutoVna:
 
     def acquire_reflection(self, band: Band, port: int, stimulus: Stimulus = AS_FOUND) -> None:
         require_reflection(self._opened()).acquire_reflection(band, port, stimulus)
-
-    def after_trigger(self, work: Callable[[], None] | None) -> None:
-        if isinstance(self._vna, Overlapping):
-            self._vna.after_trigger(work)
 
     def read(self) -> Sweep:
         return self._opened().read()

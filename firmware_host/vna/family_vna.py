@@ -302,7 +302,6 @@ class FamilyVna(ScpiVna):
     def _trigger(self, limit_s: float, expected_s: float) -> tuple[Bracket, float]:
         """When it was triggered, and when it answered *OPC?."""
         trigger = self._send_trigger(self._family.trigger)
-        self._work_meanwhile()
         self._waiter.sleep(0)
         self._sleep(trigger.earliest + 0.8 * expected_s - time.monotonic())  # an abort during *OPC? would cost the link
         if (reply := self._link.query("*OPC?", extra_s=limit_s).strip()) not in (b"1", b"+1"):

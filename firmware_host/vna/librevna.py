@@ -229,9 +229,7 @@ class LibreVna(ScpiVna):
         trigger, fell = self._trigger(), False
         running_at = trigger.earliest
         allowed_s = settings.timeout_s + 5 * sweep_s + 2 * settings.stale_flag_s
-        if old is not None:
-            self._work_meanwhile()
-        deadline = time.monotonic() + allowed_s
+        deadline = trigger.latest + allowed_s
         while (now := time.monotonic()) < deadline:
             overdue = now - trigger.latest > settings.stale_flag_s
             if self._scpi.text(":VNA:ACQ:FIN?") != "TRUE":

@@ -1,6 +1,5 @@
 """What every VNA driver offers."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
 
@@ -114,22 +113,8 @@ class ReflectionVna(Vna, Protocol):
 class MovingVna(Vna, Protocol):
     """What `make_vna` returns, whatever the driver."""
 
-    def acquire_moving(
-        self, band: Band, stimulus: Stimulus = AS_FOUND, meanwhile: Callable[[], None] | None = None
-    ) -> None:
-        """As `acquire`, while the antenna turns: segments keep their order, and no point is measured twice.
-
-        `meanwhile` is called once, while the instrument sweeps if the driver allows and otherwise afterwards, so that
-        storing one sweep does not delay the next. It must not use the VNA. It is not called if the sweep fails first.
-        """
-
-
-@runtime_checkable
-class Overlapping(Protocol):
-    """A driver that can let its caller work while the instrument sweeps."""
-
-    def after_trigger(self, work: Callable[[], None] | None) -> None:
-        """Call `work` after every trigger from now on."""
+    def acquire_moving(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
+        """As `acquire`, while the antenna turns: segments keep their order, and no join is measured again."""
 
 
 def require_reflection(vna: Vna) -> ReflectionVna:

@@ -3,7 +3,6 @@
 import logging
 import time
 from abc import abstractmethod
-from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -53,7 +52,6 @@ class ScpiVna(ScpiDriver):
     _settings: VnaSettings
     _axis_headers: tuple[str, str, str]  # start, stop and points
     _info: VnaInfo | None = None
-    _work: Callable[[], None] | None = None
 
     def _forget(self) -> None:
         self._in_control = self._acquired = False
@@ -90,13 +88,6 @@ class ScpiVna(ScpiDriver):
                 self._in_control = True
             self._measure(band, stimulus, parameter)
         self._acquired = True
-
-    def after_trigger(self, work: Callable[[], None] | None) -> None:
-        self._work = work
-
-    def _work_meanwhile(self) -> None:
-        if self._work:
-            self._work()
 
     def _check_acquired(self) -> None:
         if not self._acquired:

@@ -13,7 +13,6 @@ from firmware_host.vna.limits import check_request
 from firmware_host.vna.protocol import (
     AS_FOUND,
     Band,
-    Overlapping,
     Stimulus,
     Sweep,
     SweepTiming,
@@ -39,7 +38,6 @@ class Segmented:
     def __init__(self, driver: Vna) -> None:
         self.driver = driver
         self._info: VnaInfo | None = None
-        self._overlapping = driver if isinstance(driver, Overlapping) else None
         self._downward = False
         self._taken: list[Sweep] = []
         self._unread = False  # the driver holds one more
@@ -59,23 +57,8 @@ class Segmented:
 
         self._acquire(once, band, stimulus)
 
-    def acquire_moving(
-        self, band: Band, stimulus: Stimulus = AS_FOUND, meanwhile: Callable[[], None] | None = None
-    ) -> None:
-        pending = [meanwhile] if meanwhile else []
-
-        def work() -> None:
-            if pending:
-                pending.pop()()
-
-        if self._overlapping:
-            self._overlapping.after_trigger(work)
-        try:
-            self._acquire(self.driver.acquire, band, stimulus, moving=True)
-        finally:
-            if self._overlapping:
-                self._overlapping.after_trigger(None)
-        work()
+    def acquire_moving(self, band: Band, stimulus: Stimulus = AS_FOUND) -> None:
+        self._acquire(self.driver.acquire, band, stimulus, moving=True)
 
     def _acquire(self, once: Acquire, band: Band, stimulus: Stimulus, moving: bool = False) -> None:
         self._taken, self._unread, self._acquire_once = [], False, once

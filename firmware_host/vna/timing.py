@@ -69,6 +69,8 @@ class SweepClock:
         recent.append(this)
         usual = sorted(recent)[len(recent) // 4]  # a busy host only ever makes a sweep seem longer
         quickest = self._quickest[set_up] = min(this, self._quickest.get(set_up, this))
+        if len(recent) == 1 and not polled:  # it cannot vouch for itself
+            usual = quickest
         kind = points, set_up[1]
         if not changed:
             self._repeated[kind] = min(this, self._repeated.get(kind, this))

@@ -59,6 +59,18 @@ def test_the_contract(rig, promise, arguments):
     promise(rig, "grbl", *arguments)
 
 
+def test_a_turn_is_recorded_as_the_counted_steps_run(rig):
+    tower, uno = rig(homing=False)
+    tower.set_zero()
+    tower.start_turn(20, 10)
+    before_deg = uno.shaft_deg()
+    while tower.follow_turn():
+        read_deg, after_deg = tower.take_motion()[-1].position_deg, uno.shaft_deg()
+        assert before_deg - 0.06 <= read_deg <= after_deg + 0.06
+        before_deg = after_deg
+    assert tower.finish_move() == uno.shaft_deg() == 20
+
+
 def test_a_whole_scan_matches_the_counted_steps(rig):
     tower, uno = rig(start_deg=20, eeprom={20: 1, 21: 1})
     tower.home()

@@ -23,9 +23,13 @@ def zeroed(rig, name, **changes):
 
 
 def follow(tower):
+    motion, asked = [], time.monotonic()
     while tower.follow_turn():
+        motion += tower.take_motion()
+        assert motion[-1].time_s >= asked
         time.sleep(0.05)  # as a sweep would block this thread
-    return np.array(tower.take_motion()).T
+        asked = time.monotonic()
+    return np.array(motion + tower.take_motion()).T
 
 
 @pytest.mark.parametrize("name", TURNING)
@@ -132,6 +136,16 @@ def test_a_motor_without_turns_refuses():
 def test_a_rotator_is_judged_by_its_readings(every_s, digits, words):
     check = check_readings([Reading(at, round(7 * at, digits), 0) for at in np.arange(0, 3, every_s)])
     assert words in check.refusal if words else check == (None, pytest.approx(7, rel=0.02))
+
+
+@pytest.mark.parametrize(("traits", "words"), [({"digits": 0}, "rotator"), ({"reading_period_s": 0.05}, "reading")])
+def test_a_coarse_or_cached_rotator_is_found_out_by_a_trial_turn(rig, traits, words):
+    tower, _ = zeroed(rig, "rotctld", speed=10, traits=traits, still_s=0.2)
+    assert tower.turn_refusal is None
+    with pytest.raises(OutOfRange, match=words):
+        tower.start_turn(100, 10)
+    assert tower.turn_refusal
+    assert tower.position_deg == pytest.approx(0, abs=0.1)
 
 
 def test_thinning_keeps_the_ramp_and_a_pause_in_the_pulses():
