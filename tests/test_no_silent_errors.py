@@ -29,6 +29,7 @@ THREAD_STARTERS = {
     "controller/fleet/page_server.py",
     "controller/mqtt/embedded_broker.py",
     "firmware_host/towers/gpio.py",
+    "firmware_host/towers/recorder.py",
     "firmware_host/transport/transcript_file.py",
 }
 

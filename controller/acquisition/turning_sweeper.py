@@ -19,7 +19,7 @@ from controller.acquisition.turn_record import TurnRecord
 from controller.planning.plan import Plan
 from controller.planning.turning import Row
 from controller.store import MovingSweep
-from firmware_host import Band, Stimulus, Sweep, Waiter
+from firmware_host import Band, MovingVna, Stimulus, Sweep, Waiter
 
 TIMED_ROUNDS = 9  # the pace is the median of so many
 MIN_TIMED_ROUNDS = 3
@@ -103,8 +103,9 @@ class TurningSweeper:
 
     def _sweep(self, band: Band, stimulus: Stimulus) -> tuple[Sweep, tuple[NDArray[np.float64], float]]:
         with self._instruments.vna() as vna, self._stopping_on_failure():  # closing the VNA may take a while
+            acquire = vna.acquire_moving if isinstance(vna, MovingVna) else vna.acquire
             began_at = time.monotonic()
-            vna.acquire(band, stimulus)
+            acquire(band, stimulus)
             ended_at = time.monotonic()
             sweep = vna.read()
         if sweep.timing:
