@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: bench demo docs faults power-cuts start test lint lock
+.PHONY: bench demo docs faults power-cuts start test pytest lint lock
 
 demo: $(VENV)/installed
 	$(BIN)/quietzone demo --out quietzone-demo
@@ -11,10 +11,13 @@ demo: $(VENV)/installed
 start: $(VENV)/installed
 	$(BIN)/quietzone start
 
+test: lint pytest
+
 # Most tests wait on simulated instruments, so more workers than cores is quicker.
-# They start hundreds of processes, and where Python may not cache bytecode each would compile the source again.
-test: lint
+# Bytecode is cached first, or each worker and each child process would compile the same source.
+pytest: $(VENV)/installed
 	$(BIN)/python -m compileall -q controller correction firmware_host hw_mocks
+	-$(BIN)/pytest --collect-only >/dev/null
 	$(BIN)/pytest -n 4 --dist worksteal
 
 lint: $(VENV)/installed

@@ -1,3 +1,4 @@
+import shutil
 from contextlib import ExitStack
 
 import pytest
@@ -32,8 +33,10 @@ def office(shared):
 
 @pytest.fixture(scope="module")
 def browser(program):
+    """The headless shell draws the same pages, and builds no window with an address bar for each."""
+    chromium = shutil.which("chromium-headless-shell") or program("chromium")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program("chromium"))
+        yield playwright.chromium.launch(executable_path=chromium)
 
 
 @pytest.fixture
