@@ -15,7 +15,7 @@ from correction import Motion, MovingSweeps, Scan, preview_sweep, uncovered_angl
 from firmware_host import Sweep
 
 # These are in the plan's spacing, the widest angle between two rounds at which nothing aliases.
-MAX_DOUBT = 0.125  # a sweep whose angle is less sure counts as missing
+MAX_DOUBT = 0.2  # a sweep whose angle is less sure counts as missing
 MAX_GAP = 2.25  # one round may be missing, but not two
 MAX_USUAL_GAP = 1.15
 NEAR = 4.5

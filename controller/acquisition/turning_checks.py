@@ -3,29 +3,60 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.acquisition.row_sweeps import RowSweeps
-from correction import check_turn, find_turn_timing
+from controller.store import StoredSweep
+from correction import TurnTiming, check_turn, find_turn_timing, preview_sweep
 
 LAG_UNKNOWN = "lag_unknown"
 ALIASING = frozenset({"angles_alias", "moving_sweeps_disagree"})
 EXTRA_STILLS = 2
+AGREES = 10 ** (-25 / 10)  # of the row's mean power
+STEEP = 0.25  # of the row's mean squared slope
+NUDGE_DEG = 0.25
 
 
-def row_warnings(rows: Sequence[RowSweeps], checked: Sequence[RowSweeps]) -> list[set[str]]:
-    """The codes of each row's warnings, with the timing that the `checked` rows show."""
-    missing = [[index for index in each.row.indices if index not in each.at_rest] for each in rows]
-    if not any(missing):
-        return [set() for _ in rows]
-    timing = find_turn_timing([band for each in checked for band in each.bands()])
-    return [
-        {
-            warning.code
-            for passes, still in (each.bands() if indices else ())
-            for warning in check_turn(passes, still, list(map(each.position_deg, indices)), timing=timing)
-        }
-        for each, indices in zip(rows, missing, strict=True)
-    ]
+def plainly_enough(sweeps: RowSweeps, check_indices: Sequence[int]) -> bool:
+    """A screen of a few milliseconds, which spares most runs the wait for `row_warnings`.
+
+    The sweeps at rest must agree with the moving ones with no lag taken out, where a lag would have shown.
+    """
+    at_deg = [sweeps.position_deg(index) for index in check_indices if index in sweeps.row.indices]
+    for passes, still in sweeps.bands():
+        if not (passes and still and at_deg):
+            return False
+        checks = [int(np.abs(still.angle_deg - each).argmin()) for each in at_deg]
+        here, nudged = (
+            np.array([preview_sweep(passes, None, still.angle_deg[each] + by_deg) for each in checks])
+            for by_deg in (0.0, NUDGE_DEG)
+        )
+        change = sum(_power(np.diff(each.s21, axis=0)).sum() for each in passes)
+        travel = sum(np.sum(np.diff(each.angle_deg[:, 0]) ** 2) for each in passes)
+        level = np.concatenate([_power(each.s21) for each in passes]).mean()
+        steep = _power(nudged - here).max() * travel >= STEEP * change * NUDGE_DEG**2
+        if not (steep and _power(here - still.s21[checks]).max() <= AGREES * level):
+            return False
+    return True
+
+
+def mean_power(sweeps: Sequence[StoredSweep]) -> float:
+    return float(np.mean([_power(band.s21) for each in sweeps for band in each.bands]))
+
+
+def _power(s21: NDArray[np.complex128]) -> NDArray[np.float64]:
+    return np.asarray(np.mean(np.abs(s21) ** 2, axis=-1))
+
+
+def run_timing(checked: Sequence[RowSweeps]) -> TurnTiming:
+    return find_turn_timing([band for each in checked for band in each.bands()])
+
+
+def row_warnings(sweeps: RowSweeps, timing: TurnTiming) -> set[str]:
+    """The codes of the warnings that the row's resampling would give."""
+    wanted_deg = [sweeps.position_deg(index) for index in sweeps.row.indices]
+    bands = sweeps.bands() if set(sweeps.row.indices) - sweeps.at_rest else []
+    return {each.code for passes, still in bands for each in check_turn(passes, still, wanted_deg, timing=timing)}
 
 
 def steepest_indices(sweeps: RowSweeps) -> list[int]:

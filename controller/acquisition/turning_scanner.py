@@ -16,7 +16,15 @@ from controller.acquisition.reflection import ReflectionOutcome
 from controller.acquisition.row_sweeps import NEAR, RowSweeps
 from controller.acquisition.scanner import Scanner
 from controller.acquisition.time_left import TimeLeft
-from controller.acquisition.turning_checks import ALIASING, LAG_UNKNOWN, row_warnings, steepest_indices
+from controller.acquisition.turning_checks import (
+    ALIASING,
+    LAG_UNKNOWN,
+    mean_power,
+    plainly_enough,
+    row_warnings,
+    run_timing,
+    steepest_indices,
+)
 from controller.acquisition.turning_pace import Pace
 from controller.acquisition.turning_proof import moving_slips_deg
 from controller.acquisition.turning_sweeper import Turn, TurningSweeper
@@ -27,6 +35,7 @@ from controller.planning.validation import require_room
 from controller.settings import Settings
 from controller.state.live_status import LiveStatus
 from controller.store import MovingSweep, Store, StoredSweep
+from correction import TurnTiming
 from firmware_host import Waiter
 
 log = logging.getLogger(__name__)
@@ -34,6 +43,7 @@ log = logging.getLogger(__name__)
 ROUNDS_BEYOND = 3  # an angle's sweep is worked out once so many rounds lie past it
 RUN_IN_SPACINGS = 3
 MAX_STILL_PROOFS = 3
+WEAK_ROW = 0.01  # of the strongest row's power
 
 
 @dataclass
@@ -55,6 +65,7 @@ class TurningScanner(Scanner):
     ) -> None:
         super().__init__(run_id, instruments, store, live, settings)
         self._turning_sweeper = TurningSweeper(instruments, self.sweeper, waiter)
+        self._waiter = waiter
         self._pace = Pace()
         self._time_left = TimeLeft(0.0, 0, 1)
         self._drift: StoredSweep | None = None
@@ -73,13 +84,13 @@ class TurningScanner(Scanner):
         left_s = plan.duration_s(self._settings, done, self._instruments.towers["tower"].position_deg)
         self._time_left = TimeLeft(left_s, plan.count - done, turning.rows[0].count)
         self.set_progress(done, plan.count, left_s)
-        checked: dict[int, RowSweeps] = {}
+        checked: list[RowSweeps] = []
         for row in turning.rows:
             has_checks = any(index in row.indices for index in turning.check_indices)
             if has_checks or done < row.indices.stop:
                 sweeps = self._row_sweeps(plan, row) if done > row.first else RowSweeps(plan, row)
                 self._measure_row(plan, sweeps, max(done, row.first))
-                checked |= {row.first: sweeps} if has_checks else {}
+                checked += [sweeps] if has_checks else []
         repeated = self._strong_early_index(plan) if plan.route else 0
         drift_stop = plan.drift_stop(self._instruments.towers["tower"].travel_deg[1], repeated)
         self.sweeper.start_move(drift_stop)
@@ -207,29 +218,36 @@ class TurningScanner(Scanner):
         self._live.fault = None
         self.set_progress(done, plan.count, self._time_left.left_s(plan.count - done))
 
-    def _measure_more(self, plan: Plan, checked: dict[int, RowSweeps]) -> bool:
+    def _measure_more(self, plan: Plan, checked: list[RowSweeps]) -> bool:
         """Whether the data asked for more. The rows with still checks speak for the others, unless they alias."""
         assert plan.turning
-        rows = list(checked.values())
-        codes = row_warnings(rows, rows)
-        if lag_unknown := any(LAG_UNKNOWN in each for each in codes) and not self._has_extra_stills():
-            for sweeps in rows:
+        if not (doubted := [each for each in checked if not plainly_enough(each, plan.turning.check_indices)]):
+            return False
+        rows = self._strong_rows(plan.turning.rows)
+        doubted, timing = [each for each in doubted if each.row in rows], run_timing(checked)
+        codes = {code for each in doubted for code in row_warnings(each, timing)}
+        if lag_unknown := LAG_UNKNOWN in codes and not self._store.count_sweeps(self._run_id, "still"):
+            for sweeps in checked:
                 self._add_stills(plan, sweeps, steepest_indices(sweeps))
-            codes = row_warnings(rows, rows)
-        if not any(each & ALIASING for each in codes):
+            timing = run_timing(checked)
+            codes = {code for each in doubted for code in row_warnings(each, timing)}
+        if not codes & ALIASING:
             return lag_unknown
-        for row in plan.turning.rows:
-            self._mend_row(plan, checked.get(row.first) or self._row_sweeps(plan, row), rows)
+        for row in rows:
+            self._waiter.sleep(0)  # a pause or an abort need not wait for all the rows to be judged
+            sweeps = next((each for each in checked if each.row == row), None) or self._row_sweeps(plan, row)
+            if row_warnings(sweeps, timing) & ALIASING:
+                self._mend_row(plan, sweeps, timing)
         return True
 
-    def _has_extra_stills(self) -> bool:
-        return bool(self._store.count_sweeps(self._run_id, "still"))
+    def _strong_rows(self, rows: list[Row]) -> list[Row]:
+        """What aliases in a sphere's weak rows does no harm to its pattern."""
+        powers = [mean_power(self._store.sweeps(self._run_id, first=row.first, limit=row.count)) for row in rows]
+        return [row for row, power in zip(rows, powers, strict=True) if power >= WEAK_ROW * max(powers)]
 
-    def _mend_row(self, plan: Plan, sweeps: RowSweeps, checked: list[RowSweeps]) -> None:
-        """While it aliases: one more turn at half the speed, and then every angle at rest."""
+    def _mend_row(self, plan: Plan, sweeps: RowSweeps, timing: TurnTiming) -> None:
+        """One more turn at half the speed, and if the row still aliases, every angle at rest."""
         row = sweeps.row
-        if not row_warnings([sweeps], checked)[0] & ALIASING:
-            return
         log.info("run %s: the moving sweeps from index %d on are too few, so it measures more", self._run_id, row.first)
         if speed_deg_per_s := self._speed_deg_per_s(plan, row, share=0.5):
             self.set_progress(plan.count, plan.count, abs(row.to_deg - row.from_deg) / speed_deg_per_s)
@@ -237,7 +255,7 @@ class TurningScanner(Scanner):
             turn = Turn(row, self._store.next_pass(self._run_id), row.to_deg, speed_deg_per_s)
             keep = partial(self._keep_round, plan, Leg(sweeps, row.first, row.first))
             self._turning_sweeper.sweep_turn(plan, turn, keep, lambda: True)
-            if not row_warnings([sweeps], checked)[0] & ALIASING:
+            if not row_warnings(sweeps, timing) & ALIASING:
                 return
         self._add_stills(plan, sweeps, [index for index in row.indices if index not in sweeps.at_rest])
 

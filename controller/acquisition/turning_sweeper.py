@@ -25,6 +25,7 @@ TIMED_ROUNDS = 9  # the pace is the median of so many
 MIN_TIMED_ROUNDS = 3
 WRITE_DELAY = 0.15  # of one sweep's time, so that the writer does not disturb the timing of the next trigger
 MAX_WRITE_DELAY_S = 0.02
+FIRST_GAP = 1.75  # in spacings, from the sweep at rest to the end of the first round
 SWAY_DOUBT = 20  # in spacings: the angle of a sweep in a sway is as good as unknown
 
 
@@ -73,7 +74,8 @@ class TurningSweeper:
             record = TurnRecord(tower, turn.to_deg, turn.speed_deg_per_s)
             tower.start_turn(turn.to_deg, turn.speed_deg_per_s)
         # The antenna sways as it sets off. Waiting for that must not leave a hole.
-        self._waiter.sleep(min(tower.settings.settle_s, 2 * spacing_s - (self.round_s or plan.turning.round_s)))
+        spare_s = FIRST_GAP * spacing_s - (self.round_s or plan.turning.round_s)
+        self._waiter.sleep(min(tower.settings.settle_s, spare_s))
         while turning:
             began_at, sweeps = time.monotonic(), []
             for number, band in enumerate(plan.bands):
