@@ -104,7 +104,7 @@ def _drift(samples: Samples, spectrum: Spectrum) -> float:
     return float(np.sqrt(np.clip(power, LEAST_DRIFT**2, 1)))
 
 
-def _times(matrices: NDArray[np.float64], vectors: NDArray[np.complex128]) -> NDArray[np.complex128]:
+def _times(matrices: NDArray, vectors: NDArray[np.complex128]) -> NDArray[np.complex128]:
     """Multiply without making the real matrices complex."""
     product = matrices @ np.stack([vectors.real, vectors.imag], axis=-1)
     return np.asarray(product[..., 0] + 1j * product[..., 1])

@@ -12,7 +12,7 @@ from correction.timedomain.resampling.fit import LEAST_DRIFT, AngleFit, spread_p
 from correction.timedomain.resampling.samples import STILL, placed, usual_spacing_deg
 from correction.timedomain.resampling.spectrum import Spectrum
 
-POINTS = 20
+POINTS = 40
 MAX_STILL, MAX_OPPOSITE = 12, 8
 MIN_SWEEPS = 4
 NUDGE_DEG = 0.05
@@ -27,6 +27,7 @@ class Residuals(NamedTuple):
     predicted: NDArray[np.complex128]
     slope: NDArray[np.complex128]  # of the prediction, in one degree
     variance: NDArray[np.float64]  # that the residual should have
+    noise: NDArray[np.float64]  # the part of that which is the sweep's own
     doubt_deg: NDArray[np.float64]
 
 
@@ -62,11 +63,10 @@ class HeldOut:
             fit, test = AngleFit(samples.rows(fitted), self._spectrum, 3 * LEAST_DRIFT), samples.rows(held)
             both = fit.predict(np.concatenate([test.angle_deg, test.angle_deg + NUDGE_DEG]))
             predicted, nudged = np.split(both.s21 / unit, 2)
-            variance = both.variance[: len(held)] + self._spectrum.noise
+            noise = np.broadcast_to(self._spectrum.noise, predicted.shape)
+            variance, slope = both.variance[: len(held)] + noise, (nudged - predicted) / NUDGE_DEG
             doubt_deg = np.hypot(test.doubt_deg, np.median(samples.doubt_deg[fitted]))
-            parts.append(
-                (test.s21 / unit - predicted, predicted, (nudged - predicted) / NUDGE_DEG, variance, doubt_deg)
-            )
+            parts.append((test.s21 / unit - predicted, predicted, slope, variance, noise, doubt_deg))
         return Residuals(*(np.concatenate(each) for each in zip(*parts, strict=True)))
 
 

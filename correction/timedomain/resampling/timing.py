@@ -12,14 +12,15 @@ from correction.timedomain.resampling.samples import speed_deg_per_s
 
 # Each triple is for the lag, the backlash and the speed error. The lag is in degrees at the run's usual speed.
 PRIOR = np.array([1.5, 1.0, 0.02])  # the size of each, if it is there
-LOG_ODDS = np.log([20.0, 1.0, 0.03])  # that it is there
+LOG_ODDS = np.log([3.0, 1.0, 0.003])  # that it is there
 NUDGE = np.array([0.02, 0.02, 1e-4])
 SEARCH = {0: np.linspace(-9, 9, 13), 2: np.linspace(-0.06, 0.06, 13)}
-MIN_SIGMAS = np.array([1.5, 2.0, 3.0])
+MIN_SIGMAS = np.array([2.0, 2.0, 6.0])
 VAGUE_DEG, VAGUE_SIGMAS = 0.4, 4.0  # so vague an estimate may rest on the slope of noise
 SEARCH_COST = 6.0  # of starting anywhere but at no error
 SEARCH_TURNS, MAX_STEPS = 3, 6
 INDEPENDENT_POINTS = 8  # what the model gets wrong, it gets wrong at neighbouring frequencies too
+NOISES = 2.0  # in a residual: the sweep's own, and as much from its neighbours
 LEAST_DOUBT_DEG = 0.06  # of one sweep's angle: speed ripple and sway are in no record
 GAIN_DOUBT = 0.008  # drift between a held-out sweep and its neighbours
 
@@ -38,7 +39,7 @@ def find_timing(turns: Sequence[HeldOut]) -> TurnTiming:
         mean, covariance = _posterior(normal, pull, mask := np.array(chosen))
         occam = np.linalg.slogdet(covariance[mask][:, mask])[1] / 2 + (LOG_ODDS - np.log(PRIOR))[mask].sum()
         vague = covariance.diagonal() * problem.moments.diagonal() > VAGUE_DEG**2
-        clear = bool(np.all(mean**2 >= np.where(vague, VAGUE_SIGMAS, MIN_SIGMAS) ** 2 * covariance.diagonal()))
+        clear = bool(np.all(mean**2 >= np.maximum(vague * VAGUE_SIGMAS, MIN_SIGMAS) ** 2 * covariance.diagonal()))
         choices.append((mean @ pull / 2 + occam, clear, mask, mean, covariance))
     _, _, mask, mean, _ = max((each for each in choices if each[1]), key=lambda each: each[0])
     found = problem.refine(mean, mask)[0] if mask.any() and problem.size_deg(mean - found) > 0.2 else mean
@@ -111,7 +112,9 @@ def _weighted_products(found: Residuals, change: NDArray[np.complex128]) -> NDAr
     columns = columns[no_burst(np.abs(columns[:, 3]) ** 2)]
     products, count = (columns.conj().T @ columns).real, len(columns)
     unexplained = products[3, 3] - products[3, 4:] @ np.linalg.lstsq(products[4:, 4:], products[4:, 3])[0]
-    products *= 2 * min(INDEPENDENT_POINTS / count, 1) / max(unexplained / max(count - 1.5, 1), 0.5)
+    unexplained = max(unexplained / max(count - 1.5, 1), 0.5)
+    beyond_noise = max(unexplained - NOISES * np.mean(found.noise / found.variance), 0)
+    products *= 2 / (unexplained + beyond_noise * max(count / INDEPENDENT_POINTS - 1, 0))
     return np.asarray(
         products[:4, :4] - products[:4, 4:] @ np.linalg.solve(products[4:, 4:] + np.eye(3), products[4:, :4])
     )
