@@ -47,6 +47,7 @@ class ManualScanner(Scanner):
             if sweep := self._ask_for(plan, index, index, AGAIN if self._redo else ""):
                 self._keep(plan, sweep)
                 stored.add(index)
+                self._look_again(plan, index)
         self.set_progress(plan.count, plan.count, plan.duration_s(self._settings, plan.count))
         return self._strong_early_index(plan) if plan.route or self._settings.scope else 0
 

@@ -139,7 +139,9 @@ class TurningScanner(Scanner):
         self._rest_at(plan, row, index, at_deg)  # the sweep sets the VNA up, which is too slow for a turning tower
 
     def _rest_at(self, plan: Plan, row: Row, index: int, at_deg: float) -> StoredSweep:
-        self.sweeper.start_move(plan.stop(index).with_position(row.tower, at_deg))
+        if (stop := plan.stop(index).with_position(row.tower, at_deg)) == plan.stop(index):
+            self._look_again(plan, index)
+        self.sweeper.start_move(stop)
         return self._take(plan, index)
 
     def _step_to(self, plan: Plan, sweeps: RowSweeps, index: int) -> int:

@@ -48,6 +48,14 @@ def step_field(text: str) -> float | str:
         return text
 
 
+def points_field(text: str | None) -> int | str | None:
+    """As `step_field`."""
+    try:
+        return None if text is None else int(text)
+    except ValueError:
+        return text
+
+
 def require_new(option: str, out: Path | None, inputs: Iterable[Path]) -> None:
     if out and out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
         raise Refusal(f"{option}: {out} is one of the inputs; choose a new file")
@@ -82,6 +90,10 @@ Mirror = Annotated[bool, typer.Option("--mirror", help="The reference's angles r
 FitReference = Annotated[bool, typer.Option("--fit-reference", help="Turn the reference to fit, and say by how much.")]
 MaskFile = Annotated[Path | None, typer.Option("--mask", metavar="FILE", help="Limits to pass or fail: CSV or JSON.")]
 Step = Annotated[str, typer.Option("--step", metavar="DEG", help="The angle between sweeps, or auto.")]
+Points = Annotated[str | None, typer.Option("--points", metavar="N", help="Points across each bandwidth, or auto.")]
+TargetError = Annotated[
+    float | None, typer.Option("--target-error", metavar="DB", help="Measure only enough for this error, like -30.")
+]
 Config = Annotated[
     Path, typer.Option("--config", metavar="KIT.toml", envvar="QUIETZONE_CONFIG", help="The kit's settings.")
 ]

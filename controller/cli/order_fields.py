@@ -25,13 +25,14 @@ def moving(
 
 def sweeping(
     aperture: opt.Aperture = None,
-    points: Annotated[int | None, typer.Option(help="Points across each bandwidth.")] = None,
+    points: opt.Points = None,
+    target_error: opt.TargetError = None,
     ifbw: Annotated[float | None, typer.Option(parser=opt.hertz, metavar="F", help="The VNA's IF bandwidth.")] = None,
     power: Annotated[float | None, typer.Option(metavar="DBM", help="The VNA's power.")] = None,
     averages: Annotated[int | None, typer.Option(help="Sweeps averaged at each angle.")] = None,
 ) -> Fields:
     stimulus = {"if_bandwidth_hz": ifbw, "power_dbm": power, "averages": averages}
-    return {"aperture_m": aperture, "points": points} | stimulus
+    return {"aperture_m": aperture, "points": opt.points_field(points), "target_error_db": target_error} | stimulus
 
 
 def labelling(

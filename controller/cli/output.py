@@ -69,6 +69,11 @@ def show_result(result: dict[str, Any], report: Path | None, as_json: bool) -> N
                 print(f"  warning ({warning['code']}): {warning['message']}")
         for line in motion_rows(result.get("motion") or {}).values():
             print(line)
+        for band in result.get("sweep", {}).get("bands", ()):
+            print(f"Swept {show_hz(band['start_hz'])} to {show_hz(band['stop_hz'])} in {band['points']} points.")
+        if target := result.get("target"):
+            worst_db = max(target["estimated_error_db"])
+            print(f"The estimated error is {worst_db:g} dB, against a target of {target['target_error_db']:g} dB.")
         if "measured_angles_deg" in result:
             print(f"The automatic step measured {len(result['measured_angles_deg'])} angles.")
         for pattern in (*result.get("patterns", ()), *result.get("spheres", ())):

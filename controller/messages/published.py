@@ -184,6 +184,9 @@ class Reply(BaseModel):
     motion: str | None = Field(None, description="If `continuous` was ordered: the motion that is planned.")
     speed_deg_per_s: float | None = Field(None, description="How fast the tower should turn while it is measured.")
     step_reason: str | None = Field(None, description="Why the tower will step, although `continuous` was ordered.")
+    basis: str | None = Field(
+        None, description="For a dry run whose sweep the room will decide: `last_look`, or else `typical_room`."
+    )
     losses: list[str] | None = Field(None, description="For `delete`: what is lost besides the run itself.")
 
 

@@ -93,17 +93,17 @@ def survey_bands(
     for frequency_hz in frequencies_hz:
         low_hz, high_hz = usable_range_hz(frequency_hz, settings, capabilities)
         span_hz = min(widest_hz, frequency_hz, 2 * (frequency_hz - low_hz), 2 * (high_hz - frequency_hz))
-        wanted.append(_band(frequency_hz, span_hz, _survey_points(span_hz, capabilities)))
+        wanted.append(_band(frequency_hz, span_hz, _fine_points(span_hz, SURVEY_PERIOD_S, capabilities)))
     return _merged(wanted, capabilities.max_points)
 
 
-def look_bands(bands: Sequence[Band], capabilities: Capabilities) -> list[Band]:
-    """The same bands, fine enough to see the room's latest echoes."""
-    return [replace(band, points=_survey_points(band.stop_hz - band.start_hz, capabilities)) for band in bands]
+def with_period(bands: Sequence[Band], period_s: float, capabilities: Capabilities) -> list[Band]:
+    """The same bands, with at least this 1/Δf and the usual points."""
+    return [replace(b, points=_fine_points(b.stop_hz - b.start_hz, period_s, capabilities)) for b in bands]
 
 
-def _survey_points(span_hz: float, capabilities: Capabilities) -> int:
-    return min(max(DEFAULT_POINTS, 2 * math.ceil(span_hz * SURVEY_PERIOD_S / 2) + 1), capabilities.max_points)
+def _fine_points(span_hz: float, period_s: float, capabilities: Capabilities) -> int:
+    return min(max(DEFAULT_POINTS, 2 * math.ceil(span_hz * period_s / 2 - 1e-6) + 1), capabilities.max_points)
 
 
 def _band(frequency_hz: float, bandwidth_hz: float, points: int) -> Band:

@@ -14,8 +14,8 @@ from controller.planning.bands import (
     SURVEY_SPAN_HZ,
     Advice,
     chooses_band,
-    look_bands,
     survey_bands,
+    with_period,
 )
 from controller.planning.capabilities import Capabilities
 from controller.planning.plan import Plan, make_plan
@@ -31,10 +31,13 @@ from controller.settings import Settings
 from controller.store import Store, StoredSweep, StoreError
 from controller.store.records import to_scans
 from correction import InputError, Scan, echo_profile, survey
+from firmware_host import Band
 
 Basis = Literal["first_look", "last_look", "typical_room"]
 
 LAST_LOOK = "last_look"  # the store's key for the run that took it
+LOOK_PERIOD_S = 200e-9  # 60 m of path
+REFLECTION_PERIOD_S = 100e-9  # steps of 10 MHz at most
 NEED_NO_BANDWIDTH = ("none", "deconvolution")
 FOLLOW_DIRECT_PATH = ("auto", "wavelet", "wavelet-fixed", "pencil")  # the others need delays as they are, or a grid
 LOOSE_TARGET_DB = -25.0  # 1 GHz reaches it, unless the antenna resonates
@@ -68,20 +71,32 @@ def with_first_look(
         return usual
     if order.motion == "continuous":
         settings = with_point_time(settings, store, order.if_bandwidth_hz)
-    if own := store.sweeps(order.id, "survey"):
-        return _planned(order, settings, capabilities, usual, own[0], "first_look")
-    plan = None
+    look_bands = _look_bands(order, settings, capabilities, usual)
+    if own := store.sweeps(order.id, "survey", limit=1):
+        plan = _planned(order, settings, capabilities, usual, own[0], "first_look")
+    else:
+        plan = _expected(order, settings, store, capabilities, usual)
+        plan = plan.model_copy(update={"survey_bands": look_bands, "stimulus": usual.stimulus})
+    if not chooses_points(order):
+        return plan
+    reflection_bands = with_period(plan.bands, REFLECTION_PERIOD_S, capabilities)
+    return plan.model_copy(update={"second_look_bands": look_bands, "reflection_bands": reflection_bands})
+
+
+def _look_bands(order: Measurement, settings: Settings, capabilities: Capabilities, usual: Plan) -> list[Band]:
+    if not _chooses_bandwidth(order):
+        return with_period(usual.bands, LOOK_PERIOD_S, capabilities)
+    span_hz = AUTO_BANDWIDTH_HZ if order.motion == "continuous" else SURVEY_SPAN_HZ
+    bands = survey_bands(order.frequencies_hz, settings, capabilities, span_hz)
+    return with_period(bands, LOOK_PERIOD_S, capabilities) if chooses_points(order) else bands
+
+
+def _expected(order: Measurement, settings: Settings, store: Store, capabilities: Capabilities, usual: Plan) -> Plan:
     # A look that cannot be read, or that was too narrow for this order, only costs the better estimate.
     with suppress(StoreError, InputError):
-        if last := store.sweeps(store.recall(LAST_LOOK) or "", "survey"):
-            plan = _planned(order, settings, capabilities, usual, last[0], "last_look")
-    plan = plan or _planned(order, settings, capabilities, usual, None, "typical_room")
-    if _chooses_bandwidth(order):
-        span_hz = AUTO_BANDWIDTH_HZ if order.motion == "continuous" else SURVEY_SPAN_HZ
-        bands = survey_bands(order.frequencies_hz, settings, capabilities, span_hz)
-    else:
-        bands = look_bands(usual.bands, capabilities)
-    return plan.model_copy(update={"survey_bands": bands, "stimulus": usual.stimulus})
+        if last := store.sweeps(store.recall(LAST_LOOK) or "", "survey", limit=1):
+            return _planned(order, settings, capabilities, usual, last[0], "last_look")
+    return _planned(order, settings, capabilities, usual, None, "typical_room")
 
 
 def _planned(
@@ -165,7 +180,7 @@ def _with_if_bandwidth(
     chosen_hz, point_s = found_hz, settings.vna.point_time_s
     if all(band.calibrated is False for band in look.bands):
         chosen_hz = choose_if_bandwidth_hz(rooms, found_hz, _tolerance(order), point_s)
-    if chosen_hz < found_hz:
+    if chosen_hz < found_hz or point_s > 1 / found_hz:  # otherwise the setting never counted the filter's time
         point_s += 1 / chosen_hz - 1 / found_hz
     if chosen_hz < QUICK_IF_BANDWIDTH_HZ:
         point_s = max(point_s, 1 / chosen_hz)

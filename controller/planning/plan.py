@@ -36,6 +36,7 @@ from firmware_host import Band, Stimulus
 JSON_BYTES_PER_POINT = 50
 AUTO_STEPS_DEG = (20.0, 10.0, 5.0, 2.5, 1.25)  # each holds the angles of the one before
 SPARE_MODES = 4
+SECOND_LOOK_SHARE = 0.58  # not a half, where a dipole would be in its null again
 
 
 class Plan(BaseModel):
@@ -47,6 +48,8 @@ class Plan(BaseModel):
     route: ThreeCutRoute | Route | None = None  # the way of three cuts or of a sphere, in their place
     survey_bands: list[Band] = []  # swept once before the scan, to choose its bandwidth and points
     basis: Literal["first_look", "last_look", "typical_room"] | None = None  # of that choice
+    second_look_bands: list[Band] = []  # swept once on the way, to check the points that were chosen
+    reflection_bands: list[Band] = []  # in the place of `bands`, if those are too coarse for a resonance
     zero_deg: float = 0.0
     step_deg: float = 5.0
     stimulus: Stimulus = Stimulus()
@@ -75,6 +78,12 @@ class Plan(BaseModel):
     def count(self) -> int:
         return len(self.route.points if self.route else self.positions_deg)
 
+    @property
+    def second_look_index(self) -> int:
+        """Well round from the first look, at a point where the towers stop anyway."""
+        index = int(SECOND_LOOK_SHARE * self.count)
+        return min(self.turning.check_indices, key=lambda at: abs(at - index), default=0) if self.turning else index
+
     def stop(self, index: int) -> Stop:
         return self.route.stop(index) if self.route else Stop({"tower": self.positions_deg[index]})
 
@@ -94,9 +103,11 @@ class Plan(BaseModel):
         stops = [*map(self.stop, range(done, self.count)), self.drift_stop(settings.towers["tower"].max_deg)]
         start = [] if from_deg is None else [Stop({"tower": from_deg})]
         placing_s = self.route.placing_s * (1 - done / self.count) if self.route else 0.0
-        surveying_s = sum(band.points for band in self.survey_bands) * self.point_s
+        looks = self.survey_bands + (self.second_look_bands if done <= self.second_look_index else [])
+        surveying_s = sum(band.points for band in looks) * self.point_s
         reflections = int(not done and settings.vna is not None and settings.vna.antenna_port is not None)
-        extra_s = reflections * self.sweep_s + surveying_s + placing_s
+        reflection_s = sum(band.points for band in self.reflection_bands or self.bands) * self.point_s
+        extra_s = reflections * reflection_s + surveying_s + placing_s
         if self.turning:
             return self._turning_s(self.turning, settings, done, start) + extra_s
         return moving_s(start + stops, settings) + len(stops) * self.sweep_s + extra_s
@@ -167,7 +178,10 @@ def plan_level(frequency_hz: float, settings: Settings, capabilities: Capabiliti
 
 def _first_step_deg(order: Measurement) -> float:
     """A turn needs 2N + 1 angles for N modes, and an antenna of size D has about πD/λ and a few more."""
-    modes = math.pi * (order.aperture_m or 0) * max(order.frequencies_hz) / SPEED_OF_LIGHT_M_PER_S + SPARE_MODES
+    size_m = order.aperture_m
+    if order.target_error_db is not None and not (size_m := order.size_m or size_m):
+        return AUTO_STEPS_DEG[1]  # few antennas make do with 20°, and a second pass costs more than it could save
+    modes = math.pi * (size_m or 0) * max(order.frequencies_hz) / SPEED_OF_LIGHT_M_PER_S + SPARE_MODES
     return next((step_deg for step_deg in AUTO_STEPS_DEG if 360 / step_deg > 2 * modes), AUTO_STEPS_DEG[-1])
 
 

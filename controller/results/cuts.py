@@ -29,6 +29,7 @@ from controller.results.reflection_warning import with_reflection_warning
 from controller.results.resampling import measured_scans, measured_sweeps
 from controller.results.resampling_result import how_measured, input_warnings, with_resampling
 from controller.results.spheres import sphere_result, with_plain_drift
+from controller.results.sweep_choice import chosen_sweep, target_summary, with_aliasing_warning, with_target_warning
 from controller.results.three_cuts import three_cut_result
 from controller.results.turning_warnings import with_turning_warnings
 from controller.results.whole_band import whole_bands
@@ -69,7 +70,7 @@ def compute_result(store: Store, run: Run) -> Json:
     measurement = parse_order(source.order)
     assert isinstance(measurement, Measurement)
     origin = ({"source": source.id} if source is not run else {}) | {"measurement": source.facts}
-    origin |= how_measured(store, source)
+    origin |= how_measured(store, source) | chosen_sweep(source)
     standard = partial(_corrected, store, options={})
     if isinstance(measurement, CutsOrder):
         assert isinstance(order, CutsOrder | CorrectOrder)
@@ -101,6 +102,7 @@ def compute_result(store: Store, run: Run) -> Json:
         if isinstance(order, Correcting) and order.gain:
             pattern = with_gain(store, order, source, pattern, partial(_corrected, store, options=options))
         pattern = with_turning_warnings(with_reflection_warning(pattern, source), source)
+        pattern = with_target_warning(with_aliasing_warning(pattern, store, source), measurement.target_error_db)
         if isinstance(order, Correcting):
             pattern = replace(pattern, warnings=pattern.warnings + input_warnings(store, order, pattern.frequency_hz))
         patterns.append(check_mask(pattern, mask) if mask else pattern)
@@ -108,6 +110,7 @@ def compute_result(store: Store, run: Run) -> Json:
         found, withheld = _bands_and_budgets(store, order, source, scans, patterns, options)
         patterns = [replace(pattern, warnings=pattern.warnings + withheld) for pattern in patterns]
         result |= found
+    result |= target_summary(patterns, measurement.target_error_db)
     if measurement.step_deg == "auto":
         result["measured_angles_deg"] = sorted(scans[0].angle_deg.tolist())
     return {"patterns": [pattern.to_json() for pattern in patterns], **result, **origin}

@@ -16,6 +16,7 @@ from controller.results.gain import with_gain
 from controller.results.reflection_warning import with_reflection_warning
 from controller.results.resampling import measured_sweeps
 from controller.results.resampling_result import input_warnings, with_resampling
+from controller.results.sweep_choice import with_aliasing_warning
 from controller.results.turning_warnings import with_turning_warnings
 from controller.store import Run, Store, StoredSweep
 from controller.store.records import to_captures, to_spheres
@@ -82,6 +83,7 @@ def sphere_result(
         warnings += input_warnings(store, order, frequency_hz)
         pattern = with_resampling(replace(pattern, warnings=pattern.warnings + warnings), measured)
         pattern = with_turning_warnings(with_reflection_warning(pattern, source), source)
+        pattern = with_aliasing_warning(pattern, store, source)
         if transform:
             modes = order.modes or measurement.modes
             pattern = far_field(pattern, probe=probe, aperture_m=measurement.aperture_m, modes=modes)

@@ -17,7 +17,7 @@ from correction.timedomain.impulse_response import MIN_POINTS
 
 HANN_NOISE_BINS = 1.5
 PULSE_CELLS, PULSE_REACH_S = 3.0, 4e-9  # on either side of the direct path, which moves as the antenna turns
-MISLEADING_ECHO = 10 ** (-24 / 10)  # at another angle it may be strong enough to be taken for the direct path
+MISLEADING_DB = -24.0  # at another angle such an echo may be strong enough to be taken for the direct path
 UNWRAPPED_S = 100e-9  # a direct path this soon keeps its true delay in the scan
 MIN_FILLED_SHARE = 0.7  # of the band, by the power of an antenna that does not resonate
 STRETCHES = 8
@@ -40,10 +40,11 @@ class EchoProfile:
     found: bool
     resonant: bool
 
-    def aliased_db(self, period_s: float) -> float:
+    def aliased_db(self, period_s: float, *, misleading_db: float = MISLEADING_DB) -> float:
         """Return the echoes that a sweep with this 1/Δf would fold onto the direct path, in dB from that path.
 
-        It is 0 dB if such a sweep might lose the direct path among the echoes, or take it for leakage.
+        It is 0 dB if such a sweep might lose the direct path among the echoes, or take it for leakage. An echo
+        above `misleading_db` that folds to just before the direct path counts as such a risk.
         """
         reach_s, delay_s = self._reach_s, self.direct_delay_s
         if delay_s < UNWRAPPED_S:
@@ -55,14 +56,9 @@ class EchoProfile:
         turns = range(-int(self.period_s / 2 / period_s), math.ceil((self.period_s - 2 * reach_s) / period_s))
         folds_s = [turn * period_s for turn in turns if turn]
         lead_s = min(MAX_LEAD_S, period_s / 3)
-        if any(self._strongest(at_s - lead_s, at_s) > MISLEADING_ECHO for at_s in folds_s if at_s > 0):
+        if any(_db(self._strongest(at_s - lead_s, at_s)) > misleading_db for at_s in folds_s if at_s > 0):
             return 0.0
         return _db(sum(self._strongest(at_s - reach_s, at_s + reach_s) for at_s in folds_s))
-
-    @property
-    def early_db(self) -> float:
-        """The strongest arrival just before the direct path, in dB from it. Only an aliased echo can come then."""
-        return _db(self._strongest(-2 * self._reach_s, -self._reach_s))
 
     @property
     def _reach_s(self) -> float:

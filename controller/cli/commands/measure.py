@@ -46,7 +46,7 @@ Wait = Annotated[bool, typer.Option(help="Follow the run to its result.")]
 def scan(
     config: opt.Config,
     freq: opt.Frequencies,
-    step: opt.Step = "5",
+    step: Annotated[str | None, typer.Option(metavar="DEG", help="The angle between sweeps (5), or auto.")] = None,
     start: Annotated[float | None, typer.Option(metavar="DEG", help="The first angle.")] = None,
     stop: Annotated[float | None, typer.Option(metavar="DEG", help="The last angle; by default a full turn.")] = None,
     calibrate: Annotated[bool, typer.Option("--calibrate", help="Find the site's gate; needs --reference.")] = False,
@@ -70,7 +70,9 @@ def scan(
 ) -> None:
     """Order a scan and follow it."""
     order = {"id": run_id, "action": "calibrate" if calibrate else "scan"} | how | gating | analyses | sweep | when
-    order |= {"frequencies_hz": freq, "step_deg": opt.step_field(step), "start_deg": start, "stop_deg": stop}
+    order |= {"frequencies_hz": freq, "start_deg": start, "stop_deg": stop}
+    if step is not None or sweep["target_error_db"] is None:
+        order["step_deg"] = opt.step_field("5" if step is None else step)
     order |= {"reference": truth.to_json(freq) if truth else None, "fit_reference": fit_reference or None}
     order |= labels | turn | {"gain": gain, "mask": load_mask(mask).to_json() if mask else None}
     _measure(config, order | ({"method": None} if calibrate else {}), dry_run, wait, out, as_json)

@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from controller.settings import Settings
 
 QUICK_S = 2.0
+BASES = {
+    "last_look": "This plan rests on the kit's last look at the room.",
+    "typical_room": "The kit has not looked at its room yet, so this plan is for a typical one.",
+}
 
 
 def survey(config: opt.Config, freq: opt.Frequencies, as_json: opt.AsJson = False) -> None:
@@ -64,6 +68,8 @@ def show_plan(config: Path, order: dict[str, Any], as_json: bool) -> None:
     for band in plan["bands"]:
         rest = f"to {show_hz(band['stop_hz'])}, {band['points']} points" if band["points"] > 1 else "alone"
         print(f"  {show_hz(band['start_hz'])} {rest}")
+    if basis := BASES.get(plan.get("basis", "")):
+        print(basis)
     if plan["may_grow"]:
         print("The room or the antenna may call for a wider band or more angles; --bandwidth and --step fix them.")
 

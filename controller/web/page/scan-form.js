@@ -10,7 +10,7 @@ const TYPING_MS = 300;
 const BANDWIDTHS_HZ = [1e6, 2e10];
 const HINT = "A frequency is all it needs. Separate several with semicolons.";
 const MOTIONS = { step: "Stop and go", continuous: "Continuous" };
-const NUMBERS = { start_deg: "First angle", stop_deg: "Last angle", power_dbm: "Power" };
+const NUMBERS = { start_deg: "First angle", stop_deg: "Last angle", power_dbm: "Power", target_error_db: "Target error" };
 const LABELS = ["title", "antenna", "operator", "note"];
 
 const form = $("scan-form");
@@ -35,6 +35,7 @@ function refresh() {
   const visible = {
     action: inputs.action.length > 1, far_field: isSphere(), step: !isThrough(), motion: !isThrough(),
     start_deg: inputs.action.value === "scan", stop_deg: inputs.action.value === "scan",
+    points: sweeps, target_error_db: sweeps && inputs.action.value === "scan",
     bandwidth: sweeps, power_dbm: choices.options.includes("power_dbm"),
   };
   for (const [name, isVisible] of Object.entries(visible)) show(inputs[name].closest("label"), isVisible);
@@ -53,6 +54,7 @@ function read() {
     ...(step && { step_deg: step.toLowerCase() === "auto" ? "auto" : parseNumber(step, "Step") }),
     ...(bandwidth && { bandwidth_hz: parseHertz(bandwidth, BANDWIDTHS_HZ) }),
     ...filled(Object.keys(NUMBERS), (text, name) => parseNumber(text, NUMBERS[name])),
+    ...filled(["points"], (text) => (text.toLowerCase() === "auto" ? "auto" : parseNumber(text, "Points"))),
     ...filled(["motion", ...LABELS], (text) => text),
     ...(isSphere() && { far_field: inputs.far_field.checked }),
     ...(!isThrough() && correction.read()),
