@@ -11,6 +11,7 @@ from firmware_host.towers.settings import COARSEST_TURN_READING_DEG
 TRIAL_DEG = 20.0
 LARGEST_JUMP_DEG = 1.5  # from one reading to the next: several must fall within a step of 5°
 FEWEST_CHANGES = 4
+SPEED_ERROR = 0.1  # of so short a trial
 
 
 class ReadingCheck(NamedTuple):
@@ -18,7 +19,7 @@ class ReadingCheck(NamedTuple):
     speed_deg_per_s: float = 0.0
 
 
-def check_readings(readings: Sequence[Reading]) -> ReadingCheck:
+def check_readings(readings: Sequence[Reading], top_speed_deg_per_s: float) -> ReadingCheck:
     time_s, position_deg, _ = np.array(readings).T
     changes = np.flatnonzero(np.diff(position_deg)) + 1
     if len(changes) < FEWEST_CHANGES:
@@ -40,4 +41,10 @@ def check_readings(readings: Sequence[Reading]) -> ReadingCheck:
     # The middle half of the way leaves out the ramps.
     turned_deg = np.abs(position_deg[changes] - position_deg[0])
     marks_deg = np.array([0.25, 0.75]) * turned_deg[-1]
-    return ReadingCheck(None, float(np.ptp(marks_deg) / np.ptp(np.interp(marks_deg, turned_deg, time_s[changes]))))
+    speed_deg_per_s = float(np.ptp(marks_deg) / np.ptp(np.interp(marks_deg, turned_deg, time_s[changes])))
+    if speed_deg_per_s > (1 + SPEED_ERROR) * top_speed_deg_per_s:
+        return ReadingCheck(
+            f"The rotator turns at {speed_deg_per_s:.3g}°/s and cannot be slowed, but its speed_deg_per_s is set to "
+            f"only {top_speed_deg_per_s:g}."
+        )
+    return ReadingCheck(None, min(speed_deg_per_s, top_speed_deg_per_s))

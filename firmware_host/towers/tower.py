@@ -188,7 +188,7 @@ class Tower:
             )
             self._turn(there_deg, self.settings.speed_deg_per_s)
             self._finish()
-            trial = check_readings(self.take_motion())
+            trial = check_readings(self.take_motion(), self.settings.speed_deg_per_s)
             self.start_move(here_deg)
             self.finish_move()
             self._trial = trial

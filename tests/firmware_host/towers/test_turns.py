@@ -134,8 +134,14 @@ def test_a_motor_without_turns_refuses():
     ("every_s", "digits", "words"), [(0.05, 1, None), (0.05, 0, "whole degrees"), (0.3, 1, "0.3 s"), (2, 1, "too few")]
 )
 def test_a_rotator_is_judged_by_its_readings(every_s, digits, words):
-    check = check_readings([Reading(at, round(7 * at, digits), 0) for at in np.arange(0, 3, every_s)])
+    check = check_readings([Reading(at, round(7 * at, digits), 0) for at in np.arange(0, 3, every_s)], 10)
     assert words in check.refusal if words else check == (None, pytest.approx(7, rel=0.02))
+
+
+def test_a_rotator_may_not_be_much_faster_than_its_setting():
+    readings = [Reading(at, round(7 * at, 2), 0) for at in np.arange(0, 3, 0.05)]
+    assert check_readings(readings, 6.9) == (None, 6.9)
+    assert "turns at 7°/s" in check_readings(readings, 5).refusal
 
 
 @pytest.mark.parametrize(("traits", "words"), [({"digits": 0}, "rotator"), ({"reading_period_s": 0.05}, "reading")])

@@ -37,6 +37,16 @@ def test_each_point_is_timed_within_the_doubt(bench, name):
     assert sorted(excess_s)[2] < SETTLING_S  # a busy machine makes the mock itself answer late, so not all count
 
 
+@pytest.mark.parametrize("name", ["anritsu", "pna"])
+def test_a_known_band_is_set_without_asking_for_its_ends(bench, name):
+    rig = bench(name)
+    rig.measure(band=LOW)
+    rig.measure(band=HIGH)
+    rig.mock.commands.clear()
+    assert rig.measure(10, band=LOW).frequency_hz[[0, -1]].tolist() == [LOW.start_hz, LOW.stop_hz]
+    assert len([each for each in rig.mock.commands if any(word in each for word in ("STAR", "STOP", "POIN"))]) == 2
+
+
 def test_moving_segments_rise_in_time_and_lose_their_spikes(bench):
     rig = bench("nanovna", first_point_spike=1.0)
     for _ in range(2):
