@@ -21,7 +21,6 @@ from controller.messages.orders.parsing import parse_order
 from controller.messages.published import Progress
 from controller.planning.auto_step import refined
 from controller.planning.capabilities import Capabilities
-from controller.planning.first_look import LAST_LOOK
 from controller.planning.plan import Plan, check_allowed
 from controller.planning.validation import plan_order, require_room
 from controller.settings import Settings
@@ -229,7 +228,6 @@ class Engine:
         self._instruments.park_others(plan.stop(0).positions_deg)
         if plan.survey_bands:
             scanner.survey(plan)
-            self._store.remember(LAST_LOOK, run.id)
             plan = plan_order(order, self._settings, self._store, capabilities, before=run.number)
         self._note(run, order, plan)
 

@@ -12,6 +12,7 @@ from controller.acquisition.second_look import look_again
 from controller.acquisition.slip import Slipped, Unproven, largest_turn_deg
 from controller.acquisition.sweeper import Sweeper, vna_facts
 from controller.messages.published import Progress
+from controller.planning.first_look import note_look
 from controller.planning.plan import Plan
 from controller.planning.route import EARLY_SHARE
 from controller.planning.sweep_time import note_point_time
@@ -47,6 +48,7 @@ class Scanner:
         bands, angles_deg = self.sweeper.take(plan, plan.survey_bands)
         with self._store.transaction():
             self._store.add_sweep(self._run_id, StoredSweep(0, 1, angles_deg["tower"], bands), "survey")
+            note_look(self._store, self._run_id, bands)
             note_point_time(self._store, bands, plan.stimulus)
         self._live.last_sweep_at = time.monotonic()
 

@@ -52,19 +52,28 @@ def choose_bands(
     if isinstance(order, SurveyOrder) and not (order.bandwidth_hz or order.aperture_m):
         return bandwidths_hz, survey_bands(order.frequencies_hz, settings, capabilities)
     bands = _merged(wanted, capabilities.max_points)
-    return bandwidths_hz, [_thinned(band, order.frequencies_hz, advice) for band in bands] if advice else bands
+    if advice and advice[0].tolerance:
+        bands = [_thinned(band, order.frequencies_hz, advice, capabilities.max_points) for band in bands]
+    return bandwidths_hz, bands
 
 
-def _thinned(band: Band, frequencies_hz: Sequence[float], advice: Sequence[Advice]) -> Band:
+def _thinned(band: Band, frequencies_hz: Sequence[float], advice: Sequence[Advice], max_points: int) -> Band:
     """After merging, since a step that suits one frequency may fold an echo onto the direct path at another."""
-    if (tolerance := advice[0].tolerance) is None:
+    assert advice[0].tolerance
+    inside = {hz: aim for hz, aim in zip(frequencies_hz, advice, strict=True) if band.start_hz <= hz <= band.stop_hz}
+    rooms, span_hz = [room for aim in inside.values() for room in aim.rooms], band.stop_hz - band.start_hz
+    bandwidth_hz = min((aim.bandwidth_hz for aim in inside.values()), default=math.inf)
+    points = fewest_points(rooms, span_hz, advice[0].tolerance, band.points, max_points, bandwidth_hz)
+    return _holding(replace(band, points=points), *inside) if len(inside) == 1 else replace(band, points=points)
+
+
+def _holding(band: Band, frequency_hz: float) -> Band:
+    """The part of the band that has the same step, and the frequency on one of its points."""
+    step_hz = (band.stop_hz - band.start_hz) / (band.points - 1)
+    below, above = (int((abs(end_hz - frequency_hz) + 0.5) / step_hz) for end_hz in (band.start_hz, band.stop_hz))
+    if not (below and above):
         return band
-    inside = [aim for hz, aim in zip(frequencies_hz, advice, strict=True) if band.start_hz <= hz <= band.stop_hz]
-    rooms = [room for aim in inside for room in aim.rooms]
-    bandwidth_hz = min((aim.bandwidth_hz for aim in inside), default=math.inf)
-    return replace(
-        band, points=fewest_points(rooms, band.stop_hz - band.start_hz, tolerance, band.points, bandwidth_hz)
-    )
+    return Band(round(frequency_hz - below * step_hz), round(frequency_hz + above * step_hz), below + above + 1)
 
 
 def carrier_band(order: Measurement, settings: Settings) -> Band:

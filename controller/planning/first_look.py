@@ -31,11 +31,11 @@ from controller.settings import Settings
 from controller.store import Store, StoredSweep, StoreError
 from controller.store.records import to_scans
 from correction import InputError, Scan, echo_profile, survey
-from firmware_host import Band
+from firmware_host import Band, Sweep
 
 Basis = Literal["first_look", "last_look", "typical_room"]
 
-LAST_LOOK = "last_look"  # the store's key for the run that took it
+LAST_LOOK = "last_look"  # the store's key for the run that took it, and how the VNA was set
 LOOK_PERIOD_S = 200e-9  # 60 m of path
 REFLECTION_PERIOD_S = 100e-9  # steps of 10 MHz at most
 NEED_NO_BANDWIDTH = ("none", "deconvolution")
@@ -63,6 +63,21 @@ def _chooses_bandwidth(order: Measurement) -> bool:
     return corrects and not (order.bandwidth_hz or order.aperture_m)
 
 
+def note_look(store: Store, run_id: str, sweeps: Sequence[Sweep]) -> None:
+    """A stored sweep does not keep the VNA's settings."""
+    states = {sweep.calibrated for sweep in sweeps}
+    store.remember(LAST_LOOK, [run_id, sweeps[0].if_bandwidth_hz, states.pop() if len(states) == 1 else None])
+
+
+def _stored_look(store: Store, run_id: str | None = None) -> StoredSweep | None:
+    """A run's first look, or by default the last one."""
+    noted_id, if_bandwidth_hz, calibrated = store.recall(LAST_LOOK) or ("", None, None)
+    look = next(iter(store.sweeps(run_id or noted_id, "survey", limit=1)), None)
+    if look is None or run_id not in (None, noted_id):
+        return look
+    return replace(look, bands=[replace(b, if_bandwidth_hz=if_bandwidth_hz, calibrated=calibrated) for b in look.bands])
+
+
 def with_first_look(
     order: Measurement, settings: Settings, store: Store, capabilities: Capabilities, usual: Plan
 ) -> Plan:
@@ -72,8 +87,8 @@ def with_first_look(
     if order.motion == "continuous":
         settings = with_point_time(settings, store, order.if_bandwidth_hz)
     look_bands = _look_bands(order, settings, capabilities, usual)
-    if own := store.sweeps(order.id, "survey", limit=1):
-        plan = _planned(order, settings, capabilities, usual, own[0], "first_look")
+    if own := _stored_look(store, order.id):
+        plan = _planned(order, settings, capabilities, usual, own, "first_look")
     else:
         plan = _expected(order, settings, store, capabilities, usual)
         plan = plan.model_copy(update={"survey_bands": look_bands, "stimulus": usual.stimulus})
@@ -94,8 +109,8 @@ def _look_bands(order: Measurement, settings: Settings, capabilities: Capabiliti
 def _expected(order: Measurement, settings: Settings, store: Store, capabilities: Capabilities, usual: Plan) -> Plan:
     # A look that cannot be read, or that was too narrow for this order, only costs the better estimate.
     with suppress(StoreError, InputError):
-        if last := store.sweeps(store.recall(LAST_LOOK) or "", "survey", limit=1):
-            return _planned(order, settings, capabilities, usual, last[0], "last_look")
+        if last := _stored_look(store):
+            return _planned(order, settings, capabilities, usual, last, "last_look")
     return _planned(order, settings, capabilities, usual, None, "typical_room")
 
 
@@ -151,7 +166,11 @@ def _choices(order: Measurement, scans: list[Scan], frequency_hz: float, usual_h
 
 
 def _points(aim: Advice) -> int:
-    return fewest_points(aim.rooms, aim.bandwidth_hz, aim.tolerance, DEFAULT_POINTS) if aim.tolerance else 0
+    return (
+        fewest_points(aim.rooms, aim.bandwidth_hz, aim.tolerance, DEFAULT_POINTS, DEFAULT_POINTS)
+        if aim.tolerance
+        else 0
+    )
 
 
 def _middle_hz(scan: Scan, frequency_hz: float) -> float:

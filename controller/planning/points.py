@@ -40,28 +40,37 @@ class Tolerance:
 
 
 def fewest_points(
-    rooms: Sequence[EchoProfile], span_hz: float, tolerance: Tolerance, most: int, bandwidth_hz: float = math.inf
+    rooms: Sequence[EchoProfile],
+    span_hz: float,
+    tolerance: Tolerance,
+    usual: int,
+    max_points: int,
+    bandwidth_hz: float = math.inf,
 ) -> int:
     """For one band, with a profile for each frequency in it. With none, it is what a quiet room would need.
 
-    `bandwidth_hz` is the part of a merged band that serves one frequency.
+    `usual` is taken if the profiles cannot tell. `bandwidth_hz` is the part of a merged band that serves one frequency.
     """
     if not all(room.found for room in rooms):
-        return most
+        return usual
     needed = tolerance.min_points * (RESONANT_SHARE if any(room.resonant for room in rooms) else 1)
     for room in rooms:
-        needed = max(needed, min(NOISE_BINS * 10 ** ((room.noise_db - tolerance.noise_db) / 10), DEFAULT_POINTS))
-    least = max(round(needed * max(span_hz / bandwidth_hz, 1)), round(span_hz * tolerance.min_period_s) + 1)
+        quiet = NOISE_BINS * 10 ** ((room.noise_db - tolerance.noise_db) / 10)
+        needed = max(needed, min(quiet, max(DEFAULT_POINTS, 2 * tolerance.min_points - 1)))
+    least = max(round(needed * max(span_hz / bandwidth_hz, 1)), round(span_hz * tolerance.min_period_s) + 1) | 1
+    seen = min((round(span_hz * room.period_s) + 1 for room in rooms), default=0)
+    most = min(max(least, seen, usual), max_points)
 
     def aliased_db(points: int) -> float:
         return max((room.aliased_db((points - 1) / span_hz) for room in rooms), default=-math.inf)
 
     stride = 2 * (1 + least // 500)  # the counts stay odd, to hold the centre
-    enough = next((n for n in range(least | 1, most, stride) if aliased_db(n) <= tolerance.aliased_db), most)
+    enough = next((n for n in range(least, most + 1, stride) if aliased_db(n) <= tolerance.aliased_db), None)
+    if enough is None:
+        return min(max(least, usual), max_points)
     if len(rooms) > 1:
         return enough
-    spare = range(enough, min(round(enough * (1 + SPARE_SHARE)), most) + 1, stride)
-    quietest = min(spare, key=aliased_db)
+    quietest = min(range(enough, min(round(enough * (1 + SPARE_SHARE)), most) + 1, stride), key=aliased_db)
     return quietest if aliased_db(quietest) < aliased_db(enough) - WORTHWHILE_DB else enough
 
 
