@@ -11,8 +11,8 @@ from controller.store import Store
 from hw_mocks.towers import MOTORISED
 from hw_mocks.vna import VNAS
 from tests.support.faults.__main__ import run_clean
-from tests.support.faults.judge import judge
-from tests.support.faults.scenario import KINDS, KITS, Fault, Scenario, draw
+from tests.support.faults.judge import Record, judge
+from tests.support.faults.scenario import KINDS, KITS, OF_A_TURN, Fault, Scenario, draw
 from tests.support.faults.trial import RUN, run_trial
 
 SEEDS = (4, 97, 103, 146, 257, 321, 653, 847)
@@ -36,6 +36,20 @@ def clean(program):
 
 def test_the_slice_has_every_kind_of_fault():
     assert {fault.kind for seed in SEEDS for fault in draw(seed).faults} == set(KINDS)
+
+
+def test_the_turning_campaign_pauses_aborts_and_has_every_other_fault():
+    scenarios = [draw(seed, "continuous") for seed in range(200)]
+    assert {fault.kind for each in scenarios for fault in each.faults} == {*KINDS, *OF_A_TURN}
+    assert {each.tower for each in scenarios} == set(MOTORISED) - {"gdansk"}
+
+
+def test_the_judge_fails_a_raw_sweep_that_is_lost_altered_or_withdrawn_for_no_reason():
+    record = Record({}, {"state": "done"}, [], [], [], [], "", committed=dict.fromkeys(range(4), ("moving", "a")))
+    record.committed[4] = ("planned", "a")
+    record.kept = {4: ("planned", "a"), 0: ("moving", "a"), 1: ("moving", "b"), 2: ("withdrawn", "a")}
+    problems = judge(replace(SHORT, motion="continuous"), record, record).problems
+    assert problems[-2:] == ["lost raw sweeps [2, 3]", "altered raw sweeps [1]"]
 
 
 def test_the_campaign_has_every_vna_and_tower():

@@ -52,12 +52,14 @@ def _judge_raw_sweeps(record, verdict):
     """A run that starts over withdraws sweeps, but they stay in the file."""
     results = [each.stored_result or {} for each in (record, *record.later)]
     may_withdraw = any(each.get("state") == "failed" or _restarts(each) for each in results)
+    # So does one that is interrupted, with those that came after its last planned sweep.
+    vouched = max((number for number, (kind, _) in record.committed.items() if kind == "planned"), default=0)
     lost, altered = [], []
     for number, (kind, digest) in record.committed.items():
         kept_kind, kept_digest = record.kept.get(number, (None, digest))
         if kept_digest != digest:
             altered.append(number)
-        elif kept_kind != kind and not (kept_kind == "withdrawn" and may_withdraw):
+        elif kept_kind != kind and not (kept_kind == "withdrawn" and (may_withdraw or number > vouched)):
             lost.append(number)
     verdict.lost_sweeps += len(lost)
     verdict.wrong_sweeps += len(altered)

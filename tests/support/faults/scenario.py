@@ -52,7 +52,8 @@ class Scenario:
 
     @property
     def clean(self):
-        return replace(self, faults=(), repeats=0)
+        """A cut is held to a stepped one. A stepped sphere takes its points in another order."""
+        return replace(self, faults=(), repeats=0, motion=self.motion if self.sphere else "step")
 
     @property
     def count(self):

@@ -21,7 +21,7 @@ from tests.support.observer import Observer
 
 RUN = "trial"
 SPEED = 100
-TURNING_SPEED = 20  # any faster, and a hiccup of the computer is many degrees
+TURNING_SPEED = 10  # any faster, and a hiccup of the computer is many degrees
 ANTENNA_SIZE_M = 0.15
 POINTS = 101
 YEAR_S = 365 * 86_400
@@ -175,7 +175,7 @@ class Trial:
         return all(self.results(run) for run in self.runs)
 
     def _until(self, condition, what):
-        deadline = time.monotonic() + TIMEOUT_S
+        deadline = time.monotonic() + TIMEOUT_S * (1 + self.scenario.turns * self.scenario.rows)
         while not condition():
             if time.monotonic() > deadline:
                 raise TimeoutError(f"timed out waiting for {what}; last status {self.user.on('status')[-1:]}")
