@@ -21,7 +21,7 @@ nav:
   - Correct your scan:
       [correct/first-scan.md, correct/scans-in.md, correct/references.md, correct/methods.md, correct/whole-band.md]
   - Build a kit: [build/setup.md, build/vnas.md, build/towers.md, build/pi.md]
-  - Measure: [measure/scanning.md, measure/points.md, measure/by-hand.md, measure/page.md, measure/plots.md, measure/three-cuts.md, measure/sphere-scans.md]
+  - Measure: [measure/scanning.md, measure/continuous.md, measure/points.md, measure/by-hand.md, measure/page.md, measure/plots.md, measure/three-cuts.md, measure/sphere-scans.md]
   - Trust the result: [trust/warnings.md, trust/accuracy.md, trust/speed.md]
   - Reports: [reports/report.md, reports/numbers.md, reports/sphere.md, reports/export.md]
   - Many kits: [fleet/unattended.md, fleet/security.md, fleet/fleet.md]
