@@ -20,6 +20,7 @@ Json = dict[str, Any]
 
 MAX_PLOTTED_POINTS = 2000
 MAX_AVERAGED_SWEEPS = 360
+MAX_RESAMPLED_ROWS = 5  # of a continuous sphere, which gives about that many sweeps
 MAX_GAIN_POINTS = 41  # each may need a correction of the standard's scan
 DELAY_POINTS = 801
 LEAST_SPAN_S, LEAST_SPAN_CELLS = 60e-9, 30
@@ -28,7 +29,7 @@ LEAD_SHARE = 0.15  # of the delays lie before the direct path, where leakage sho
 
 def swept_response(store: Store, run: Run, frequency_hz: float) -> Json:
     """S21 and its impulse response in the band that holds the frequency: at a cut's peak, else the strongest sweep."""
-    sweeps = measured_sweeps(store, measured_run(store, run)).sweeps
+    sweeps = measured_sweeps(store, measured_run(store, run), MAX_RESAMPLED_ROWS).sweeps
     if not sweeps:
         raise Refusal(f"the run {run.id} holds no sweeps; only a measured scan has S21 against frequency")
     result = store.result(run.id) or {}

@@ -64,9 +64,12 @@ def measured_scans(store: Store, run: Run) -> list[Scan]:
     return to_scans(measured_sweeps(store, run).sweeps)
 
 
-def measured_sweeps(store: Store, run: Run) -> MeasuredSweeps:
-    """Every reader of a run's sweeps comes here. The previews that a continuous run published are not used."""
-    kept, key = _kept.setdefault(store, {}), (run.id, run.number, run.state, store.sweeps_mark(run.id))
+def measured_sweeps(store: Store, run: Run, max_rows: int | None = None) -> MeasuredSweeps:
+    """Every reader of a run's sweeps comes here. The previews that a continuous run published are not used.
+
+    A plot that cannot wait for a whole sphere gives `max_rows`, and gets the strongest row and a spread of the others.
+    """
+    kept, key = _kept.setdefault(store, {}), (run.id, run.number, run.state, store.sweeps_mark(run.id), max_rows)
     if key in kept:  # a gain standard is read for each frequency
         return kept[key]
     planned, repeat = store.sweeps(run.id), next(iter(store.sweeps(run.id, "drift")), None)
@@ -77,7 +80,7 @@ def measured_sweeps(store: Store, run: Run) -> MeasuredSweeps:
         return MeasuredSweeps(planned, repeat)
     if len(kept) >= KEPT_RUNS:
         del kept[next(iter(kept))]
-    kept[key] = _resampled(store, run, {sweep.index: sweep for sweep in planned}, repeat)
+    kept[key] = _resampled(store, run, {sweep.index: sweep for sweep in planned}, repeat, max_rows)
     return kept[key]
 
 
@@ -90,7 +93,9 @@ class _Row:
     bands: list[tuple[list[MovingSweeps], Scan | None]]
 
 
-def _resampled(store: Store, run: Run, sweeps: dict[int, StoredSweep], repeat: StoredSweep | None) -> MeasuredSweeps:
+def _resampled(
+    store: Store, run: Run, sweeps: dict[int, StoredSweep], repeat: StoredSweep | None, max_rows: int | None
+) -> MeasuredSweeps:
     plan, still = Plan.model_validate(run.plan), store.still_sweeps(run.id)
     passes = recorded_passes(store.moving_sweeps(run.id), plan)
     at_rest = {sweep.index: sweep for sweep in still}
@@ -100,6 +105,11 @@ def _resampled(store: Store, run: Run, sweeps: dict[int, StoredSweep], repeat: S
         index = sweep.index
         sweeps[index] = replace(sweep, count=sweeps[index].count, reflections=sweeps[index].reflections)
         previews.discard(index)
+
+    def leave_out(left: Sequence[StoredSweep]) -> None:
+        for sweep in left:
+            previews.discard(sweep.index)
+            del sweeps[sweep.index]
 
     rows = []
     for tower, indices in dict.fromkeys((each.tower, each.row) for each in passes):
@@ -116,13 +126,16 @@ def _resampled(store: Store, run: Run, sweeps: dict[int, StoredSweep], repeat: S
         if all(moving or held for moving, held in bands):
             rows.append(_Row(wanted, [still_angle_deg(plan, tower, sweep) for sweep in wanted], bands))
 
+    if max_rows and len(rows) > max_rows:
+        strongest = np.argmax([max(np.linalg.norm(each.bands[0].s21) for each in row.previews) for row in rows])
+        chosen = {int(strongest), *np.linspace(0, len(rows), max_rows + 1)[1:-1].astype(int).tolist()}
+        leave_out([sweep for at, row in enumerate(rows) if at not in chosen for sweep in row.previews])
+        rows = [rows[at] for at in sorted(chosen)]
     turns = defaultdict(list)
     timing = find_turn_timing([band for row in rows for band in row.bands]) if rows else None
     for row in rows:
         if run.state in ("aborted", "failed") and not plan.route:
-            for index in _drop_unsupported(row):
-                previews.discard(index)
-                del sweeps[index]
+            leave_out(_drop_unsupported(row))
         if not row.previews:
             continue
         found = [resample_turn(moving, held, row.angles_deg, timing=timing) for moving, held in row.bands]
@@ -142,13 +155,13 @@ def _resampled(store: Store, run: Run, sweeps: dict[int, StoredSweep], repeat: S
     return MeasuredSweeps(list(sweeps.values()), repeat, dict(turns), passes, len(still), bool(previews))
 
 
-def _drop_unsupported(row: _Row) -> list[int]:
-    """A run that ended early may have holes that it would have gone back for. Returns the indices that are left out."""
+def _drop_unsupported(row: _Row) -> list[StoredSweep]:
+    """A run that ended early may have holes that it would have gone back for. Returns what is left out."""
     holes_deg = {float(at) for moving, held in row.bands for at in uncovered_angles(moving, held, row.angles_deg)}
     pairs = list(zip(row.previews, row.angles_deg, strict=True))
     row.previews = [sweep for sweep, at in pairs if at not in holes_deg]
     row.angles_deg = [at for _, at in pairs if at not in holes_deg]
-    return [sweep.index for sweep, at in pairs if at in holes_deg]
+    return [sweep for sweep, at in pairs if at in holes_deg]
 
 
 def _ends_the_turn(plan: Plan, repeat: StoredSweep) -> bool:

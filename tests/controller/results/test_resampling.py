@@ -26,7 +26,7 @@ CLOSE = 1e-4  # half a per cent of the peak
 
 @pytest.fixture
 def store(tmp_path):
-    with Store(tmp_path, create=True) as store:
+    with Store(tmp_path, create=True) as store, store.transaction():  # one commit is quicker than hundreds
         yield store
 
 
@@ -73,7 +73,10 @@ def test_the_resamplings_warnings_and_error_reach_the_pattern_and_what_rests_on_
     for run in ("plain", "turned"):
         add_cut(store, run)
     plain = result_of(store, "plain")["patterns"][0]
-    doubts = {"error": np.full((24, len(FREQUENCY_HZ)), 0.05), "warnings": (correction.Caveat("angles_alias", "Slow down."),)}
+    doubts = {
+        "error": np.full((24, len(FREQUENCY_HZ)), 0.05),
+        "warnings": (correction.Caveat("angles_alias", "Slow down."),),
+    }
     monkeypatch.setattr(
         resampling, "resample_turn", lambda *a, **k: replace(correction.resample_turn(*a, **k), **doubts)
     )
@@ -116,6 +119,9 @@ def test_each_row_of_a_sphere_is_resampled_from_its_own_passes(store):
         truth = true_s21(sweep.pose.phi_deg, row_scale(sweep.pose.theta_deg, sweep.pose.polarisation))
         assert np.abs(sweep.bands[0].s21 - truth).max() < CLOSE
     assert result_of(store, "ball")["motion"]["passes"] == 10
+    shown = swept_response(store, store.run("ball"), 4e9)  # from a few rows
+    truth = true_s21(shown["phi_deg"], row_scale(shown["theta_deg"], shown["polarisation"]))
+    assert shown["raw"]["level_db"] == pytest.approx(20 * np.log10(np.abs(truth)), abs=0.05)
 
 
 def test_the_moving_export_holds_all_that_the_library_needs(store, tmp_path):

@@ -16,7 +16,8 @@ from tests.support.moving_runs import add_cut, add_pass
 @pytest.fixture
 def store(tmp_path):
     with Store(tmp_path, create=True) as store:
-        add_cut(store)
+        with store.transaction():
+            add_cut(store)
         yield store
 
 
