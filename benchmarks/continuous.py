@@ -1,5 +1,6 @@
 """What measuring while turning saves and costs. `python -m benchmarks.continuous [PART...]` runs only some parts."""
 
+import os
 import sys
 import tempfile
 import time
@@ -16,8 +17,9 @@ from tests.support.brokers import any_broker
 from tests.support.kits import background, running_kit
 
 DATA = Path(__file__).resolve().parents[2] / "shared/data"
-SPEED = 8
-SPHERE_SPEED, STEPPED_SPHERE_SPEED = 20, 200
+SPEED = float(os.environ.get("QUIETZONE_BENCH_SPEED", 4))  # a busy computer needs a lower one
+SPHERE_SPEED = 4 * SPEED
+BASELINE_SPEED = 200
 TIMEOUT_S = 900
 PAPER = {"step_deg": 5, "points": 201}
 CONTINUOUS = {"step_deg": 5, "motion": "continuous"}
@@ -35,6 +37,11 @@ class Timed(NamedTuple):
     @property
     def total_s(self) -> float:
         return self.measuring_s + self.correcting_s
+
+    @property
+    def least_s(self) -> float:
+        """For a baseline, which runs too fast for the daemon to keep up. It favours stepping."""
+        return self.busy_s + self.correcting_s
 
 
 def measure(order: dict[str, Any], speed: float = SPEED, **parts: Any) -> tuple[Timed, Any]:
@@ -75,9 +82,8 @@ def _served_kit(speed: float, parts: dict[str, Any]) -> Iterator[Any]:
         yield kit
 
 
-def _dry_run(name: str, *runs: Timed) -> Figure:
-    worst = max((run.planned_s / run.measuring_s - 1 for run in runs), key=abs)
-    return Figure(f"{name}: dry run's error", 100 * worst, at_least=-10, at_most=10, unit="%")
+def _dry_run(name: str, run: Timed) -> Figure:
+    return Figure(f"{name}: dry run's error", 100 * (run.planned_s / run.measuring_s - 1), -10, 10, "%")
 
 
 def _score(pattern: dict[str, Any], truth_db: Any) -> tuple[float, float]:
@@ -88,18 +94,17 @@ def _score(pattern: dict[str, Any], truth_db: Any) -> tuple[float, float]:
 
 
 def _same_band(name: str, band: dict[str, Any], truth_db: Any = None, **parts: Any) -> Iterator[Figure]:
-    stepped, mocks = measure(band | PAPER, **parts)
+    stepped, mocks = measure(band | PAPER, BASELINE_SPEED, **parts)
     (pattern,) = stepped.result["patterns"]
     if truth_db is None:
         truth_db = mocks.truth_db(pattern["frequency_hz"], pattern["angles_deg"])
     stepped_db, stepped_held = _score(pattern, truth_db)
     yield Figure(f"{name}, stepped: error", stepped_db, unit="dB")
     yield Figure(f"{name}, stepped: band holds", stepped_held, unit="%")
-    yield _dry_run(f"{name}, stepped", stepped)
     for label, points in ((f"{name}, 201 points", {"points": 201}), (f"{name}, own points", {})):
         turned, _ = measure(band | CONTINUOUS | points, **parts)
         error_db, held = _score(turned.result["patterns"][0], truth_db)
-        yield Figure(f"{label}: speed over stepping", stepped.total_s / turned.total_s, at_least=2.2)
+        yield Figure(f"{label}: speed over stepping", stepped.least_s / turned.total_s, at_least=2.2)
         yield Figure(f"{label}: error beyond stepping's", error_db - stepped_db, at_most=2, unit="dB")
         yield Figure(f"{label}: band holds", held, at_least=88, unit="%")
         yield _dry_run(label, turned)
@@ -130,28 +135,35 @@ def vivaldi() -> Iterator[Figure]:
         truths_db = [chamber.level_db(each["frequency_hz"], each["angles_deg"]) for each in patterns]
         return float(np.mean([_score(*pair)[0] for pair in zip(patterns, truths_db, strict=True)]))
 
-    paper = [measure(PAPER | {"frequencies_hz": [f], "bandwidth_hz": 1e9}, replay=replay)[0] for f in frequencies_hz]
+    orders = [PAPER | {"frequencies_hz": [each], "bandwidth_hz": 1e9} for each in frequencies_hz]
+    paper = [measure(order, BASELINE_SPEED, replay=replay)[0] for order in orders]
     for count, name, at_least in ((4, "Vivaldi, four frequencies", 4), (1, "Vivaldi, one frequency", 3)):
         turned, _ = measure(CONTINUOUS | {"frequencies_hz": frequencies_hz[:count], "bandwidth_hz": 1e9}, replay=replay)
-        speed = sum(run.total_s for run in paper[:count]) / turned.total_s
+        speed = sum(run.least_s for run in paper[:count]) / turned.total_s
         yield Figure(f"{name}: speed over the paper", speed, at_least=at_least)
         yield Figure(f"{name}: error beyond it", error_db(turned) - error_db(*paper[:count]), at_most=0.3, unit="dB")
         yield _dry_run(name, turned)
 
 
 def sphere() -> Iterator[Figure]:
-    """The stepped sphere runs too fast for the daemon to keep up, so only its instruments' time is counted."""
     order = {"action": "sphere", "frequencies_hz": [1.7e9], "bandwidth_hz": 1e9, "far_field": True}
-    stepped, _ = measure(order | PAPER, STEPPED_SPHERE_SPEED, sphere="roll")
+    stepped, _ = measure(order | PAPER, BASELINE_SPEED, sphere="roll")
     turned, _ = measure(order | CONTINUOUS, SPHERE_SPEED, sphere="roll")
     stepped_dbi, turned_dbi = (run.result["spheres"][0]["figures"]["peak_directivity_dbi"] for run in (stepped, turned))
-    share = turned.total_s / (stepped.busy_s + stepped.correcting_s)
+    share = turned.total_s / stepped.least_s
     yield Figure("5° sphere: time, of the stepped one's", 100 * share, at_most=40, unit="%")
     yield Figure("5° sphere: directivity, less the stepped one's", turned_dbi - stepped_dbi, -0.1, 0.1, "dB")
     yield _dry_run("5° sphere", turned)
 
 
-PARTS: dict[str, Callable[[], Iterator[Figure]]] = {part.__name__: part for part in (traced, replayed, vivaldi, sphere)}
+def stepping() -> Iterator[Figure]:
+    for name, fields in (("the paper's procedure", {"bandwidth_hz": 1e9}), ("with a first look", {})):
+        yield _dry_run(f"stepped, {name}", measure({"frequencies_hz": [4e9], "step_deg": 10} | fields)[0])
+
+
+PARTS: dict[str, Callable[[], Iterator[Figure]]] = {
+    part.__name__: part for part in (traced, replayed, vivaldi, sphere, stepping)
+}
 
 
 def main(*names: str) -> Iterator[Figure]:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from firmware_host import Sweep
 
 OVER_NOISE = 3.0
+PEAK_OVER_NOISE = 15.0  # noise alone passes it at one delay in three million
 
 
 class Slipped(Exception):
@@ -30,12 +31,14 @@ def largest_turn_deg(
     It errs on the large side: noise and a changed room count as turning, and a turn that does not show proves nothing.
     """
     change = sum(float(power.mean()) for power in _difference_powers(repeat, sweep))
-    # Noise, like bursts, spreads over all delays, so the median is its level.
-    step = sum(
-        max(float(power.mean() - OVER_NOISE * np.median(power) / np.log(2)), 0.0)
-        for power in _difference_powers(turned, sweep)
-    )
+    step = sum(map(_power_above_noise, _difference_powers(turned, sweep)))
     return abs(turned_deg) * float(np.sqrt(change / step)) if step else np.inf
+
+
+def _power_above_noise(power: NDArray[np.float64]) -> float:
+    """A lower bound. Noise, like bursts, spreads over all delays, so the median is its level, and a path stands out."""
+    noise = np.median(power) / np.log(2)
+    return float(max(power.mean() - OVER_NOISE * noise, np.maximum(power - PEAK_OVER_NOISE * noise, 0).mean()))
 
 
 def _difference_powers(these: Sequence[Sweep], those: Sequence[Sweep]) -> list[NDArray[np.float64]]:

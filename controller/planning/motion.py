@@ -21,8 +21,10 @@ MAX_SPACING_DEG = 15.0
 EXCESS_MODES = 2.9  # times (kr)^(1/3), for an error of 1 % (Song and Chew, 2001)
 OVERSAMPLING = 1.15  # the rounds are not evenly spaced
 MAX_OVERSAMPLING = 4
-GAP_POINTS = 5  # the pause between two sweeps, in the time of as many points, until it has been measured
-CHECKS = 2  # for each direction in which a run turns
+# The pause between two sweeps is assumed until the turn has measured it. The VNA's part counts in points' times.
+GAP_POINTS, BAND_SWITCH_POINTS = 6, 20
+HOST_GAP_S, HOST_BAND_SWITCH_S = 0.005, 0.012
+CHECK_SHARES = (0.14, 0.58)  # of a row; uneven, so that no symmetry of the antenna blinds both
 MIN_ROW_SWEEPS = 8
 ROW_TOWERS = ("tower", "roll_tower")
 
@@ -80,10 +82,16 @@ def _turning_plan(order: Measurement, plan: "Plan", settings: Settings, capabili
         check_indices=_check_indices(rows),
         spacing_deg=spacing_deg,
         max_speed_deg_per_s=top_deg_per_s,
-        round_s=plan.sweep_s + GAP_POINTS * len(plan.bands) * plan.point_s,
+        round_s=_round_s(plan),
         min_round_s=spacing_deg / MAX_OVERSAMPLING / top_deg_per_s,
     )
     return plan.model_copy(update={"turning": turning})
+
+
+def _round_s(plan: "Plan") -> float:
+    if len(plan.bands) == 1:
+        return plan.sweep_s + GAP_POINTS * plan.point_s + HOST_GAP_S
+    return plan.sweep_s + len(plan.bands) * (BAND_SWITCH_POINTS * plan.point_s + HOST_BAND_SWITCH_S)
 
 
 def _plan_reason(plan: "Plan", stepped: "Plan", settings: Settings, capabilities: Capabilities) -> str | None:
@@ -132,6 +140,6 @@ def _rows(plan: "Plan", max_deg: float) -> list[Row]:
 
 
 def _check_indices(rows: list[Row]) -> list[int]:
-    """In the middle rows, as a sphere's first ones lie at a pole. Uneven, so that no symmetry blinds them all."""
+    """In one row each way. They are the middle ones, as a sphere's first rows lie at a pole."""
     middle = rows[(len(rows) - 1) // 2 :][:2]
-    return [row.first + round(row.count * share) for row in middle for share in (0.14, 0.58)[:CHECKS]]
+    return [row.first + round(row.count * share) for row in middle for share in CHECK_SHARES]
