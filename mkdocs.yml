@@ -33,4 +33,4 @@ nav:
       - reference/http.md
       - reference/files.md
       - reference/contributing.md
-  - Theory: [theory/auto.md, theory/sphere-echoes.md, theory/near-field.md, theory/hardware-gating.md]
+  - Theory: [theory/auto.md, theory/sphere-echoes.md, theory/near-field.md, theory/hardware-gating.md, theory/resampling.md]

@@ -1,6 +1,6 @@
 """Sweeps taken while the tower turns, and what is known of their timing."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -139,6 +139,9 @@ class TurnTiming:
     backlash_deg: float = 0.0
     speed_error: float = 0.0
     doubt_deg: float = 0.0
+
+    def __post_init__(self) -> None:
+        real_vector(astuple(self), "the timing, whose four numbers must be finite,")
 
     def recorded_s(self, motion: Motion, time_s: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return when the record of a pass shows the angles that the antenna had at the given times."""

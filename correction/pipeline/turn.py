@@ -112,7 +112,7 @@ def resample_turn(
 def check_turn(
     passes: Passes, still: Scan | None, angles_deg: ArrayLike, *, timing: TurnTiming | None = None
 ) -> tuple[Caveat, ...]:
-    """Say whether a turn needs more measuring, more quickly than `resample_turn` can.
+    """Say whether a turn needs more measuring. These are the warnings that `resample_turn` would give.
 
     Parameters
     ----------

@@ -35,7 +35,7 @@ class HeldOut:
     """The passes of each direction predict the still sweeps, and the rising ones predict some falling ones."""
 
     def __init__(self, passes: Sequence[MovingSweeps], still: Scan | None, spectrum: Spectrum) -> None:
-        self.passes, self._still = passes, still
+        self.passes, self.still = passes, still
         self._points = spread_points(len(spectrum.unit), POINTS)
         self._spectrum = spectrum.points(self._points)
         self.unit = self._spectrum.unit
@@ -58,7 +58,7 @@ class HeldOut:
         return bool(self._tests)
 
     def residuals(self, timing: TurnTiming) -> Residuals:
-        samples, unit, parts = placed(self.passes, self._still, timing, self._points), self.unit, []
+        samples, unit, parts = placed(self.passes, self.still, timing, self._points), self.unit, []
         for fitted, held in self._tests:
             fit, test = AngleFit(samples.rows(fitted), self._spectrum, 3 * LEAST_DRIFT), samples.rows(held)
             both = fit.predict(np.concatenate([test.angle_deg, test.angle_deg + NUDGE_DEG]))

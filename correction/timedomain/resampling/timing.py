@@ -14,7 +14,7 @@ from correction.timedomain.resampling.samples import speed_deg_per_s
 PRIOR = np.array([1.5, 1.0, 0.02])  # the size of each, if it is there
 LOG_ODDS = np.log([3.0, 1.0, 0.003])  # that it is there
 NUDGE = np.array([0.02, 0.02, 1e-4])
-SEARCH = {0: np.linspace(-9, 9, 13), 2: np.linspace(-0.06, 0.06, 13)}
+SEARCH = {0: 1.5 * np.arange(-6, 7), 2: 0.01 * np.arange(-6, 7)}
 MIN_SIGMAS = np.array([2.0, 2.0, 6.0])
 VAGUE_DEG, VAGUE_SIGMAS = 0.4, 4.0  # so vague an estimate may rest on the slope of noise
 SEARCH_COST = 6.0  # of starting anywhere but at no error
@@ -30,8 +30,10 @@ def find_timing(turns: Sequence[HeldOut]) -> TurnTiming:
     if not passes:
         return TurnTiming()
     problem = _Problem([turn for turn in turns if turn], passes)
-    free = np.array([True, any(each.motion.direction < 0 for each in passes), True])
-    found, normal, pull = problem.refine(problem.search(), free)
+    # Between opposite passes all three look alike, so only still sweeps can show more than the lag.
+    anchored = any(each.still for each in turns)
+    free = np.array([True, anchored and any(each.motion.direction < 0 for each in passes), anchored])
+    found, normal, pull = problem.refine(problem.search(free), free)
 
     # Each choice of the errors that are there, weighted by its evidence in the linearised problem.
     choices = []
@@ -66,11 +68,11 @@ class _Problem:
     def size_deg(self, values: NDArray[np.float64]) -> float:
         return float(np.sqrt(max(values @ self.moments @ values, 0)))
 
-    def search(self) -> NDArray[np.float64]:
+    def search(self, free: NDArray[np.bool_]) -> NDArray[np.float64]:
         """Try each large error alone, since the steps of `refine` find only the nearest minimum."""
 
         def cost(values: NDArray[np.float64]) -> float:
-            total = SEARCH_COST * bool(values.any()) + np.sum(np.abs(values / PRIOR))
+            total = SEARCH_COST * bool(values.any()) + np.sum(np.abs(values / PRIOR)) - LOG_ODDS[2] * bool(values[2])
             for turn in self._turns[:: -(-len(self._turns) // SEARCH_TURNS)] if self._turns else ():
                 found = turn.residuals(self.timing(values))
                 power = np.abs(found.residual) ** 2
@@ -78,7 +80,8 @@ class _Problem:
                 total += INDEPENDENT_POINTS * np.log(power + GAIN_DOUBT**2).sum()
             return float(total)
 
-        return min((value * np.eye(3)[which] for which, values in SEARCH.items() for value in values), key=cost)
+        starts = [value * np.eye(3)[which] for which, values in SEARCH.items() if free[which] for value in values]
+        return min(starts, key=cost)
 
     def refine(self, values: NDArray[np.float64], free: NDArray[np.bool_]) -> tuple[NDArray, NDArray, NDArray]:
         """Take Gauss–Newton steps. Return the result, and the last normal equations, without the prior."""
