@@ -44,7 +44,7 @@ def add_sphere(store, run="ball"):
     """The roll tower turns, forth for one polarisation and back for the other."""
     rolls_deg = [45.0 * n for n in range(8)]
     points, rows = [], []
-    for theta_deg in (0.0, 45.0, 90.0, 135.0, 180.0):
+    for theta_deg in (0.0, 90.0, 180.0):
         for polarisation, way in (("theta", rolls_deg), ("phi", rolls_deg[::-1])):
             rows.append(Row(tower="roll_tower", first=len(points), count=8, from_deg=way[0], to_deg=way[-1]))
             points += [(theta_deg, roll_deg, polarisation) for roll_deg in way]

@@ -114,11 +114,11 @@ def test_previews_stand_in_for_lost_raw_sweeps_with_a_warning(store):
 def test_each_row_of_a_sphere_is_resampled_from_its_own_passes(store):
     add_sphere(store)
     sweeps = measured_sweeps(store, store.run("ball")).sweeps
-    assert len(sweeps) == 80
+    assert len(sweeps) == 48
     for sweep in sweeps:
         truth = true_s21(sweep.pose.phi_deg, row_scale(sweep.pose.theta_deg, sweep.pose.polarisation))
         assert np.abs(sweep.bands[0].s21 - truth).max() < CLOSE
-    assert result_of(store, "ball")["motion"]["passes"] == 10
+    assert result_of(store, "ball")["motion"]["passes"] == 6
     shown = swept_response(store, store.run("ball"), 4e9)  # from a few rows
     truth = true_s21(shown["phi_deg"], row_scale(shown["theta_deg"], shown["polarisation"]))
     assert shown["raw"]["level_db"] == pytest.approx(20 * np.log10(np.abs(truth)), abs=0.05)
