@@ -1,6 +1,7 @@
 import gc
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,14 @@ settings.load_profile("quick")
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "long: starts first, so that no core waits for it at the end")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.get_closest_marker("long") is None)
+
+
 def pytest_collection_finish():
     gc.freeze()  # or each full collection would walk through every library and test
 
@@ -21,7 +30,8 @@ def pytest_collection_finish():
 @pytest.fixture(autouse=True)
 def forked_workers():
     """A daemon in this process forks its workers, to save their imports. `background` daemons start them afresh."""
-    fork_workers()
+    if sys.platform == "linux":
+        fork_workers()
 
 
 def missing(reason):

@@ -18,7 +18,7 @@ COMMAND = [sys.executable, "-m", "controller"]
 
 def run(command, input=None, **options):
     """A fork saves the imports. A wrapper, or an option that a fork cannot follow, gets a new interpreter."""
-    can_fork = command[: len(COMMAND)] == COMMAND and options.keys() <= {"cwd", "stdin"}
+    can_fork = sys.platform == "linux" and command[: len(COMMAND)] == COMMAND and options.keys() <= {"cwd", "stdin"}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "stdin": None if input is None else subprocess.PIPE}
     with (Forked if can_fork else subprocess.Popen)(command, text=True, **pipes | options) as process:
         try:

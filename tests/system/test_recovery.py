@@ -32,6 +32,7 @@ def begin(kit, run="a", step_deg=10):
     kit.user.wait(f"runs/{run}/sweep", index=3)
 
 
+@pytest.mark.long
 def test_a_full_turn_in_tenths_of_a_degree(start_kit):
     """Scans hung at fine steps, and showed an older scan's data."""
     kit = start_kit(speed=1000)

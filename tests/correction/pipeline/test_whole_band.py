@@ -1,11 +1,10 @@
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 
 from correction import InputError, Scan, correct, correct_band, load_scan, save_scan
+from tests.support.kits import COMMAND, run
 from tests.support.rooms import make_case, noise
 
 
@@ -43,8 +42,7 @@ def test_a_bandwidth_that_cannot_serve_is_refused(room, bandwidth_hz, message):
 
 
 def command(folder, *words):
-    line = [sys.executable, "-m", "controller", "correct-band", folder / "scan.npz", *words]
-    return subprocess.run(line, capture_output=True, text=True, check=False)
+    return run([*COMMAND, "correct-band", folder / "scan.npz", *words])
 
 
 @pytest.mark.parametrize("name", ["band.npz", "band.csv"])
