@@ -129,5 +129,5 @@ class ManualScanner(Scanner):
             self.sweeper.question = Question(CHECK, needs_tap=True)
             super()._check_stored(plan, last)
 
-    def _proves(self, plan: Plan, name: str, earlier: StoredSweep, now: StoredSweep) -> bool:
-        return name in self._manual or super()._proves(plan, name, earlier, now)
+    def _unproven_towers(self, plan: Plan, earlier: StoredSweep, doubted: list[str]) -> list[str]:
+        return super()._unproven_towers(plan, earlier, [name for name in doubted if name not in self._manual])

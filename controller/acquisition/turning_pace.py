@@ -12,10 +12,9 @@ class Pace:
         self._share = 1.0
         self._troubled = False  # the last turn ended at a hole
 
-    def speed_deg_per_s(self, plan: Plan, tower: Tower, round_s: float | None, share: float = 1.0) -> float | None:
+    def speed_deg_per_s(self, plan: Plan, tower: Tower, round_s: float, share: float = 1.0) -> float | None:
         """None if stepping is quicker, or the tower cannot turn so slowly. That bounds what holes can cost."""
         assert plan.turning
-        round_s = round_s or plan.turning.round_s
         lowest, highest = tower.turn_speeds_deg_per_s
         speed = min(plan.turning.speed_for(round_s), highest, tower.settings.speed_deg_per_s) * self._share * share
         stepping = plan.step_deg / (tower.settings.move_time_s(plan.step_deg) + round_s)

@@ -3,7 +3,7 @@
 import statistics
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -42,11 +42,18 @@ class TurningSweeper:
     def __init__(self, instruments: Instruments, sweeper: Sweeper, waiter: Waiter) -> None:
         self._instruments, self._sweeper, self._waiter = instruments, sweeper, waiter
         self._rounds_s: deque[float] = deque(maxlen=TIMED_ROUNDS)
+        self._still_round_s = 0.0
 
-    @property
-    def round_s(self) -> float | None:
-        """How long one sweep of every band really takes, once that is known."""
-        return statistics.median(self._rounds_s) if len(self._rounds_s) >= MIN_TIMED_ROUNDS else None
+    def round_s(self, plan: Plan) -> float:
+        """How long one sweep of every band takes. Until rounds have been timed, it errs on the slow side."""
+        assert plan.turning
+        if len(self._rounds_s) >= MIN_TIMED_ROUNDS:
+            return statistics.median(self._rounds_s)
+        return max(plan.turning.round_s, self._still_round_s)
+
+    def note_still(self, bands: Sequence[Sweep]) -> None:
+        """A VNA that is slower than its settings say shows it before the tower has turned."""
+        self._still_round_s = sum(float(np.ptp(each.timing.time_s)) for each in bands if each.timing)
 
     def sweep_turn(
         self, plan: Plan, turn: Turn, keep: Callable[[list[MovingSweep]], None], wanted: Callable[[], bool]
@@ -74,7 +81,7 @@ class TurningSweeper:
             record = TurnRecord(tower, turn.to_deg, turn.speed_deg_per_s)
             tower.start_turn(turn.to_deg, turn.speed_deg_per_s)
         # The antenna sways as it sets off. Waiting for that must not leave a hole.
-        spare_s = FIRST_GAP * spacing_s - (self.round_s or plan.turning.round_s)
+        spare_s = FIRST_GAP * spacing_s - self.round_s(plan)
         self._waiter.sleep(min(tower.settings.settle_s, spare_s))
         while turning:
             began_at, sweeps = time.monotonic(), []
