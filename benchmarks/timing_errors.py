@@ -6,6 +6,7 @@
 import sys
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -15,13 +16,13 @@ from correction import MovingSweeps, Scan, TurnTiming, pattern_error_db, resampl
 from hw_mocks import Imperfections
 from tests.support.turning import GRID_DEG, Room, Traced, traced
 
-FIRST_SEED = 80_000  # far from the seeds that tests use
+FIRST_SEED = 90_000  # far from the seeds that tests use
 OFFLINE_TRIALS, KIT_TRIALS = 100, 2
 STILL_DEG = (0, 120, 240, 360)
 SWEEPS_PER_TURN = (48, 60, 72)
 HARMLESS_DB = -40.0
 CORRECTED_SHARE = 1 / 3  # of the angle error may be left
-KIT_FAULTS = {
+KIT_FAULTS: dict[str, dict[str, Any]] = {
     "no fault": {},
     "sweeps 100 ms late": {"sweep_lag_s": 0.1},
     "readings 100 ms late": {"report_lag_s": 0.1},
@@ -43,7 +44,7 @@ def _outcome(scene: Traced, moving: MovingSweeps, true: TurnTiming) -> str:
         outcome = "corrected"
     else:
         outcome = "harmless"
-    pattern = Room(Scan([scene.frequency_hz], GRID_DEG, scene.truth[:, None]))
+    pattern = Room(Scan(np.array([scene.frequency_hz]), GRID_DEG, scene.truth[:, None]))
     seen, meant = (np.abs(pattern.sweeps(each[:, None])) / np.abs(scene.truth).max() for each in (true_deg, found_deg))
     return outcome if np.mean((seen - meant) ** 2) <= 10 ** (HARMLESS_DB / 10) else "missed"
 
@@ -81,10 +82,10 @@ def through_the_kit(trials: int) -> Iterator[Figure]:
             errors_db[seed], warned[seed] = pattern_error_db(pattern["level_db"], truth_db), bool(pattern["warnings"])
         yield Figure(f"kit, {name}: worst error", errors_db.max(), unit="dB")
         yield Figure(
-            f"kit, {name}: warned, of {trials}", warned.sum(), at_most=None if fault else trials // 20, unit=""
+            f"kit, {name}: warned, of {trials}", int(warned.sum()), at_most=None if fault else trials // 20, unit=""
         )
         if fault:
-            yield Figure(f"kit, {name}: missed", np.sum(~warned & (errors_db > limit_db)), at_most=0, unit="")
+            yield Figure(f"kit, {name}: missed", int(np.sum(~warned & (errors_db > limit_db))), at_most=0, unit="")
         else:
             limit_db = max(limit_db, errors_db.max() + 2)
 

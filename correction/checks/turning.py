@@ -17,8 +17,8 @@ from correction.timedomain.resampling.spectrum import Spectrum
 MAX_GAIN_CHANGE = 0.05  # between a still sweep and its neighbours: so much is drift, which has its own check
 OVER_EXPECTED = 4.0
 MAX_DISAGREEMENT = 10 ** (-20 / 10)  # of the mean power
-MAX_ALIAS_ERROR, MAX_TIMING_ERROR = 10 ** (-34 / 20), 10 ** (-40 / 20)  # RMS, of the peak
-MAX_DOUBT_DEG = 0.4
+MAX_ALIAS_ERROR, MAX_TIMING_ERROR = 10 ** (-34 / 20), 10 ** (-46 / 20)  # RMS, of the peak
+MAX_DOUBT_DEG = 0.3
 GATE_CELLS, GATE_S = 2.0, 0.7e-9  # on each side of the direct path; the time allows for an antenna off the axis
 MIN_GATE_POINTS = 16
 
@@ -27,6 +27,7 @@ class Disagreement(NamedTuple):
     """As shares of the scan's mean power."""
 
     mean: float
+    worst: float
     excess: float  # of the worst sweep, over what noise and the spacing explain
     over_expected: float  # a ratio, for all the sweeps together
 
@@ -47,7 +48,9 @@ def disagreement(found: Residuals, unit: NDArray[np.float64]) -> Disagreement:
     gain *= MAX_GAIN_CHANGE / np.maximum(np.abs(gain), MAX_GAIN_CHANGE)
     power = mean(np.abs(found.residual - gain[:, None] * found.predicted) ** 2)
     expected = mean(found.variance + np.abs(found.slope * found.doubt_deg) ** 2)
-    return Disagreement(power.mean(), np.max(power - OVER_EXPECTED * expected), power.sum() / expected.sum())
+    return Disagreement(
+        power.mean(), power.max(), np.max(power - OVER_EXPECTED * expected), power.sum() / expected.sum()
+    )
 
 
 def direct_part(scan: Scan, residual: NDArray[np.complex128], spectrum: Spectrum) -> DirectPart:
@@ -84,8 +87,8 @@ def turn_warnings(
     warnings = []
     if differs and differs.excess > MAX_DISAGREEMENT:
         message = (
-            f"Sweeps taken at rest or in the other direction differ from the moving ones by "
-            f"{10 * np.log10(differs.mean):.0f} dB, and no lag explains it. The tower may slip or turn unevenly, the "
+            f"Sweeps taken at rest or in the other direction differ from the moving ones by up to "
+            f"{10 * np.log10(differs.worst):.0f} dB, and no lag explains it. The tower may slip or turn unevenly, the "
             "sweeps may be too far apart, or something in the room moved. Measure again with motion set to step."
         )
         warnings.append(Caveat("moving_sweeps_disagree", message))

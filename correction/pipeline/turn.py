@@ -116,8 +116,10 @@ def check_turn(
 
     Parameters
     ----------
-    passes, still, angles_deg, timing
+    passes, still, angles_deg : sequence of MovingSweeps, Scan or None, array
         As in `resample_turn`.
+    timing : TurnTiming, optional
+        What `find_turn_timing` found. With it, the check takes about half the time.
 
     Returns
     -------

@@ -69,7 +69,7 @@ def uncovered_angles(
 
     Examples
     --------
-    >>> correction.uncovered_angles([], scan, [0, 5, 7.5], max_gap_deg=4).tolist()
+    >>> correction.uncovered_angles([], scan, [0, 10, 7.5], max_gap_deg=4).tolist()
     [7.5]
     """
     wanted_deg = real_vector(angles_deg, "angles_deg")

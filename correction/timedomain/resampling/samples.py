@@ -97,6 +97,7 @@ def prepared(moving: MovingSweeps, finest_deg: float) -> MovingSweeps:
         runs = np.floor((along_deg - along_deg[0]) / finest_deg)
         starts = np.flatnonzero(np.diff(runs, prepend=np.inf))
         counts = np.diff(starts, append=len(runs))
-        s21, time_s = np.add.reduceat(s21, starts) / counts[:, None], np.add.reduceat(time_s, starts) / counts[:, None]
+        s21 = np.asarray(np.add.reduceat(s21, starts) / counts[:, None])
+        time_s = np.add.reduceat(time_s, starts) / counts[:, None]
         doubt_s = np.add.reduceat(doubt_s, starts) / counts
     return MovingSweeps(moving.frequency_hz, s21, time_s, moving.motion, doubt_s)
