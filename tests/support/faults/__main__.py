@@ -14,7 +14,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from tests.support.brokers import find_mosquitto
 from tests.support.faults.judge import Verdict, judge
-from tests.support.faults.scenario import MOTIONS, draw
+from tests.support.faults.scenario import MOTIONS, TURNING_SPEED, draw
 from tests.support.faults.trial import run_trial
 
 TOTALS = ("lost_sweeps", "wrong_sweeps", "wrong_patterns", "stated_failure")
@@ -28,8 +28,8 @@ def run_clean(scenario):
     return record
 
 
-def run_seed(seed, motion, clean):
-    folder, scenario = Path(tempfile.mkdtemp(prefix=f"quietzone-faults-{seed}-")), draw(seed, motion)
+def run_seed(seed, scenario, clean):
+    folder = Path(tempfile.mkdtemp(prefix=f"quietzone-faults-{seed}-"))
     try:
         record = run_trial(scenario, folder)
         (folder / "daemon.log").write_text(record.log)
@@ -38,7 +38,10 @@ def run_seed(seed, motion, clean):
         verdict = Verdict(problems=[f"the trial itself failed: {error!r}"])
     if verdict.problems:
         print(f"seed {seed} ({scenario}): {'; '.join(verdict.problems)}")
-        print(f"  its log and store: {folder}\n  replay: make faults FIRST={seed} SEEDS=1 MOTION={motion}", flush=True)
+        print(
+            f"  its log and store: {folder}\n  replay: make faults FIRST={seed} SEEDS=1 MOTION={scenario.motion}",
+            flush=True,
+        )
     else:
         shutil.rmtree(folder)
     return verdict
@@ -49,18 +52,20 @@ def main():
     for name, default in (("--seeds", 200), ("--first", 0), ("--jobs", 6)):
         parser.add_argument(name, type=int, default=default)
     parser.add_argument("--motion", choices=MOTIONS, default="step")
+    parser.add_argument("--turning-speed", type=float, default=TURNING_SPEED, help="lower it on a busy computer")
     options = parser.parse_args()
     if min(options.seeds, options.jobs) < 1:
         parser.error("--seeds and --jobs must be at least 1")
     if not find_mosquitto():
         parser.error("the campaign needs the program mosquitto; install it")
-    seeds = {seed: draw(seed, options.motion) for seed in range(options.first, options.first + options.seeds)}
+    numbers = range(options.first, options.first + options.seeds)
+    seeds = {seed: draw(seed, options.motion, options.turning_speed) for seed in numbers}
     kits = list(dict.fromkeys(scenario.clean for scenario in seeds.values()))
     totals, kinds = Counter(), Counter()
     with ProcessPoolExecutor(options.jobs) as pool:
         clean = dict(zip(kits, pool.map(run_clean, kits), strict=True))
         started_at = time.monotonic()
-        running = {pool.submit(run_seed, seed, options.motion, clean[seeds[seed].clean]): seed for seed in seeds}
+        running = {pool.submit(run_seed, seed, seeds[seed], clean[seeds[seed].clean]): seed for seed in seeds}
         for done, future in enumerate(as_completed(running), start=1):
             verdict = future.result()
             kinds.update(fault.kind for fault in seeds[running[future]].faults)

@@ -27,6 +27,7 @@ SLIP_SHARE = 0.2  # on top of its fair share, since only a slip can give wrong n
 STEPS_DEG = (20, 30)
 MOTIONS = ("step", "continuous")
 INTERRUPT_SHARE = 0.3  # on top of their fair share
+TURNING_SPEED = 10  # times real speed; a hiccup of 10 ms in the computer is then 1°
 SWEEPS_A_TURN = 85  # at full speed
 
 
@@ -48,6 +49,7 @@ class Scenario:
     sphere: str | None = None  # the mount
     repeats: int = 0  # the runs of a schedule
     motion: str = "step"
+    turning_speed: float = TURNING_SPEED
     whole: bool = False  # a sphere of rows, in place of two planes
 
     @property
@@ -116,9 +118,9 @@ TURNING_KITS = tuple(
 )
 
 
-def draw(seed, motion="step"):
+def draw(seed, motion="step", turning_speed=TURNING_SPEED):
     rng = random.Random(seed)
-    kit = rng.choice(KITS if motion == "step" else TURNING_KITS)
+    kit = replace(rng.choice(KITS if motion == "step" else TURNING_KITS), turning_speed=turning_speed)
     kinds = rng.sample([kind for kind in PASSING + OF_A_TURN * kit.turns if kit.can_suffer(kind)], rng.randint(1, 4))
     if rng.random() < SLIP_SHARE and kit.can_suffer("slip") and "slip" not in kinds:
         kinds.append("slip")

@@ -21,7 +21,6 @@ from tests.support.observer import Observer
 
 RUN = "trial"
 SPEED = 100
-TURNING_SPEED = 10  # any faster, and a hiccup of the computer is many degrees
 ANTENNA_SIZE_M = 0.15
 POINTS = 101
 YEAR_S = 365 * 86_400
@@ -49,7 +48,7 @@ class Trial:
         self.broker = stack.enter_context(Mosquitto(folder, keeping))
         self._folder, self._broker_lines = folder, (folder / "mosquitto.conf").read_text().splitlines()
         parts = {"vna": scenario.vna, "tower": scenario.tower, "sphere": scenario.sphere}
-        parts["speed"] = TURNING_SPEED if scenario.turns else SPEED
+        parts["speed"] = scenario.turning_speed if scenario.turns else SPEED
         sim = stack.enter_context(simulate(folder / "kit", broker=("127.0.0.1", self.broker.port), **parts))
         edit_settings(
             sim.config,
