@@ -107,8 +107,7 @@ def _look_bands(order: Measurement, settings: Settings, capabilities: Capabiliti
 
 
 def _expected(order: Measurement, settings: Settings, store: Store, capabilities: Capabilities, usual: Plan) -> Plan:
-    # A look that cannot be read, or that was too narrow for this order, only costs the better estimate.
-    with suppress(StoreError, InputError):
+    with suppress(StoreError, InputError):  # a damaged or narrow look only costs the better estimate
         if last := _stored_look(store):
             return _planned(order, settings, capabilities, usual, last, "last_look")
     return _planned(order, settings, capabilities, usual, None, "typical_room")
