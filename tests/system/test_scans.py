@@ -130,7 +130,12 @@ def test_an_order_with_only_a_frequency_gets_its_band_from_the_room(kit):
     assert np.all(np.less_equal(pattern["low_db"], pattern["high_db"]))
     (band,) = kit.user.sweeps("a")[0]["bands"]
     with Store(kit.settings.data_dir) as store:
-        advice = survey(to_scans(store.sweeps("a", "survey"))[0])
+        first, second = store.sweeps("a", "survey")
+    advice = survey(to_scans([first])[0])
+    assert 180 < second.angle_deg - first.angle_deg < 230
+    assert kit.user.result("a")["sweep"]["bands"][0]["points"] == len(band["re"]) < 201
+    again = kit.user.ask({"id": "b", "action": "scan", "frequencies_hz": [4e9], "dry_run": True})
+    assert (again["basis"], again["bands"]) == ("last_look", kit.user.result("a")["sweep"]["bands"])
     span_hz = band["stop_hz"] - band["start_hz"]
     assert span_hz == pytest.approx(max(advice.bandwidth_hz, 2e9))
     assert (len(band["re"]) - 1) / span_hz >= advice.period_ns * 1e-9
