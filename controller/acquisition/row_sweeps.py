@@ -90,6 +90,23 @@ class RowSweeps:
     def bands(self) -> list[BandSweeps]:
         return [self._band(band, self.usable, self._still) for band in range(len(self._plan.bands))]
 
+    def arcs(self, most: int) -> list[tuple[list[BandSweeps], list[float]]]:
+        """The row's sweeps and planned positions; or, past `most` rounds, those of an arc round each still check."""
+        assert self._plan.turning
+        row, wanted_deg = self.row, [self.position_deg(index) for index in self.row.indices]
+        middles_deg = np.array([each.middle_deg for each in self.usable if each.moving.band == 0])
+        if len(middles_deg) <= most:
+            return [(self.bands(), wanted_deg)]
+        checks = [index for index in self._plan.turning.check_indices if index in row.indices]
+        arcs = []
+        for at_deg in map(self.position_deg, checks or [row.first + row.count // 2]):
+            reach_deg = np.sort(np.abs(middles_deg - at_deg))[most - 1]
+            near = [each for each in self.usable if abs(each.middle_deg - at_deg) <= reach_deg]
+            still = [each for each in self._still if abs(each[0] - at_deg) <= reach_deg]
+            bands = [self._band(band, near, still) for band in range(len(self._plan.bands))]
+            arcs.append((bands, [each for each in wanted_deg if abs(each - at_deg) <= 0.8 * reach_deg] or [at_deg]))
+        return arcs
+
     def preview(self, index: int) -> StoredSweep | None:
         """None if the sweeps round that angle are too far apart."""
         plan, at_deg, bands = self._plan, self.position_deg(index), []

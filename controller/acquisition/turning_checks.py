@@ -12,6 +12,7 @@ from correction import MovingSweeps, Scan, TurnTiming, check_turn, find_turn_tim
 LAG_UNKNOWN = "lag_unknown"
 ALIASING = frozenset({"angles_alias", "moving_sweeps_disagree"})
 EXTRA_STILLS = 2
+MAX_ROUNDS = 96  # are judged at once, as the daemon's memory would grow with their square
 STRONG_ARRIVAL = 0.1  # of the strongest one's power; weaker echoes are removed anyway
 AGREES = 10 ** (-22 / 10)  # of the row's mean power, across the gap that a stop leaves in the moving sweeps
 STEEP = 0.25  # of the row's mean squared slope
@@ -61,14 +62,20 @@ def mean_power(sweeps: Sequence[StoredSweep]) -> float:
 
 
 def run_timing(checked: Sequence[RowSweeps]) -> TurnTiming:
-    return find_turn_timing([band for each in checked for band in each.bands()])
+    return find_turn_timing([band for each in checked for bands, _ in each.arcs(MAX_ROUNDS) for band in bands])
 
 
 def row_warnings(sweeps: RowSweeps, timing: TurnTiming) -> set[str]:
     """The codes of the warnings that the row's resampling would give."""
-    wanted_deg = [sweeps.position_deg(index) for index in sweeps.row.indices]
-    bands = sweeps.bands() if set(sweeps.row.indices) - sweeps.at_rest else []
-    return {each.code for passes, still in bands for each in check_turn(passes, still, wanted_deg, timing=timing)}
+    if sweeps.at_rest.issuperset(sweeps.row.indices):
+        return set()
+    return {
+        warning.code
+        for bands, wanted_deg in sweeps.arcs(MAX_ROUNDS)
+        for passes, still in bands
+        if passes
+        for warning in check_turn(passes, still, wanted_deg, timing=timing)
+    }
 
 
 def steepest_indices(sweeps: RowSweeps) -> list[int]:

@@ -59,6 +59,12 @@ def test_the_screen_passes_only_a_turn_that_agrees_with_its_still_sweeps(lag_s, 
     assert plainly_enough([sweeps], TURNING.check_indices) == enough
 
 
+def test_a_long_row_is_judged_in_arcs_round_its_checks():
+    arcs = turned().arcs(20)
+    assert [len(bands[0][0][0].s21) for bands, _ in arcs] == [20, 20]
+    assert [round(np.median(wanted_deg)) for _, wanted_deg in arcs] == [50, 210]
+
+
 @pytest.mark.parametrize("slip_deg", [0.0, 0.3, -1.0])
 def test_a_moving_sweep_shows_how_far_the_tower_slipped(slip_deg):
     sweeps = turned()
