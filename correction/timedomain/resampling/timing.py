@@ -17,6 +17,7 @@ NUDGE = np.array([0.02, 0.02, 1e-4])
 SEARCH = {0: 1.5 * np.arange(-6, 7), 2: 0.01 * np.arange(-6, 7)}
 MIN_SIGMAS = np.array([2.0, 2.0, 6.0])
 VAGUE_DEG, VAGUE_SIGMAS = 0.4, 4.0  # so vague an estimate may rest on the slope of noise
+MIN_SPEED_ERROR_WITH_LAG = 0.012  # a smaller pair cancels in mid-turn, and so can fit any fault at the two ends
 SEARCH_COST = 6.0  # of starting anywhere but at no error
 SEARCH_TURNS, MAX_STEPS = 3, 6
 INDEPENDENT_POINTS = 8  # what the model gets wrong, it gets wrong at neighbouring frequencies too
@@ -42,6 +43,8 @@ def find_timing(turns: Sequence[HeldOut]) -> TurnTiming:
         occam = np.linalg.slogdet(covariance[mask][:, mask])[1] / 2 + (LOG_ODDS - np.log(PRIOR))[mask].sum()
         vague = covariance.diagonal() * problem.moments.diagonal() > VAGUE_DEG**2
         clear = bool(np.all(mean**2 >= np.maximum(vague * VAGUE_SIGMAS, MIN_SIGMAS) ** 2 * covariance.diagonal()))
+        if clear and mask[0] and mask[2] and abs(mean[2]) < MIN_SPEED_ERROR_WITH_LAG:
+            continue
         choices.append((mean @ pull / 2 + occam, clear, mask, mean, covariance))
     _, _, mask, mean, _ = max((each for each in choices if each[1]), key=lambda each: each[0])
     found = problem.refine(mean, mask)[0] if mask.any() and problem.size_deg(mean - found) > 0.2 else mean
