@@ -32,7 +32,7 @@ ROW_TOWERS = ("tower", "roll_tower")
 def motions(settings: Settings, capabilities: Capabilities, sphere: bool = False) -> dict[str, str | None]:
     """Each motion, with the reason why this kit cannot use it, or None if it can. A sphere may turn either axis."""
     names = [name for name in (ROW_TOWERS if sphere else ("tower",)) if name in settings.towers]
-    reasons = [_turn_refusal(name, settings, capabilities) for name in names]
+    reasons = [_turn_refusal(name, settings, capabilities) for name in names] or ["this kit has no tower"]
     return {"step": None, "continuous": reasons[0] if all(reasons) else None}
 
 
