@@ -17,6 +17,7 @@ test: lint pytest
 # Bytecode is cached first, or each worker and each child process would compile the same source.
 pytest: $(VENV)/installed
 	$(BIN)/python -m compileall -q controller correction firmware_host hw_mocks
+	$(BIN)/python -c "import fpdf, matplotlib.figure, scipy.interpolate, scipy.optimize"
 	-$(BIN)/pytest --collect-only >/dev/null
 	$(BIN)/pytest -n 4 --dist worksteal
 
