@@ -25,6 +25,7 @@ BROAD = {"Exception", "BaseException"}
 TELLING = {"warning", "error", "exception", "show_fault"}
 # Each of these reports the end of its thread. Start any other thread with `Daemon._start`.
 THREAD_STARTERS = {
+    "controller/acquisition/background_writer.py",  # its caller gets each job's error
     "controller/daemon.py",
     "controller/fleet/page_server.py",
     "controller/mqtt/embedded_broker.py",
