@@ -103,8 +103,9 @@ class _Interpolator:
         self._start_hz, self._count = float(axis_hz[0]), len(axis_hz)
         self._step_hz = (axis_hz[-1] - axis_hz[0]) / (self._count - 1)
         index = np.arange(self._count)
-        power = (np.abs(np.fft.ifft(data * np.hanning(self._count + 2)[1:-1], 2 * self._count)) ** 2).sum(axis=0)
-        self.noise = float(np.sqrt(np.quantile(power, 0.1) / len(data) * 4 * self._count / 0.375))  # of one sample
+        powers = np.abs(np.fft.ifft(data * np.hanning(self._count + 2)[1:-1], 2 * self._count)) ** 2
+        power, usual = powers.sum(axis=0), np.median(powers, axis=0) / np.log(2)  # a burst in one sweep is not noise
+        self.noise = float(np.sqrt(np.quantile(usual, 0.1) * 4 * self._count / 0.375))  # of one sample
         self._delay = (float(power.argmax()) / (2 * self._count) - earliest) % 1 + earliest  # as a share of 1/Δf
         # The kernel reaches past the ends, so the data is continued there.
         smooth = data * np.exp(2j * np.pi * self._delay * index)

@@ -63,6 +63,7 @@ def test_the_tower_is_never_asked_for_more_than_its_top_speed_and_a_quick_vna_wa
         ({"stop_deg": 20}, "too few angles"),
         ({"tables": {"tower": {"driver": "rotctld", "address": "y"}}}, "more slowly than 10°/s"),
         ({"capabilities": Capabilities(turn_speeds_deg_per_s={"tower": (7, 10)})}, "more slowly than 7°/s"),
+        ({"tables": SPHERE | {"roll_tower": {"driver": "manual"}}, "action": "sphere"}, "a person turns"),
         ({"averages": 2}, "average"),
         ({"step_deg": "auto"}, "auto"),
         ({"action": "survey"}, "few sweeps"),
@@ -94,8 +95,8 @@ def test_a_rotator_turns_until_its_trial_shows_a_slow_reading():
 @pytest.mark.parametrize(
     ("tables", "along"),
     [
-        (SPHERE | {"roll_tower": {"driver": "manual"}}, "tower"),
-        (SPHERE | {"tower": {"driver": "manual"}}, "roll_tower"),
+        (SPHERE | {"roll_tower": {"driver": "gdansk", "address": "roll"}}, "tower"),
+        (SPHERE | {"tower": {"driver": "gdansk", "address": "y"}}, "roll_tower"),
         (SPHERE | {"tower": {"address": "y", "max_deg": 180}}, "roll_tower"),
         ({"roll_tower": {"address": "roll", "max_deg": 180}, "sphere": {"second_port": 3}}, "tower"),
     ],
@@ -119,7 +120,7 @@ def test_the_speed_follows_the_timing_of_the_look(tmp_path, point_s, doubt_s, if
     with Store(tmp_path, create=True) as store:
         note_point_time(store, [look], Stimulus(if_bandwidth_hz))
         plan, _ = planned(store=store, points=None)
-    assert plan.turning.round_s == pytest.approx(plan.points * expected_s, rel=0.1)
+    assert plan.sweep_s == pytest.approx(plan.points * expected_s) and plan.sweep_s < plan.turning.round_s
 
 
 def test_the_time_left_falls_as_the_run_goes_on():
