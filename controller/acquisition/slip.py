@@ -9,6 +9,9 @@ from firmware_host import Sweep
 
 OVER_NOISE = 3.0
 PEAK_OVER_NOISE = 15.0  # noise alone passes it at one delay in three million
+NOISE_SIGMAS = 3.0
+
+Powers = NDArray[np.float64]  # against delay
 
 
 class Slipped(Exception):
@@ -30,18 +33,33 @@ def largest_turn_deg(
 
     It errs on the large side: noise and a changed room count as turning, and a turn that does not show proves nothing.
     """
-    change = sum(float(power.mean()) for power in _difference_powers(repeat, sweep))
-    step = sum(map(_power_above_noise, _difference_powers(turned, sweep)))
-    return abs(turned_deg) * float(np.sqrt(change / step)) if step else np.inf
+    changes, steps = _difference_powers(repeat, sweep), _difference_powers(turned, sweep)
+    return abs(turned_deg) * min(_share_over_all_delays(changes, steps), _share_at_paths(changes, steps))
 
 
-def _power_above_noise(power: NDArray[np.float64]) -> float:
-    """A lower bound. Noise, like bursts, spreads over all delays, so the median is its level, and a path stands out."""
-    noise = np.median(power) / np.log(2)
-    return float(max(power.mean() - OVER_NOISE * noise, np.maximum(power - PEAK_OVER_NOISE * noise, 0).mean()))
+def _share_over_all_delays(changes: list[Powers], steps: list[Powers]) -> float:
+    step = sum(max(float(power.mean()) - OVER_NOISE * _noise(power), 0.0) for power in steps)
+    return float(np.sqrt(sum(power.mean() for power in changes) / step)) if step else np.inf
 
 
-def _difference_powers(these: Sequence[Sweep], those: Sequence[Sweep]) -> list[NDArray[np.float64]]:
+def _share_at_paths(changes: list[Powers], steps: list[Powers]) -> float:
+    """A slip shows at the delays at which the turn does, so the noise at all the others need not count against it."""
+    change = step = noise = 0.0
+    for change_power, step_power in zip(changes, steps, strict=True):
+        above = step_power - PEAK_OVER_NOISE * _noise(step_power)
+        if (paths := above > 0).any():
+            change, step = change + change_power[paths].sum(), step + above[paths].sum()
+            noise = max(noise, _noise(change_power))
+    # At a few delays, noise can also cancel part of a slip.
+    return float((np.sqrt(change) + NOISE_SIGMAS * np.sqrt(noise)) / np.sqrt(step)) if step else np.inf
+
+
+def _noise(power: Powers) -> float:
+    """Noise, like bursts, spreads over all delays, so the median is its level, and a path stands out."""
+    return float(np.median(power) / np.log(2))
+
+
+def _difference_powers(these: Sequence[Sweep], those: Sequence[Sweep]) -> list[Powers]:
     """Each band's difference against delay, once a common drift of phase is taken off."""
     pairs = [(this.s21, that.s21) for this, that in zip(these, those, strict=True)]
     rests = [this * np.exp(1j * np.angle(np.vdot(this, that))) - that for this, that in pairs]
