@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from controller.planning.plan import Plan
 
 UNKNOWN_SIZE_SPACING_DEG = 5.0  # the papers' step, which holds an antenna that reaches 4 wavelengths from the axis
-MAX_SPACING_DEG = 15.0
+UNKNOWN_SIZE_FINEST_DEG = 1.0  # a finer step is a wish for a smooth plot; this holds over 20 wavelengths
+MIN_SPACING_DEG, MAX_SPACING_DEG = 0.5, 15.0  # resampling takes time as the cube of a row's sweeps
 EXCESS_MODES = 2.9  # times (kr)^(1/3), for an error of 1 % (Song and Chew, 2001)
 OVERSAMPLING = 1.15  # the rounds are not evenly spaced
 MAX_OVERSAMPLING = 4
@@ -25,7 +26,7 @@ MAX_OVERSAMPLING = 4
 GAP_POINTS, BAND_SWITCH_POINTS = 6, 20
 HOST_GAP_S, HOST_BAND_SWITCH_S = 0.005, 0.012
 CHECK_SHARES = (0.14, 0.58)  # of a row; uneven, so that no symmetry of the antenna blinds both
-MIN_ROW_SWEEPS = 8
+MIN_ROW_SWEEPS, MAX_ROW_SWEEPS = 8, 4000
 ROW_TOWERS = ("tower", "roll_tower")
 
 
@@ -56,7 +57,8 @@ def round_spacing_deg(order: Measurement, plan: "Plan") -> float:
     modes = kr + EXCESS_MODES * kr ** (1 / 3)
     spacing_deg = min(360 / (OVERSAMPLING * (2 * modes + 1)), MAX_SPACING_DEG)
     # An aperture may be much smaller than the antenna, as a Yagi's is, so it can only slow the turn.
-    return spacing_deg if order.size_m else min(spacing_deg, plan.step_deg, UNKNOWN_SIZE_SPACING_DEG)
+    unknown_deg = min(max(plan.step_deg, UNKNOWN_SIZE_FINEST_DEG), UNKNOWN_SIZE_SPACING_DEG)
+    return spacing_deg if order.size_m else min(spacing_deg, unknown_deg)
 
 
 def _turn_refusal(name: str, settings: Settings, capabilities: Capabilities) -> str | None:
@@ -83,7 +85,7 @@ def _turning_plan(order: Measurement, plan: "Plan", settings: Settings, capabili
         spacing_deg=spacing_deg,
         max_speed_deg_per_s=top_deg_per_s,
         round_s=_round_s(plan),
-        min_round_s=spacing_deg / MAX_OVERSAMPLING / top_deg_per_s,
+        min_round_s=max(spacing_deg / MAX_OVERSAMPLING, min(spacing_deg, MIN_SPACING_DEG)) / top_deg_per_s,
     )
     return plan.model_copy(update={"turning": turning})
 
@@ -105,6 +107,10 @@ def _plan_reason(plan: "Plan", stepped: "Plan", settings: Settings, capabilities
         return f"the {name} cannot turn more slowly than {lowest:.3g}°/s, and echoes would alias above {needed:.3g}°/s"
     if (turning_s := plan.duration_s(settings)) >= (stepped_s := stepped.duration_s(settings)):
         return f"stepping is quicker: {show_duration(stepped_s)} against {show_duration(turning_s)}"
+    if turning.spacing_deg < MIN_SPACING_DEG:
+        return f"so large an antenna needs sweeps {turning.spacing_deg:.2g}° apart, which are too many to resample"
+    if max(row.count for row in turning.rows) > MAX_ROW_SWEEPS:
+        return f"a turn is resampled onto at most {MAX_ROW_SWEEPS:,} angles"
     kept = turning.rounds + plan.count  # the planned sweeps are stored too
     if kept > limits.max_sweeps or kept * plan.points > limits.max_samples:
         return f"turning would store {kept:,} sweeps of {plan.points:,} points, which is beyond the kit's [limits]"

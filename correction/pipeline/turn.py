@@ -136,10 +136,15 @@ def check_turn(
 
 
 def _prepared(passes: list[MovingSweeps], still: Scan | None, step_deg: float) -> list[MovingSweeps]:
-    passes = [prepared(each, min(MAX_AVERAGED_DEG, step_deg / 2)) for each in passes]
-    if (count := sum(len(each.s21) for each in passes) + (len(still.s21) if still else 0)) > MAX_SWEEPS:
-        raise InputError(f"{count} sweeps in one turn are over the limit of {MAX_SWEEPS}; give fewer passes")
-    return passes
+    """A turn that was slowed or repeated may have too many sweeps for a fine step. More of them are then averaged."""
+    finest_deg = min(MAX_AVERAGED_DEG, step_deg / 2)
+    while True:
+        fewer = [prepared(each, finest_deg) for each in passes]
+        if (count := sum(len(each.s21) for each in fewer) + (len(still.s21) if still else 0)) <= MAX_SWEEPS:
+            return fewer
+        if finest_deg == MAX_AVERAGED_DEG:
+            raise InputError(f"{count} sweeps in one turn are over the limit of {MAX_SWEEPS}; give fewer passes")
+        finest_deg = min(MAX_AVERAGED_DEG, 2 * finest_deg)
 
 
 def _held_out(passes: list[MovingSweeps], still: Scan | None) -> HeldOut:

@@ -35,6 +35,12 @@ def test_with_no_size_the_sweeps_are_no_sparser_than_the_step():
         assert 0.9 * min(step_deg, 5) < reply["speed_deg_per_s"] * plan.sweep_s <= min(step_deg, 5)
 
 
+@pytest.mark.parametrize("point_time_s", [4e-3, 1e-5])
+def test_a_very_fine_step_takes_no_more_sweeps_than_can_be_resampled(point_time_s):
+    plan, _ = planned({"vna": {"address": "x", "point_time_s": point_time_s}}, step_deg=0.1)
+    assert 360 <= plan.turning.rounds < 750
+
+
 @pytest.mark.parametrize(("size_m", "offset_m"), [(0.1, 0), (0.1, 0.2), (0.5, 0)])
 def test_an_echo_from_the_antennas_far_end_does_not_alias(size_m, offset_m):
     plan, _ = planned(size_m=size_m, offset_m=offset_m, step_deg=2)
@@ -64,6 +70,8 @@ def test_the_tower_is_never_asked_for_more_than_its_top_speed_and_a_quick_vna_wa
         ({"tables": {"tower": {"driver": "rotctld", "address": "y"}}}, "more slowly than 10°/s"),
         ({"capabilities": Capabilities(turn_speeds_deg_per_s={"tower": (7, 10)})}, "more slowly than 7°/s"),
         ({"tables": SPHERE | {"roll_tower": {"driver": "manual"}}, "action": "sphere"}, "a person turns"),
+        ({"step_deg": 0.08, "size_m": 0.1}, "at most 4,000 angles"),
+        ({"step_deg": 0.2, "size_m": 8}, "too many to resample"),
         ({"averages": 2}, "average"),
         ({"step_deg": "auto"}, "auto"),
         ({"action": "survey"}, "few sweeps"),

@@ -54,6 +54,14 @@ def test_an_arc_needs_no_full_turn(room, exact, per_turn):
     assert not found.warnings
 
 
+def test_too_many_sweeps_for_a_fine_step_are_averaged(room, exact, monkeypatch):
+    monkeypatch.setattr("correction.pipeline.turn.MAX_SWEEPS", 70)
+    found = resample_turn([room.moving(0, 40, 1200)], room.still([0, 15, 40]), np.arange(0, 40, 0.25))
+    assert error_db(found.scan, exact) < -30
+    with pytest.raises(InputError, match="over the limit of 70"):
+        resample_turn([room.moving(0, 200, 300)], room.still([0, 200]), np.arange(0, 200, 5))
+
+
 def test_passes_may_overlap_and_miss_a_sweep(room, exact):
     first, second = room.moving(0, 200, 60), room.moving(170, 360, 60)
     found = resample_turn([part(first, np.arange(len(first.s21)) != 9), second], room.still(STILL_DEG), GRID_DEG)
