@@ -1,7 +1,6 @@
 """The fleet's page. It only shows: no route orders anything."""
 
 import hashlib
-import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -9,7 +8,6 @@ from contextlib import contextmanager
 from importlib.resources import files
 from pathlib import Path
 
-import uvicorn
 from starlette.applications import Starlette
 from starlette.requests import Request
 from starlette.responses import FileResponse, Response
@@ -23,11 +21,10 @@ from controller.fleet.newest_results import NewestResults
 from controller.fleet.view import REDRAW_S, REFRESH_S, urgency
 from controller.messages.published import encode
 from controller.settings.models import WebSettings
-from controller.web.guard import Guard
+from controller.web.server import guarded_server, listen, page_url
 
 PAGE = Path(__file__).with_name("page")
 MAX_SHOWN = 500
-MAX_CONNECTIONS = 400
 
 
 class FleetPage:
@@ -80,29 +77,13 @@ def serving(page: FleetPage, settings: WebSettings, token: str | None) -> Iterat
     """Yields the page's address and the server's thread."""
     host = settings.host
     try:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        listener = socket.create_server((host, settings.port), family=family, dualstack_ipv6=host == "::")
+        listener = listen(host, settings.port)
     except OSError as error:
         raise Refusal(f"the page cannot listen on {host}:{settings.port}: {error}; choose another --port") from None
-    config = uvicorn.Config(
-        Guard(page.app, settings, token),
-        loop="asyncio",
-        http="h11",
-        ws="none",
-        lifespan="off",
-        log_config=None,
-        log_level="error",
-        access_log=False,  # an address may hold the token
-        server_header=False,
-        proxy_headers=False,
-        limit_concurrency=MAX_CONNECTIONS,
-        timeout_graceful_shutdown=1,
-    )
-    server = uvicorn.Server(config)
+    server = guarded_server(page.app, settings, token)
     thread = threading.Thread(target=server.run, args=([listener],), name="fleet page", daemon=True)
-    name = socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
     with listener:
-        url = f"http://{name}:{listener.getsockname()[1]}/"
+        url = page_url(host, listener)
         thread.start()
         try:
             yield url, thread

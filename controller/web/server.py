@@ -6,8 +6,10 @@ import threading
 from contextlib import ExitStack
 
 import uvicorn
+from starlette.types import ASGIApp
 
 from controller.service import Service
+from controller.settings.models import WebSettings
 from controller.web.address_file import publish_address
 from controller.web.api import Api
 from controller.web.events import EventStream
@@ -26,6 +28,29 @@ def listen(host: str, port: int) -> socket.socket:
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
     return listener
+
+
+def guarded_server(app: ASGIApp, settings: WebSettings, token: str | None) -> uvicorn.Server:
+    config = uvicorn.Config(
+        Guard(app, settings, token),
+        loop="asyncio",
+        http="h11",
+        ws="none",
+        lifespan="off",
+        log_config=None,
+        log_level="error",
+        access_log=False,  # an address may hold the token
+        server_header=False,
+        proxy_headers=False,
+        limit_concurrency=MAX_CONNECTIONS,
+        timeout_graceful_shutdown=1,
+    )
+    return uvicorn.Server(config)
+
+
+def page_url(host: str, listener: socket.socket) -> str:
+    name = socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+    return f"http://{name}:{listener.getsockname()[1]}/"
 
 
 class WebServer:
@@ -47,21 +72,7 @@ class WebServer:
         self._service = service
         self._settings = service.settings.web
         self._stop = threading.Event()
-        config = uvicorn.Config(
-            Guard(Api(service, self.events, restarter).app, self._settings, token),
-            loop="asyncio",
-            http="h11",
-            ws="none",
-            lifespan="off",
-            log_config=None,
-            log_level="error",
-            access_log=False,  # an address may hold the token
-            server_header=False,
-            proxy_headers=False,
-            limit_concurrency=MAX_CONNECTIONS,
-            timeout_graceful_shutdown=1,
-        )
-        self._server = uvicorn.Server(config)
+        self._server = guarded_server(Api(service, self.events, restarter).app, self._settings, token)
         self.listener = self._announce(inherited.dup()) if inherited else self._listen()
 
     def run(self) -> None:
@@ -92,8 +103,6 @@ class WebServer:
         return self._announce(listener)
 
     def _announce(self, listener: socket.socket) -> socket.socket:
-        host = self._settings.host
-        name = socket.gethostname() if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
-        self.url = f"http://{name}:{listener.getsockname()[1]}/"
+        self.url = page_url(self._settings.host, listener)
         log.info("the page is at %s", self.url)
         return listener
