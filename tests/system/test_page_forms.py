@@ -16,6 +16,11 @@ def test_a_run_is_ordered_in_full_labelled_found_and_deleted(start_page, tmp_pat
     expect(form.get_by_label("Method").locator("option")).to_contain_text(["auto", "gate", "none"])
     expect(form.get_by_label("Method")).not_to_contain_text("deconvolution")
     expect(form.get_by_label("Motion").locator("option")).to_have_text(["Stop and go", "Continuous"])
+    expect(form.get_by_label("Largest size")).to_be_hidden()
+    form.get_by_label("Motion").select_option("continuous")
+    form.get_by_label("Largest size").fill("0")
+    expect(page.locator("#estimate.error")).to_contain_text("0.001")
+    form.get_by_label("Motion").select_option("step")
 
     form.get_by_label("Shape").select_option("through")
     form.get_by_label("Name").fill("cables")

@@ -10,7 +10,10 @@ const TYPING_MS = 300;
 const BANDWIDTHS_HZ = [1e6, 2e10];
 const HINT = "A frequency is all it needs. Separate several with semicolons.";
 const MOTIONS = { step: "Stop and go", continuous: "Continuous" };
-const NUMBERS = { start_deg: "First angle", stop_deg: "Last angle", power_dbm: "Power", target_error_db: "Target error" };
+const NUMBERS = {
+  start_deg: "First angle", stop_deg: "Last angle", power_dbm: "Power", target_error_db: "Target error",
+  size_m: "Largest size", offset_m: "Off the axis",
+};
 const LABELS = ["title", "antenna", "operator", "note"];
 
 const form = $("scan-form");
@@ -39,6 +42,7 @@ function refresh() {
     bandwidth: sweeps, power_dbm: choices.options.includes("power_dbm"),
   };
   for (const [name, isVisible] of Object.entries(visible)) show(inputs[name].closest("label"), isVisible);
+  show($("turn-speed"), !isThrough() && inputs.motion.value === "continuous");
   show($("scan-method"), !isThrough());
   show($("gain-and-mask"), !isThrough() && (hasGain || !isSphere()));
   inputs.step.placeholder = isSphere() || isCuts() ? "10" : sweeps ? "5, or auto" : "5";
@@ -70,6 +74,7 @@ async function describe() {
     el("b", {}, `${frequencies(fields.frequencies_hz)} · about ${duration(plan.duration_s)}`),
     el("br"),
     isThrough() ? "One sweep. Join the two cables first." : `${plan.sweeps} sweeps in ${plan.step_deg}° steps${width}${plan.may_grow ? "; may take longer" : ""}`,
+    plan.motion === "continuous" && `. The tower will turn at about ${Number(plan.speed_deg_per_s.toPrecision(2))}° a second`,
     plan.step_reason && `. The tower will stop for each sweep, because ${plan.step_reason}`,
     isCuts() && ". The page asks you to move the antenna or the probe between turns.",
   ];
