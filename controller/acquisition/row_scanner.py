@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
 
 ROUNDS_BEYOND = 3  # an angle's sweep is worked out once so many rounds lie past it
 RUN_IN_SPACINGS = 3
+PLAY_DEG = 3.0  # allowed for in the gears of a tower whose `backlash_deg` is not set
 
 
 @dataclass
@@ -91,10 +92,19 @@ class RowScanner(Scanner):
         self._rest_at(plan, row, index, at_deg)  # the sweep sets the VNA up, which is too slow for a turning tower
 
     def _rest_at(self, plan: Plan, row: Row, index: int, at_deg: float) -> StoredSweep:
+        self._take_up_play(plan, row, index, at_deg)
         if (stop := plan.stop(index).with_position(row.tower, at_deg)) == plan.stop(index):
             self._look_again(plan, index)
         self.sweeper.start_move(stop)
         return self._take(plan, index)
+
+    def _take_up_play(self, plan: Plan, row: Row, index: int, at_deg: float) -> None:
+        """A stepped cut reaches each angle from below, whatever the play in the gears. So must one that goes back."""
+        tower, below_deg = self._instruments.towers[row.tower], max(at_deg - PLAY_DEG, row.from_deg)
+        if plan.route or tower.settings.backlash_deg or below_deg >= at_deg:
+            return
+        if (now_deg := tower.position_deg) is not None and now_deg > at_deg + tower.resolution_deg:
+            self.sweeper.come_to_rest(plan.stop(index).with_position(row.tower, below_deg))
 
     def _step_to(self, plan: Plan, sweeps: RowSweeps, index: int) -> int:
         """Returns the next index."""

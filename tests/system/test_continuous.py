@@ -7,6 +7,7 @@ import pytest
 
 from controller.store import Store
 from correction import SpherePattern, pattern_error_db
+from hw_mocks import Imperfections
 from hw_mocks.room import Room
 from tests.support.brokers import eventually
 from tests.support.kits import background
@@ -82,6 +83,22 @@ def test_moving_sweeps_after_a_slip_are_withdrawn_with_their_planned_ones(start_
     kit.user.wait("runs/a/sweep", index=len(kit.user.sweeps("a")) + 12)
     kit.mocks.tower.reset()
     assert assert_true_cut(kit)["measurement"]["restarts"] >= 1
+
+
+def test_an_angle_that_it_goes_back_for_is_true_despite_play_in_the_gears(start_kit):
+    kit = start_kit(speed=20, imperfections=Imperfections(backlash_deg=2))
+    kit.user.scan("stepped", stop_deg=90, step_deg=5, points=61)
+    kit.user.result("stepped")
+    kit.user.scan("a", stop_deg=90, **TURNING)
+    kit.user.wait("runs/a/sweep", index=0)
+    kit.mocks.vna.answer_late(0.3, "DATA?")
+    assert kit.user.result("a")["state"] == "done"
+    pairs = list(zip(kit.user.sweeps("a"), kit.user.sweeps("stepped"), strict=True))
+    at_rest = [pair for pair in pairs[1:] if not pair[0].get("resampled")]  # the travel has no room below 0°
+    assert at_rest
+    for pair in at_rest:
+        turned, stepped = (np.array(each["bands"][0]["re"]) for each in pair)
+        assert np.linalg.norm(turned - stepped) < 0.01 * np.linalg.norm(stepped)
 
 
 def test_a_tower_that_cannot_tell_its_angle_refuses(start_kit):
