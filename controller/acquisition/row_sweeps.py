@@ -15,8 +15,8 @@ from correction import Motion, MovingSweeps, Scan, preview_sweep, uncovered_angl
 from firmware_host import Sweep
 
 # These are in the plan's spacing, the widest angle between two rounds at which nothing aliases.
-MAX_DOUBT = 0.2  # a sweep whose angle is less sure counts as missing
-MAX_GAP = 2.25  # one round may be missing, but not two
+MAX_GAP = 2.25  # at the widest spacing one round may be missing, but not two
+SPARE_GAP = 1.25  # by which a gap may exceed the usual one
 MAX_USUAL_GAP = 1.15
 NEAR = 4.5
 
@@ -76,15 +76,12 @@ class RowSweeps:
         self.at_rest.discard(index)
 
     def add_moving(self, sweeps: Sequence[MovingSweep]) -> None:
+        assert self._plan.turning
         for each in sweeps:
             self._readings[each.pass_number] = np.vstack([self._readings[each.pass_number], each.readings])
         for each in sweeps:
-            time_s, at_deg, _ = self._readings[each.pass_number].T
-            if len(time_s) < 2 or each.time_s.min() < time_s[0] or each.time_s.max() > time_s[-1]:
-                continue
-            positions_deg = np.interp(each.time_s, time_s, at_deg)
-            late_deg, early_deg = (np.interp(each.time_s + way * each.doubt_s, time_s, at_deg) for way in (1, -1))
-            if np.abs(late_deg - early_deg).max() / 2 <= MAX_DOUBT * self._spacing_deg:
+            if self._plan.turning.counts(each.time_s, each.doubt_s, readings := self._readings[each.pass_number]):
+                positions_deg = np.interp(each.time_s, *readings.T[:2])
                 self.usable.append(PlacedSweep(each, positions_deg, float(positions_deg.mean())))
 
     def bands(self) -> list[BandSweeps]:
@@ -117,7 +114,7 @@ class RowSweeps:
             middles_deg = [each.middle_deg for each in near if each.moving.band == band] + [at for at, _ in still]
             if not passes or self._too_sparse(middles_deg):
                 return None
-            if len(uncovered_angles(passes, held, [at_deg], max_gap_deg=MAX_GAP * self._spacing_deg)):
+            if len(uncovered_angles(passes, held, [at_deg], max_gap_deg=self._max_gap_deg(passes))):
                 return None
             bands.append(Sweep(passes[0].frequency_hz, preview_sweep(passes, held, at_deg)))
         positions_deg, pose = plan.stop(index).positions_deg, None
@@ -126,6 +123,11 @@ class RowSweeps:
             pose = Pose(*route.direction_deg(index), route.points[index][2], roll_deg)
         angle_deg = round(positions_deg["tower"] - plan.zero_deg, 4) % 360
         return StoredSweep(index, plan.count, angle_deg, bands, pose=pose, resampled=True)
+
+    def _max_gap_deg(self, passes: list[MovingSweeps]) -> float:
+        gaps_deg = np.sort(np.abs(np.concatenate([np.diff(each.angle_deg[:, 0]) for each in passes])))
+        usual_deg = gaps_deg[(len(gaps_deg) - 1) // 2] if len(gaps_deg) else self._spacing_deg
+        return float(min(MAX_GAP * self._spacing_deg, SPARE_GAP * self._spacing_deg + usual_deg))
 
     def _too_sparse(self, middles_deg: list[float]) -> bool:
         """As when the VNA is slower than the plan expected."""

@@ -26,6 +26,7 @@ MIN_TIMED_ROUNDS = 3
 WRITE_DELAY = 0.15  # of one sweep's time, so that the writer does not disturb the timing of the next trigger
 MAX_WRITE_DELAY_S = 0.02
 FIRST_GAP = 1.75  # in spacings, from the sweep at rest to the end of the first round
+LONGEST_WAIT = 1.1  # and to its start
 SWAY_DOUBT = 20  # in spacings: the angle of a sweep in a sway is as good as unknown
 
 
@@ -81,7 +82,7 @@ class TurningSweeper:
             record = TurnRecord(tower, turn.to_deg, turn.speed_deg_per_s)
             tower.start_turn(turn.to_deg, turn.speed_deg_per_s)
         # The antenna sways as it sets off. Waiting for that must not leave a hole.
-        spare_s = FIRST_GAP * spacing_s - self.round_s(plan)
+        spare_s = min(FIRST_GAP * spacing_s - self.round_s(plan), LONGEST_WAIT * spacing_s)
         self._waiter.sleep(min(tower.settings.settle_s, spare_s))
         while turning:
             began_at, sweeps = time.monotonic(), []
@@ -97,7 +98,7 @@ class TurningSweeper:
                         band=number,
                         sweep=sweep,
                         time_s=time_s,
-                        doubt_s=doubt_s if time_s.min() > record.swaying_until else SWAY_DOUBT * spacing_s,
+                        doubt_s=min(record.doubt_s(time_s, doubt_s), SWAY_DOUBT * spacing_s),
                         readings=np.reshape(readings, (-1, 3)),
                         tower=row.tower,
                     )

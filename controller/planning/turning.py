@@ -3,10 +3,16 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
 from controller.planning.travel import Stop
 from controller.settings import Settings
+
+# A moving sweep counts only if its angle is as sure as both of these.
+MAX_DOUBT_DEG = 0.5  # a bound; half of it moves the flank of a usual beam by 0.35 % of the peak
+MAX_DOUBT = 0.2  # of the spacing
 
 
 class Row(BaseModel):
@@ -48,6 +54,14 @@ class Turning(BaseModel):
     def speed_for(self, round_s: float) -> float:
         """The speed that suits a round of this length, as when it has been measured."""
         return min(self.spacing_deg / max(round_s, self.min_round_s), self.max_speed_deg_per_s)
+
+    def counts(self, time_s: NDArray[np.float64], doubt_s: float, readings: NDArray[np.float64]) -> bool:
+        """Whether the readings of its pass place a sweep with these times surely enough. If not, it is missing."""
+        read_s, read_deg = readings.T[:2]
+        if len(read_s) < 2 or time_s.min() < read_s[0] or time_s.max() > read_s[-1]:
+            return False
+        late_deg, early_deg = (np.interp(time_s + way * doubt_s, read_s, read_deg) for way in (1, -1))
+        return bool(np.abs(late_deg - early_deg).max() / 2 <= min(MAX_DOUBT_DEG, MAX_DOUBT * self.spacing_deg))
 
     def row_of(self, index: int) -> Row:
         return next(row for row in self.rows if index in row.indices)

@@ -122,7 +122,7 @@ def _resampled(
         if repeat and _ends_the_turn(plan, repeat):
             anchors.append((still_angle_deg(plan, tower, repeat) + 360, repeat))
         own = [each for each in passes if (each.tower, each.row) == (tower, indices)]
-        bands = [(_moving(own, band), _still_scan(anchors, band)) for band in range(len(wanted[0].bands))]
+        bands = [(_moving(plan, own, band), _still_scan(anchors, band)) for band in range(len(wanted[0].bands))]
         if all(moving or held for moving, held in bands):
             rows.append(_Row(wanted, [still_angle_deg(plan, tower, sweep) for sweep in wanted], bands))
 
@@ -177,13 +177,17 @@ def _same_place(one: StoredSweep, other: StoredSweep) -> bool:
     return bool(np.abs((apart_deg + 180) % 360 - 180).max() <= SAME_PLACE_DEG)
 
 
-def _moving(passes: Sequence[Pass], band: int) -> list[MovingSweeps]:
-    """A kill can leave a pass with no sweep of this band, or with too few readings to place one."""
-    found = [
-        MovingSweeps(held.frequency_hz, held.s21, held.time_s, Motion(*each.readings.T[:2]), held.doubt_s)
-        for each in passes
-        if (held := each.bands.get(band)) and len(each.readings) > 1
-    ]
+def _moving(plan: Plan, passes: Sequence[Pass], band: int) -> list[MovingSweeps]:
+    """The sweeps that the scan counted on. A kill can leave a pass with none, or with too few readings to place one."""
+    found, turning = [], plan.turning
+    for each in passes:
+        if (held := each.bands.get(band)) and len(each.readings) > 1:
+            times = zip(held.time_s, held.doubt_s, strict=True)
+            if any(kept := [not turning or turning.counts(*timed, each.readings) for timed in times]):
+                motion = Motion(*each.readings.T[:2])
+                found.append(
+                    MovingSweeps(held.frequency_hz, held.s21[kept], held.time_s[kept], motion, held.doubt_s[kept])
+                )
     return [each for each in found if each.recorded.any()]
 
 

@@ -51,6 +51,21 @@ def test_a_preview_bridges_one_doubtful_sweep_and_no_more():
     assert turned(round_s=0.7).preview(21) is None
 
 
+def test_sweeps_that_lie_close_together_may_not_leave_the_widest_gap():
+    sweeps = turned()
+    plan = PLAN.model_copy(update={"turning": TURNING.model_copy(update={"spacing_deg": 12})})
+    for missing, bridged in ((2, True), (4, False)):
+        kept = RowSweeps(plan, ROW)
+        kept.add_moving([each.moving for at, each in enumerate(sweeps.usable) if not 20 <= at < 20 + missing])
+        assert (kept.preview(21) is not None) == bridged
+
+
+@pytest.mark.parametrize(("doubt_s", "counts"), [(0.04, True), (0.06, False)])
+def test_a_wide_spacing_does_not_excuse_an_unsure_angle(doubt_s, counts):
+    wide = TURNING.model_copy(update={"spacing_deg": 12})
+    assert wide.counts(np.array([1.0, 1.4]), doubt_s, np.array([(0, 0, 0), (2, 20, 0)])) == counts
+
+
 @pytest.mark.parametrize(("lag_s", "enough"), [(0.0, True), (0.15, False)])
 def test_the_screen_passes_only_a_turn_that_agrees_with_its_still_sweeps(lag_s, enough):
     sweeps = turned(lag_s=lag_s)
@@ -89,6 +104,27 @@ def test_the_record_notes_a_stall_and_ends_before_the_arrival():
     kept = record.add([Reading(2.3, 20, 0), Reading(2.4, 21, 0), Reading(5.3, 50, 0)])
     assert record.swaying_until == pytest.approx(2.3 + TOWER.settings.settle_s)
     assert record.arrived and len(kept) == 2
+
+
+def test_a_sweep_is_no_surer_than_the_readings_round_it():
+    record = TurnRecord(TOWER, 50.0, 10.0)
+    record.add([Reading(1.0, 10, 0.04), Reading(1.5, 15, 0.04)])
+    assert record.doubt_s(np.array([1.05, 1.45]), 0.03) == pytest.approx(0.05)
+
+
+@pytest.mark.parametrize(
+    ("then", "sways"),
+    [
+        ([(4.5, 45)], False),
+        ([(4.4, 44), (4.5, 44.1)], True),  # a stall has begun
+        ([(4.46, 44.6), (5.2, 50)], True),  # the arrival may have come before the sweep's end
+        ([(4.6, 46), (5.2, 50)], False),
+    ],
+)
+def test_a_sweep_that_may_run_into_a_stop_has_no_known_angle(then, sways):
+    record = TurnRecord(TOWER, 50.0, 10.0)
+    record.add([Reading(at_s, at_deg, 0) for at_s, at_deg in [(4.0, 40), *then]])
+    assert np.isinf(record.doubt_s(np.array([4.05, 4.45]), 0.02)) == sways
 
 
 def test_nothing_is_written_after_a_write_that_failed():

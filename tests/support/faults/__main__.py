@@ -14,6 +14,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from tests.support.brokers import find_mosquitto
 from tests.support.faults.judge import Verdict, judge
+from tests.support.faults.launcher import SWITCH_S, TIMED, fork_server
 from tests.support.faults.scenario import MOTIONS, TURNING_SPEED, draw
 from tests.support.faults.trial import run_trial
 
@@ -28,12 +29,15 @@ def run_clean(scenario):
     return record
 
 
-def run_seed(seed, scenario, clean):
-    folder = Path(tempfile.mkdtemp(prefix=f"quietzone-faults-{seed}-"))
+def run_seed(scenario, folder):
+    record = run_trial(scenario, folder)
+    (folder / "daemon.log").write_text(record.log)
+    return record
+
+
+def judge_seed(seed, scenario, folder, trial, clean):
     try:
-        record = run_trial(scenario, folder)
-        (folder / "daemon.log").write_text(record.log)
-        verdict = judge(scenario, record, clean)
+        verdict = judge(scenario, trial.result(), clean)
     except Exception as error:  # one seed fails alone
         verdict = Verdict(problems=[f"the trial itself failed: {error!r}"])
     if verdict.problems:
@@ -60,15 +64,26 @@ def main():
         parser.error("the campaign needs the program mosquitto; install it")
     numbers = range(options.first, options.first + options.seeds)
     seeds = {seed: draw(seed, options.motion, options.turning_speed) for seed in numbers}
-    kits = list(dict.fromkeys(scenario.clean for scenario in seeds.values()))
     totals, kinds = Counter(), Counter()
+    if options.motion == "continuous":
+        os.environ[TIMED] = "1"
+        sys.setswitchinterval(SWITCH_S)
+    fork_server()  # one for all the jobs, which inherit its line
     with ProcessPoolExecutor(options.jobs) as pool:
-        clean = dict(zip(kits, pool.map(run_clean, kits), strict=True))
-        started_at = time.monotonic()
-        running = {pool.submit(run_seed, seed, seeds[seed], clean[seeds[seed].clean]): seed for seed in seeds}
-        for done, future in enumerate(as_completed(running), start=1):
-            verdict = future.result()
-            kinds.update(fault.kind for fault in seeds[running[future]].faults)
+        started_at, clean, running = time.monotonic(), {}, {}
+        for seed, scenario in sorted(seeds.items(), key=lambda each: -each[1].rows):  # no long scan is left to the end
+            if scenario.clean not in clean:
+                clean[scenario.clean] = pool.submit(run_clean, scenario.clean)
+            folder = Path(tempfile.mkdtemp(prefix=f"quietzone-faults-{seed}-"))
+            running[pool.submit(run_seed, scenario, folder)] = seed, scenario, folder
+        for done, trial in enumerate(as_completed(running), start=1):
+            seed, scenario, folder = running.pop(trial)
+            if failure := clean[scenario.clean].exception():
+                verdict = Verdict(problems=[str(failure)])
+                print(f"seed {seed} cannot be judged: {failure}", flush=True)
+            else:
+                verdict = judge_seed(seed, scenario, folder, trial, clean[scenario.clean].result())
+            kinds.update(fault.kind for fault in scenario.faults)
             totals.update(
                 {name: int(getattr(verdict, name)) for name in TOTALS}, any_problem=int(bool(verdict.problems))
             )

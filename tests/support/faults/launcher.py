@@ -35,6 +35,8 @@ NUMBER = struct.Struct("i")
 PRELOADED = ("controller.cli", "controller.daemon", "controller.host.notify", "controller.host.recording", "pyvisa_py")
 PRELOADED_LIBRARIES = ("fpdf", "matplotlib.figure", "scipy.interpolate", "scipy.optimize", "jinja2")
 PRELOADED_PACKAGES = ("correction.methods", "correction.pipeline", "firmware_host", "controller.results")
+TIMED = "QUIETZONE_FAULTS_TIMED"  # is set while towers turn: then a worker gives way to the daemons, as on a real kit
+SWITCH_S = 0.001  # Python's 5 ms between threads must shrink with the simulated instruments' times
 _inherited = []  # in a child, its line to the server
 
 
@@ -49,7 +51,7 @@ def power_shim():
 
 
 @cache
-def _server():
+def fork_server():
     if _inherited:
         return _inherited[0]
     ours, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
@@ -80,7 +82,7 @@ class Forked(subprocess.Popen):
             "file_size": resource.getrlimit(resource.RLIMIT_FSIZE),
         }
         self._news, theirs = os.pipe()
-        socket.send_fds(_server(), [json.dumps(request).encode()], [*streams, theirs, _server().fileno()])
+        socket.send_fds(fork_server(), [json.dumps(request).encode()], [*streams, theirs, fork_server().fileno()])
         os.close(theirs)
         self._close_pipe_fds(*pipes)
         self.pid = self._number()
@@ -138,7 +140,10 @@ def _run(request, streams, line):
     os.chdir(request["folder"])
     os.environ.clear()
     os.environ.update(request["environment"])
-    os.nice = lambda _: 0  # or other seeds would starve this one's worker
+    if TIMED in os.environ:
+        sys.setswitchinterval(SWITCH_S)
+    else:
+        os.nice = lambda _: 0  # or other seeds would starve this one's worker
     fork_workers()
     if request["clock"]:
         shift_date(Path(request["clock"]))

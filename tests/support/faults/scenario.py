@@ -27,7 +27,7 @@ SLIP_SHARE = 0.2  # on top of its fair share, since only a slip can give wrong n
 STEPS_DEG = (20, 30)
 MOTIONS = ("step", "continuous")
 INTERRUPT_SHARE = 0.3  # on top of their fair share
-TURNING_SPEED = 10  # times real speed; a hiccup of 10 ms in the computer is then 1°
+TURNING_SPEED = 4  # times real speed; a hiccup of 10 ms in the computer is then 0.4°
 SWEEPS_A_TURN = 85  # at full speed
 
 
