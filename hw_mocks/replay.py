@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from hw_mocks.recorded_bursts import find_bursts
 from hw_mocks.vna.ports import probe_reflection
 
 # frequency_hz (K), angle_deg (A) and s21 (A × K); then, if known, the reflection and its own frequencies
@@ -40,11 +41,14 @@ class Replay:
         self._angles_deg = angles
         if not _is_even(axis_hz):
             raise ValueError("frequency_hz is more than a fifth of a step off an even grid; record an even sweep")
-        self._s21 = _Interpolator(axis_hz, data)
         self._random = np.random.default_rng(0)
         self._circle_deg, self._circle_rows = np.unique(np.round(angles, 6) % 360, return_index=True)
         gaps_deg = np.diff(self._circle_deg, append=self._circle_deg[0] + 360)
         self._is_even_circle = bool(np.ptp(gaps_deg) < MAX_GRID_ERROR_STEPS * gaps_deg.mean())
+        self._bursts = np.zeros_like(data)
+        if self._is_even_circle:
+            self._bursts[self._circle_rows] = find_bursts(data[self._circle_rows])
+        self._s21 = _Interpolator(axis_hz, data - self._bursts)
         self._modes = lru_cache(maxsize=8)(self._find_modes)
         self.has_reflection = reflection is not None
         if reflection is not None:
@@ -62,9 +66,13 @@ class Replay:
         if moving is not None and moving.any():
             between = self._band_limited if self._is_even_circle else self._linear
             values = np.where(moving, between(frequency_hz, angle_deg), values)
+        # A burst strikes one moment, so only the nearest points get it, each new one with a phase of its own.
+        is_new = self._s21.is_new(frequency_hz)
+        cycles = self._random.random(len(rows)) * (is_new if moving is None else is_new | moving)
+        values = values + self._bursts[rows, self._s21.nearest(frequency_hz)] * np.exp(2j * np.pi * cycles)
         # Interpolation leaves some delays with no noise at all, as no receiver does, so new frequencies get a little.
         noise = self._random.normal(scale=0.5**0.5, size=2 * len(rows)).view(complex)
-        return values + noise * NEW_NOISE * self._s21.noise * self._s21.is_new(frequency_hz)
+        return values + noise * NEW_NOISE * self._s21.noise * is_new
 
     def _band_limited(
         self, frequency_hz: NDArray[np.float64], angle_deg: NDArray[np.float64]
@@ -115,6 +123,9 @@ class _Interpolator:
     def is_new(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.bool_]:
         position = (frequency_hz - self._start_hz) / self._step_hz
         return np.asarray(np.abs(position - np.rint(position)) > 0.01)
+
+    def nearest(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.intp]:
+        return np.clip(np.rint((frequency_hz - self._start_hz) / self._step_hz), 0, self._count - 1).astype(np.intp)
 
     def at(self, frequency_hz: NDArray[np.float64], rows: NDArray[np.intp]) -> NDArray[np.complex128]:
         columns, weights = self._kernel(frequency_hz)

@@ -53,6 +53,22 @@ def test_replay_follows_a_moving_tower_between_recorded_angles(tmp_path):
     assert np.abs(at_rest - room.s21(AXIS_HZ, np.zeros(101))).max() < 1e-3 * np.abs(s21).max()
 
 
+@pytest.mark.parametrize("points", [101, 83])
+def test_replay_gives_a_recorded_burst_only_to_the_nearest_points(points):
+    room, asked_hz = Room("board"), np.linspace(3.9e9, 4.1e9, points)
+    recorded_hz = np.linspace(3.9e9, 4.1e9, 101)
+    clean = np.array([room.s21(recorded_hz, np.full(101, angle)) for angle in ANGLES])
+    peak, spoiled = np.abs(clean).max(), clean.copy()
+    spoiled[[20, 22], 50] += peak
+    replay, moving = Replay(recorded_hz, ANGLES, spoiled), np.ones(points, bool)
+    for angle_deg, hit in ((93, []), (98, [points // 2]), (104, []), (112, [points // 2]), (117, [])):
+        angles_deg = np.full(points, float(angle_deg))
+        error = np.abs(replay.s21(asked_hz, angles_deg, moving) - room.s21(asked_hz, angles_deg)) / peak
+        assert np.flatnonzero(error > 0.01).tolist() == hit
+        np.testing.assert_allclose(error[hit], 1, atol=0.01)
+    np.testing.assert_allclose(replay.s21(recorded_hz, np.full(101, 100.0), np.zeros(101, bool)), spoiled[20])
+
+
 def test_replay_of_a_sector_is_linear_between_its_angles():
     replay = Replay([1e9, 2e9], [-10, 0, 30], np.outer([1, 2, 5], [1, 1]))
     np.testing.assert_allclose(replay.s21(np.full(2, 1e9), np.array([-5.0, 10]), np.ones(2, bool)), [1.5, 3])
