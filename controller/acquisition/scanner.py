@@ -9,7 +9,7 @@ import numpy as np
 from controller.acquisition.instruments import Instruments
 from controller.acquisition.reflection import ReflectionOutcome, measure_reflections
 from controller.acquisition.second_look import look_again
-from controller.acquisition.slip import Slipped, Unproven, largest_turn_deg
+from controller.acquisition.slip import Slipped, Unproven, closing_slip_deg, largest_turn_deg
 from controller.acquisition.sweeper import Sweeper, vna_facts
 from controller.messages.published import Progress
 from controller.planning.first_look import note_look
@@ -208,9 +208,7 @@ class Scanner:
         That angle must itself be sure. One point of a sphere cannot vouch for three towers, nor one frequency for any.
         """
         if self._starts_at_switch(plan):
-            near = self._store.sweeps(self._run_id, limit=2)
-            step_deg = plan.positions_deg[near[-1].index] - plan.positions_deg[0]
-            turn_deg = largest_turn_deg(near[0].bands, again.bands, near[-1].bands, step_deg)
+            turn_deg = closing_slip_deg(plan.positions_deg, self._planned, again)
             if turn_deg <= self._settings.towers["tower"].slip_tolerance_deg:
                 return
         for name in plan.stop(0).positions_deg:
@@ -218,6 +216,9 @@ class Scanner:
                 self._ask_switch(name)
             except SwitchFault as error:
                 raise Slipped(f"the {name}'s home switch was not where its count said") from error
+
+    def _planned(self, index: int) -> StoredSweep:
+        return self._store.sweeps(self._run_id, first=index, limit=1)[0]
 
     def _ask_switch(self, name: str) -> None:
         with self._instruments.tower(name) as tower:

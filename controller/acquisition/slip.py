@@ -1,15 +1,17 @@
 """Tell from the sweeps whether a tower stood where its count said."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.store import StoredSweep
 from firmware_host import Sweep
 
 OVER_NOISE = 3.0
 PEAK_OVER_NOISE = 15.0  # noise alone passes it at one delay in three million
 NOISE_SIGMAS = 3.0
+OTHER_NEIGHBOUR = 3  # of a cut that does not come round to its start
 
 Powers = NDArray[np.float64]  # against delay
 
@@ -35,6 +37,24 @@ def largest_turn_deg(
     """
     changes, steps = _difference_powers(repeat, sweep), _difference_powers(turned, sweep)
     return abs(turned_deg) * min(_share_over_all_delays(changes, steps), _share_at_paths(changes, steps))
+
+
+def closing_slip_deg(
+    positions_deg: Sequence[float], planned: Callable[[int], StoredSweep], again: StoredSweep
+) -> float:
+    """How far a cut's first sweep and its repeat may lie apart, by how much the sweep changes to the next angle.
+
+    A jam spoils the moving sweeps round it, which would pass for a large change. So a second angle must agree.
+    """
+    first, last = planned(0), len(positions_deg) - 1
+
+    def apart_deg(index: int) -> float:
+        return abs((positions_deg[index] - positions_deg[0] + 180) % 360 - 180)
+
+    near = [planned(min(1, last))]
+    if near[0].resampled:
+        near.append(planned(min(min(OTHER_NEIGHBOUR, last), last, key=apart_deg)))
+    return max(largest_turn_deg(first.bands, again.bands, each.bands, apart_deg(each.index)) for each in near)
 
 
 def _share_over_all_delays(changes: list[Powers], steps: list[Powers]) -> float:

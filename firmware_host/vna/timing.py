@@ -11,6 +11,7 @@ from firmware_host.vna.protocol import SweepTiming
 
 MAX_SET_UPS = 512
 RECENT_SWEEPS = 12
+LATE_LEAN = 1 / 3  # a late reply was more often seen late than sent late, so its bracket leans to the early side
 
 SetUp = tuple[Hashable, Hashable]  # the band, and all else that bears on the length of a sweep
 
@@ -77,14 +78,19 @@ class SweepClock:
         elif (set_up, False) not in self._recent:
             quickest = min(quickest, self._repeated.get(kind, quickest))
         due_by = trigger.latest + usual.longest_s + usual.doubt_s
+        unexplained_s = 0.0
         if not polled:
-            end = Bracket(min(end.earliest, trigger.middle + usual.likely_s), end.latest)
+            # A host that stays busy sees every reply late, the usual one too.
+            unexplained_s = max(usual.likely_s - (min(recent) if changed else quickest).likely_s, 0.0)
+            late_s = max(end.earliest - trigger.middle - usual.likely_s, 0.0)
+            end = Bracket(end.earliest - (1 + LATE_LEAN) * late_s, end.latest)
         elif end.earliest < due_by:  # the trigger bounds an end that a busy host saw late
             soonest = trigger.earliest + quickest.likely_s - quickest.doubt_s
             end = Bracket(max(end.earliest, soonest), min(end.latest, due_by))
         # Time that is not accounted for may have passed before the first point, or between any two.
         overdue_s = max(end.earliest - due_by, 0.0)
-        return _spread(points, end.middle, quickest.likely_s, math.hypot(end.doubt_s, quickest.doubt_s) + overdue_s)
+        doubt_s = math.hypot(end.doubt_s + unexplained_s, quickest.doubt_s) + overdue_s
+        return _spread(points, end.middle, quickest.likely_s, doubt_s)
 
     def guess(self, set_up: SetUp, points: int, trigger: Bracket, end: Bracket) -> SweepTiming:
         """For a sweep that may not be the trigger's own. Its doubt is all of its length."""

@@ -12,6 +12,7 @@ from hw_mocks.towers import MOTORISED
 from hw_mocks.vna import VNAS
 from tests.support.faults.__main__ import run_clean
 from tests.support.faults.judge import Record, judge
+from tests.support.faults.raw_sweeps import merged
 from tests.support.faults.scenario import KINDS, KITS, OF_A_TURN, Fault, Scenario, draw
 from tests.support.faults.trial import RUN, run_trial
 
@@ -50,6 +51,12 @@ def test_the_judge_fails_a_raw_sweep_that_is_lost_altered_or_withdrawn_for_no_re
     record.kept = {4: ("planned", "a"), 0: ("moving", "a"), 1: ("moving", "b"), 2: ("withdrawn", "a")}
     problems = judge(replace(SHORT, motion="continuous"), record, record).problems
     assert problems[-2:] == ["lost raw sweeps [2, 3]", "altered raw sweeps [1]"]
+
+
+def test_a_raw_sweep_may_be_withdrawn_between_two_faults_only_if_no_planned_one_followed_it():
+    earlier = {1: ("moving", "a"), 2: ("planned", "a"), 3: ("moving", "a")}
+    later = {1: ("withdrawn", "a"), 2: ("planned", "a"), 3: ("withdrawn", "a"), 4: ("planned", "a")}
+    assert merged(earlier, later) == later | {1: ("moving", "a")}
 
 
 def test_the_campaign_has_every_vna_and_tower():

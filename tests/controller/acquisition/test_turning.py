@@ -1,3 +1,4 @@
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 
 from controller.acquisition.background_writer import BackgroundWriter
 from controller.acquisition.row_sweeps import RowSweeps
+from controller.acquisition.slip import closing_slip_deg
 from controller.acquisition.turn_record import TurnRecord
 from controller.acquisition.turning_checks import plainly_enough
 from controller.acquisition.turning_pace import Pace
@@ -87,6 +89,18 @@ def test_a_moving_sweep_shows_how_far_the_tower_slipped(slip_deg):
         sweeps, sweeps.usable[15], {}, {"tower": 2.0}, lambda at: still(at["tower"], slip_deg=slip_deg)
     )
     assert found["tower"] == pytest.approx(abs(slip_deg), abs=0.1)
+
+
+@pytest.mark.parametrize("slip_deg", [0.0, 1.0])
+def test_a_jam_that_spoils_the_second_sweep_does_not_hide_its_own_slip(slip_deg):
+    def planned(index):
+        jammed = slip_deg and index == 1
+        return replace(
+            still(30 + 5.0 * index, index, slip_deg=25 * jammed - slip_deg * (index > 1)), resampled=index > 0
+        )
+
+    found_deg = closing_slip_deg(PLAN.positions_deg, planned, still(30, slip_deg=-slip_deg))
+    assert found_deg == pytest.approx(slip_deg, abs=0.3)
 
 
 def test_holes_that_keep_coming_slow_the_turn_until_it_steps():

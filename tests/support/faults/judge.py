@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hw_mocks.room import Room
+from tests.support.faults.raw_sweeps import last_planned
 
 MAX_SWEEP_RMS = 10 * Room.noise  # two honest sweeps differ by 1.4 times the noise
 MAX_ANGLE_DEG = 0.05
@@ -53,7 +54,7 @@ def _judge_raw_sweeps(record, verdict):
     results = [each.stored_result or {} for each in (record, *record.later)]
     may_withdraw = any(each.get("state") == "failed" or _restarts(each) for each in results)
     # So does one that is interrupted, with those that came after its last planned sweep.
-    vouched = max((number for number, (kind, _) in record.committed.items() if kind == "planned"), default=0)
+    vouched = last_planned(record.committed)
     lost, altered = [], []
     for number, (kind, digest) in record.committed.items():
         kept_kind, kept_digest = record.kept.get(number, (None, digest))

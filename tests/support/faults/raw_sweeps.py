@@ -15,3 +15,17 @@ def committed_sweeps(data_dir):
     with closing(sqlite3.connect(f"{(data_dir / STORE_NAME).as_uri()}?mode=ro", uri=True)) as db:
         rows = db.execute(f"SELECT number, kind, {COLUMNS} FROM sweeps WHERE run != 'old'").fetchall()
     return {number: (kind, sha256(repr(measured).encode()).hexdigest()) for number, kind, *measured in rows}
+
+
+def last_planned(sweeps):
+    return max((number for number, (kind, _) in sweeps.items() if kind == "planned"), default=0)
+
+
+def merged(earlier, later):
+    """Each sweep as it was first seen, unless it has been withdrawn while no planned sweep was known to follow it."""
+    vouched = last_planned(earlier)
+    return later | {
+        number: (kind, digest)
+        for number, (kind, digest) in earlier.items()
+        if number <= vouched or later.get(number) != ("withdrawn", digest)
+    }

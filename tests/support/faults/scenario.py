@@ -64,7 +64,7 @@ class Scenario:
 
     @property
     def rows(self):
-        return 2 * (180 // self.step_deg + 1) if self.whole else 4 if self.sphere else 1
+        return 2 * (180 // self.step_deg) if self.whole else 4 if self.sphere else 1
 
     @property
     def turns(self):

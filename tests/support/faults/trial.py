@@ -15,7 +15,7 @@ from tests.support.faults.daemons import InProcess, Supervised
 from tests.support.faults.judge import Record
 from tests.support.faults.launcher import power_shim
 from tests.support.faults.power import PowerSupply
-from tests.support.faults.raw_sweeps import committed_sweeps
+from tests.support.faults.raw_sweeps import committed_sweeps, merged
 from tests.support.kits import edit_settings
 from tests.support.observer import Observer
 
@@ -101,7 +101,7 @@ class Trial:
             self.tower = self.towers[int(1000 * fault.size) % len(self.towers)]
             if self.scenario.turns:
                 with suppress(sqlite3.OperationalError):  # an earlier fault may still keep readers out
-                    self.committed = committed_sweeps(self.data_dir) | self.committed
+                    self.committed = merged(self.committed, committed_sweeps(self.data_dir))
             if end := getattr(self, fault.kind)(fault):
                 self.ends.append((time.monotonic() + fault.lasts_s, end))
         self._until(lambda: self._results() and not self.ends, "the result")
