@@ -35,7 +35,8 @@ FIRST ?= 0
 MOTION ?= step
 JOBS ?= 6
 faults: $(VENV)/installed
-	$(BIN)/python -m tests.support.faults --seeds $(SEEDS) --first $(FIRST) --jobs $(JOBS) --motion $(MOTION)
+	$(BIN)/python -m tests.support.faults --seeds $(SEEDS) --first $(FIRST) --jobs $(JOBS) --motion $(MOTION) \
+		$(if $(TURNING_SPEED),--turning-speed $(TURNING_SPEED))
 
 power-cuts: $(VENV)/installed
 	$(BIN)/python -m tests.support.faults.power_cuts --jobs $(JOBS)

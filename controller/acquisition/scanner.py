@@ -211,6 +211,9 @@ class Scanner:
             turn_deg = closing_slip_deg(plan.positions_deg, self._planned, again)
             if turn_deg <= self._settings.towers["tower"].slip_tolerance_deg:
                 return
+        self._ask_switches(plan)
+
+    def _ask_switches(self, plan: Plan) -> None:
         for name in plan.stop(0).positions_deg:
             try:
                 self._ask_switch(name)

@@ -81,6 +81,8 @@ class TurningScanner(RowScanner):
             codes = {code for each in doubted for code in row_warnings(each, timing)}
         if not codes & ALIASING:
             return lag_unknown
+        self.sweeper.forget_move()
+        self._ask_switches(plan)  # a slip looks the same, and more sweeps would not mend it
         for row in rows:
             self._waiter.sleep(0)  # a pause or an abort need not wait for all the rows to be judged
             sweeps = next((each for each in checked if each.row == row), None) or self._row_sweeps(plan, row)

@@ -54,8 +54,9 @@ class Scenario:
 
     @property
     def clean(self):
-        """A cut is held to a stepped one. A stepped sphere takes its points in another order."""
-        return replace(self, faults=(), repeats=0, motion=self.motion if self.sphere else "step")
+        """A cut is held to a stepped one, and a sphere to a slower one, as a stepped sphere has another order."""
+        clean = replace(self, faults=(), repeats=0, turning_speed=self.turning_speed / (1 + self.turns))
+        return clean if self.sphere else replace(clean, motion="step")
 
     @property
     def count(self):

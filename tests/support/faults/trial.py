@@ -26,6 +26,7 @@ POINTS = 101
 YEAR_S = 365 * 86_400
 PATIENCE_S = 0.5  # the daemon's, with an instrument; a fault's length falls on either side of it
 GIVE_UP_S = 3.0
+ROW_LIMIT_S = 600  # at real speed, for a row that is measured several times, and in the end in steps
 GARBLES = (lambda data: data[: len(data) // 2], lambda data: b"\xff?" + data, lambda data: b"\n")
 
 
@@ -174,7 +175,11 @@ class Trial:
         return all(self.results(run) for run in self.runs)
 
     def _until(self, condition, what):
-        deadline = time.monotonic() + TIMEOUT_S * (1 + self.scenario.turns * self.scenario.rows)
+        deadline = (
+            time.monotonic()
+            + TIMEOUT_S
+            + self.scenario.turns * self.scenario.rows * ROW_LIMIT_S / self.scenario.turning_speed
+        )
         while not condition():
             if time.monotonic() > deadline:
                 raise TimeoutError(f"timed out waiting for {what}; last status {self.user.on('status')[-1:]}")
