@@ -10,7 +10,7 @@ from controller.planning.points import Tolerance
 from controller.results.reflection_warning import AnyPattern
 from controller.store import Run, Store
 from controller.store.records import to_scans
-from correction import Caveat, Pattern, Scan, echo_profile
+from correction import Caveat, EchoProfile, Pattern, Scan, echo_profile
 
 SIGMAS = 1.96  # in half of the 95 % band
 HARMFUL_DB = 10.0  # over what the choice allowed: one angle's echo overstates the mean of a turn
@@ -37,7 +37,7 @@ def with_aliasing_warning(pattern: AnyPattern, store: Store, measured: Run) -> A
     span_hz = band.stop_hz - band.start_hz
     # A sphere's two looks may share the tower's angle, and only their difference matters.
     both = to_scans([replace(look, angle_deg=180.0 * look.index) for look in looks])
-    if not _covers(both, at_hz) or not (room := echo_profile(both, at_hz, span_hz=span_hz)).found:
+    if not _covers(both, at_hz) or not (room := _room_of_both(both, to_scans(looks[:1]), at_hz, span_hz)).found:
         return pattern
     limit_db = Tolerance.of(measured.order.get("target_error_db")).aliased_db + HARMFUL_DB
     if room.aliased_db(period_s := (band.points - 1) / span_hz, misleading_db=MISLEADING_DB) <= limit_db:
@@ -48,6 +48,16 @@ def with_aliasing_warning(pattern: AnyPattern, store: Store, measured: Run) -> A
         f"{round(span_hz * room.period_s) + 1} points."
     )
     return replace(pattern, warnings=(*pattern.warnings, Caveat("echoes_may_alias", message)))
+
+
+def _room_of_both(both: list[Scan], first: list[Scan], frequency_hz: float, span_hz: float) -> EchoProfile:
+    """Two angles are so few that a faint arrival may pass for the direct path. The first look's then counts."""
+    room, alone = (echo_profile(scans, frequency_hz, span_hz=span_hz) for scans in (both, first))
+    later = round((alone.direct_delay_s - room.direct_delay_s) / room.period_s * len(room.power))
+    power = np.roll(room.power, -later)
+    if not (alone.found and power[0] > 10 ** (-MISLEADING_DB / 10)):
+        return room
+    return replace(room, power=power / power[0], direct_delay_s=alone.direct_delay_s)
 
 
 def _covers(scans: list[Scan], frequency_hz: float) -> bool:

@@ -1,5 +1,7 @@
 """The points, bands and IF bandwidth that a look at a simulated room leads to."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -11,7 +13,7 @@ from controller.planning.validation import plan_order
 from controller.results.sweep_choice import with_aliasing_warning, with_target_warning
 from controller.settings import Settings
 from controller.store import Store, StoredSweep
-from correction import correct
+from correction import correct, load_scan
 from firmware_host import Sweep
 from tests.support.rooms import make_case, noise
 
@@ -158,6 +160,18 @@ def test_an_echo_that_only_the_second_look_shows_is_warned_of_if_it_folds(store,
     store.add_sweep("a", StoredSweep(1, 2, 210.0, far_side), "survey")
     codes = [each.code for each in with_aliasing_warning(pattern, store, store.run("a")).warnings]
     assert ("echoes_may_alias" in codes) == warned
+
+
+def test_two_looks_at_the_real_vivaldi_raise_no_false_alarm(store, pattern, shared):
+    """Together they show a faint arrival before the direct path, which must not be taken for it."""
+    recorded, fields = load_scan(shared / "data/office/vivaldi.npz"), GIVEN_BAND | {"frequencies_hz": [8e9]}
+    near = np.abs(recorded.frequency_hz - 8e9) <= 0.5e9
+    store.add_run(order(**fields).model_dump(mode="json"), plan(store, **fields).model_dump(), "queued")
+    for index, at in enumerate((0, 42)):
+        sweep = Sweep(recorded.frequency_hz[near], recorded.s21[at, near])
+        store.add_sweep("a", StoredSweep(index, 2, 5.0 * at, [sweep]), "survey")
+    pattern = replace(pattern, frequency_hz=8e9)
+    assert with_aliasing_warning(pattern, store, store.run("a")).warnings == pattern.warnings
 
 
 def test_a_missed_target_is_warned_of(pattern):
