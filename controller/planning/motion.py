@@ -105,7 +105,11 @@ def _plan_reason(plan: "Plan", stepped: "Plan", settings: Settings, capabilities
     if lowest * turning.round_s > turning.spacing_deg:
         needed = turning.spacing_deg / turning.round_s
         return f"the {name} cannot turn more slowly than {lowest:.3g}°/s, and echoes would alias above {needed:.3g}°/s"
-    if (turning_s := plan.duration_s(settings)) >= (stepped_s := stepped.duration_s(settings)):
+    # A stepped scan switches bands too, but starts each angle in the band that is set.
+    switching_s = stepped.count * (turning.round_s - plan.sweep_s) * (1 - 1 / len(plan.bands))
+    if (turning_s := plan.duration_s(settings)) >= (stepped_s := stepped.duration_s(settings) + switching_s):
+        if show_duration(stepped_s) == show_duration(turning_s):
+            return "stepping is a little quicker"
         return f"stepping is quicker: {show_duration(stepped_s)} against {show_duration(turning_s)}"
     if turning.spacing_deg < MIN_SPACING_DEG:
         return f"so large an antenna needs sweeps {turning.spacing_deg:.2g}° apart, which are too many to resample"

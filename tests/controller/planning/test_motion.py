@@ -50,6 +50,12 @@ def test_an_echo_from_the_antennas_far_end_does_not_alias(size_m, offset_m):
     assert power[mode >= rounds / 2].sum() < 1e-5 * power.sum() < power[mode >= rounds / 4].sum()
 
 
+def test_switching_bands_costs_a_stepped_scan_time_too():
+    quick = {"speed_deg_per_s": 200, "acceleration_deg_per_s2": 16_000, "settle_s": 0.025}
+    tables = {"vna": {"address": "x", "point_time_s": 2e-4}, "tower": {"address": "y", **quick}}
+    assert planned(tables, frequencies_hz=[4e9, 6e9, 8e9, 10e9], points=85)[1]["motion"] == "continuous"
+
+
 def test_an_aperture_may_slow_the_turn_but_never_speeds_it_up():
     usual, small, large = (planned(**size)[0].turning for size in ({}, {"aperture_m": 0.02}, {"aperture_m": 0.7}))
     assert large.speed_deg_per_s < small.speed_deg_per_s == usual.speed_deg_per_s
