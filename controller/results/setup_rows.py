@@ -8,6 +8,7 @@ from controller.results.motion_text import motion_rows
 from controller.units import show_hz
 
 SIMULATED_KIT = "sim"  # runs from before the fact `simulated` are known by their kit
+MAX_BANDS = 6  # that are listed
 RECEIVERS = {"vna": "Network analyser", "scope": "Oscilloscope", "source": "Signal source"}
 TOWERS = {
     "tower": "Turntable",
@@ -44,6 +45,11 @@ def setup_rows(result: Mapping[str, Any]) -> dict[str, str]:
     rows = {label: _identity(str(facts[key])) for key, label in RECEIVERS.items() if facts.get(key)}
     rows |= {label: _ADDRESS.sub("", str(facts[key])) for key, label in TOWERS.items() if facts.get(key)}
     rows |= motion_rows(result.get("motion") or {})
+    if bands := (result.get("sweep") or {}).get("bands"):
+        told = [f"{show_hz(b['start_hz'])} to {show_hz(b['stop_hz'])} in {b['points']} points" for b in bands]
+        rows["Sweep"] = (
+            "; ".join(told) if len(told) <= MAX_BANDS else f"{len(told)} bands, of which the first is {told[0]}"
+        )
     if isinstance(width_hz := facts.get("if_bandwidth_hz"), int | float):
         rows["IF bandwidth"] = show_hz(width_hz)
     rows |= {

@@ -61,6 +61,12 @@ def test_the_result_the_plots_and_the_exports_come_from_the_raw_sweeps(store, tm
     assert "# resampled: " in exported.paths[0].read_text()
 
 
+def test_a_report_states_the_sweep_that_the_kit_chose():
+    band = {"start_hz": 3e9, "stop_hz": 5e9, "points": 129}
+    assert setup_rows({"sweep": {"bands": [band]}}) == {"Sweep": "3 GHz to 5 GHz in 129 points"}
+    assert setup_rows({"sweep": {"bands": [band] * 64}})["Sweep"].startswith("64 bands")
+
+
 def test_a_lag_is_found_and_told(store):
     add_cut(store, lag_s=0.1)
     result = result_of(store)
