@@ -85,6 +85,7 @@ def _turning_plan(order: Measurement, plan: "Plan", settings: Settings, capabili
         spacing_deg=spacing_deg,
         max_speed_deg_per_s=top_deg_per_s,
         round_s=_round_s(plan),
+        max_doubt_deg=settings.towers[rows[0].tower].turn_doubt_deg,
         min_round_s=max(spacing_deg / MAX_OVERSAMPLING, min(spacing_deg, MIN_SPACING_DEG)) / top_deg_per_s,
     )
     return plan.model_copy(update={"turning": turning})

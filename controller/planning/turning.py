@@ -10,9 +10,7 @@ from pydantic import BaseModel, ConfigDict
 from controller.planning.travel import Stop
 from controller.settings import Settings
 
-# A moving sweep counts only if its angle is as sure as both of these.
-MAX_DOUBT_DEG = 0.5  # a bound; half of it moves the flank of a usual beam by 0.35 % of the peak
-MAX_DOUBT = 0.2  # of the spacing
+MAX_DOUBT = 0.2  # of the spacing; a moving sweep whose angle is less sure never counts
 
 
 class Row(BaseModel):
@@ -46,6 +44,7 @@ class Turning(BaseModel):
     max_speed_deg_per_s: float  # the tower's limit
     round_s: float  # expected, from the start of one round to the start of the next
     min_round_s: float = 0.0  # a quicker VNA waits, as more rounds would only fill the disk
+    max_doubt_deg: float = 0.5  # a bound on a moving sweep's angle; half of it moves a usual beam's flank by 0.35 %
 
     @property
     def speed_deg_per_s(self) -> float:
@@ -61,7 +60,7 @@ class Turning(BaseModel):
         if len(read_s) < 2 or time_s.min() < read_s[0] or time_s.max() > read_s[-1]:
             return False
         late_deg, early_deg = (np.interp(time_s + way * doubt_s, read_s, read_deg) for way in (1, -1))
-        return bool(np.abs(late_deg - early_deg).max() / 2 <= min(MAX_DOUBT_DEG, MAX_DOUBT * self.spacing_deg))
+        return bool(np.abs(late_deg - early_deg).max() / 2 <= min(self.max_doubt_deg, MAX_DOUBT * self.spacing_deg))
 
     def row_of(self, index: int) -> Row:
         return next(row for row in self.rows if index in row.indices)

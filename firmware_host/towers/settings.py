@@ -48,6 +48,12 @@ class TowerSettings(BaseModel):
     home_margin_deg: float = Field(
         default=10.0, gt=0, le=90, description="How far past its expected place the switch is sought."
     )
+    turn_doubt_deg: float = Field(
+        default=0.5,
+        gt=0,
+        le=90,
+        description="How unsure a moving sweep's angle may be. More is quicker on a slow link, but less exact.",
+    )
     slip_tolerance_deg: float = Field(
         default=0.5, gt=0, le=90, description="How far the count may be off at the switch before steps count as lost."
     )

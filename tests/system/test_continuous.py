@@ -17,6 +17,17 @@ COUNT = 72
 RETURN_LOSS_DB = -20 * np.log10(abs(Room().reflection(np.array(4e9))))
 
 
+@pytest.fixture
+def start_kit(start_kit):
+    """These kits run so fast that a delay of a few milliseconds is a degree, and they would only step."""
+
+    def start(**options):
+        towers = ("tower", "roll_tower") if "sphere" in options else ("tower",)
+        return start_kit(settings={name: {"turn_doubt_deg": 3} for name in towers}, **options)
+
+    return start
+
+
 def assert_true_cut(kit):
     result = kit.user.result("a")
     assert result["state"] == "done", result
