@@ -32,7 +32,7 @@ KIT_FAULTS: dict[str, dict[str, Any]] = {
 
 
 def _outcome(scene: Traced, moving: MovingSweeps, true: TurnTiming) -> str:
-    """An error that is left is harmless if the true pattern hardly changes over it, as an omnidirectional one."""
+    """An error that is left with no warning is unnoticed, and spoils the result if it moves the true pattern."""
     found = resample_turn([moving], scene.room.still(STILL_DEG), GRID_DEG)
     if found.warnings:
         return "warned"
@@ -43,15 +43,16 @@ def _outcome(scene: Traced, moving: MovingSweeps, true: TurnTiming) -> str:
     if np.linalg.norm(found_deg - true_deg) <= CORRECTED_SHARE * np.linalg.norm(recorded_deg - true_deg):
         outcome = "corrected"
     else:
-        outcome = "harmless"
+        outcome = "unnoticed"
     pattern = Room(Scan(np.array([scene.frequency_hz]), GRID_DEG, scene.truth[:, None]))
     seen, meant = (np.abs(pattern.sweeps(each[:, None])) / np.abs(scene.truth).max() for each in (true_deg, found_deg))
-    return outcome if np.mean((seen - meant) ** 2) <= 10 ** (HARMLESS_DB / 10) else "missed"
+    return outcome if np.mean((seen - meant) ** 2) <= 10 ** (HARMLESS_DB / 10) else "spoiled"
 
 
 def offline(trials: int) -> Iterator[Figure]:
     """Ray-traced rooms with every kind of antenna, on and off the axis, with noise, drift and bursts."""
     counts: dict[str, Counter[str]] = {name: Counter() for name in ("no fault", "100 ms off", "3 % slow")}
+    depth_db = 0.0
     for seed in range(FIRST_SEED, FIRST_SEED + trials):
         kind = {"everyday": True, "off_axis": seed % 4 == 1} if seed % 2 else {"points": 201, "span_hz": 1e9}
         scene = traced(seed, bursts=0.15 * (seed % 5 == 0), **kind)
@@ -59,14 +60,19 @@ def offline(trials: int) -> Iterator[Figure]:
         for outcomes, true in zip(counts.values(), faults, strict=True):
             per_turn = SWEEPS_PER_TURN[seed % len(SWEEPS_PER_TURN)]
             moving = scene.room.moving(0, 360, per_turn, lag_s=true.lag_s, speed_error=true.speed_error)
-            outcomes[_outcome(scene, moving, true)] += 1
+            outcomes[outcome := _outcome(scene, moving, true)] += 1
+            if outcome == "unnoticed" and (true.lag_s or true.speed_error):
+                depth_db = max(depth_db, float(np.ptp(20 * np.log10(np.abs(scene.truth) + 1e-30))))
     clean = counts.pop("no fault")
     yield Figure(f"no fault: warned, of {trials}", clean["warned"], at_most=0.05 * trials, unit="")
-    yield Figure("no fault: spoiled by a false correction", clean["missed"], at_most=0, unit="")
+    yield Figure("no fault: spoiled by a false correction", clean["spoiled"], at_most=0, unit="")
     for name, outcomes in counts.items():
-        for outcome in ("corrected", "warned", "harmless"):
+        for outcome in ("corrected", "warned"):
             yield Figure(f"{name}: {outcome}, of {trials}", outcomes[outcome], unit="")
-        yield Figure(f"{name}: missed", outcomes["missed"], at_most=0, unit="")
+        neither = outcomes["unnoticed"] + outcomes["spoiled"]
+        yield Figure(f"{name}: neither corrected nor warned of", neither, unit="")
+        yield Figure(f"{name}: of those, moved by over {HARMLESS_DB:.0f} dB", outcomes["spoiled"], at_most=0, unit="")
+    yield Figure("deepest dip in a pattern that hid a fault", depth_db, unit="dB")
 
 
 def through_the_kit(trials: int) -> Iterator[Figure]:

@@ -10,9 +10,10 @@ from correction.model.motion import MovingSweeps, TurnTiming
 from correction.model.scan import Scan
 from correction.timedomain.resampling.fit import LEAST_DRIFT, AngleFit, spread_points
 from correction.timedomain.resampling.samples import STILL, placed, usual_spacing_deg
-from correction.timedomain.resampling.spectrum import Spectrum
+from correction.timedomain.resampling.spectrum import Spectrum, learn_spectrum
 
 POINTS = 40
+MAX_NUMBERS = 2_000_000
 MAX_STILL, MAX_OPPOSITE = 12, 8
 MIN_SWEEPS = 4
 NUDGE_DEG = 0.05
@@ -34,9 +35,11 @@ class Residuals(NamedTuple):
 class HeldOut:
     """The passes of each direction predict the still sweeps, and the rising ones predict some falling ones."""
 
-    def __init__(self, passes: Sequence[MovingSweeps], still: Scan | None, spectrum: Spectrum) -> None:
+    def __init__(
+        self, passes: Sequence[MovingSweeps], still: Scan | None, spectrum: Spectrum, points: int = POINTS
+    ) -> None:
         self.passes, self.still = passes, still
-        self._points = spread_points(len(spectrum.unit), POINTS)
+        self._points = spread_points(len(spectrum.unit), points)
         self._spectrum = spectrum.points(self._points)
         self.unit = self._spectrum.unit
         samples = placed(passes, still, TurnTiming(), self._points)
@@ -56,6 +59,14 @@ class HeldOut:
 
     def __bool__(self) -> bool:
         return bool(self._tests)
+
+    def against_noise(self, wanted: int) -> "HeldOut":
+        """The same tests on `wanted` frequencies, as far as memory allows, with a fit that does not follow noise."""
+        widest = max(sum(len(each.s21) for each in self.passes), 2 * self._spectrum.modes.shape[1])
+        points = max(POINTS, min(wanted, MAX_NUMBERS // widest**2))
+        samples = placed(self.passes, self.still, TurnTiming())
+        spectrum = learn_spectrum(self.passes[0].frequency_hz, samples, 360 / len(samples.s21), prefer_noise=True)
+        return HeldOut(self.passes, self.still, spectrum, points)
 
     def residuals(self, timing: TurnTiming) -> Residuals:
         samples, unit, parts = placed(self.passes, self.still, timing, self._points), self.unit, []

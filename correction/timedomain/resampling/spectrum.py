@@ -50,8 +50,13 @@ def waves(angle_deg: NDArray[np.float64], count: int) -> NDArray[np.float64]:
     return np.cumprod(turns, axis=-1, out=turns).view(np.float64)
 
 
-def learn_spectrum(frequency_hz: NDArray[np.float64], samples: Samples, step_deg: float) -> Spectrum:
-    """Learn from each pass alone, so that no lag matters. `step_deg` stands in for a lone sweep's spacing."""
+def learn_spectrum(
+    frequency_hz: NDArray[np.float64], samples: Samples, step_deg: float, *, prefer_noise: bool = False
+) -> Spectrum:
+    """Learn from each pass alone, so that no lag matters. `step_deg` stands in for a lone sweep's spacing.
+
+    Noise looks like an even floor of modes. With `prefer_noise`, what the quiet delays show counts as noise.
+    """
     sources = [each for each in np.unique(samples.source) if each != STILL]
     passes = [_steady(samples.rows(samples.source == each)) for each in sources]
     if sum(len(each.s21) - 1 for each in passes) < np.sum(samples.source == STILL) / 2 or not passes:
@@ -69,8 +74,8 @@ def learn_spectrum(frequency_hz: NDArray[np.float64], samples: Samples, step_deg
         level = size * np.sqrt(np.mean((unit[block] / size) ** 2))
         # At a steady speed the points of a block differ by a common turn, which no spectrum can see.
         data = [(waves(each.angle_deg[:, middle], len(orders)), each.s21[:, chosen] / level) for each in passes]
-        most_noise = max(_delay_floor(longest.s21[:, block] / level), HARMLESS_NOISE)
-        shape, floor = _maximise(data, orders, nyquist, most_noise)
+        quiet = _delay_floor(longest.s21[:, block] / level)
+        shape, floor = _maximise(data, orders, nyquist, max(quiet, HARMLESS_NOISE), quiet * prefer_noise)
         noise[block] = np.clip(floor * (level / unit[block]) ** 2, LEAST_NOISE, 0.9)
         modes[block] = np.outer(1 - noise[block], shape / shape.sum())
     return Spectrum(unit, modes, noise, nyquist)
@@ -101,7 +106,7 @@ def _delay_floor(sweeps: NDArray[np.complex128]) -> float:
 
 
 def _maximise(
-    data: list[tuple[NDArray, NDArray]], orders: NDArray, nyquist: float, most_noise: float
+    data: list[tuple[NDArray, NDArray]], orders: NDArray, nyquist: float, most_noise: float, least_noise: float
 ) -> tuple[NDArray[np.float64], float]:
     # Even samples cannot tell a mode from its alias, so the two keep the ratio that they start with.
     modes = 1 / (1 + (orders / (0.7 * nyquist)) ** 12) / (1 + orders) ** 2
@@ -119,5 +124,5 @@ def _maximise(
         # A room without echoes shows one pattern at every frequency, in which a mode may vanish by chance.
         modes[1:-1] = np.maximum(modes[1:-1], 0.1 * np.sqrt(modes[:-2] * modes[2:]))
         modes = np.clip(modes, 1e-14, 10)
-        noise = float(np.clip(noise * change[-1], LEAST_NOISE, most_noise))
+        noise = float(np.clip(noise * change[-1], max(least_noise, LEAST_NOISE), most_noise))
     return modes, noise

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from correction.model.motion import MovingSweeps, TurnTiming
-from correction.timedomain.resampling.held_out import HeldOut, Residuals, no_burst
+from correction.timedomain.resampling.held_out import POINTS, HeldOut, Residuals, no_burst
 from correction.timedomain.resampling.samples import speed_deg_per_s
 
 # Each triple is for the lag, the backlash and the speed error. The lag is in degrees at the run's usual speed.
@@ -19,6 +19,8 @@ MIN_SIGMAS = np.array([2.0, 2.0, 6.0])
 VAGUE_DEG, VAGUE_SIGMAS = 0.4, 4.0  # so vague an estimate may rest on the slope of noise
 MIN_SPEED_ERROR_WITH_LAG = 0.012  # a smaller pair cancels in mid-turn, and so can fit any fault at the two ends
 SEARCH_COST = 6.0  # of starting anywhere but at no error
+SURE_DEG, CLOSER_POINTS = 0.2, 400  # more doubt gets a second fit, on so many frequencies in all
+CONCLUSIVE_DEG = 0.3  # a second fit that is less sure may have taken drift for a change with angle
 SEARCH_TURNS, MAX_STEPS = 3, 6
 INDEPENDENT_POINTS = 8  # what the model gets wrong, it gets wrong at neighbouring frequencies too
 NOISES = 2.0  # in a residual: the sweep's own, and as much from its neighbours
@@ -30,13 +32,24 @@ def find_timing(turns: Sequence[HeldOut]) -> TurnTiming:
     passes = [each for turn in turns for each in turn.passes]
     if not passes:
         return TurnTiming()
-    problem = _Problem([turn for turn in turns if turn], passes)
+    tested = [turn for turn in turns if turn]
+    problem = _Problem(tested, passes)
     # Between opposite passes all three look alike, so only still sweeps can show more than the lag.
     anchored = any(each.still for each in turns)
     free = np.array([True, anchored and any(each.motion.direction < 0 for each in passes), anchored])
-    found, normal, pull = problem.refine(problem.search(free), free)
+    timing = _choose(problem, start := problem.search(free), free)
+    # A speed error leaves a hole at the end of a pass, and more frequencies do not lessen that doubt.
+    if timing.doubt_deg > SURE_DEG and not timing.speed_error and 0 < len(tested) <= CLOSER_POINTS // (2 * POINTS):
+        # Where the sweeps change little with angle, noise hides a lag from a few frequencies, but not from all.
+        closer = [turn.against_noise(CLOSER_POINTS // len(tested)) for turn in tested]
+        if (second := _choose(_Problem(closer, passes), start, free)).doubt_deg <= CONCLUSIVE_DEG:
+            return second
+    return timing
 
-    # Each choice of the errors that are there, weighted by its evidence in the linearised problem.
+
+def _choose(problem: "_Problem", start: NDArray[np.float64], free: NDArray[np.bool_]) -> TurnTiming:
+    """Weigh each choice of the errors that are there by its evidence in the linearised problem."""
+    found, normal, pull = problem.refine(start, free)
     choices = []
     for chosen in sorted({tuple(free & each) for each in itertools.product((False, True), repeat=3)}):
         mean, covariance = _posterior(normal, pull, mask := np.array(chosen))

@@ -121,6 +121,17 @@ def test_an_unknown_lag_warns_only_if_it_would_move_the_pattern(room):
     assert (found.warnings, found.lag_s) == ((), 0)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_a_lag_that_noise_hides_at_a_few_frequencies_is_found_from_all(seed):
+    hz, fine_deg = np.linspace(2e9, 3e9, 400), np.arange(0, 360, 10.0)
+    cycles = np.outer(np.cos(np.radians(fine_deg) + 1), 0.04 * hz) / correction.SPEED_OF_LIGHT_M_PER_S - 30e-9 * hz
+    s21 = np.exp(-2j * np.pi * hz * 7e-9) + 0.15 * np.exp(2j * np.pi * cycles)  # only the echo changes with angle
+    room = Room(Scan(hz, fine_deg, s21), noise_db=-40, seed=seed)
+    timing = correction.find_turn_timing([([room.moving(0, 360, 30, lag_s=0.1)], room.still(STILL_DEG))])
+    assert timing.lag_s == pytest.approx(0.1, abs=0.03)
+    assert timing.doubt_deg < 0.3
+
+
 def test_a_tower_that_slips_warns(room):
     still = replace(room.still([0, 100, 200, 250, 360]), angle_deg=[0, 100, 188, 250, 360])
     assert "moving_sweeps_disagree" in codes(resample_turn([room.moving(0, 360, 60)], still, GRID_DEG))
