@@ -13,6 +13,7 @@ import numpy as np
 
 from benchmarks import Figure
 from correction import load_reference, pattern_error_db
+from firmware_host import TowerSettings
 from tests.support.brokers import any_broker
 from tests.support.kits import background, running_kit
 
@@ -68,10 +69,13 @@ def _status(user: Any) -> dict[str, Any]:
 
 @contextmanager
 def _served_kit(speed: float, parts: dict[str, Any]) -> Iterator[Any]:
+    # The speed magnifies this computer's own delays, so the limit grows with it. The error is judged all the same.
+    limit = {"turn_doubt_deg": min(TowerSettings.model_fields["turn_doubt_deg"].default * speed, 90)}
+    settings = dict.fromkeys(("tower", "roll_tower") if parts.get("sphere") == "roll" else ("tower",), limit)
     with (
         tempfile.TemporaryDirectory() as folder,
         any_broker(Path(folder)) as port,
-        running_kit(Path(folder, "kit"), port, daemon=False, speed=speed, **parts) as kit,
+        running_kit(Path(folder, "kit"), port, settings=settings, daemon=False, speed=speed, **parts) as kit,
         Path(folder, "log").open("w") as log,
         background("serve", "--config", kit.config, stderr=log),
     ):
