@@ -151,7 +151,7 @@ def test_waiting_outlasts_a_pause_a_restart_and_a_vna_that_fails(start_kit, monk
         assert prompt["angles_deg"] == before["angles_deg"] == {"tower": 0}
         assert not user.ask({"id": "stale", "action": "confirm", "prompt": before["id"]})["ok"]
         with monkeypatch.context() as patch:
-            patch.setattr(Sweeper, "_check", Mock(side_effect=InstrumentError("The VNA has gone.")))
+            patch.setattr(Sweeper, "check", Mock(side_effect=InstrumentError("The VNA has gone.")))
             prompt = obey(kit, obey(kit, prompt))
         assert "The VNA has gone" in prompt["hint"]
         assert user.on("status")[-1]["state"] == "scanning"
@@ -164,7 +164,7 @@ def test_waiting_outlasts_a_pause_a_restart_and_a_vna_that_fails(start_kit, monk
 def test_segments_that_a_moving_person_keeps_from_meeting_are_no_fault(start_kit, monkeypatch):
     kit = start_kit(tower="manual", speed=SPEED)
     kit.user.scan("r", **SMALL)
-    monkeypatch.setattr(Sweeper, "_check", Mock(side_effect=chain([SpikeAtJoin("A spike.")], repeat(None))))
+    monkeypatch.setattr(Sweeper, "check", Mock(side_effect=chain([SpikeAtJoin("A spike.")], repeat(None))))
     prompt = obey(kit, asked(kit.user))
     assert (prompt["done"], prompt.get("hint")) == (1, None)
 

@@ -1,7 +1,7 @@
 """Orders that make a run."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -62,17 +62,6 @@ class Measurement(Labelled):
     start_at: Start | None = Field(None, description="Wait until this time, like `2030-01-31T02:00:00+01:00`.")
     repeat_s: float | None = Field(None, ge=1, le=1e9, description="Repeat this often, as runs `<id>-1`, `<id>-2`…")
     repeat_count: int | None = Field(None, ge=1, description="Stop after so many; by default, when aborted.")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _step_for_target(cls, fields: object) -> object:
-        """A loose target leaves the step to the data. With a tight one, the passes would cost more than they save."""
-        if not isinstance(fields, dict) or fields.get("action") != "scan" or "step_deg" in fields:
-            return fields
-        fixed = fields.get("motion") == "continuous" or fields.get("stop_deg") is not None or fields.get("budget")
-        target_db = fields.get("target_error_db")
-        loose = isinstance(target_db, int | float) and target_db >= AUTO_STEP_TARGET_DB
-        return fields | {"step_deg": "auto"} if loose and not fixed else fields
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -279,3 +268,16 @@ class CorrectOrder(Correcting, Labelled):
     bandwidth_hz: float | None = Field(None, ge=1e3, le=1e12, description="By default, the run's own.")
     far_field: bool | None = Field(None, description="For a sphere: transform it or not. By default, as the run did.")
     modes: Modes | None = Field(None, description="For a sphere: the transform's highest mode.")
+
+
+def with_step_for_target(fields: dict[str, Any]) -> dict[str, Any]:
+    """A loose target leaves the step to the data. With a tight one, the passes would cost more than they save.
+
+    As a validator of the model it would end pydantic's JSON mode, and so refuse pairs and dates.
+    """
+    if fields.get("action") != "scan" or "step_deg" in fields:
+        return fields
+    fixed = fields.get("motion") == "continuous" or fields.get("stop_deg") is not None or fields.get("budget")
+    target_db = fields.get("target_error_db")
+    loose = isinstance(target_db, int | float) and target_db >= AUTO_STEP_TARGET_DB
+    return fields | {"step_deg": "auto"} if loose and not fixed else fields

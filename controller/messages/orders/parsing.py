@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from controller.errors import Refusal, explain, shorten, suggest
 from controller.messages.orders import ORDERS, Order
+from controller.messages.orders.measurements import with_step_for_target
 
 MAX_ORDER_BYTES = 1_500_000
 MAX_DEPTH = 8
@@ -55,7 +56,7 @@ def parse_order(fields: dict[str, Any]) -> Order:
     _check_parts(fields, ())
     try:
         # Strict JSON mode refuses "5" for 5 and true for 1, but takes a date as text.
-        return ORDERS[action].model_validate_json(json.dumps(fields))
+        return ORDERS[action].model_validate_json(json.dumps(with_step_for_target(fields)))
     except ValidationError as error:
         raise Refusal(explain(error, ORDERS[action])) from None
 
