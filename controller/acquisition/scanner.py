@@ -220,8 +220,8 @@ class Scanner:
             except SwitchFault as error:
                 raise Slipped(f"the {name}'s home switch was not where its count said") from error
 
-    def _planned(self, index: int) -> StoredSweep:
-        return self._store.sweeps(self._run_id, first=index, limit=1)[0]
+    def _planned(self, index: int) -> StoredSweep | None:
+        return next(iter(self._store.sweeps(self._run_id, first=index, limit=1)), None)
 
     def _ask_switch(self, name: str) -> None:
         with self._instruments.tower(name) as tower:

@@ -40,7 +40,7 @@ def largest_turn_deg(
 
 
 def closing_slip_deg(
-    positions_deg: Sequence[float], planned: Callable[[int], StoredSweep], again: StoredSweep
+    positions_deg: Sequence[float], planned: Callable[[int], StoredSweep | None], again: StoredSweep
 ) -> float:
     """How far a cut's first sweep and its repeat may lie apart, by how much the sweep changes to the next angle.
 
@@ -52,9 +52,12 @@ def closing_slip_deg(
         return abs((positions_deg[index] - positions_deg[0] + 180) % 360 - 180)
 
     near = [planned(min(1, last))]
-    if near[0].resampled:
+    if near[0] and near[0].resampled:
         near.append(planned(min(min(OTHER_NEIGHBOUR, last), last, key=apart_deg)))
-    return max(largest_turn_deg(first.bands, again.bands, each.bands, apart_deg(each.index)) for each in near)
+    return max(  # an abort may have kept a sweep out of the store
+        largest_turn_deg(first.bands, again.bands, each.bands, apart_deg(each.index)) if first and each else np.inf
+        for each in near
+    )
 
 
 def _share_over_all_delays(changes: list[Powers], steps: list[Powers]) -> float:

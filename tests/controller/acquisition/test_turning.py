@@ -103,6 +103,11 @@ def test_a_jam_that_spoils_the_second_sweep_does_not_hide_its_own_slip(slip_deg)
     assert found_deg == pytest.approx(slip_deg, abs=0.3)
 
 
+def test_a_cut_whose_last_sweep_an_abort_kept_out_proves_nothing():
+    stored = {0: still(30), 1: replace(still(35, 1), resampled=True)}
+    assert closing_slip_deg(PLAN.positions_deg, stored.get, still(30)) == np.inf
+
+
 def test_holes_that_keep_coming_slow_the_turn_until_it_steps():
     pace, speeds = Pace(), []
     while speed := pace.speed_deg_per_s(PLAN, TOWER, 0.5):

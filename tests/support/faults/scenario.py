@@ -122,6 +122,8 @@ TURNING_KITS = tuple(
 def draw(seed, motion="step", turning_speed=TURNING_SPEED):
     rng = random.Random(seed)
     kit = replace(rng.choice(KITS if motion == "step" else TURNING_KITS), turning_speed=turning_speed)
+    if kit.whole:  # its phases are judged too, in many directions
+        kit = replace(kit, turning_speed=turning_speed / 2)
     kinds = rng.sample([kind for kind in PASSING + OF_A_TURN * kit.turns if kit.can_suffer(kind)], rng.randint(1, 4))
     if rng.random() < SLIP_SHARE and kit.can_suffer("slip") and "slip" not in kinds:
         kinds.append("slip")
