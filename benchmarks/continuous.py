@@ -18,8 +18,8 @@ from tests.support.brokers import any_broker
 from tests.support.kits import background, running_kit
 
 DATA = Path(__file__).resolve().parents[2] / "shared/data"
-SPEED = float(os.environ.get("QUIETZONE_BENCH_SPEED", 4))  # a busy computer needs a lower one
-SPHERE_SPEED = 4 * SPEED
+SPEED = float(os.environ.get("QUIETZONE_BENCH_SPEED", 1))  # a higher one magnifies the daemon's own delays
+SPHERE_SPEED = 16
 BASELINE_SPEED = 200
 TIMEOUT_S = 900
 PAPER = {"step_deg": 5, "points": 201}
