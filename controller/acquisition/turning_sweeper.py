@@ -3,7 +3,7 @@
 import statistics
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -43,18 +43,13 @@ class TurningSweeper:
     def __init__(self, instruments: Instruments, sweeper: Sweeper, waiter: Waiter) -> None:
         self._instruments, self._sweeper, self._waiter = instruments, sweeper, waiter
         self._rounds_s: deque[float] = deque(maxlen=TIMED_ROUNDS)
-        self._still_round_s = 0.0
 
     def round_s(self, plan: Plan) -> float:
-        """How long one sweep of every band takes. Until rounds have been timed, it errs on the slow side."""
+        """How long one sweep of every band takes. Until rounds have been timed, it is the plan's figure."""
         assert plan.turning
         if len(self._rounds_s) >= MIN_TIMED_ROUNDS:
             return statistics.median(self._rounds_s)
-        return max(plan.turning.round_s, self._still_round_s)
-
-    def note_still(self, bands: Sequence[Sweep]) -> None:
-        """A VNA that is slower than its settings say shows it before the tower has turned."""
-        self._still_round_s = sum(float(np.ptp(each.timing.time_s)) for each in bands if each.timing)
+        return plan.turning.round_s
 
     def sweep_turn(
         self, plan: Plan, turn: Turn, keep: Callable[[list[MovingSweep]], None], wanted: Callable[[], bool]
